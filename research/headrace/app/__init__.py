@@ -1,0 +1,1 @@
+"""Command-line entry points: turn a config into objects and run them."""

@@ -1,0 +1,1 @@
+"""How good a policy is: PGP, LBE, CIC, paired comparisons and exact optima."""

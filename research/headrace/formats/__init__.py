@@ -1,0 +1,1 @@
+"""CSV cases, NEWAVE decks and StochOptFormat."""

@@ -1,0 +1,1 @@
+"""Power-system data, plant aggregation, inflow models and the hydrothermal stage LP."""

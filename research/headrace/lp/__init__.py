@@ -1,0 +1,1 @@
+"""Solve one stage for a batch of realisations."""

@@ -1,0 +1,1 @@
+"""A multistage LP as arrays, the builder that makes one, and the process it runs on."""

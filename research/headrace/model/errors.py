@@ -1,0 +1,43 @@
+"""Errors that a user can mend. The command line prints them and exits with status 2."""
+
+
+class HeadraceError(Exception):
+    """A mistake in the user's input, model or settings."""
+
+
+class InputError(HeadraceError, ValueError):
+    """A file, a model or a setting holds something that cannot be right."""
+
+
+class LimitError(InputError):
+    """The request is larger than Headrace is prepared to allocate."""
+
+
+class StageError(HeadraceError):
+    """A stage LP is infeasible or unbounded."""
+
+
+def require(condition: object, message: str) -> None:
+    """Raise `InputError` with `message` unless `condition` holds."""
+    if not condition:
+        raise InputError(message)
+
+
+def require_count(name: str, value: object, minimum: int = 1) -> None:
+    """Refuse anything but a whole number of at least `minimum`."""
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < minimum:
+        raise InputError(f"{name} must be a whole number of at least {minimum}, not {value!r}")
+
+
+def require_between(
+    name: str, value: object, low: float, high: float = float("inf"), *, ends: str = "[]"
+) -> None:
+    """Refuse anything but a number in the interval; `ends` is "[]", "(]", "[)" or "()"."""
+    if not isinstance(value, bool) and hasattr(value, "__float__"):
+        number = value.__float__()
+        above = number >= low if ends[0] == "[" else number > low
+        below = number <= high if ends[1] == "]" else number < high
+        if above and below:
+            return
+    interval = f"{ends[0]}{low:g}, {high:g}{ends[1]}"
+    raise InputError(f"{name} must be a number in {interval}, not {value!r}")

@@ -1,0 +1,122 @@
+"""The stochastic process ``b_t = ε_t ∘ (μ_t + R_t b_{t-1}) + η_t``.
+
+A batch of realisations `b` is an array with one row per realisation.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from headrace.model.arrays import Floats, Integers
+from headrace.model.errors import require
+
+
+class Shocks(NamedTuple):
+    """A batch of noise, one row per draw: `scale` is ε and `shift` is η.
+
+    At most one may be None, which stands for ε = 1 or η = 0. They may be narrower than `b`:
+    they then act on its leading components only, as the noise of a companion form does.
+    """
+
+    scale: Floats | None = None
+    shift: Floats | None = None
+
+    @property
+    def draws(self) -> int:
+        return len(next(part for part in self if part is not None))
+
+    def take(self, rows: Integers | slice) -> "Shocks":
+        return Shocks(*(None if part is None else part[rows] for part in self))
+
+    def apply(self, forecast: Floats) -> Floats:
+        """Realisations from `forecast` (μ + R b), which has one row or one per draw."""
+        realisations = np.empty((self.draws, forecast.shape[-1]))
+        realisations[:] = forecast
+        if self.scale is not None:
+            realisations[:, : self.scale.shape[1]] *= self.scale
+        if self.shift is not None:
+            realisations[:, : self.shift.shape[1]] += self.shift
+        return realisations
+
+
+@dataclass(frozen=True, eq=False)
+class ContinuousNoise:
+    """Noise given by a map from points of the open unit cube, (draws, dimension), to shocks.
+
+    The first coordinates should matter most, as quasi-Monte Carlo is most even there.
+    """
+
+    dimension: int
+    draw: Callable[[Floats], Shocks]
+
+
+@dataclass(frozen=True, eq=False)
+class FiniteNoise:
+    """Noise with a list of outcomes."""
+
+    shocks: Shocks
+    probabilities: Floats
+
+    def __post_init__(self) -> None:
+        total = self.probabilities.sum()
+        require(len(self.probabilities) == self.shocks.draws, "give one probability per outcome")
+        require((self.probabilities >= 0).all(), "probabilities must not be negative")
+        require(abs(total - 1) < 1e-9, f"probabilities must sum to 1, not {total:.12g}")
+
+    @classmethod
+    def equally_likely(cls, shocks: Shocks) -> "FiniteNoise":
+        return cls(shocks, np.full(shocks.draws, 1 / shocks.draws))
+
+    @classmethod
+    def none(cls) -> "FiniteNoise":
+        """The noise of a deterministic stage."""
+        return cls.equally_likely(Shocks(shift=np.zeros((1, 0))))
+
+    @property
+    def dimension(self) -> int:
+        return 1
+
+    @cached_property
+    def _thresholds(self) -> Floats:
+        return np.cumsum(self.probabilities)[:-1]
+
+    def draw(self, uniforms: Floats) -> Shocks:
+        return self.shocks.take(self._thresholds.searchsorted(uniforms[:, 0], side="right"))
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """How one stage's realisation follows from the one before.
+
+    Attributes
+    ----------
+    names
+        The components of `b`. Their number may change from stage to stage.
+    intercept
+        μ.
+    transition
+        R, dense or sparse, with a column per component of the stage before. None stands for
+        R = 0, and the first stage always has None: fold what is known of the past into μ.
+    """
+
+    names: tuple[str, ...]
+    intercept: Floats
+    transition: Floats | sparse.csr_array | None
+    noise: FiniteNoise | ContinuousNoise
+
+    def forecast(self, previous: Floats) -> Floats:
+        """μ + R b for each row of `previous`; a single row if R = 0."""
+        if self.transition is None:
+            return self.intercept[None]
+        return self.intercept + (self.transition @ previous.T).T
+
+    def sample(self, previous: Floats, uniforms: Floats) -> Floats:
+        """One realisation for each row of `uniforms`."""
+        return self.noise.draw(uniforms).apply(self.forecast(previous))
+
+
+Process = tuple[Step, ...]

@@ -1,0 +1,1 @@
+"""A serial and an MPI communicator behind one small interface."""

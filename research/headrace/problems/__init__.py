@@ -1,0 +1,1 @@
+"""Small built-in problems from other fields than hydropower."""

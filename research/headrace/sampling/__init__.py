@@ -1,0 +1,1 @@
+"""Uniform point sets, branch schedules, scenario trees, paths and random streams."""

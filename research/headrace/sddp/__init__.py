@@ -1,0 +1,1 @@
+"""Training: passes, cut removal, stopping rules, risk measures and the policy."""

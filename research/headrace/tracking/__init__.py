@@ -1,0 +1,1 @@
+"""MLflow, the console and run folders."""
