@@ -1,0 +1,251 @@
+"""From what the builder has collected to the arrays of a `Problem`."""
+
+import math
+from collections.abc import Container, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from headrace.model.arrays import Floats, Integers
+from headrace.model.errors import InputError, require
+from headrace.model.expressions import ONE, Terms, incoming_factor
+from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
+from headrace.model.problem import EQUAL, Outputs, Problem, RandomEntries, Stage
+from headrace.model.process import Process, Step
+from headrace.model.random_values import RandomValues
+
+# The column and the row that hold the part of an objective which no decision changes.
+OBJECTIVE_OFFSET = "objective_offset"
+
+
+@dataclass(frozen=True)
+class Report:
+    """One output: an expression, weights on constraints' duals, or a state's marginal value."""
+
+    terms: Terms = field(default_factory=dict)
+    duals: Mapping[str, float] = field(default_factory=dict)
+    state: str | None = None
+
+
+@dataclass
+class Draft:
+    """What has been declared in one stage. The dictionaries of integers give each name's index."""
+
+    number: int
+    discount: float
+    columns: dict[str, int] = field(default_factory=dict)
+    bounds: list[tuple[float, float]] = field(default_factory=list)
+    states: list[str] = field(default_factory=list)
+    incoming: dict[str, int] = field(default_factory=dict)
+    initial: dict[str, float] = field(default_factory=dict)
+    components: dict[str, int] = field(default_factory=dict)
+    random_values: list[RandomValues] = field(default_factory=list)
+    rows: dict[str, tuple[Terms, int]] = field(default_factory=dict)
+    objective: Terms | None = None
+    reports: dict[str, Report] = field(default_factory=dict)
+
+    def add_column(self, name: str, lower: float, upper: float) -> int:
+        self.bounds.append((lower, upper))
+        return self.columns.setdefault(name, len(self.columns))
+
+    def term_name(self, factor: int, component: int) -> str:
+        parts = [] if component == ONE else [list(self.components)[component]]
+        if factor > ONE:
+            parts.append(list(self.columns)[factor])
+        elif factor < ONE:
+            parts.append(f"{list(self.incoming)[incoming_factor(factor)]}.incoming")
+        return " × ".join(parts)
+
+
+class Entries(NamedTuple):
+    """The terms of several expressions as parallel arrays."""
+
+    row: Integers
+    factor: Integers
+    component: Integers
+    value: Floats
+
+    def where(self, mask: np.ndarray) -> "Entries":
+        return Entries(self.row[mask], self.factor[mask], self.component[mask], self.value[mask])
+
+    def random(self) -> RandomEntries | None:
+        part = self.where(self.component != ONE)
+        return RandomEntries(*part) if len(part.row) else None
+
+    def sure(self) -> "Entries":
+        return self.where(self.component == ONE)
+
+
+def assemble(
+    drafts: Sequence[Draft], process: Process, maximise: bool, future_bound: float | None
+) -> Problem:
+    sign = -1.0 if maximise else 1.0
+    _check_states(drafts)
+    drafts = [_with_objective_offset(draft) for draft in drafts]
+    initial = drafts[0].initial
+    received = [list(initial), *(draft.states for draft in drafts[:-1])]
+    dense = sum(
+        len(draft.rows) * (len(names) + len(step.names))
+        for draft, names, step in zip(drafts, received, process, strict=True)
+    )
+    check_limit("bytes of state and random coefficients", 8 * dense, MAX_ARRAY_BYTES)
+    stages = (_stage(*parts, sign) for parts in zip(drafts, received, process, strict=True))
+    return Problem(
+        stages=tuple(stages),
+        process=process,
+        initial_state=np.array(list(initial.values()), dtype=float),
+        initial_state_names=tuple(initial),
+        maximise=maximise,
+        future_floor=None if future_bound is None else sign * float(future_bound),
+    )
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """`name`, with a number after it if it is taken."""
+    candidate, count = name, 1
+    while candidate in taken:
+        count += 1
+        candidate = f"{name}_{count}"
+    return candidate
+
+
+def _check_states(drafts: Sequence[Draft]) -> None:
+    """Refuse a state that skips a stage, as it would silently start afresh."""
+    last_seen: dict[str, int] = {}
+    for draft in drafts:
+        require(draft.columns or draft.objective is not None, f"stage {draft.number} is empty")
+        for name in draft.incoming:
+            last = last_seen.get(name, draft.number - 1)
+            require(
+                last == draft.number - 1,
+                f"stage {draft.number} reads the state {name!r}, "
+                f"but stage {last + 1} does not hand it on",
+            )
+        last_seen |= dict.fromkeys(draft.states, draft.number)
+
+
+def _with_objective_offset(draft: Draft) -> Draft:
+    """A copy whose objective has terms in columns only, and a constant."""
+    objective = draft.objective or {}
+    moved = {key: -value for key, value in objective.items() if key[0] <= ONE and key != (ONE, ONE)}
+    if draft.columns and not moved:
+        return draft
+    draft = replace(draft, columns=dict(draft.columns), bounds=list(draft.bounds))
+    name = unused_name(OBJECTIVE_OFFSET, {*draft.columns, *draft.rows})
+    offset = {(draft.add_column(name, -math.inf, math.inf), ONE): 1.0}
+    draft.rows = draft.rows | {name: (offset | moved, EQUAL)}
+    draft.objective = {key: value for key, value in objective.items() if key not in moved} | offset
+    return draft
+
+
+def _stage(draft: Draft, received: list[str], step: Step, sign: float) -> Stage:
+    height, width = len(draft.rows), len(draft.columns)
+    rows = _entries((terms for terms, _ in draft.rows.values()), draft, received)
+    objective = _entries([draft.objective or {}], draft, received)
+    objective = objective._replace(value=sign * objective.value)
+    _check_independence(draft, step, rows, objective)
+
+    left, costs = rows.where(rows.factor > ONE), objective.where(objective.factor > ONE)
+    right = rows._replace(factor=ONE - 1 - rows.factor, value=-rows.value)
+    states, free = right.where(rows.factor < ONE), right.where(rows.factor == ONE)
+    sure_left, sure_states, sure_costs = left.sure(), states.sure(), costs.sure()
+    # The component ONE is -1, so k lands in an extra last column beside ρ.
+    sides = _dense(free.row, free.component, free.value, (height, len(step.names) + 1))
+    lower, upper = np.array(draft.bounds).T.copy()
+    return Stage(
+        cost=_dense(sure_costs.row, sure_costs.factor, sure_costs.value, (1, width))[0],
+        lower=lower,
+        upper=upper,
+        matrix=sparse.csr_array(
+            (sure_left.value, (sure_left.row, sure_left.factor)), shape=(height, width)
+        ),
+        sense=np.array([sense for _, sense in draft.rows.values()], dtype=np.int64),
+        rhs=sides[:, -1].copy(),
+        state_matrix=_dense(
+            sure_states.row, sure_states.factor, sure_states.value, (height, len(received))
+        ),
+        random_matrix=sides[:, :-1].copy(),
+        states=np.array([draft.columns[name] for name in draft.states], dtype=np.int64),
+        column_names=tuple(draft.columns),
+        row_names=tuple(draft.rows),
+        discount=draft.discount,
+        constant=float(objective.value[objective.factor == ONE].sum()),
+        random_cost=costs.random(),
+        random_coefficients=left.random(),
+        random_state_coefficients=states.random(),
+        outputs=_outputs(draft, received, len(step.names), sign) if draft.reports else None,
+    )
+
+
+def _entries(expressions: Iterable[Terms], draft: Draft, received: list[str]) -> Entries:
+    """Incoming states are renumbered as `received`; a new one becomes its initial value."""
+    listed = list(expressions)
+    keys = [index for terms in listed for key in terms for index in key]
+    factor, component = np.array(keys, dtype=np.int64).reshape(-1, 2).T.copy()
+    value = np.array([value for terms in listed for value in terms.values()], dtype=float)
+    names, positions = list(draft.incoming), {name: index for index, name in enumerate(received)}
+    for entry in np.flatnonzero(factor < ONE):
+        name = names[incoming_factor(factor[entry])]
+        if name in positions:
+            factor[entry] = incoming_factor(positions[name])
+        elif name in draft.initial:
+            factor[entry] = ONE
+            value[entry] *= draft.initial[name]
+        else:
+            raise InputError(
+                f"stage {draft.number}: no earlier stage hands on the state {name!r}, "
+                "so it needs an initial value"
+            )
+    row = np.arange(len(listed)).repeat([len(terms) for terms in listed])
+    return Entries(row, factor, component, value)
+
+
+def _dense(row: Integers, column: Integers, value: Floats, shape: tuple[int, int]) -> Floats:
+    matrix = np.zeros(shape)
+    np.add.at(matrix, (row, column), value)
+    return matrix
+
+
+def _check_independence(draft: Draft, step: Step, *parts: Entries) -> None:
+    if step.transition is None:
+        return
+    for part in parts:
+        products = part.where((part.factor != ONE) & (part.component != ONE))
+        for component in np.unique(products.component):
+            require(
+                not abs(step.transition[[component]]).sum(),
+                f"stage {draft.number}: {step.names[component]!r} depends on earlier stages, so it "
+                "may be added to a constraint or an objective but may not multiply a variable or "
+                "a state: the future cost would not be convex in it, and cuts would be wrong",
+            )
+
+
+def _outputs(draft: Draft, received: list[str], components: int, sign: float) -> Outputs:
+    # A state that is new in this stage has no incoming value to price.
+    reports = {name: r for name, r in draft.reports.items() if r.state in (None, *received)}
+    sizes = [len(draft.columns), len(received), components, len(draft.rows), len(received), 1]
+    incoming, realisation, duals, values, one, width = np.cumsum(sizes).tolist()
+    terms = _entries((report.terms for report in reports.values()), draft, received)
+    column = np.select(
+        [terms.factor > ONE, terms.factor < ONE, terms.component != ONE],
+        [terms.factor, incoming + ONE - 1 - terms.factor, realisation + terms.component],
+        default=one,
+    )
+    rows, columns, weights = terms.row.tolist(), column.tolist(), terms.value.tolist()
+    constraints = {name: index for index, name in enumerate(draft.rows)}
+    for row, (name, report) in enumerate(reports.items()):
+        if unknown := [each for each in report.duals if each not in constraints]:
+            raise InputError(
+                f"stage {draft.number}: report {name!r} needs a constraint named {unknown[0]!r}"
+            )
+        prices = {duals + constraints[each]: sign * w for each, w in report.duals.items()}
+        if report.state is not None:
+            # Cost saved in the arrays is already reward gained in a model that maximises.
+            prices[values + received.index(report.state)] = 1.0
+        rows += [row] * len(prices)
+        columns += prices
+        weights += prices.values()
+    matrix = sparse.csr_array((weights, (rows, columns)), shape=(len(reports), width), dtype=float)
+    return Outputs(tuple(reports), matrix)
