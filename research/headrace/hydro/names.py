@@ -1,0 +1,35 @@
+"""Matching the names that people type."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+
+_SHOWN_CHOICES = 12
+
+
+@lru_cache(maxsize=65_536)
+def name_key(name: str) -> str:
+    """What is left of a name without letter case, accents, spaces, hyphens and underscores."""
+    letters = unicodedata.normalize("NFKD", name.casefold())
+    visible = "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf"))
+    return re.sub(r"[\s_\-‐-―]+", "", visible)
+
+
+def closest(name: str, choices: Iterable[str], cutoff: float = 0.7) -> str | None:
+    """The choice that `name` is probably a misspelling of."""
+    by_key = {name_key(choice): choice for choice in choices}
+    matches = difflib.get_close_matches(name_key(name), by_key, n=1, cutoff=cutoff)
+    return by_key[matches[0]] if matches else None
+
+
+def unknown(what: str, name: str, choices: Iterable[str]) -> str:
+    """The message for a name that is not among `choices`."""
+    choices = list(dict.fromkeys(choices))
+    listed = ", ".join(choices[:_SHOWN_CHOICES]) or "none"
+    if len(choices) > _SHOWN_CHOICES:
+        listed += f" and {len(choices) - _SHOWN_CHOICES} more"
+    guess = closest(name, choices)
+    hint = f"did you mean {guess!r}? The" if guess else "the"
+    return f"unknown {what} {name[:80]!r}; {hint} choices are {listed}"
