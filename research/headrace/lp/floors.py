@@ -23,7 +23,7 @@ class Box(NamedTuple):
 
 
 def future_floors(tree: Problem) -> Floats:
-    """For each stage, a finite lower bound on θ, in the next stage's money and the arrays' sense."""
+    """A finite lower bound on θ per stage, in the next stage's money and the arrays' sense."""
     count = len(tree.stages)
     floors = np.full(count, tree.terminal.floor if tree.terminal else 0.0, dtype=float)
     if tree.future_floor is not None:
