@@ -85,14 +85,21 @@ class Table:
     def __getitem__(self, column: str) -> NDArray[Any]:
         return self.columns[column]
 
-    def fault(self, row: int | None, column: str | None, message: str) -> None:
-        """Record a fault; `row` is a position in the arrays."""
+    def fault(
+        self, row: int | None, column: str | None, message: str, *, unless_faulty: bool = False
+    ) -> None:
+        """Record a fault; `row` is a position in the arrays.
+
+        `unless_faulty` holds it back if the cell already has one, which is then the cause.
+        """
         place = [self.label]
         if row is not None:
             place.append(f"row {self.lines[row]}")
         if column is not None:
             place.append(f"column {column}")
-        self.faults.add(f"{', '.join(place)}: {message}")
+        prefix = f"{', '.join(place)}: "
+        if not (unless_faulty and any(known.startswith(prefix) for known in self.faults.messages)):
+            self.faults.add(prefix + message)
 
     def positions(self, column: str, names: Sequence[str], what: str) -> Integers:
         """Where each cell of `column` is in `names`; -1 if blank, or unknown (a fault)."""

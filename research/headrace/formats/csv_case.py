@@ -1,0 +1,106 @@
+"""Read a power system from a folder of CSV tables, or from the sheets of one workbook."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from headrace.formats import case_tables as specs
+from headrace.formats.case_grid import (
+    distinct,
+    read_deficits,
+    read_exchanges,
+    read_load,
+    read_thermals,
+)
+from headrace.formats.case_water import read_water
+from headrace.formats.tables import Tables
+from headrace.hydro.system import Calendar, Load, PowerSystem
+
+BRAZIL = Path(__file__).with_name("brazil")
+DEFAULT_STAGES = 24
+
+
+def read_case(
+    path: str | PathLike[str], stages: int | None = None, discount: float | None = None
+) -> PowerSystem:
+    """The system in the tables at `path`, as docs/cases.md describes them.
+
+    `stages` and `discount`, the factor per stage, default to the case's settings, or else to
+    24 and 1. One `InputError` lists every fault found.
+    """
+    tables = Tables(path)
+    calendar = _read_calendar(tables, stages, discount)
+    demand = tables.read(specs.DEMAND)
+    regions = () if demand is None else demand.other_names
+    if not regions:
+        if demand is not None:
+            demand.fault(None, None, "there is no column for a region")
+        regions = _regions_without_demand(tables)
+    load = read_load(tables, demand, calendar, regions)
+    thermals = read_thermals(tables, calendar, regions)
+    exchanges, virtual = read_exchanges(tables, calendar, regions, load.levels)
+    deficits = read_deficits(tables, calendar, regions)
+    water = read_water(tables, calendar, regions)
+    written = tables.read(specs.NOTES)
+    notes = (*(() if written is None else written["note"]), *tables.unread_notes())
+    tables.faults.raise_if_any()
+
+    assert thermals and exchanges and deficits and water
+    reservoirs, inflows = water
+    return PowerSystem(
+        calendar=calendar,
+        regions=(*regions, *virtual),
+        virtual_regions=virtual,
+        reservoirs=reservoirs,
+        inflows=inflows,
+        load=_with_virtual_regions(load, len(virtual)),
+        thermals=thermals,
+        exchanges=exchanges,
+        deficits=deficits,
+        notes=tuple(dict.fromkeys((*notes, *inflows.gap_notes()))),
+    )
+
+
+def brazil_case(stages: int | None = None, discount: float | None = None) -> PowerSystem:
+    """The built-in Brazilian case. Its thermal plants and inflow history are synthetic."""
+    return read_case(BRAZIL, stages, discount)
+
+
+def _read_calendar(tables: Tables, stages: int | None, discount: float | None) -> Calendar:
+    settings: dict[str, float] = {}
+    if (table := tables.read(specs.SETTINGS)) is not None and len(table):
+        settings = {name: float(table[name][0]) for name in table.columns}
+        settings = {name: value for name, value in settings.items() if not np.isnan(value)}
+        if len(table) > 1:
+            table.fault(1, None, "settings has one row of values")
+        if {"discount", "annual_rate"} <= settings.keys():
+            table.fault(0, "annual_rate", "give either this or discount, not both")
+    own_discount = settings.get("discount", (1 + settings.get("annual_rate", 0)) ** (-1 / 12))
+    return Calendar(
+        stages=int(settings.get("stages", DEFAULT_STAGES)) if stages is None else stages,
+        start_month=int(settings.get("start_month", 1)),
+        start_year=int(settings["start_year"]) if "start_year" in settings else None,
+        discount=own_discount if discount is None else discount,
+    )
+
+
+def _regions_without_demand(tables: Tables) -> tuple[str, ...]:
+    """Stand-ins when demand cannot be read, so that no other table is blamed for it."""
+    names: list[str] = []
+    for spec, column in ((specs.THERMALS, "region"), (specs.EXCHANGES, "from")):
+        if (table := tables.read(spec)) is not None:
+            names.extend(table[column])
+    if "reservoirs" in tables and (table := tables.read(specs.RESERVOIRS)) is not None:
+        names.extend(table["region"])
+    return distinct(names)
+
+
+def _with_virtual_regions(load: Load, count: int) -> Load:
+    padding = ((0, 0), (0, count), (0, 0))
+    return replace(
+        load,
+        demand=np.pad(load.demand, padding),
+        other_generation=np.pad(load.other_generation, padding),
+    )

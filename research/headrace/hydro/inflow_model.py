@@ -1,0 +1,126 @@
+"""What an inflow model is, and the parts that the fitted ones share."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy import sparse
+
+from headrace.hydro.system import PowerSystem
+from headrace.model.arrays import Floats
+from headrace.model.errors import require
+from headrace.model.process import ContinuousNoise, FiniteNoise, Process, Step
+
+MAX_ORDER = 12
+_DENSE_ENTRIES = 1024
+
+
+class InflowModel(Protocol):
+    """Makes the inflow process of a power system."""
+
+    def fit(self, system: PowerSystem) -> Process:
+        """One step per stage, the first deterministic, whose `b` begins with the inflow series."""
+        ...
+
+
+class Equation(NamedTuple):
+    """One stage's inflows: `noise` applied to ``intercept + Σ_l lags[l] @ inflows[t - 1 - l]``."""
+
+    intercept: Floats
+    lags: Sequence[sparse.csr_array]
+    noise: FiniteNoise | ContinuousNoise
+
+
+def diagonal_lags(coefficients: Floats) -> list[sparse.csr_array]:
+    """`Equation.lags` for series that depend on their own past only; a row per lag."""
+    return [sparse.csr_array(sparse.diags_array(row)) for row in coefficients]
+
+
+def fitting_record(system: PowerSystem, years: Sequence[int] | None) -> Floats:
+    """The chosen years of the history, which must have a value for every month and series."""
+    record = system.inflows.record(years)
+    for month, series in np.argwhere(np.isnan(record).all(axis=0))[:1]:
+        name = system.inflows.series[series]
+        require(False, f"the inflow history has no value of {name} for month {month + 1}")
+    return record
+
+
+def lagged(record: Floats, order: int) -> Floats:
+    """(years, 12, series, order): the values 1 to `order` months earlier, NaN where unknown."""
+    flat = record.reshape(-1, record.shape[2])
+    result = np.full((*flat.shape, order), np.nan)
+    for lag in range(1, order + 1):
+        result[lag:, :, lag - 1] = flat[:-lag]
+    return result.reshape(*record.shape, order)
+
+
+def regress(values: Floats, predictors: Floats) -> Floats:
+    """Least squares without a constant over the complete rows; zeros if they are too few."""
+    complete = ~np.isnan(values + predictors.sum(axis=1))
+    if complete.sum() <= predictors.shape[1] + 1:
+        return np.zeros(predictors.shape[1])
+    return np.linalg.lstsq(predictors[complete], values[complete], rcond=1e-10)[0]
+
+
+def known_inflows(system: PowerSystem, years: Sequence[int] | None, months: int) -> Floats:
+    """The first stage's inflows and those of the `months` before it, latest first."""
+    inflows = system.inflows
+    known = np.full((months + 1, len(inflows.series)), np.nan)
+    known[0] = inflows.initial
+    if inflows.past is not None:
+        known[1 : len(inflows.past) + 1] = inflows.past[:months]
+    if np.isnan(known).any():
+        means = np.nanmean(fitting_record(system, years), axis=0)
+        earlier = (system.calendar.months[0] - np.arange(months + 1)) % 12
+        known = np.where(np.isnan(known), means[earlier], known)
+    return known
+
+
+def component_name(series: str, lag: int) -> str:
+    """The name in `b` of a series' value `lag` months back."""
+    return f"{series}(t-{lag})" if lag else series
+
+
+def companion_process(
+    system: PowerSystem, years: Sequence[int] | None, equations: Sequence[Equation]
+) -> Process:
+    """The process whose stages after the first follow `equations`.
+
+    `b` holds the current inflows, then just those earlier ones that some later stage uses.
+    Its components are numbered ``lag * series count + series`` here.
+    """
+    series, count = system.inflows.series, len(system.inflows.series)
+    matrices = [
+        sparse.hstack(list(equation.lags), format="coo") if equation.lags else None
+        for equation in equations
+    ]
+    held = [np.arange(count)]
+    for matrix in reversed(matrices):
+        used = np.arange(0) if matrix is None else matrix.col[matrix.data != 0]
+        held.insert(0, np.unique(np.r_[np.arange(count), used, held[0][count:] - count]))
+    names = [tuple(component_name(series[i % count], i // count) for i in ids) for ids in held]
+
+    start = known_inflows(system, years, held[0][-1] // count).ravel()[held[0]]
+    steps = [Step(names[0], start, None, FiniteNoise.none())]
+    for t, (equation, matrix) in enumerate(zip(equations, matrices, strict=True), start=1):
+        intercept = np.pad(equation.intercept, (0, len(held[t]) - count))
+        transition = _transition(matrix, held[t - 1], held[t], count)
+        steps.append(Step(names[t], intercept, transition, equation.noise))
+    return tuple(steps)
+
+
+def _transition(
+    matrix: sparse.coo_array | None, before: np.ndarray, after: np.ndarray, count: int
+) -> Floats | sparse.csr_array | None:
+    """R: the equation's coefficients, above rows that hand each lag on."""
+    rows, sources = np.arange(count, len(after)), after[count:] - count
+    values = np.ones(len(rows))
+    if matrix is not None:
+        used = matrix.data != 0
+        rows, sources = np.r_[matrix.row[used], rows], np.r_[matrix.col[used], sources]
+        values = np.r_[matrix.data[used], values]
+    if not len(values):
+        return None
+    shape = (len(after), len(before))
+    transition = sparse.csr_array((values, (rows, before.searchsorted(sources))), shape=shape)
+    return transition.toarray() if shape[0] * shape[1] <= _DENSE_ENTRIES else transition
