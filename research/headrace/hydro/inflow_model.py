@@ -8,7 +8,7 @@ from scipy import sparse
 
 from headrace.hydro.system import PowerSystem
 from headrace.model.arrays import Floats
-from headrace.model.errors import require
+from headrace.model.errors import InputError, require_between, require_count
 from headrace.model.process import ContinuousNoise, FiniteNoise, Process, Step
 
 MAX_ORDER = 12
@@ -31,6 +31,11 @@ class Equation(NamedTuple):
     noise: FiniteNoise | ContinuousNoise
 
 
+def require_order(name: str, order: object) -> None:
+    require_count(name, order, minimum=0)
+    require_between(name, order, 0, MAX_ORDER)
+
+
 def diagonal_lags(coefficients: Floats) -> list[sparse.csr_array]:
     """`Equation.lags` for series that depend on their own past only; a row per lag."""
     return [sparse.csr_array(sparse.diags_array(row)) for row in coefficients]
@@ -39,9 +44,9 @@ def diagonal_lags(coefficients: Floats) -> list[sparse.csr_array]:
 def fitting_record(system: PowerSystem, years: Sequence[int] | None) -> Floats:
     """The chosen years of the history, which must have a value for every month and series."""
     record = system.inflows.record(years)
-    for month, series in np.argwhere(np.isnan(record).all(axis=0))[:1]:
-        name = system.inflows.series[series]
-        require(False, f"the inflow history has no value of {name} for month {month + 1}")
+    if len(empty := np.argwhere(np.isnan(record).all(axis=0))):
+        month, name = empty[0, 0] + 1, system.inflows.series[empty[0, 1]]
+        raise InputError(f"the chosen inflow history has no value of {name} for month {month}")
     return record
 
 

@@ -1,0 +1,4 @@
+# Autoregressive with multiplicative lognormal noise.
+_target_: headrace.hydro.inflow_multiplicative.MultiplicativeInflows
+order: 1
+years: null # [first,last]; null: the whole history
