@@ -3,8 +3,10 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
+
+from headrace.model.errors import InputError
 
 _SHOWN_CHOICES = 12
 
@@ -33,3 +35,11 @@ def unknown(what: str, name: str, choices: Iterable[str]) -> str:
     guess = closest(name, choices)
     hint = f"did you mean {guess!r}? The" if guess else "the"
     return f"unknown {what} {name[:80]!r}; {hint} choices are {listed}"
+
+
+def position(place: str, what: str, name: str, choices: Sequence[str]) -> int:
+    """Where `name` is among `choices`. `place` begins the message if it is not."""
+    keys = list(map(name_key, choices))
+    if name_key(name) not in keys:
+        raise InputError(f"{place}: {unknown(what, name, choices)}")
+    return keys.index(name_key(name))

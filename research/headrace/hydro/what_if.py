@@ -1,0 +1,130 @@
+"""Changes to a power system that are short enough to type on the command line."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from headrace.hydro.names import name_key, position, unknown
+from headrace.hydro.system import PowerSystem
+from headrace.hydro.what_if_plants import add_plant, advance_plant
+from headrace.model.arrays import Floats
+from headrace.model.errors import InputError, require, require_between
+
+ByName: TypeAlias = float | Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class WhatIf:
+    """Changes to any case. None leaves a thing as it is.
+
+    Attributes
+    ----------
+    initial_storage
+        A fraction of capacity: one for all reservoirs, or by reservoir.
+    demand_scale
+        A factor on gross demand: one for all regions, or by region.
+    exchange_capacity
+        MW added to links, keyed "FROM-TO", each direction apart. A new pair makes a new link.
+    plants
+        By name. ``{"stage": 1}`` alone brings an existing plant forward to that stage; with a
+        "kind", "thermal" or "hydro", it adds one. docs/cases.md lists the fields.
+    """
+
+    initial_storage: ByName | None = None
+    demand_scale: ByName | None = None
+    exchange_capacity: Mapping[str, float] | None = None
+    plants: Mapping[str, Mapping[str, Any]] | None = None
+
+    def apply(self, system: PowerSystem) -> PowerSystem:
+        """A changed copy of `system`."""
+        plants = {name: _mapping(f"plants.{name}", p) for name, p in _items("plants", self.plants)}
+        # Bringing a hydro plant forward aggregates the system afresh, so it must come first.
+        earlier = [name for name, fields in plants.items() if set(fields) <= {"stage"}]
+        thermal = set(map(name_key, system.thermals.names))
+        for name in sorted(earlier, key=lambda name: name_key(name) in thermal):
+            system = advance_plant(system, name, plants.pop(name).get("stage", 1))
+        for name, fields in plants.items():
+            system = add_plant(system, name, fields)
+        if self.initial_storage is not None:
+            system = _set_initial_storage(system, self.initial_storage)
+        if self.demand_scale is not None:
+            system = _scale_demand(system, self.demand_scale)
+        for link, added in _items("exchange_capacity", self.exchange_capacity):
+            system = _add_capacity(system, link, added)
+        return system
+
+
+def _mapping(key: str, value: object) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError(f"what_if.{key} must look like {{name:value}}, not {value!r}")
+    return {str(name): item for name, item in value.items()}
+
+
+def _items(key: str, value: object) -> list[tuple[str, Any]]:
+    """Sorted, so that the order of typing does not change the problem."""
+    return [] if value is None else sorted(_mapping(key, value).items())
+
+
+def _by_name(key: str, value: ByName, names: Sequence[str], what: str, most: float) -> Floats:
+    """One number per name, NaN where none is given."""
+    if not isinstance(value, Mapping):
+        require_between(f"what_if.{key}", value, 0, most)
+        return np.full(len(names), float(value))
+    numbers = np.full(len(names), np.nan)
+    for name, number in _items(key, value):
+        require_between(f"what_if.{key}.{name}", number, 0, most)
+        numbers[position(f"what_if.{key}", what, name, names)] = number
+    return numbers
+
+
+def _set_initial_storage(system: PowerSystem, value: ByName) -> PowerSystem:
+    data = system.reservoirs
+    fractions = _by_name("initial_storage", value, data.names, "reservoir", most=1)
+    storage = np.where(np.isnan(fractions), data.initial_storage, fractions * data.max_storage[0])
+    return replace(system, reservoirs=replace(data, initial_storage=storage))
+
+
+def _scale_demand(system: PowerSystem, value: ByName) -> PowerSystem:
+    real = [name not in system.virtual_regions for name in system.regions]
+    names = [name for name in system.regions if name not in system.virtual_regions]
+    factors = np.ones(len(real))
+    factors[real] = np.nan_to_num(_by_name("demand_scale", value, names, "region", 1000), nan=1)
+    return replace(system, load=replace(system.load, demand=system.load.demand * factors[:, None]))
+
+
+def _add_capacity(system: PowerSystem, link: str, added: float) -> PowerSystem:
+    key = f"what_if.exchange_capacity.{link}"
+    require_between(key, added, -np.inf, ends="()")
+    origin, destination = _ends(link, system.regions)
+    data = system.exchanges
+    if not ((data.origin == origin) & (data.destination == destination)).any():
+        padding = ((0, 0), (0, 1), (0, 0))
+        data = replace(
+            data,
+            origin=np.append(data.origin, origin),
+            destination=np.append(data.destination, destination),
+            min_flow=np.pad(data.min_flow, padding),
+            capacity=np.pad(data.capacity, padding),
+            cost=np.append(data.cost, data.cost.max(initial=0.0)),
+        )
+    chosen = (data.origin == origin) & (data.destination == destination)
+    capacity = data.capacity + float(added) * chosen[:, None]
+    spare = (data.capacity - data.min_flow)[:, chosen].min()
+    require(spare + added >= 0, f"{key} can take away at most {spare:g}, not {-added:g}")
+    return replace(system, exchanges=replace(data, capacity=capacity))
+
+
+def _ends(link: str, regions: Sequence[str]) -> tuple[int, int]:
+    """Tries every hyphen, as a region's name may hold one."""
+    index = {name_key(name): number for number, name in enumerate(regions)}
+    for cut in (place for place, letter in enumerate(link) if letter == "-"):
+        origin, destination = name_key(link[:cut]), name_key(link[cut + 1 :])
+        if origin != destination and origin in index and destination in index:
+            return index[origin], index[destination]
+    pairs = (f"{a}-{b}" for a in regions for b in regions if a != b)
+    raise InputError(
+        f"what_if.exchange_capacity: {unknown('link', link, pairs)}; "
+        f"write FROM-TO with two of {', '.join(regions)}"
+    )
