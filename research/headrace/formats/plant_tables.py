@@ -1,12 +1,16 @@
 """The hydro tables of a plant-level CSV case: `plants`, `machines` and `plant_changes`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
+from headrace.formats.case_tables import INFLOWS, RECENT_INFLOWS, changes_spec
+from headrace.formats.case_water import read_history, read_recent_inflows
+from headrace.formats.schedules import Schedule
 from headrace.formats.table import Column, Spec, Table
 from headrace.formats.tables import Tables
+from headrace.hydro.aggregation import Flows
 from headrace.hydro.plants import (
     MEDIUM_STORAGE,
     Filling,
@@ -17,7 +21,6 @@ from headrace.hydro.plants import (
     find_loops,
 )
 from headrace.hydro.system import Calendar
-from headrace.model.arrays import Floats
 from headrace.model.limits import MAX_SERIES, check_limit
 
 
@@ -33,7 +36,7 @@ def _head(name: str, default: float | None = np.nan) -> Column:
     return Column(name, default=default, minimum=0, maximum=10_000)
 
 
-# The columns of `plants` that `plant_changes` can set month by month.
+# The columns of `plants` that `plant_changes` can change.
 _CHANGING = (
     _share("min_fraction"),
     _share("max_fraction", 1.0),
@@ -75,50 +78,36 @@ MACHINES = Spec(
     ),
     required=False,
 )
-CHANGES = Spec(
-    "plant_changes",
-    (
-        Column("plant", "text"),
-        Column("month", "month", default=np.nan),
-        Column("stage", "integer", default=np.nan, minimum=1),
-        *(replace(column, default=np.nan) for column in _CHANGING),
-    ),
-    key=("plant", "stage", "month"),
-    required=False,
-)
-
-
-@dataclass(frozen=True, eq=False)
-class PlantData:
-    """The plants, and each gauge's flow in the first stage, with NaN where none is given."""
-
-    plants: tuple[Plant, ...]
-    initial_inflow: Floats
+CHANGES = changes_spec("plant_changes", (Column("name", "text"),), _CHANGING)
 
 
 def read_plants(
-    tables: Tables, calendar: Calendar, regions: Sequence[str], gauges: Sequence[str]
-) -> PlantData | None:
-    """Read the plants, for `headrace.hydro.aggregation.aggregate`.
+    tables: Tables, calendar: Calendar, regions: Sequence[str]
+) -> tuple[tuple[Plant, ...], Flows] | None:
+    """The plants and their natural flows, for `headrace.hydro.aggregation.aggregate`.
 
-    `regions` are those with demand and `gauges` the columns of the inflow history. Faults go to
-    `tables.faults`; the result is None if that holds any.
+    `regions` are those with demand. Faults go to `tables.faults`, and then the result is None.
     """
     table, machines, changes = map(tables.read, (PLANTS, MACHINES, CHANGES))
+    history, recent = tables.read(INFLOWS), tables.read(RECENT_INFLOWS)
     if table is None:
         return None
     check_limit("hydro plants", len(table), MAX_SERIES)
     if not len(table):
         table.fault(None, None, "there is no plant")
+        return None
+    # Without a history there is nothing to check the gauges against.
+    gauges = (*table["gauge"], *table["name"]) if history is None else history.other_names
     table = _resolve_names(table, regions, gauges)
     _check_plants(table)
     groups = _read_machines(machines, table)
-    by_stage = _read_changes(changes, table, calendar)
-    initial = _initial_inflow(table, gauges)
-    if len(tables.faults):
+    base = {column.name: table[column.name] for column in _CHANGING}
+    by_stage = Schedule(calendar, {"name": table["name"]}, base, changes)
+    by_stage.check_order("min_fraction", "max_fraction")
+    flows = None if history is None else _read_flows(history, recent, table)
+    if flows is None or len(tables.faults):
         return None
-    plants = [_plant(table, row, groups[row], by_stage) for row in range(len(table))]
-    return PlantData(tuple(plants), initial)
+    return tuple(_plant(table, row, groups[row], by_stage) for row in range(len(table))), flows
 
 
 def _resolve_names(table: Table, regions: Sequence[str], gauges: Sequence[str]) -> Table:
@@ -132,7 +121,7 @@ def _resolve_names(table: Table, regions: Sequence[str], gauges: Sequence[str]) 
     resolve("downstream", list(table["name"]), "plant")
     for column, source in (("gauge", "name"), ("reservoir", "region")):
         table.columns[column] = np.where(table[column] == "", table[source], table[column])
-    resolve("gauge", gauges, "inflow series")
+    resolve("gauge", gauges, "gauge")
     resolve("reservoir", [*sorted(set(table["reservoir"])), *regions], "reservoir")
     return table
 
@@ -148,7 +137,7 @@ def _check_plants(table: Table) -> None:
         table.check_order("min_head", middle)
         table.check_order(middle, "max_head")
     for row in np.flatnonzero(np.isnan(table["filling_stage"]) & (table["filling_months"] > 0)):
-        table.fault(int(row), "filling_stage", "is needed, as filling_months is given")
+        table.fault(int(row), "filling_stage", "filling_months needs it", unless_faulty=True)
     feeds: dict[str, str] = {}
     for index, (name, region) in enumerate(zip(table["reservoir"], table["region"], strict=True)):
         if region and feeds.setdefault(name, region) != region:
@@ -170,47 +159,35 @@ def _read_machines(machines: Table | None, table: Table) -> list[list[Machines]]
                 groups[row].append(Machines(_whole(units), power, head, _whole(stage)))
     for row in np.flatnonzero((table["productivity"] > 0) & (table["capacity"] == 0)):
         if not groups[row]:
-            table.fault(int(row), "capacity", "is needed, or a row for this plant in machines")
+            table.fault(int(row), "capacity", "give it, or a row in machines", unless_faulty=True)
     return groups
 
 
-def _read_changes(changes: Table | None, table: Table, calendar: Calendar) -> dict[str, Floats]:
-    """The changing columns as (plants, stages). A stage's row overrules its month's."""
-    values = {c.name: np.repeat(table[c.name][:, None], calendar.stages, 1) for c in _CHANGING}
-    if changes is None:
-        return values
-    plant = changes.positions("plant", list(table["name"]), "plant")
-    month, stage = changes["month"], changes["stage"]
-    for row in np.flatnonzero(np.isnan(month) == np.isnan(stage)):
-        changes.fault(int(row), None, "give either a month or a stage")
-    stages, months = np.arange(1, calendar.stages + 1), calendar.months + 1
-    last_row = np.full((len(table), calendar.stages), -1)
-    for row in np.argsort(np.isfinite(stage), kind="stable"):
-        if plant[row] < 0:
-            continue
-        when = (months == month[row]) | (stages == stage[row])
-        for name, array in values.items():
-            if np.isfinite(changes[name][row]):
-                array[plant[row], when] = changes[name][row]
-                if name.endswith("_fraction"):
-                    last_row[plant[row], when] = row
-    crossed = values["min_fraction"] > values["max_fraction"]
-    for row in np.unique(last_row[crossed & (last_row >= 0)]):
-        changes.fault(int(row), None, "puts min_fraction above max_fraction")
-    return values
+def _read_flows(history: Table, recent: Table | None, table: Table) -> Flows:
+    """The flows at the gauges that plants use; a history often has more."""
+    gauges = history.other_names
+    first_year, record = read_history(history, gauges, "gauge")
+    known = read_recent_inflows(recent, gauges, "gauge")
+    rows = {row: gauges.index(gauge) for row, gauge in enumerate(table["gauge"]) if gauge}
+    for row, gauge in rows.items():
+        own = table["initial_inflow"][row]
+        if np.isnan(known[0, gauge]):
+            known[0, gauge] = own
+        elif abs(own - known[0, gauge]) > 0:
+            message = f"gauge {gauges[gauge]} is given {known[0, gauge]:g} elsewhere"
+            table.fault(row, "initial_inflow", message)
+    for row, gauge in rows.items():
+        if np.isnan(known[0, gauge]):
+            message = "the first stage's flow is missing, here and in recent_inflows"
+            table.fault(row, "initial_inflow", message, unless_faulty=True)
+    used = sorted(set(rows.values()))
+    past = known[1:, used] if len(known) > 1 else None
+    return Flows(
+        tuple(gauges[g] for g in used), first_year, record[..., used], known[0, used], past
+    )
 
 
-def _initial_inflow(table: Table, gauges: Sequence[str]) -> Floats:
-    flows: dict[str, float] = {}
-    for row in np.flatnonzero(np.isfinite(table["initial_inflow"]) & (table["gauge"] != "")):
-        gauge, flow = table["gauge"][row], table["initial_inflow"][row]
-        if flows.setdefault(gauge, flow) != flow:
-            message = f"another plant on gauge {gauge} has {flows[gauge]:g}"
-            table.fault(int(row), "initial_inflow", message)
-    return np.array([flows.get(gauge, np.nan) for gauge in gauges])
-
-
-def _plant(table: Table, row: int, groups: list[Machines], by_stage: dict[str, Floats]) -> Plant:
+def _plant(table: Table, row: int, groups: list[Machines], by_stage: Schedule) -> Plant:
     cell = {name: column[row] for name, column in table.columns.items()}
 
     def given(name: str, default: float) -> float:
@@ -235,11 +212,11 @@ def _plant(table: Table, row: int, groups: list[Machines], by_stage: dict[str, F
         base_units=int(cell["base_units"]),
         areas=(low, given("medium_area", low + MEDIUM_STORAGE * (high - low)), high),
         filling=filling,
-        min_fraction=by_stage["min_fraction"][row],
-        max_fraction=by_stage["max_fraction"][row],
-        evaporation=by_stage["evaporation"][row],
-        min_outflow=by_stage["min_outflow"][row],
-        diversion=by_stage["diversion"][row],
+        min_fraction=by_stage["min_fraction"][:, row],
+        max_fraction=by_stage["max_fraction"][:, row],
+        evaporation=by_stage["evaporation"][:, row],
+        min_outflow=by_stage["min_outflow"][:, row],
+        diversion=by_stage["diversion"][:, row],
     )
 
 
