@@ -14,8 +14,10 @@ from headrace.formats.case_grid import (
     read_load,
     read_thermals,
 )
-from headrace.formats.case_water import read_water
+from headrace.formats.case_water import read_plant_water, read_water
+from headrace.formats.plant_tables import PLANTS
 from headrace.formats.tables import Tables
+from headrace.hydro.aggregation import Grid, aggregate
 from headrace.hydro.system import Calendar, Load, PowerSystem
 
 BRAZIL = Path(__file__).with_name("brazil")
@@ -42,20 +44,29 @@ def read_case(
     thermals = read_thermals(tables, calendar, regions)
     exchanges, virtual = read_exchanges(tables, calendar, regions, load.levels)
     deficits = read_deficits(tables, calendar, regions)
-    water = read_water(tables, calendar, regions)
+    by_plant = "plants" in tables
+    if by_plant and "reservoirs" in tables:
+        tables.faults.add("a case has either the table plants or the table reservoirs, not both")
+    plants = read_plant_water(tables, calendar, regions) if by_plant else None
+    water = None if by_plant else read_water(tables, calendar, regions)
     written = tables.read(specs.NOTES)
     notes = (*(() if written is None else written["note"]), *tables.unread_notes())
     tables.faults.raise_if_any()
 
-    assert thermals and exchanges and deficits and water
+    assert thermals and exchanges and deficits
+    regions, load = (*regions, *virtual), _with_virtual_regions(load, len(virtual))
+    if plants is not None:
+        grid = Grid(calendar, regions, virtual, load, thermals, exchanges, deficits, notes)
+        return aggregate(*plants, grid)
+    assert water
     reservoirs, inflows = water
     return PowerSystem(
         calendar=calendar,
-        regions=(*regions, *virtual),
+        regions=regions,
         virtual_regions=virtual,
         reservoirs=reservoirs,
         inflows=inflows,
-        load=_with_virtual_regions(load, len(virtual)),
+        load=load,
         thermals=thermals,
         exchanges=exchanges,
         deficits=deficits,
@@ -89,11 +100,9 @@ def _read_calendar(tables: Tables, stages: int | None, discount: float | None) -
 def _regions_without_demand(tables: Tables) -> tuple[str, ...]:
     """Stand-ins when demand cannot be read, so that no other table is blamed for it."""
     names: list[str] = []
-    for spec, column in ((specs.THERMALS, "region"), (specs.EXCHANGES, "from")):
-        if (table := tables.read(spec)) is not None:
-            names.extend(table[column])
-    if "reservoirs" in tables and (table := tables.read(specs.RESERVOIRS)) is not None:
-        names.extend(table["region"])
+    for spec in (specs.THERMALS, specs.RESERVOIRS, PLANTS):
+        if spec.name in tables and (table := tables.read(spec)) is not None:
+            names.extend(table["region"])
     return distinct(names)
 
 

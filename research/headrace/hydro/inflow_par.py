@@ -88,7 +88,7 @@ def significant_order(values: Floats, predictors: Floats) -> int:
     order, unexplained = 0, values @ values
     for lag in range(1, predictors.shape[1] + 1):
         residuals = values - predictors[:, :lag] @ regress(values, predictors[:, :lag])
-        # The share of the remaining variance that a lag explains is its squared partial correlation.
+        # A lag's share of the variance still unexplained is its squared partial correlation.
         explained = unexplained - residuals @ residuals
         if explained > max(unexplained * _SIGNIFICANT**2 / len(values), 1e-9):
             order = lag
