@@ -143,7 +143,10 @@ def read_deficits(tables: Tables, calendar: Calendar, regions: Sequence[str]) ->
             table.fault(steps[-1] if len(steps) else None, "depth", message)
         rows.extend(steps)
         region.extend([position] * len(steps))
-    keys = {"region": [regions[position] for position in region], "level": table["level"][rows]}
+    keys = {
+        "region": [regions[position] for position in region],
+        "level": list(table["level"][rows]),
+    }
     base = {name: table[name][rows] for name in ("depth", "cost")}
     values = Schedule(calendar, keys, base, changes)
     return Deficits(tuple(keys["level"]), np.array(region, int), values["depth"], values["cost"])

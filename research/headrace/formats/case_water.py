@@ -1,4 +1,4 @@
-"""The tables of a CSV case that hold reservoirs or hydro plants, and their inflows."""
+"""The tables of a CSV case that hold aggregate reservoirs and their inflows."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,13 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from headrace.formats import case_tables as specs
-from headrace.formats.plant_tables import read_plants
 from headrace.formats.schedules import Schedule
 from headrace.formats.table import Table
 from headrace.formats.tables import Tables
-from headrace.hydro.aggregation import Flows
 from headrace.hydro.names import name_key
-from headrace.hydro.plants import Plant
 from headrace.hydro.system import Calendar, Inflows, Line, Reservoirs
 from headrace.model.arrays import Floats
 
@@ -57,31 +54,10 @@ def read_water(
     return reservoirs, Inflows(series, first_year, record, known[0], *matrices, past)
 
 
-def read_plant_water(
-    tables: Tables, calendar: Calendar, regions: Sequence[str]
-) -> tuple[tuple[Plant, ...], Flows] | None:
-    """The hydro plants and their natural flows; None only after a fault."""
-    history, recent = tables.read(specs.INFLOWS), tables.read(specs.RECENT_INFLOWS)
-    if history is None:
-        return None
-    gauges = history.other_names
-    first_year, record = read_history(history, gauges, "gauge")
-    known = read_recent_inflows(recent, gauges, "gauge")
-    if (data := read_plants(tables, calendar, regions, gauges)) is None:
-        return None
-    initial = np.where(np.isnan(data.initial_inflow), known[0], data.initial_inflow)
-    for gauge in np.flatnonzero(np.isnan(initial) | (abs(initial - known[0]) > 0)):
-        tables.faults.add(
-            f"gauge {gauges[gauge]} needs one first-stage flow: initial_inflow in plants, "
-            "or months_before 0 in recent_inflows"
-        )
-    past = known[1:] if len(known) > 1 else None
-    return data.plants, Flows(gauges, first_year, record, initial, past)
-
-
 def _named_and_sorted(table: Table) -> Table:
     """A reservoir with no name takes its region's."""
-    names = np.where(table["name"] == "", table["region"], table["name"])
+    names = table["name"].copy()
+    names[names == ""] = table["region"][names == ""]
     order = sorted(range(len(table)), key=lambda row: name_key(names[row]))
     seen: dict[str, int] = {}
     for row in order:

@@ -14,8 +14,8 @@ from headrace.formats.case_grid import (
     read_load,
     read_thermals,
 )
-from headrace.formats.case_water import read_plant_water, read_water
-from headrace.formats.plant_tables import PLANTS
+from headrace.formats.case_water import read_water
+from headrace.formats.plant_tables import PLANTS, read_plants
 from headrace.formats.tables import Tables
 from headrace.hydro.aggregation import Grid, aggregate
 from headrace.hydro.system import Calendar, Load, PowerSystem
@@ -47,7 +47,7 @@ def read_case(
     by_plant = "plants" in tables
     if by_plant and "reservoirs" in tables:
         tables.faults.add("a case has either the table plants or the table reservoirs, not both")
-    plants = read_plant_water(tables, calendar, regions) if by_plant else None
+    plants = read_plants(tables, calendar, regions) if by_plant else None
     water = None if by_plant else read_water(tables, calendar, regions)
     written = tables.read(specs.NOTES)
     notes = (*(() if written is None else written["note"]), *tables.unread_notes())

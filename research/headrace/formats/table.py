@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
@@ -86,7 +86,12 @@ class Table:
         return self.columns[column]
 
     def fault(
-        self, row: int | None, column: str | None, message: str, *, unless_faulty: bool = False
+        self,
+        row: SupportsIndex | None,
+        column: str | None,
+        message: str,
+        *,
+        unless_faulty: bool = False,
     ) -> None:
         """Record a fault; `row` is a position in the arrays.
 
@@ -94,7 +99,7 @@ class Table:
         """
         place = [self.label]
         if row is not None:
-            place.append(f"row {self.lines[row]}")
+            place.append(f"row {self.lines[int(row)]}")
         if column is not None:
             place.append(f"column {column}")
         prefix = f"{', '.join(place)}: "

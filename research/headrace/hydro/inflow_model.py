@@ -103,7 +103,9 @@ def companion_process(
     for matrix in reversed(matrices):
         used = np.arange(0) if matrix is None else matrix.col[matrix.data != 0]
         held.insert(0, np.unique(np.r_[np.arange(count), used, held[0][count:] - count]))
-    names = [tuple(component_name(series[i % count], i // count) for i in ids) for ids in held]
+    names = [
+        tuple(component_name(series[i % count], i // count) for i in ids.tolist()) for ids in held
+    ]
 
     start = known_inflows(system, years, held[0][-1] // count).ravel()[held[0]]
     steps = [Step(names[0], start, None, FiniteNoise.none())]

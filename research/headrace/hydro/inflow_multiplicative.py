@@ -53,7 +53,7 @@ class MultiplicativeInflows:
 
     def fit(self, system: PowerSystem) -> Process:
         record = fitting_record(system, self.years)
-        positive = ~(record <= 0).any(axis=0)
+        positive = np.nanmin(record, axis=0) > 0
         geometric = np.exp(np.nanmean(np.log(np.where(positive, record, 1.0)), axis=0))
         level = np.where(positive, geometric, np.nanmean(record, axis=0))
         divisor = np.where(level != 0, level, np.inf)

@@ -44,7 +44,7 @@ def add_plant(system: PowerSystem, name: str, given: Mapping[str, Any]) -> Power
     """`system` with a new thermal or hydro plant."""
     key, kind = f"what_if.plants.{name}", str(given.get("kind"))
     require(kind in _FIELDS, f"{key}: a new plant needs kind:thermal or kind:hydro, not {kind}")
-    fields = {"kind": kind, "stage": 1} | _FIELDS[kind]
+    fields: dict[str, Any] = {"kind": kind, "stage": 1} | _FIELDS[kind]
     for field in given:
         require(field in fields, f"{key}: {unknown('field', field, fields)}")
     fields |= given
