@@ -1,0 +1,6 @@
+# A synthetic plant-level system: every number in it is made up. See docs/plants.md.
+_target_: headrace.hydro.cascade.synthetic_cascade
+plants: 150
+stages: 24
+discount: null # per stage; 12% a year
+seed: 0 # of the system, not of the run

@@ -1,0 +1,1 @@
+"""NEWAVE decks. `reader.read_deck` is the way in."""

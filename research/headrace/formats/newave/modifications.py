@@ -1,0 +1,118 @@
+"""MODIF: changes to the register of hydro plants.
+
+The file is a keyword and its values on each line. It is split here, as inewave passes over
+keywords in lower case and has no place for the ones it does not know.
+"""
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from headrace.formats.newave.deck import Deck
+from headrace.formats.newave.horizon import Horizon
+from headrace.formats.newave.left_out import counted, listed
+from headrace.model.arrays import Floats
+
+MONTHS = ("JAN", "FEV", "MAR", "ABR", "MAI", "JUN", "JUL", "AGO", "SET", "OUT", "NOV", "DEZ")
+# Keywords that replace columns of the register, with the values in this order.
+_COLUMNS = {
+    "NUMCNJ": ["numero_conjuntos_maquinas"],
+    "NUMBAS": ["numero_unidades_base"],
+    "PRODESP": ["produtibilidade_especifica"],
+    "TEIF": ["teif"],
+    "IP": ["ip"],
+    "PERDHIDR": ["perdas"],
+    "VAZMIN": ["vazao_minima_historica"],
+    "VOLCOTA": [f"a{k}_volume_cota" for k in range(5)],
+    "COTAREA": [f"a{k}_cota_area" for k in range(5)],
+}
+# Keywords whose second value says which machine group they change.
+_BY_GROUP = {
+    "NUMMAQ": "maquinas_conjunto",
+    "POTEF": "potencia_nominal_conjunto",
+    "POTEFE": "potencia_nominal_conjunto",
+}
+_VOLUMES = {"VOLMIN": "volume_minimo", "VOLMAX": "volume_maximo"}
+# Keywords that hold from a month on.
+_DATED = ("VAZMINT", "VMAXT", "VMINT", "CFUGA", "CMONT")
+
+
+@dataclass
+class Entry:
+    """A plant's record in HIDR, by inewave's column names, and its dated changes by stage."""
+
+    register: dict[str, Any]
+    dated: dict[str, dict[int, float]] = field(default_factory=dict)
+
+    def by_stage(self, keyword: str, otherwise: float, horizon: Horizon) -> Floats:
+        values = np.full(len(horizon.stages), float(otherwise))
+        for stage, value in sorted(self.dated.get(keyword, {}).items()):
+            values[horizon.seasonal >= stage] = value
+        return values
+
+    def volume(self, number: float, unit: str) -> float:
+        """In hm³, from either hm³ or a percentage of the useful volume."""
+        low, high = self.register["volume_minimo"], self.register["volume_maximo"]
+        return low + number / 100 * (high - low) if "%" in unit else number
+
+
+def apply_modifications(
+    deck: Deck, horizon: Horizon, entries: dict[int, Entry], modified: Collection[int]
+) -> None:
+    """Change the `entries` of the plants that CONFHD marks as `modified`."""
+    skipped: Counter[str] = Counter()
+    code, absent = None, set(modified)
+    for number, line in enumerate(deck.text("modif").split("\n")[2:], start=3):
+        keyword, *values = line.upper().replace("'", " ").split() or ["*"]
+        try:
+            if keyword == "USINA":
+                code = int(values[0])
+                absent.discard(code)
+            elif keyword.startswith(("*", "&")):
+                continue
+            elif code is None or code not in modified:
+                skipped[f"those of plant {code}, which is not marked as modified"] += 1
+            elif keyword in _DATED and values[1] in ("PRE", "POS"):
+                skipped[f"{keyword} for {values[1]} years"] += 1
+            elif not _apply(entries[code], horizon, keyword, values):
+                skipped[keyword] += 1
+        except (ValueError, IndexError, KeyError):
+            message = f"line {number} is unreadable or cut off: {line.strip()[:80]!r}"
+            raise deck.error("modif", message) from None
+    if absent:
+        message = f"no records for plant {listed(sorted(absent))}, marked as modified"
+        deck.note("modif", f"{message}; check that the file is not cut off.")
+    if skipped:
+        deck.note("modif", f"records left out: {counted(skipped)}.")
+
+
+def _apply(entry: Entry, horizon: Horizon, keyword: str, values: list[str]) -> bool:
+    """Apply one record; False if the model has no place for its keyword."""
+    register = entry.register
+    if keyword in _COLUMNS:
+        register |= {name: _number(values[k]) for k, name in enumerate(_COLUMNS[keyword])}
+    elif keyword in _BY_GROUP:
+        register[f"{_BY_GROUP[keyword]}_{int(values[1])}"] = _number(values[0])
+    elif keyword == "COEFEVAP":
+        register[f"evaporacao_{MONTHS[int(values[1]) - 1]}"] = _number(values[0])
+    elif keyword in _VOLUMES:
+        register[_VOLUMES[keyword]] = entry.volume(_number(values[0]), values[1])
+    elif keyword in _DATED:
+        value = _number(values[2])
+        if keyword in ("VMAXT", "VMINT"):
+            value = entry.volume(value, values[3])
+        entry.dated.setdefault(keyword, {})[horizon.stage(int(values[1]), int(values[0]))] = value
+    else:
+        return False
+    return True
+
+
+def _number(text: str) -> float:
+    """Fortran may write the exponent with a D."""
+    number = float(text.replace("D", "E"))
+    if not np.isfinite(number):
+        raise ValueError(text)
+    return number
