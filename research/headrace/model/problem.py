@@ -139,6 +139,8 @@ class Problem:
     future_floor
         The user's lower bound on every stage's future cost, in the arrays' sense.
         None has it derived.
+    first_stage
+        The number of the first stage, for a problem cut out of a longer one.
     """
 
     stages: tuple[Stage, ...]
@@ -148,6 +150,7 @@ class Problem:
     maximise: bool = False
     future_floor: float | None = None
     terminal: TerminalCost | None = field(default=None, repr=False)
+    first_stage: int = 1
 
     def __post_init__(self) -> None:
         require(self.stages, "a problem needs at least one stage")
@@ -179,6 +182,20 @@ class Problem:
 
     def incoming_names(self, stage: int) -> tuple[str, ...]:
         return self.stages[stage - 1].state_names if stage else self.initial_state_names
+
+    def cut_components(self, stage: int) -> int:
+        """The width of D in this stage's cuts: 0 unless the future depends on its realisation."""
+        if stage + 1 < len(self.stages):
+            matters = self.process[stage + 1].transition is not None
+            return len(self.process[stage].names) if matters else 0
+        if self.terminal is None:
+            return 0
+        return self.terminal.cuts.shape[1] - 1 - len(self.stages[stage].states)
+
+    def cut_names(self, stage: int) -> tuple[str, ...]:
+        """What the slopes G and D of this stage's cuts multiply."""
+        components = self.process[stage].names[: self.cut_components(stage)]
+        return self.stages[stage].state_names + components
 
     def stage_weights(self) -> Floats:
         """The present value of one unit of cost in each stage, and after the last."""

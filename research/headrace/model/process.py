@@ -27,10 +27,15 @@ class Shocks(NamedTuple):
 
     @property
     def draws(self) -> int:
-        return len(next(part for part in self if part is not None))
+        part = self.shift if self.scale is None else self.scale
+        assert part is not None
+        return len(part)
 
     def take(self, rows: Integers | slice) -> "Shocks":
-        return Shocks(*(None if part is None else part[rows] for part in self))
+        scale, shift = self
+        return Shocks(
+            None if scale is None else scale[rows], None if shift is None else shift[rows]
+        )
 
     def apply(self, forecast: Floats) -> Floats:
         """Realisations from `forecast` (μ + R b), which has one row or one per draw."""
@@ -78,14 +83,15 @@ class FiniteNoise:
 
     @property
     def dimension(self) -> int:
-        return 1
+        return int(len(self.probabilities) > 1)
 
     @cached_property
     def _thresholds(self) -> Floats:
         return np.cumsum(self.probabilities)[:-1]
 
     def draw(self, uniforms: Floats) -> Shocks:
-        return self.shocks.take(self._thresholds.searchsorted(uniforms[:, 0], side="right"))
+        points = uniforms[:, 0] if self.dimension else np.zeros(len(uniforms))
+        return self.shocks.take(self._thresholds.searchsorted(points, side="right"))
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,3 +126,22 @@ class Step:
 
 
 Process = tuple[Step, ...]
+
+
+def probe_shocks(noise: FiniteNoise | ContinuousNoise) -> FiniteNoise:
+    """The outcomes themselves, or a fixed sample that stands in for continuous noise."""
+    if isinstance(noise, FiniteNoise):
+        return noise
+    # A Kronecker sequence rather than a generator, whose stream NumPy may change.
+    steps = np.modf(np.sqrt(np.arange(2, 2 + noise.dimension) + 0.1))[0]
+    points = np.modf(0.5 + np.arange(16)[:, None] * steps)[0].clip(0.001, 0.999)
+    return FiniteNoise.equally_likely(noise.draw(np.vstack([points, 1 - points])))
+
+
+def typical_realisations(process: Process) -> list[Floats]:
+    """Roughly the mean realisation of each stage, as a batch of one."""
+    typical = [np.empty((1, 0))]
+    for step in process:
+        noise = probe_shocks(step.noise)
+        typical.append(noise.probabilities[None] @ noise.shocks.apply(step.forecast(typical[-1])))
+    return typical[1:]
