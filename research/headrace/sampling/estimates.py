@@ -1,0 +1,46 @@
+"""Sample means with Student-t errors."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from headrace.model.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The mean and standard deviation of `samples` independent observations."""
+
+    mean: float
+    deviation: float
+    samples: int
+
+    @classmethod
+    def of(cls, values: Floats, block_size: int = 1) -> "Estimate":
+        """Points of one LHS or RQMC block depend on each other, so each block counts as one."""
+        means = np.reshape(values, (-1, block_size)).mean(axis=1)
+        deviation = float(means.std(ddof=1)) if len(means) > 1 else math.nan
+        return cls(float(means.mean()), deviation, len(means))
+
+    @property
+    def standard_error(self) -> float:
+        return self.deviation / math.sqrt(self.samples)
+
+    def error(self, alpha: float) -> float:
+        """The one-sided error at level 1 - α; NaN for a single observation."""
+        return float(special.stdtrit(self.samples - 1, 1 - alpha)) * self.standard_error
+
+    def p_value_below(self, level: float) -> float:
+        """The p-value for "the true mean is below `level`" against "it is not"."""
+        if self.deviation == 0:
+            return float(self.mean >= level)
+        return float(special.stdtr(self.samples - 1, (self.mean - level) / self.standard_error))
+
+
+def relative(amount: float, size: float) -> float:
+    """``amount / |size|``, where 0 / 0 is 0 and anything else over 0 is infinite."""
+    if size == 0:
+        return amount * math.inf if amount else 0.0
+    return amount / abs(size)

@@ -1,0 +1,107 @@
+"""Scenario trees with common samples per stage (SSTII and SSTIDM in de Queiroz 2011, 3.5)."""
+
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from headrace.model.arrays import Floats, Integers
+from headrace.model.limits import MAX_ARRAY_BYTES, MAX_BRANCHES, check_limit
+from headrace.model.problem import Problem
+from headrace.model.process import FiniteNoise, typical_realisations
+from headrace.sampling.branches import BranchSchedule, ConstantBranches
+from headrace.sampling.points import QuasiMonteCarlo, Sampler, open_cube
+from headrace.sampling.streams import Stream, as_stream
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ScenarioTree(Problem):
+    """A finite problem that remembers the true one, `source`, and how it was sampled."""
+
+    source: Problem
+    branches: BranchSchedule
+    sampler: Sampler
+    sample_finite: bool
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the tree is the true process, so that its bounds are the true problem's."""
+        return not any(_is_sampled(step.noise, self.sample_finite) for step in self.source.process)
+
+    def resample(
+        self, seed: int | Stream, branches: BranchSchedule | None = None
+    ) -> "ScenarioTree":
+        branches = branches or self.branches
+        return sample_tree(self.source, branches, self.sampler, seed, self.sample_finite)
+
+
+def sample_tree(
+    problem: Problem,
+    branches: BranchSchedule | None = None,
+    sampler: Sampler | None = None,
+    seed: int | Stream = 0,
+    sample_finite: bool = False,
+) -> ScenarioTree:
+    """Replace each stage's noise by n(t) equally likely draws, shared by all its nodes.
+
+    Parameters
+    ----------
+    branches, sampler
+        By default 20 branches, from a scrambled Sobol' sequence. A random first stage gets as
+        many outcomes as the second.
+    sample_finite
+        Also sample from stages that have a list of outcomes, which otherwise stand as they are.
+    """
+    branches, sampler = branches or ConstantBranches(), sampler or QuasiMonteCarlo()
+    sizes = check_tree_size(problem, branches, sample_finite)
+    stream = as_stream(seed).child("tree")
+    pasts = [np.empty((1, 0)), *typical_realisations(problem.process)]
+    steps = []
+    for index, (stage, step) in enumerate(zip(problem.stages, problem.process, strict=True)):
+        if _is_sampled(step.noise, sample_finite):
+            rng = stream.child(index).generator()
+            points = sampler.points(sizes[index], [step.noise.dimension], rng)
+            noise = FiniteNoise.equally_likely(step.noise.draw(open_cube(points)))
+        else:
+            noise = problem.outcomes(index)
+        realisations = noise.shocks.apply(step.forecast(pasts[index]))
+        order = _alike_together(realisations @ stage.random_matrix.T, realisations)
+        noise = FiniteNoise(noise.shocks.take(order), noise.probabilities[order])
+        steps.append(replace(step, noise=noise))
+    copied = {field.name: getattr(problem, field.name) for field in fields(Problem)}
+    return ScenarioTree(
+        **copied | {"process": tuple(steps)},
+        source=problem,
+        branches=branches,
+        sampler=sampler,
+        sample_finite=sample_finite,
+    )
+
+
+def check_tree_size(problem: Problem, branches: BranchSchedule, sample_finite: bool) -> list[int]:
+    """The number of draws into each stage, 0 where none are needed; refuses too many."""
+    sizes = [
+        branches.branches(max(index, 1)) if _is_sampled(step.noise, sample_finite) else 0
+        for index, step in enumerate(problem.process)
+    ]
+    check_limit("branches", max(sizes), MAX_BRANCHES)
+    numbers = sum(n * len(step.names) for n, step in zip(sizes, problem.process, strict=True))
+    check_limit("bytes for the scenario tree", 8 * numbers, MAX_ARRAY_BYTES)
+    return sizes
+
+
+def _is_sampled(noise: object, sample_finite: bool) -> bool:
+    return not isinstance(noise, FiniteNoise) or (sample_finite and noise.dimension > 0)
+
+
+def _alike_together(sides: Floats, realisations: Floats) -> Integers:
+    """Order outcomes along the main axis of their effect on the right-hand side.
+
+    Neighbours then need few pivots between them, and a stratified draw of positions is a
+    stratified draw of outcomes.
+    """
+    effects = sides if np.ptp(sides, axis=0).any() else realisations
+    if len(effects) < 2 or not effects.size:
+        return np.arange(len(effects))
+    centred = effects - effects.mean(axis=0)
+    axis = np.linalg.svd(centred, full_matrices=False).Vh[0]
+    return np.argsort(centred @ (axis * np.sign(axis[np.abs(axis).argmax()])), kind="stable")
