@@ -1,0 +1,111 @@
+"""The arrays that the kernel works on.
+
+The first variables are the rows' own (their columns form an identity), then come the states,
+then θ, then the rest. Rows and variables are padded to whole vectors.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from headrace.model.arrays import Floats, Integers
+
+
+class Program(NamedTuple):
+    """A scaled stage LP.
+
+    Attributes
+    ----------
+    points, slopes, heights, offsets
+        The breakpoints of every variable's cost, one variable after another. From `points[p]` to
+        the next the cost is ``offsets[p] + slopes[p] * x``, and at the point it is `heights[p]`.
+        Slopes of -inf and +inf close each variable's list, so no search can run off it.
+    constraints
+        The number of rows that are not slots.
+    row_scale, state_scale, cost_scale
+        A row here is the user's times `row_scale`; a user's state is the variable here times
+        `state_scale`; a user's cost, θ included, is the cost here times `cost_scale`.
+    """
+
+    points: Floats
+    slopes: Floats
+    heights: Floats
+    offsets: Floats
+    row_scale: Floats
+    state_scale: Floats
+    constraints: int
+    cost_scale: float
+    constant: float
+
+
+class Basis(NamedTuple):
+    """A dual feasible basis.
+
+    Attributes
+    ----------
+    matrix
+        The rows, with the cuts now in the slots.
+    table
+        The inverse of the basis times `matrix`. Its first columns are the inverse itself.
+    prices
+        Duals times `matrix`, so its first entries are the duals. A basic variable's price is
+        the slope of its segment; any other's lies between the slopes at its breakpoint.
+    basic
+        The basic variable of each row of `table`.
+    position
+        The breakpoint where a variable rests or, if it is basic, where its segment starts.
+    """
+
+    matrix: Floats
+    table: Floats
+    prices: Floats
+    basic: Integers
+    position: Integers
+
+
+class Workspace(NamedTuple):
+    """What follows from the basis, and scratch space.
+
+    Attributes
+    ----------
+    row_of
+        A variable's row in the table; -1 if it is not basic.
+    resting, values
+        The values of the variables that are not basic (0 for the others), and of the basic
+        ones by row.
+    slot_cut
+        The cut in each slot; -1 if there is none.
+    """
+
+    row_of: Integers
+    resting: Floats
+    values: Floats
+    sides: Floats
+    slot_cut: Integers
+    candidates: Integers
+    scratch: Floats
+
+
+class CutView(NamedTuple):
+    """The cuts as one batch sees them; `headrace.lp.cuts.Cuts` explains the arrays."""
+
+    rows: Floats
+    screen: NDArray[np.float32]
+    largest: Floats
+    intercepts: Floats
+    point: Floats
+    count: int
+    floor: float
+
+
+class Results(NamedTuple):
+    """One row per LP, in the user's units; `variables` are the merged ones."""
+
+    values: Floats
+    costs: Floats
+    states: Floats
+    duals: Floats
+    cut_indices: Integers
+    cut_duals: Floats
+    variables: Floats

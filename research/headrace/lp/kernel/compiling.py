@@ -1,0 +1,30 @@
+"""How the kernel's functions are compiled."""
+
+import hashlib
+from pathlib import Path
+
+from numba import njit
+
+# The kernel allocates nothing, so reference counting would be pure cost in its inner loops.
+_OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
+
+inlined = njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+subroutine = njit(no_cpython_wrapper=True, **_OPTIONS)
+
+
+def source_digest() -> str:
+    """A hash of the kernel's files.
+
+    Numba's cache watches only the file of the cached function, but its key includes the
+    function's closure. An entry point that closes over this digest is never stale.
+    """
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
+
+
+def cached(function):  # type: ignore[no-untyped-def]
+    """Compile an entry point on first use, and keep the result on disk where that is possible."""
+    try:
+        return njit(cache=True, error_model="numpy")(function)
+    except RuntimeError:  # neither the package's folder nor the user's cache is writable
+        return njit(error_model="numpy")(function)

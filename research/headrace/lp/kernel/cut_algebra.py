@@ -1,0 +1,90 @@
+"""Compiled loops that form and store cuts, for either solver."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from headrace.lp.kernel.compiling import cached
+from headrace.model.arrays import Floats, Integers
+
+SAME_CUT = 1e-13
+# Smaller numbers would be subnormal in single precision, which some processors handle slowly.
+SMALLEST_SCREENED = 1e-30
+
+
+@cached
+def append_cuts(
+    rows: Floats,
+    screen: NDArray[np.float32],
+    largest: Floats,
+    count: int,
+    new_rows: Floats,
+    skip_copies: bool,
+) -> int:
+    """Store `new_rows` after the first `count`, and return the new count."""
+    lanes = screen.shape[2]
+    for new in new_rows:
+        is_copy = False
+        for held in range(count if skip_copies else 0):
+            at = 0
+            while at < len(new) and abs(rows[held, at] - new[at]) <= SAME_CUT * abs(new[at]):
+                at += 1
+            is_copy |= at == len(new)
+        if not is_copy:
+            for at in range(len(new)):
+                rows[count, at] = new[at]
+            for at in range(len(largest)):
+                size = abs(new[at])
+                screen[count // lanes, at, count % lanes] = new[at] * (size > SMALLEST_SCREENED)
+                largest[at] = max(largest[at], size)
+            count += 1
+    return count
+
+
+@cached
+def weighted_slopes(
+    out: Floats,
+    weights: Floats,
+    values: Floats,
+    duals: Floats,
+    cut_indices: Integers,
+    cut_duals: Floats,
+    cut_rows: Floats,
+    first_random: int,
+    state_matrix: Floats,
+    random_matrix: Floats,
+    scale: Floats,
+) -> None:
+    """``out = Σ_j w_j [value_j, π_j B, γ_j ∘ ε_j]`` with ``γ_j = π_j ρ + α_j D``.
+
+    `out` may end before γ, when nothing needs it. `scale` is ε on the leading components.
+    """
+    states = state_matrix.shape[1]
+    gamma = out[1 + states :]
+    scaled = min(scale.shape[1], len(gamma))
+    mean_duals, leading = np.zeros(duals.shape[1]), np.empty(scaled)
+    out[:] = 0.0
+    for lp in range(len(weights)):
+        weight = weights[lp]
+        out[0] += weight * values[lp]
+        leading[:] = 0.0
+        for row in range(duals.shape[1]):
+            dual = duals[lp, row]
+            mean_duals[row] += weight * dual
+            for at in range(scaled):
+                leading[at] += dual * random_matrix[row, at]
+        for slot in range(cut_duals.shape[1] if len(gamma) else 0):
+            dual = cut_duals[lp, slot]
+            if dual != 0.0:
+                slopes = cut_rows[cut_indices[lp, slot], first_random:]
+                for at in range(min(scaled, len(slopes))):
+                    leading[at] += dual * slopes[at]
+                trailing, total = slopes[scaled:], gamma[scaled:]
+                for at in range(len(trailing)):
+                    total[at] += weight * dual * trailing[at]
+        for at in range(scaled):
+            gamma[at] += weight * scale[lp, at] * leading[at]
+    for row in range(len(mean_duals)):
+        for at in range(states):
+            out[1 + at] += mean_duals[row] * state_matrix[row, at]
+        for at in range(scaled, len(gamma)):
+            gamma[at] += mean_duals[row] * random_matrix[row, at]

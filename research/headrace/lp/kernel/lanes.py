@@ -1,0 +1,128 @@
+"""Explicit vector instructions for Numba.
+
+The kernel's loops are too short for the automatic vectoriser, whose run-time checks would cost
+more than the loop. LLVM splits these vectors into whatever registers the processor has.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+DOUBLES = 8
+SINGLES = 64
+
+
+class Lanes(types.Type):
+    """`DOUBLES` float64 or `SINGLES` float32 numbers, held in registers."""
+
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        self.count = DOUBLES if dtype == types.float64 else SINGLES
+        self.suffix = f"v{self.count}f{dtype.bitwidth}"
+        super().__init__(name=f"Lanes({dtype})")
+
+
+@register_model(Lanes)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, lanes: Lanes) -> None:
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
+
+
+def _pointer(context: Any, builder: Any, signature: Any, arguments: Sequence[Any]) -> Any:
+    """The address of ``array[index]``, the first two arguments, as that of a vector."""
+    array_type, index_type = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, arguments[0])
+    indices = [
+        context.cast(builder, value, kind, types.intp)
+        for value, kind in zip(cgutils.unpack_tuple(builder, arguments[1]), index_type, strict=True)
+    ]
+    element = cgutils.get_item_pointer(context, builder, array_type, array, indices)
+    return builder.bitcast(element, context.get_value_type(Lanes(array_type.dtype)).as_pointer())
+
+
+def _call(builder: Any, name: str, result: Any, arguments: Sequence[Any], **options: Any) -> Any:
+    kind = ir.FunctionType(result, [argument.type for argument in arguments])
+    function = cgutils.get_or_insert_function(builder.module, kind, name)
+    return builder.call(function, arguments, **options)
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """The lanes that start at ``array[index]``; `index` is a tuple."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, arguments), align=4)
+
+    return Lanes(array.dtype)(array, index), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.store(arguments[2], _pointer(context, builder, signature, arguments), align=4)
+        return context.get_dummy_value()
+
+    return types.none(array, index, lanes), generate
+
+
+@intrinsic
+def spread(typing: Any, number: Any) -> Any:
+    """`number` in every lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        empty = ir.Constant(context.get_value_type(signature.return_type), ir.Undefined)
+        first = builder.insert_element(empty, arguments[0], ir.IntType(32)(0))
+        zeros = ir.Constant(ir.VectorType(ir.IntType(32), empty.type.count), None)
+        return builder.shuffle_vector(first, empty, zeros)
+
+    return Lanes(number)(number), generate
+
+
+@intrinsic
+def multiply_add(typing: Any, left: Any, right: Any, addend: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, f"llvm.fmuladd.{left.suffix}", arguments[0].type, arguments)
+
+    return left(left, right, addend), generate
+
+
+@intrinsic
+def absolute(typing: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _call(builder, f"llvm.fabs.{lanes.suffix}", arguments[0].type, arguments)
+
+    return lanes(lanes), generate
+
+
+@intrinsic
+def total(typing: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        element = arguments[0].type.element
+        name = f"llvm.vector.reduce.fadd.{lanes.suffix}"
+        return _call(builder, name, element, [element(-0.0), arguments[0]], fastmath=("reassoc",))
+
+    return lanes.dtype(lanes), generate
+
+
+@intrinsic
+def lanes_above(typing: Any, left: Any, right: Any) -> Any:
+    """An integer whose bit i is set where ``left[i] > right[i]``, or either is NaN."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_unordered(">", *arguments), ir.IntType(left.count))
+        return bits if left.count == 64 else builder.zext(bits, ir.IntType(64))
+
+    return types.int64(left, right), generate
+
+
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.cttz(arguments[0], ir.IntType(1)(1))
+
+    return types.int64(bits), generate

@@ -1,0 +1,121 @@
+"""One step of the dual simplex method, for piecewise-linear costs."""
+
+from headrace.lp.kernel.arrays import Basis, Program, Workspace
+from headrace.lp.kernel.compiling import inlined
+from headrace.lp.kernel.lanes import (
+    DOUBLES,
+    absolute,
+    lanes_above,
+    load,
+    lowest_bit,
+    multiply_add,
+    spread,
+    total,
+)
+from headrace.lp.kernel.tableau import PRICE_TOLERANCE, add_row, pivot
+
+SMALLEST_PIVOT = 1e-10
+INFINITY = float("inf")
+
+
+@inlined
+def _edge_length(basis: Basis, row: int) -> float:
+    """The squared norm of a row of the inverse."""
+    squares = spread(0.0)
+    for start in range(0, len(basis.basic), DOUBLES):
+        entries = load(basis.table, (row, start))
+        squares = multiply_add(entries, entries, squares)
+    return total(squares)
+
+
+@inlined
+def choose_row(program: Program, basis: Basis, work: Workspace, tolerance: float) -> int:
+    """The row whose variable is furthest outside its segment, by steepest edge; -1 if none is."""
+    best, best_score = -1, 0.0
+    for row in range(len(basis.basic)):
+        at, value = basis.position[basis.basic[row]], work.values[row]
+        excess = max(program.points[at] - value, value - program.points[at + 1])
+        if excess > tolerance:
+            score = excess * excess / _edge_length(basis, row)
+            if score > best_score:
+                best, best_score = row, score
+    return best
+
+
+@inlined
+def _ratio(program: Program, basis: Basis, variable: int, rate: float) -> float:
+    """The dual step at which a price that moves at `rate` meets the variable's next slope.
+
+    The tolerance makes the larger pivot win a tie.
+    """
+    slope = program.slopes[basis.position[variable] - (rate < 0)]
+    room = slope - basis.prices[variable] if rate > 0 else basis.prices[variable] - slope
+    return (max(room, 0.0) + PRICE_TOLERANCE) / abs(rate)
+
+
+@inlined
+def _list_candidates(
+    program: Program, basis: Basis, work: Workspace, row: int, direction: float
+) -> int:
+    """Fill `work.candidates` and their ratios with the variables that can mend `row`."""
+    count = 0
+    for start in range(0, len(basis.position), DOUBLES):
+        bits = lanes_above(absolute(load(basis.table, (row, start))), spread(SMALLEST_PIVOT))
+        while bits:
+            variable = start + lowest_bit(bits)
+            bits &= bits - 1
+            ratio = _ratio(program, basis, variable, direction * basis.table[row, variable])
+            work.candidates[count] = variable
+            work.scratch[1, count] = ratio
+            count += ratio < INFINITY
+    return count
+
+
+@inlined
+def _walk_breakpoints(
+    program: Program, basis: Basis, work: Workspace, row: int, direction: float, excess: float
+) -> int:
+    """The bound-flipping ratio test: cross whole segments while `excess` remains.
+
+    Returns the variable whose segment absorbs the rest, or -1 if the LP is infeasible.
+    """
+    count = _list_candidates(program, basis, work, row, direction)
+    ratios = work.scratch[1]
+    while True:
+        nearest, smallest = -1, INFINITY
+        for candidate in range(count):
+            if ratios[candidate] < smallest:
+                nearest, smallest = candidate, ratios[candidate]
+        if nearest < 0:
+            return -1
+        variable = work.candidates[nearest]
+        rate = direction * basis.table[row, variable]
+        segment = basis.position[variable] - (rate < 0)
+        excess -= abs(rate) * (program.points[segment + 1] - program.points[segment])
+        if not excess > 0:
+            basis.position[variable] = segment
+            return variable
+        basis.position[variable] = segment + (rate > 0)
+        work.resting[variable] = program.points[basis.position[variable]]
+        ratios[nearest] = _ratio(program, basis, variable, rate)
+
+
+@inlined
+def dual_step(program: Program, basis: Basis, work: Workspace, row: int, tolerance: float) -> bool:
+    """Mend `row`. Its variable may come straight back, in another segment."""
+    leaving, value = basis.basic[row], work.values[row]
+    is_above = value > program.points[basis.position[leaving] + 1]
+    basis.position[leaving] += is_above
+    work.resting[leaving] = program.points[basis.position[leaving]]
+    work.row_of[leaving] = -1
+    excess = abs(value - work.resting[leaving]) - 0.5 * tolerance
+    entering = _walk_breakpoints(program, basis, work, row, 1.0 if is_above else -1.0, excess)
+    if entering < 0:
+        work.row_of[leaving] = row
+        basis.position[leaving] -= is_above
+        return False
+    slope = program.slopes[basis.position[entering]]
+    step = (slope - basis.prices[entering]) / basis.table[row, entering]
+    add_row(basis.prices, step, basis.table, row)
+    pivot(basis, work, row, entering)
+    return True

@@ -1,0 +1,130 @@
+"""Linear algebra on the dense tableau."""
+
+from headrace.lp.kernel.arrays import Basis, Program, Workspace
+from headrace.lp.kernel.compiling import inlined, subroutine
+from headrace.lp.kernel.lanes import DOUBLES, load, multiply_add, spread, store, total
+from headrace.model.arrays import Floats
+
+SINGULAR = 1e-12
+PRICE_TOLERANCE = 1e-12
+
+
+@inlined
+def dot_row(table: Floats, row: int, vector: Floats) -> float:
+    product = spread(0.0)
+    for start in range(0, table.shape[1], DOUBLES):
+        product = multiply_add(load(table, (row, start)), load(vector, (start,)), product)
+    return total(product)
+
+
+@inlined
+def add_row(target: Floats, factor: float, table: Floats, row: int) -> None:
+    """``target += factor * table[row]``"""
+    factors = spread(factor)
+    for start in range(0, table.shape[1], DOUBLES):
+        updated = multiply_add(factors, load(table, (row, start)), load(target, (start,)))
+        store(target, (start,), updated)
+
+
+@inlined
+def copy_row(target: Floats, table: Floats, row: int) -> None:
+    for start in range(0, table.shape[1], DOUBLES):
+        store(target, (start,), load(table, (row, start)))
+
+
+@inlined
+def clear(vector: Floats) -> None:
+    for start in range(0, len(vector), DOUBLES):
+        store(vector, (start,), spread(0.0))
+
+
+@inlined
+def pivot(basis: Basis, work: Workspace, row: int, entering: int) -> None:
+    """Make `entering` the basic variable of `row`."""
+    table = basis.table
+    reciprocal = spread(1.0 / table[row, entering])
+    for start in range(0, table.shape[1], DOUBLES):
+        store(table, (row, start), multiply_add(reciprocal, load(table, (row, start)), spread(0.0)))
+    table[row, entering] = 1.0  # exactly, so that the column becomes exactly zero elsewhere
+    for other in range(len(table)):
+        if other != row and table[other, entering] != 0.0:
+            add_row(table[other], -table[other, entering], table, row)
+    basis.basic[row] = entering
+    work.row_of[entering] = row
+    work.resting[entering] = 0.0
+
+
+@inlined
+def update_values(basis: Basis, work: Workspace) -> None:
+    """Compute the basic variables afresh, which costs little and leaves no drift."""
+    remainder = work.scratch[0]
+    for start in range(0, len(remainder), DOUBLES):
+        resting, sides = load(work.resting, (start,)), load(work.sides, (start,))
+        store(remainder, (start,), multiply_add(spread(-1.0), resting, sides))
+    for row in range(len(basis.table)):
+        work.values[row] = dot_row(basis.table, row, remainder)
+
+
+@inlined
+def value_of(work: Workspace, variable: int) -> float:
+    row = work.row_of[variable]
+    return work.values[row] if row >= 0 else work.resting[variable]
+
+
+@subroutine
+def settle(program: Program, basis: Basis, work: Workspace) -> None:
+    """Price every variable, and rest each nonbasic one at the finite point its price calls for."""
+    points, slopes, position = program.points, program.slopes, basis.position
+    clear(basis.prices)
+    for variable in range(len(position)):
+        work.row_of[variable] = -1
+    for row in range(len(basis.basic)):
+        work.row_of[basis.basic[row]] = row
+        add_row(basis.prices, slopes[position[basis.basic[row]]], basis.table, row)
+    for variable in range(len(position)):
+        work.resting[variable] = 0.0
+        if work.row_of[variable] < 0:
+            at, price = position[variable], basis.prices[variable]
+            while price > slopes[at] + PRICE_TOLERANCE:
+                at += 1
+            while price < slopes[at - 1] - PRICE_TOLERANCE:
+                at -= 1
+            if abs(points[at]) == float("inf"):
+                at += 1 if points[at] < 0 else -1
+            position[variable] = at
+            work.resting[variable] = points[at]
+
+
+@subroutine
+def restart(program: Program, basis: Basis, work: Workspace, start: Basis) -> None:
+    """Return to the basis `start`, which has empty slots."""
+    for row in range(len(basis.basic)):
+        copy_row(basis.matrix[row], start.matrix, row)
+        copy_row(basis.table[row], start.table, row)
+        basis.basic[row] = start.basic[row]
+    for variable in range(len(basis.position)):
+        basis.position[variable] = start.position[variable]
+    for slot in range(len(work.slot_cut)):
+        work.slot_cut[slot] = -1
+    settle(program, basis, work)
+
+
+@subroutine
+def refactorise(program: Program, basis: Basis, work: Workspace) -> bool:
+    """Rebuild the table from the matrix with partial pivoting; False if the basis is singular."""
+    rows = len(basis.basic)
+    for row in range(rows):
+        copy_row(basis.table[row], basis.matrix, row)
+        basis.basic[row] = row
+    for variable in range(rows, len(basis.position)):
+        if work.row_of[variable] >= 0:
+            best, size = -1, SINGULAR
+            for row in range(rows):
+                is_open = basis.basic[row] == row and work.row_of[row] < 0
+                if is_open and abs(basis.table[row, variable]) > size:
+                    best, size = row, abs(basis.table[row, variable])
+            if best < 0:
+                return False
+            pivot(basis, work, best, variable)
+    settle(program, basis, work)
+    return True

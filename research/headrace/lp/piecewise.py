@@ -1,0 +1,183 @@
+"""Turn a stage LP into the kernel's form by merging parallel columns.
+
+All the thermal plants and deficit steps of one demand row act on that row alone, so together
+they are one variable with a convex piecewise-linear cost. The pivoting work then depends on the
+number of distinct directions, not on the number of plants.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from headrace.lp.kernel.arrays import Basis, Program
+from headrace.lp.kernel.lanes import DOUBLES
+from headrace.model.arrays import Floats, Integers
+from headrace.model.problem import AT_LEAST, AT_MOST, Stage
+
+INF = math.inf
+NO_COLUMN = -1
+
+
+class _Piece(NamedTuple):
+    """A column's share of a merged variable, ``factor * column``."""
+
+    slope: float
+    lower: float
+    upper: float
+    column: int = NO_COLUMN
+    factor: float = 1.0
+
+
+_SLOT = [_Piece(0.0, -INF, 0.0)]
+_FIXED = [_Piece(0.0, 0.0, 0.0)]
+_SLACKS = {AT_MOST: [_Piece(0.0, 0.0, INF)], AT_LEAST: _SLOT}
+
+
+class UnboundedDirection(Exception):
+    """Two parallel columns can cancel each other without end, at a profit."""
+
+
+@dataclass(frozen=True, eq=False)
+class MergedStage:
+    """The kernel's program, its basis of row variables, and the way back to the columns."""
+
+    program: Program
+    slack_basis: Basis
+    _variable: Integers
+    _base: Floats
+    _pieces: Floats  # one row per piece, with the fields of `_Piece`
+    _columns: int
+
+    def columns(self, variables: Floats) -> Floats:
+        """Share each merged variable among its columns, cheapest first."""
+        _, lower, upper, column, factor = self._pieces.T
+        shares = np.clip(variables[:, self._variable] - self._base, lower, upper) / factor
+        columns = np.zeros((len(variables), self._columns + 1))  # the last takes the slacks
+        np.add.at(columns.T, column.astype(int), shares.T)
+        return columns[:, :-1]
+
+
+def padded(size: int) -> int:
+    return -(-size // DOUBLES) * DOUBLES
+
+
+def tableau_rows(stage: Stage) -> int:
+    """The constraints, and enough slots that one never binds."""
+    return padded(len(stage.rhs) + len(stage.states) + 2)
+
+
+def merge_columns(stage: Stage, cost_scale: float) -> MergedStage:
+    constraints, rows = len(stage.rhs), tableau_rows(stage)
+    dense = stage.matrix.toarray()
+    row_scale = 1 / power_of_two(np.abs(dense).max(axis=1, initial=0.0))
+    directions, factors = _normalise(dense * row_scale[:, None])
+    pieces = _column_pieces(stage, factors, cost_scale)
+
+    groups = [list(_SLACKS.get(sense, [])) for sense in stage.sense]
+    groups += [_SLOT] * (rows - constraints) + [pieces[column] for column in stage.states]
+    groups.append([_Piece(stage.discount, 0.0, INF)])  # θ, whose floor each batch sets
+    vectors = [*directions[stage.states], np.zeros(constraints)]
+    variable_of = {unit.tobytes(): row for row, unit in enumerate(np.eye(constraints))}
+    for column in np.setdiff1d(np.arange(len(pieces)), stage.states):
+        variable = variable_of.setdefault(directions[column].tobytes(), len(groups))
+        if variable == len(groups):
+            groups.append([])
+            vectors.append(directions[column])
+        groups[variable] += pieces[column]
+    groups += [[]] * (padded(len(groups)) - len(groups))
+    groups = [sorted(group or _FIXED, key=_merit_order) for group in groups]
+
+    matrix = np.eye(rows, len(groups))
+    matrix[:constraints, rows : rows + len(vectors)] = np.transpose(vectors)
+    curves, position, bases = _cost_curves(groups)
+    program = Program(
+        *curves,
+        row_scale=row_scale,
+        state_scale=1 / factors[stage.states],
+        constraints=constraints,
+        cost_scale=float(cost_scale),
+        constant=float(stage.constant),
+    )
+    return MergedStage(
+        program,
+        Basis(matrix, matrix.copy(), np.zeros(len(groups)), np.arange(rows), position),
+        np.repeat(np.arange(len(groups)), [len(group) for group in groups]),
+        bases,
+        np.array([piece for group in groups for piece in group]),
+        len(pieces),
+    )
+
+
+def power_of_two(sizes: Floats) -> Floats:
+    """The nearest powers of two, which scale without rounding; 1 for 0."""
+    return np.exp2(np.round(np.log2(np.where(sizes > 0, sizes, 1.0))))
+
+
+def _normalise(matrix: Floats) -> tuple[Floats, Floats]:
+    """Each column, as a row, divided by its largest entry; and those entries."""
+    with_ones = np.vstack([matrix, np.where(matrix.any(axis=0), 0.0, 1.0)])
+    factors = with_ones[np.abs(with_ones).argmax(axis=0), np.arange(matrix.shape[1])]
+    return np.ascontiguousarray((matrix / factors).T) + 0.0, factors  # adding 0 clears -0
+
+
+def _column_pieces(stage: Stage, factors: Floats, cost_scale: float) -> list[list[_Piece]]:
+    """One piece per column; two for a free one, so that it has a finite point to rest at."""
+    ends = np.sort([stage.lower * factors, stage.upper * factors], axis=0)
+    table = np.column_stack([stage.cost / factors / cost_scale, *ends, factors]).tolist()
+    pieces = []
+    for column, (slope, lower, upper, factor) in enumerate(table):
+        is_free = (lower, upper) == (-INF, INF)
+        spans = [(-INF, 0.0), (0.0, INF)] if is_free else [(lower, upper)]
+        pieces.append([_Piece(slope, *span, column, factor) for span in spans])
+    return pieces
+
+
+def _merit_order(piece: _Piece) -> tuple[float, bool, bool]:
+    return piece.slope, piece.lower > -INF, piece.upper == INF
+
+
+def _cost_curves(groups: list[list[_Piece]]) -> tuple[Floats, Integers, Floats]:
+    """The four curve arrays of `Program`, each variable's first position, each piece's base."""
+    curves: list[tuple[float, float, float, float]] = []
+    position, bases = [], []
+    for group in groups:
+        points, group_bases = _cost_curve(group)
+        nearest_flat = min(range(len(points) - 1), key=lambda at: abs(points[at][1]))
+        position.append(len(curves) + 1 + nearest_flat)
+        curves += [(-INF, -INF, 0.0, 0.0), *points]
+        bases += group_bases
+    return np.array(curves).T.copy(), np.array(position), np.array(bases)
+
+
+def _cost_curve(
+    pieces: list[_Piece],
+) -> tuple[list[tuple[float, float, float, float]], list[float]]:
+    """(point, slope, height, offset) per breakpoint, and where each piece starts to fill.
+
+    While a piece fills, the cheaper ones are at their upper ends and the dearer at their lower.
+    Pieces outside the last unbounded below and the first unbounded above never move.
+    """
+    first = max((at for at, piece in enumerate(pieces) if piece.lower == -INF), default=0)
+    last = min(
+        (at for at, piece in enumerate(pieces) if piece.upper == INF), default=len(pieces) - 1
+    )
+    if first > last:
+        raise UnboundedDirection
+    before, after = [(0.0, 0.0)], [(0.0, 0.0)]
+    for cheap, dear in zip(pieces[:-1], pieces[:0:-1], strict=True):
+        before.append((before[-1][0] + cheap.upper, before[-1][1] + cheap.slope * cheap.upper))
+        after.append((after[-1][0] + dear.lower, after[-1][1] + dear.slope * dear.lower))
+    others = [(a[0] + b[0], a[1] + b[1]) for a, b in zip(before, after[::-1], strict=True)]
+
+    def breakpoint_of(at: int, end: float, slope: float) -> tuple[float, float, float, float]:
+        base, cost = others[at]
+        height = cost + pieces[at].slope * end if abs(end) < INF else 0.0
+        return base + end, slope, height, cost - pieces[at].slope * base
+
+    points = [
+        breakpoint_of(at, pieces[at].lower, pieces[at].slope) for at in range(first, last + 1)
+    ]
+    points.append(breakpoint_of(last, pieces[last].upper, INF))
+    return points, [base for base, _ in others]

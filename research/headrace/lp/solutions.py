@@ -1,0 +1,52 @@
+"""What a stage solver is and what it returns."""
+
+from typing import NamedTuple, Protocol
+
+from headrace.lp.cuts import Cuts
+from headrace.model.arrays import Floats, Integers
+
+
+class Solutions(NamedTuple):
+    """One row per realisation.
+
+    Attributes
+    ----------
+    values
+        The optimal value, taken from the duals, so that it errs on the low side.
+    costs
+        The stage's own cost, without θ.
+    duals
+        π: the change in value per unit of right-hand side.
+    cut_indices, cut_duals
+        α, as pairs. A pair with a dual of 0 is padding.
+    columns
+        Every variable, if that was asked for.
+    handovers
+        How many of the LPs the compiled solver left to HiGHS.
+    """
+
+    values: Floats
+    costs: Floats
+    states: Floats
+    duals: Floats
+    cut_indices: Integers
+    cut_duals: Floats
+    columns: Floats | None = None
+    handovers: int = 0
+
+
+class StageSolver(Protocol):
+    """Solves one stage. A call's result depends on its arguments alone, never on earlier calls."""
+
+    def solve(
+        self, cuts: Cuts, incoming: Floats, realisations: Floats, with_columns: bool = False
+    ) -> Solutions:
+        """`incoming` holds one state for all realisations, or one for each."""
+
+
+class StageFailure(Exception):
+    """HiGHS found no optimum for this incoming state and realisation."""
+
+    def __init__(self, incoming: Floats, realisation: Floats) -> None:
+        super().__init__(incoming, realisation)
+        self.incoming, self.realisation = incoming, realisation
