@@ -1,0 +1,76 @@
+"""The interface that shares out work, and its one-process form.
+
+Callers cut work into units whose boundaries do not depend on the number of ranks, and results
+come back in unit order. That is why any number of ranks gives the same numbers.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from typing import Protocol, TypeVar
+
+from headrace.model.arrays import Floats
+
+Result = TypeVar("Result")
+
+
+class Communicator(Protocol):
+    """Every rank must make the same calls in the same order, except for `poll`."""
+
+    rank: int
+    size: int
+
+    def share(self, units: int) -> range:
+        """This rank's units."""
+
+    def complete(self, rows: Floats, starts: Sequence[int] | None = None) -> None:
+        """Fill in the other ranks' rows. Unit i owns row i, or ``starts[i]:starts[i + 1]``."""
+
+    def maximum(self, values: Floats) -> None:
+        """Replace `values` by their largest over the ranks."""
+
+    def broadcast(self, value: Result) -> Result:
+        """Rank 0's value."""
+
+    def map(
+        self, work: Callable[[int], Result], units: int, to_all: bool = True
+    ) -> Iterator[Result]:
+        """Yield ``work(0), work(1), ...`` as they finish; on rank 0 alone unless `to_all`."""
+
+    def poll(self) -> None:
+        """Raise if another rank has failed. For long stretches of work between other calls."""
+
+    def shared_failures(self) -> AbstractContextManager[None]:
+        """A block in which an error on one rank is raised on all of them."""
+
+
+class Serial:
+    rank, size = 0, 1
+
+    def share(self, units: int) -> range:
+        return range(units)
+
+    def complete(self, rows: Floats, starts: Sequence[int] | None = None) -> None:
+        pass
+
+    def maximum(self, values: Floats) -> None:
+        pass
+
+    def broadcast(self, value: Result) -> Result:
+        return value
+
+    def map(
+        self, work: Callable[[int], Result], units: int, to_all: bool = True
+    ) -> Iterator[Result]:
+        return map(work, range(units))
+
+    def poll(self) -> None:
+        pass
+
+    def shared_failures(self) -> AbstractContextManager[None]:
+        return nullcontext()
+
+
+def even_starts(count: int, most: int) -> list[int]:
+    """Boundaries of the fewest nearly equal units of at most `most` items."""
+    units = -(-count // most)
+    return [unit * count // units for unit in range(units + 1)]

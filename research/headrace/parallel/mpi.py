@@ -1,0 +1,122 @@
+"""The MPI communicator.
+
+Every exchange opens with a roll call. A rank that has failed answers its next roll call with
+that news instead, so no rank is left waiting and all of them can go on to a sweep's next job.
+"""
+
+import os
+import pickle
+import time
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from headrace.model.arrays import Floats
+from headrace.model.errors import InputError
+from headrace.parallel.communicator import Result
+
+BUSY_POLLS = 20_000
+
+
+class _PeerFailed(Exception):
+    """Another rank has sent word of a failure, whose details come at the next roll call."""
+
+
+class Mpi:
+    """All the processes that the launcher started."""
+
+    def __init__(self) -> None:
+        try:
+            from mpi4py import MPI  # starts MPI, which a serial run must not need
+        except (ImportError, RuntimeError) as error:
+            raise InputError(
+                "no MPI library was found: load your cluster's, or install the mpich package"
+            ) from error
+        self._mpi, self._world = MPI, MPI.COMM_WORLD.Dup()
+        self.rank, self.size = self._world.rank, self._world.size
+        self._flags = np.zeros((2, 1), np.int32)
+        self._shared_error: BaseException | None = None
+
+    def share(self, units: int) -> range:
+        return range(self.rank * units // self.size, (self.rank + 1) * units // self.size)
+
+    def complete(self, rows: Floats, starts: Sequence[int] | None = None) -> None:
+        self._roll_call()
+        starts = range(len(rows) + 1) if starts is None else starts
+        units, width = len(starts) - 1, rows.size // len(rows)
+        ends = [starts[rank * units // self.size] * width for rank in range(self.size + 1)]
+        counts = [stop - start for start, stop in zip(ends, ends[1:], strict=False)]
+        layout = [rows, counts, ends[:-1], self._mpi.DOUBLE]
+        _wait(self._world.Iallgatherv(self._mpi.IN_PLACE, layout))
+
+    def maximum(self, values: Floats) -> None:
+        self._roll_call()
+        _wait(self._world.Iallreduce(self._mpi.IN_PLACE, values, self._mpi.MAX))
+
+    def broadcast(self, value: Result) -> Result:
+        self._roll_call()
+        return self._world.bcast(value)
+
+    def map(
+        self, work: Callable[[int], Result], units: int, to_all: bool = True
+    ) -> Iterator[Result]:
+        for first in range(0, units, self.size):
+            result = work(first + self.rank) if first + self.rank < units else None
+            self._roll_call()
+            results = self._world.allgather(result) if to_all else self._world.gather(result)
+            yield from (results or [])[: units - first]
+
+    def poll(self) -> None:
+        if self._world.Iprobe():
+            raise _PeerFailed
+
+    @contextmanager
+    def shared_failures(self) -> Iterator[None]:
+        try:
+            yield
+            self._roll_call()
+        except BaseException as error:
+            if error is not self._shared_error:
+                self._roll_call(error)
+            raise
+
+    def _roll_call(self, error: BaseException | None = None) -> None:
+        """Return if every rank is well; otherwise raise the first rank's error on all."""
+        own = None if isinstance(error, _PeerFailed) else error
+        others = [rank for rank in range(self.size) if rank != self.rank] if own else []
+        notices = [self._world.isend(None, rank) for rank in others]
+        self._flags[0] = error is not None
+        _wait(self._world.Iallreduce(self._flags[0], self._flags[1], self._mpi.MAX))
+        if not self._flags[1, 0]:
+            return
+        errors = self._world.allgather(own and _portable(own, self.rank))
+        for rank, failure in enumerate(errors):
+            if failure is not None and rank != self.rank:
+                self._world.recv(source=rank)
+        self._mpi.Request.waitall(notices)
+        self._shared_error = own or next(failure for failure in errors if failure is not None)
+        raise self._shared_error from None
+
+
+def _wait(request: Any) -> None:
+    """Wait without MPI's busy loop, which starves the other ranks when cores are too few."""
+    polls = 0
+    while not request.Test():
+        polls += 1
+        if polls < BUSY_POLLS:
+            os.sched_yield()
+        else:
+            time.sleep(0.0005)
+
+
+def _portable(error: BaseException, rank: int) -> BaseException:
+    """A copy that survives the trip to other ranks, with a note of where it arose."""
+    try:
+        copy = pickle.loads(pickle.dumps(error))
+    except Exception:
+        copy = RuntimeError(f"{type(error).__name__}: {error}")
+    copy.add_note(f"On rank {rank}:\n{''.join(traceback.format_tb(error.__traceback__))}")
+    return copy
