@@ -1,0 +1,53 @@
+"""The choices that make up one variant of SDDP."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from headrace.lp.solvers import check_solver
+from headrace.model.errors import require
+from headrace.sddp.cut_removal import CutRemoval, KeepAll
+from headrace.sddp.risk import Expectation, RiskMeasure
+from headrace.sddp.schedules import Forward
+from headrace.sddp.stopping import IterationLimit, Stopping, StoppingRule, single_rules
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """One strategy from each family.
+
+    Attributes
+    ----------
+    watch
+        Rules that are computed and recorded, but stop nothing.
+    solver
+        "fast" or "highs".
+    dependence
+        "sharing" of cuts or "expansion" of the state, which give the same cuts.
+    """
+
+    stopping: Stopping = field(default_factory=IterationLimit)
+    watch: Sequence[StoppingRule] = ()
+    forward: Forward = field(default_factory=Forward)
+    cuts: CutRemoval = field(default_factory=KeepAll)
+    risk: RiskMeasure = field(default_factory=Expectation)
+    solver: str = "fast"
+    dependence: str = "sharing"
+
+    def __post_init__(self) -> None:
+        check_solver(self.solver)
+        require(
+            self.dependence in ("sharing", "expansion"),
+            f"dependence must be sharing or expansion, not {self.dependence!r}",
+        )
+        for rule in single_rules(self.stopping, *self.watch):
+            require(
+                self.risk.is_neutral or not getattr(rule, "needs_upper_bound", False),
+                f"the {rule.name} rule goes by the mean forward cost, which bounds nothing under "
+                "risk aversion; stop by iterations, time, stall or gain_rate",
+            )
+
+    def check_stages(self, stages: int) -> None:
+        """Refuse a risk measure whose lists of parameters end before the horizon."""
+        self.risk.weights(np.zeros(1), np.ones(1), stages)

@@ -1,0 +1,40 @@
+"""A stage's cuts with the history that cut removal goes by."""
+
+import numpy as np
+
+from headrace.lp.cuts import Cuts
+from headrace.lp.solutions import Solutions
+from headrace.model.arrays import Floats, Integers
+
+
+class CutPool(Cuts):
+    """Cuts in order of age.
+
+    Attributes
+    ----------
+    last_used
+        For each cut, the last iteration in which it was made or had a nonzero dual.
+    trial_points
+        Every point [x, b] where a cut was made. Both are kept only if `keeps_history`.
+    """
+
+    def __init__(self, states: int, components: int, floor: float, keeps_history: bool) -> None:
+        super().__init__(states, components, floor)
+        self.keeps_history = keeps_history
+        self.last_used = np.empty(0)
+        self.trial_points = np.empty((0, states + components))
+
+    def add_made_at(self, rows: Floats, points: Floats, iteration: int) -> None:
+        added = self.add(rows)
+        if self.keeps_history:
+            self.last_used = np.append(self.last_used, np.full(added, float(iteration)))
+            self.trial_points = np.vstack([self.trial_points, points])
+
+    def note_use(self, solutions: Solutions, iteration: int) -> None:
+        if self.keeps_history:
+            self.last_used[solutions.cut_indices[solutions.cut_duals > 0]] = iteration
+
+    def keep(self, indices: Integers) -> None:
+        super().keep(indices)
+        if self.keeps_history:
+            self.last_used = self.last_used[indices]

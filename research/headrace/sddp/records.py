@@ -1,0 +1,99 @@
+"""What training tells its observers and stopping rules."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from headrace.model.arrays import Floats
+from headrace.sampling.estimates import Estimate, relative
+
+INTERVAL_ALPHA = 0.05
+
+
+@dataclass(frozen=True)
+class Iteration:
+    """The state of training after one iteration. Costs are in the minimising sense.
+
+    Attributes
+    ----------
+    bound
+        The best lower bound on the tree's optimum so far.
+    path_mean
+        The mean discounted cost of this iteration's forward paths.
+    forward, is_settled
+        The estimate of the policy's cost on the tree, and whether it rests on a whole sample
+        rather than on a window that is still filling.
+    cuts, cuts_made, lp_solves, handovers, seconds, cpu_seconds
+        The cuts held in all stages, and totals since the start.
+    statistics, fired
+        What the stopping and watched rules computed, and the names of those that fired.
+    """
+
+    number: int
+    bound: float
+    path_mean: float
+    forward: Estimate
+    is_settled: bool
+    paths: int
+    cuts: int
+    cuts_made: int
+    lp_solves: int
+    handovers: int
+    seconds: float
+    cpu_seconds: float
+    statistics: dict[str, float] = field(default_factory=dict)
+    fired: tuple[str, ...] = ()
+
+    def metrics(self, sign: float, is_neutral: bool) -> dict[str, float]:
+        """The record by metric name, in the model's own sense; undefined values are left out."""
+        error = self.forward.error(INTERVAL_ALPHA / 2)
+        metrics = {
+            "lower_bound": sign * self.bound,
+            "forward_mean": sign * self.forward.mean,
+            "forward_low": sign * self.forward.mean - error,
+            "forward_high": sign * self.forward.mean + error,
+        }
+        if is_neutral:
+            gap = self.forward.mean - self.bound
+            metrics |= {"forward_gap": gap, "forward_gap_relative": relative(gap, self.bound)}
+        metrics |= {
+            "forward_paths": self.paths,
+            "cuts": self.cuts,
+            "cuts_made": self.cuts_made,
+            "lp_solves": self.lp_solves,
+            "handovers": self.handovers,
+            "train_seconds": self.seconds,
+        }
+        metrics |= self.statistics
+        return {name: value for name, value in metrics.items() if math.isfinite(value)}
+
+    def to_plain(self) -> dict[str, Any]:
+        return vars(self) | {"forward": asdict(self.forward)}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Iteration":
+        typed = {"forward": Estimate(**plain["forward"]), "fired": tuple(plain["fired"])}
+        return cls(**plain | typed)
+
+
+@dataclass(frozen=True)
+class Progress:
+    """What a stopping rule may look at. It is the same on every rank.
+
+    Attributes
+    ----------
+    memory
+        Arrays that a rule needs later, under keys of its own choice. Checkpoints hold them, so
+        a rule that keeps no other state resumes exactly.
+    reference_costs
+        The present policy's cost on a fixed sample of so many paths through the tree.
+    """
+
+    history: Sequence[Iteration]
+    memory: dict[str, Floats]
+    reference_costs: Callable[[int], Floats]
+
+    @property
+    def latest(self) -> Iteration:
+        return self.history[-1]

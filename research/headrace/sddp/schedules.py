@@ -1,0 +1,95 @@
+"""How many forward paths an iteration draws, and how (ONS report, section 5)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from headrace.model.errors import require, require_count
+from headrace.sampling.paths import SampledPaths, block_size, fitting_blocks
+from headrace.sampling.points import MonteCarlo, Sampler
+from headrace.sampling.streams import Stream
+
+USUAL_BLOCKS = 5
+
+
+class Schedule(Protocol):
+    """A whole number that may change as training goes on."""
+
+    def at(self, iteration: int) -> int: ...
+
+
+@dataclass(frozen=True)
+class Phases:
+    """[first iteration, value] pairs; a value holds until the next phase starts."""
+
+    phases: Sequence[Sequence[int]]
+
+    def __post_init__(self) -> None:
+        shape = f"phases must be pairs such as [[1,1],[201,200]], not {self.phases!r}"
+        require(isinstance(self.phases, Sequence) and len(self.phases), shape)
+        previous = 0
+        for phase in self.phases:
+            require(isinstance(phase, Sequence) and len(phase) == 2, shape)
+            require_count("a phase's first iteration", phase[0], previous + 1)
+            require_count("a phase's value", phase[1])
+            previous = phase[0]
+        require(self.phases[0][0] == 1, "the first phase must start at iteration 1")
+
+    def at(self, iteration: int) -> int:
+        return next(value for first, value in reversed(self.phases) if first <= iteration)
+
+
+def scheduled(value: int | Schedule, iteration: int) -> int:
+    return value.at(iteration) if hasattr(value, "at") else value
+
+
+def check_schedule(name: str, value: int | Schedule) -> list[int]:
+    """Refuse a value that is no count, and return those that can be known in advance."""
+    values = (
+        [pair[1] for pair in value.phases] if isinstance(value, Phases) else [scheduled(value, 1)]
+    )
+    for count in values:
+        require_count(name, count)
+    return values
+
+
+@dataclass(frozen=True)
+class Forward:
+    """How the forward pass samples the tree.
+
+    Attributes
+    ----------
+    backward_paths
+        How many of the paths give trial points, and so cuts; None for all.
+    blocks
+        M, the independent blocks of an LHS or RQMC sample; None for as many as fit, up to 5.
+    window
+        An iteration with one path or block has no variance of its own, so its interval comes
+        from this many of the latest iterations.
+    """
+
+    paths: int | Schedule = 1
+    sampler: Sampler = field(default_factory=MonteCarlo)
+    backward_paths: int | None = None
+    blocks: int | None = None
+    window: int = 100
+
+    def __post_init__(self) -> None:
+        counts = check_schedule("paths", self.paths)
+        for count in counts:
+            block_size(count, self.sampler, self._blocks(count))
+        require_count("window", self.window, 2)
+        if self.backward_paths is not None:
+            require_count("backward_paths", self.backward_paths)
+            require(
+                hasattr(self.paths, "at") or self.backward_paths <= counts[0],
+                f"backward_paths ({self.backward_paths}) exceeds paths ({counts[0]})",
+            )
+
+    def draw(self, iteration: int, stream: Stream) -> SampledPaths:
+        count = scheduled(self.paths, iteration)
+        stream = stream.child("forward", iteration)
+        return SampledPaths(count, stream, self.sampler, self._blocks(count))
+
+    def _blocks(self, paths: int) -> int:
+        return fitting_blocks(paths, USUAL_BLOCKS) if self.blocks is None else self.blocks

@@ -1,0 +1,37 @@
+"""Follow a policy along a batch of paths, stage by stage."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+from headrace.lp.cuts import Cuts
+from headrace.lp.solutions import Solutions
+from headrace.lp.solvers import Solvers
+from headrace.model.arrays import Floats
+from headrace.model.problem import Problem
+
+
+class Visit(NamedTuple):
+    """One stage of a batch of paths. `cost` is discounted, with any terminal cost."""
+
+    stage: int
+    incoming: Floats
+    realisations: Floats
+    solutions: Solutions
+    cost: Floats
+
+
+def walk(
+    problem: Problem,
+    solvers: Solvers,
+    cuts: Sequence[Cuts],
+    path: Iterable[Floats],
+    with_columns: bool = False,
+) -> Iterator[Visit]:
+    incoming, weight = problem.initial_state[None], 1.0
+    for stage, realisations in enumerate(path):
+        solutions = solvers.solve(stage, cuts[stage], incoming, realisations, with_columns)
+        is_terminal = problem.terminal is not None and stage == len(cuts) - 1
+        cost = weight * (solutions.values if is_terminal else solutions.costs)
+        yield Visit(stage, incoming, realisations, solutions, cost)
+        incoming = solutions.states
+        weight *= problem.stages[stage].discount
