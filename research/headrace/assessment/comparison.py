@@ -1,0 +1,32 @@
+"""Paired Student-t comparisons on common random numbers (de Queiroz 2011, tables 4.2 and 5.9)."""
+
+from collections.abc import Mapping
+from itertools import combinations
+
+import pandas as pd
+
+from headrace.assessment.pgp import PolicyCosts
+from headrace.model.errors import require, require_between
+from headrace.sampling.estimates import Estimate
+
+COLUMNS = ["first", "second", "difference", "half_width", "p_value"]
+
+
+def compare(costs: Mapping[str, PolicyCosts], level: float = 0.9) -> pd.DataFrame:
+    """For each pair, the mean of first less second, with a two-sided interval and p-value.
+
+    Evaluate all with the same seed and paths. Each row holds by itself, not jointly.
+    """
+    require_between("level", level, 0, 1, ends="()")
+    rows = []
+    for (first, one), (second, other) in combinations(costs.items(), 2):
+        require(
+            (len(one.total), one.block_size) == (len(other.total), other.block_size),
+            f"{first} and {second} were evaluated on different samples and cannot be paired",
+        )
+        change = Estimate.of(one.total - other.total, one.block_size)
+        below = change.p_value_below(0.0)
+        is_same = change.mean == 0 and change.deviation == 0
+        p_value = 1.0 if is_same else 2 * min(below, 1 - below)
+        rows.append((first, second, change.mean, change.error((1 - level) / 2), p_value))
+    return pd.DataFrame(rows, columns=COLUMNS)

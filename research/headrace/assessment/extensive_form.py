@@ -1,0 +1,148 @@
+"""The exact optimum of a small tree, as one LP. It shares no code with SDDP, which it checks."""
+
+from collections.abc import Sequence
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from headrace.lp.highs_model import pass_lp, silent_highs
+from headrace.model.arrays import Floats, Integers
+from headrace.model.errors import InputError, StageError, require
+from headrace.model.limits import MAX_EXTENSIVE_COLUMNS, check_limit
+from headrace.model.problem import Problem
+from headrace.sddp.risk import Expectation, MeanAVaR, MeanSemideviation, RiskMeasure, at_stage
+
+Linear = tuple[Integers, Floats]  # columns and their coefficients
+
+
+def solve_extensive_form(tree: Problem, risk: RiskMeasure | None = None) -> float:
+    """The optimum of a finite problem, in the model's own sense.
+
+    Knows the expectation, mean-AV@R and the mean-upper-semideviation of order 1.
+    """
+    require(tree.is_finite, "the extensive form needs a finite tree: call sample_tree first")
+    nodes, columns = 1, 0
+    for index, stage in enumerate(tree.stages):
+        nodes *= len(tree.outcomes(index).probabilities)
+        columns += nodes * len(stage.cost)
+    check_limit("columns in the extensive form", columns, MAX_EXTENSIVE_COLUMNS)
+    return tree.sign * _ExtensiveForm(tree, risk or Expectation()).solve()
+
+
+def _combine(terms: Sequence[tuple[float, Linear]]) -> Linear:
+    columns = np.concatenate([term[0] for _, term in terms])
+    return columns, np.concatenate([factor * term[1] for factor, term in terms])
+
+
+class _ExtensiveForm:
+    def __init__(self, tree: Problem, risk: RiskMeasure) -> None:
+        self._tree, self._risk = tree, risk
+        self._column_bounds: list[Floats] = []
+        self._row_bounds: list[Floats] = []
+        self._entries: list[tuple[Integers, Integers, Floats]] = []
+        self._columns = self._rows = 0
+        self._one = self._add_columns(np.ones(1), np.ones(1))
+
+    def solve(self) -> float:
+        start = self._add_columns(self._tree.initial_state, self._tree.initial_state)
+        columns, weights = self._future(0, start, np.empty((1, 0)))
+        rows, entry_columns, values = map(np.concatenate, zip(*self._entries, strict=True))
+        matrix = sparse.csr_array((values, (rows, entry_columns)), (self._rows, self._columns))
+        highs = silent_highs()
+        highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
+        (lower, upper), (low, high) = np.hstack(self._column_bounds), np.hstack(self._row_bounds)
+        pass_lp(
+            highs, np.bincount(columns, weights, self._columns), (lower, upper), matrix, (low, high)
+        )
+        highs.run()
+        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+            raise StageError(
+                f"the extensive form has no optimum: {highs.modelStatusToString(status)}"
+            )
+        return highs.getObjectiveValue()
+
+    def _future(self, index: int, states: Integers, previous: Floats) -> Linear:
+        """The risk-adjusted cost from stage `index` on, below one node of the stage before."""
+        if index == len(self._tree.stages):
+            return self._terminal(states, previous[0])
+        noise = self._tree.outcomes(index)
+        outcomes = noise.shocks.apply(self._tree.process[index].forecast(previous))
+        costs = [self._node(index, states, realisation) for realisation in outcomes]
+        return self._measure(costs, noise.probabilities, self._tree.first_stage + index)
+
+    def _node(self, index: int, states: Integers, realisation: Floats) -> Linear:
+        stage = self._tree.stages[index]
+        own = self._add_columns(stage.lower, stage.upper)
+        matrix = stage.matrix_at(realisation).tocoo()
+        coupling = stage.state_matrix.copy()
+        if (entries := stage.random_state_coefficients) is not None:
+            np.add.at(coupling, (entries.row, entries.column), entries.values(realisation))
+        rows, columns = coupling.nonzero()
+        self._entries.append((self._rows + matrix.row, own[matrix.col], matrix.data))
+        self._entries.append((self._rows + rows, states[columns], -coupling[rows, columns]))
+        self._add_rows(*stage.row_bounds(stage.rhs + stage.random_matrix @ realisation))
+        future = self._future(index + 1, own[stage.states], realisation[None])
+        present = [
+            (1.0, (own, stage.cost_at(realisation))),
+            (stage.constant, self._unit(self._one)),
+        ]
+        return _combine([*present, (stage.discount, future)])
+
+    def _terminal(self, states: Integers, realisation: Floats) -> Linear:
+        if (terminal := self._tree.terminal) is None:
+            return self._one, np.zeros(1)
+        theta = self._variable(terminal.floor)
+        for cut in terminal.cuts:
+            slopes, rest = cut[1 : 1 + len(states)], cut[1 + len(states) :]
+            side = cut[0] + rest @ realisation[: len(rest)]
+            self._constrain(_combine([(1, theta), (-1, (states, slopes))]), side)
+        return theta
+
+    def _measure(self, costs: list[Linear], probabilities: Floats, stage: int) -> Linear:
+        risk = self._risk
+        if risk.is_neutral or len(costs) == 1:
+            return _combine(list(zip(probabilities, costs, strict=True)))
+        costs = [self._named(cost) for cost in costs]
+        mean = self._named(_combine(list(zip(probabilities, costs, strict=True))))
+        if isinstance(risk, MeanAVaR):
+            weight, alpha = at_stage(risk.weight, stage), at_stage(risk.alpha, stage)
+            quantile = self._variable(-np.inf)
+            excess = self._mean_excess(costs, probabilities, quantile)
+            return _combine([(1 - weight, mean), (weight, quantile), (weight / alpha, excess)])
+        if isinstance(risk, MeanSemideviation) and at_stage(risk.order, stage) == 1:
+            excess = self._mean_excess(costs, probabilities, mean)
+            return _combine([(1, mean), (at_stage(risk.weight, stage), excess)])
+        raise InputError(f"{risk} has no extensive form that is a linear program")
+
+    def _mean_excess(self, costs: list[Linear], probabilities: Floats, level: Linear) -> Linear:
+        excesses = [self._variable(0.0) for _ in costs]
+        for excess, cost in zip(excesses, costs, strict=True):
+            self._constrain(_combine([(1, excess), (-1, cost), (1, level)]), 0.0)
+        return _combine(list(zip(probabilities, excesses, strict=True)))
+
+    def _named(self, expression: Linear) -> Linear:
+        """A single variable equal to `expression`, which keeps the rows that use it short."""
+        variable = self._variable(-np.inf)
+        self._constrain(_combine([(1, variable), (-1, expression)]), 0.0, 0.0)
+        return variable
+
+    def _variable(self, lower: float) -> Linear:
+        return self._unit(self._add_columns(np.array([lower]), np.array([np.inf])))
+
+    @staticmethod
+    def _unit(column: Integers) -> Linear:
+        return column, np.ones(1)
+
+    def _constrain(self, expression: Linear, lower: float, upper: float = np.inf) -> None:
+        self._entries.append((np.full(len(expression[0]), self._rows), *expression))
+        self._add_rows(np.array([lower]), np.array([upper]))
+
+    def _add_columns(self, lower: Floats, upper: Floats) -> Integers:
+        self._column_bounds.append(np.array([lower, upper]))
+        self._columns += len(lower)
+        return np.arange(self._columns - len(lower), self._columns)
+
+    def _add_rows(self, lower: Floats, upper: Floats) -> None:
+        self._row_bounds.append(np.array([lower, upper]))
+        self._rows += len(lower)
