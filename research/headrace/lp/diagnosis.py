@@ -36,9 +36,9 @@ def explain_failure(
     problem: Problem, stage: int, incoming: Floats, realisation: Floats, folder: Path | None = None
 ) -> StageError:
     """The error to raise when `stage`, counted from 0, has no optimum. Writes its LP."""
-    arrays = problem.stages[stage]
+    arrays, number = problem.stages[stage], problem.first_stage + stage
     highs = new_highs(arrays, incoming, realisation)
-    written = _write_lp(highs, arrays, stage, folder)
+    written = _write_lp(highs, arrays, number, folder)
     highs.setOptionValue("presolve", "off")  # Presolve cannot tell infeasible from unbounded.
     highs.run()
     status = highs.getModelStatus()
@@ -54,7 +54,7 @@ def explain_failure(
             "is numerical: choose units that bring the coefficients closer together."
         ]
     lines = [
-        f"stage {stage + 1} {verdict}.",
+        f"stage {number} {verdict}.",
         f"  incoming state: {_assignments(problem.incoming_names(stage), incoming)}",
         f"  realisation: {_assignments(problem.process[stage].names, realisation)}",
         *findings,
@@ -90,7 +90,7 @@ def _conflict(highs: highspy.Highs, stage: Stage, sides: Floats) -> list[str]:
 
 def _runaway(highs: highspy.Highs, stage: Stage) -> str:
     """The variables along which the objective improves for ever."""
-    _, found, ray = highs.getPrimalRay()
+    _, found, ray = highs.getPrimalRay()  # type: ignore[attr-defined]
     if not found:  # HiGHS gives no ray for an LP without coefficients.
         cost = np.array(highs.getLp().col_cost_)
         ray = np.where(np.isinf(np.where(cost < 0, stage.upper, stage.lower)), -cost, 0.0)
@@ -101,13 +101,13 @@ def _runaway(highs: highspy.Highs, stage: Stage) -> str:
     return f"  the objective improves without limit as: {_listing(moves)}"
 
 
-def _write_lp(highs: highspy.Highs, stage: Stage, index: int, folder: Path | None) -> str:
+def _write_lp(highs: highspy.Highs, stage: Stage, number: int, folder: Path | None) -> str:
     for column, name in enumerate(_lp_names(stage.column_names)):
         highs.passColName(column, name)
     for row, name in enumerate(_lp_names(stage.row_names)):
         highs.passRowName(row, name)
     try:
-        path = Path(folder or tempfile.mkdtemp(prefix="headrace-")) / f"stage_{index + 1}.lp"
+        path = Path(folder or tempfile.mkdtemp(prefix="headrace-")) / f"stage_{number}.lp"
         path.parent.mkdir(parents=True, exist_ok=True)
         path.touch()
     except OSError as error:
@@ -148,7 +148,7 @@ def scaling_warning(problem: Problem) -> str | None:
     ρ is left out: it only shifts right-hand sides, so small entries there do no harm.
     """
     faults = [
-        (excess, f"in stage {index + 1}, {text}")
+        (excess, f"in stage {problem.first_stage + index}, {text}")
         for index, stage in enumerate(problem.stages)
         for excess, text in _scaling_faults(stage, problem.incoming_names(index))
     ]

@@ -177,9 +177,10 @@ def _minimum(highs: highspy.Highs) -> float:
 
 def _no_bound(tree: Problem, index: int) -> InputError:
     side, what = ("above", "reward") if tree.maximise else ("below", "cost")
+    number = tree.first_stage + index
     return InputError(
         f"cannot derive a bound on the future {what}: nothing bounds the {what} of stage "
-        f"{index + 1} from {side} over the states it may be given. Set future_bound "
+        f"{number} from {side} over the states it may be given. Set future_bound "
         f"(case.future_bound for an SOF file) to a value that the {what} of the remaining stages "
         f"is never {side}, or bound the states. If the stage is unbounded on its own and only "
         "later stages would restrain it, bound its variables: it has no cuts when training starts."

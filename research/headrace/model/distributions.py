@@ -151,9 +151,9 @@ def joint_noise(
     if len(finite) < len(sources) or math.prod(sizes) > max(MAX_COMBINATIONS, *sizes):
         dimension = sum(map(_dimension, sources))
         return ContinuousNoise(dimension, partial(_draw, tuple(sources), tuple(multiplies)))
-    probabilities = reduce(np.kron, (source.probabilities for source in finite))
+    probabilities = reduce(_all_pairs, (source.probabilities[:, None] for source in finite))
     values = reduce(_all_pairs, (source.outcomes for source in finite))
-    return FiniteNoise(_shocks(values, multiplies), probabilities)
+    return FiniteNoise(_shocks(values, multiplies), probabilities.prod(axis=1))
 
 
 def finite_array(name: str, values: ArrayLike) -> Floats:
