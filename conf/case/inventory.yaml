@@ -1,0 +1,10 @@
+# A synthetic inventory problem with seasonal, gamma-distributed demand.
+_target_: headrace.problems.inventory.inventory
+stages: 12
+discount: 1.0
+order_cost: 2.0
+holding_cost: 0.2
+shortage_cost: 6.0
+order_limit: 120.0
+initial_stock: 100.0
+seasonality: 0.3
