@@ -88,7 +88,7 @@ def read_plants(
 
     `regions` are those with demand. Faults go to `tables.faults`, and then the result is None.
     """
-    table, machines, changes = map(tables.read, (PLANTS, MACHINES, CHANGES))
+    table, changes = tables.read(PLANTS), tables.read(CHANGES)
     history, recent = tables.read(INFLOWS), tables.read(RECENT_INFLOWS)
     if table is None:
         return None
@@ -100,7 +100,10 @@ def read_plants(
     gauges = (*table["gauge"], *table["name"]) if history is None else history.other_names
     table = _resolve_names(table, regions, gauges)
     _check_plants(table)
-    groups = _read_machines(machines, table)
+    faults_before = len(tables.faults)
+    groups = _read_machines(tables.read(MACHINES), table)
+    if len(tables.faults) == faults_before:  # otherwise a plant's machines may be the faulty ones
+        _check_capacity(table, groups)
     base = {column.name: table[column.name] for column in _CHANGING}
     by_stage = Schedule(calendar, {"name": table["name"]}, base, changes)
     by_stage.check_order("min_fraction", "max_fraction")
@@ -157,10 +160,13 @@ def _read_machines(machines: Table | None, table: Table) -> list[list[Machines]]
             if row >= 0:
                 head = head if head > 0 else usual_head[row]
                 groups[row].append(Machines(_whole(units), power, head, _whole(stage)))
+    return groups
+
+
+def _check_capacity(table: Table, groups: list[list[Machines]]) -> None:
     for row in np.flatnonzero((table["productivity"] > 0) & (table["capacity"] == 0)):
         if not groups[row]:
             table.fault(int(row), "capacity", "give it, or a row in machines", unless_faulty=True)
-    return groups
 
 
 def _read_flows(history: Table, recent: Table | None, table: Table) -> Flows:

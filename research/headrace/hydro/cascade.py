@@ -14,8 +14,10 @@ REGIONS = ("R1", "R2", "R3", "R4")
 PLANT_SHARE = (0.5, 0.22, 0.14, 0.14)
 WETTEST_MONTH = np.array([1, 8, 1, 2])
 SEASONALITY = np.array([0.6, 0.3, 0.7, 0.9])
-# Its demand over its mean inflow energy: some regions import and some export.
-DEMAND_SHARE = np.array([1.15, 1.1, 1.25, 0.8])
+# Its demand relative to its inflow energy: some regions import and some export.
+DEMAND_WEIGHT = np.array([1.0, 1.0, 1.1, 0.75])
+# The whole system's demand over its mean inflow energy.
+DEMAND_RATIO = 1.12
 LINKS = ((0, 1), (0, 2), (0, 3), (2, 3))
 
 LEVELS = ("high", "medium", "low")
@@ -61,7 +63,8 @@ def synthetic_cascade(
         past=history[-1, ::-1],
     )
     note = f"Synthetic data: {plants} made-up hydro plants, flows and loads, from seed {seed}."
-    demand = DEMAND_SHARE * np.bincount(region, energy)
+    demand = DEMAND_WEIGHT * np.bincount(region, energy)
+    demand *= DEMAND_RATIO * energy.sum() / demand.sum()
     return aggregate(hydro, flows, _grid(calendar, demand, note))
 
 

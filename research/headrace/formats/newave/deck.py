@@ -75,6 +75,12 @@ class Deck:
     def note(self, key: str, message: str) -> None:
         self.notes.append(f"{self.label(key)}: {message}")
 
+    def check_coverage(self, key: str, missing: int, plants: int, what: str) -> None:
+        """Whole files leave out a few plants. One that leaves out many has lost its end."""
+        self.require(missing <= max(plants / 5, 8), key, f"the file seems cut off: {what}")
+        if missing:
+            self.note(key, f"{what}.")
+
     def require_files(self, *keys: str) -> None:
         """Name all the files that are missing, at once."""
         missing = [self.name(key) for key in keys if self.find(key) is None]

@@ -82,9 +82,8 @@ def apply_modifications(
         except (ValueError, IndexError, KeyError):
             message = f"line {number} is unreadable or cut off: {line.strip()[:80]!r}"
             raise deck.error("modif", message) from None
-    if absent:
-        message = f"no records for plant {listed(sorted(absent))}, marked as modified"
-        deck.note("modif", f"{message}; check that the file is not cut off.")
+    what = f"no records for plant {listed(sorted(absent))}, which CONFHD marks as modified"
+    deck.check_coverage("modif", len(absent), len(modified), what)
     if skipped:
         deck.note("modif", f"records left out: {counted(skipped)}.")
 

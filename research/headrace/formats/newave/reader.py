@@ -34,6 +34,7 @@ def read_deck(
     """
     require(group_by in ("submarket", "ree"), f"group_by is submarket or ree, not {group_by!r}")
     deck = Deck(path)
+    deck.require(deck.open("arquivos").dsvagua, "arquivos", "the file is cut off")
     deck.require_files(*_NEEDED)
     horizon = Horizon(deck, stages, discount)
     network = Network(deck, horizon)

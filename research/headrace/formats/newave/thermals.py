@@ -41,8 +41,9 @@ def read_thermals(deck: Deck, horizon: Horizon, network: Network) -> Thermals:
     data = _registered(deck, horizon, plants)
     if deck.find("expt") or not (plants["status"] == "EX").all():
         _apply_changes(deck, horizon, list(plants[_CODE]), set(names), data)
-    if len(idle := plants["nome_usina"][~data["POTEF"].any(axis=0)]):
-        deck.note("expt", f"no power for {listed(idle)}; check that the file is not cut off.")
+    idle = plants["nome_usina"][~data["POTEF"].any(axis=0) & (plants["status"] != "EX")]
+    what = f"no power for {listed(idle)}, marked EE or NE"
+    deck.check_coverage("expt", len(idle), len(plants), what)
     power = np.maximum(data["POTEF"] - _maintenance(deck, horizon, list(plants[_CODE])), 0)
     available = available_power(
         power, data["TEIFT"] / 100, data["IPTER"] / 100, factor=data["FCMAX"] / 100
