@@ -11,7 +11,7 @@ import numpy as np
 REGIONS = ("SE", "S", "NE", "N")
 FIRST_YEAR, YEARS, SEED = 1931, 80, 2010
 # The real means would meet the dissertation's demand with hardly any thermal dispatch.
-DRYNESS = 0.8
+DRYNESS = 0.75
 
 MEAN = (
     (56410, 59040, 55130, 41790, 30180, 25780, 21380, 17850, 17720, 21320, 27230, 41250),

@@ -32,7 +32,7 @@ SETTINGS = Spec(
     ),
     required=False,
 )
-NOTES = Spec("notes", (Column("note", "text"),), ("note",), required=False)
+NOTES = Spec("case_notes", (Column("note", "text"),), ("note",), required=False)
 
 DEMAND = Spec("demand", (STAGE, MONTH, LEVEL), ("stage", "month", "level"), _amount("demand"))
 OTHER_GENERATION = replace(DEMAND, name="other_generation", others=Column("power"), required=False)

@@ -91,7 +91,7 @@ def _grid_tables(system: PowerSystem) -> NamedTables:
     settings = ("stages", "start_month", "start_year", "discount")
     yield "settings", [settings, [getattr(calendar, name) for name in settings]]
     if system.notes:
-        yield "notes", [["note"], *([note] for note in dict.fromkeys(system.notes))]
+        yield "case_notes", [["note"], *([note] for note in dict.fromkeys(system.notes))]
     yield from _load_tables(system)
     yield from _exchange_tables(system)
     thermals, deficits = system.thermals, system.deficits

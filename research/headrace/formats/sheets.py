@@ -22,6 +22,8 @@ MAX_CELLS = 20_000_000
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 
+# A small accented letter in UTF-8, which no one would type in Windows-1252.
+_UTF8_LETTER = re.compile(rb"\xc3[\xa1-\xbc]")
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -79,7 +81,13 @@ def read_text(path: Path) -> TextSheet:
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding).rstrip("\x1a\0")
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if encoding == "utf-8-sig" and _UTF8_LETTER.search(data):
+                line = data.count(b"\n", 0, error.start) + 1
+                raise InputError(
+                    f"{path.name}, row {line}: the file mixes UTF-8 with another encoding; "
+                    "save it again as CSV"
+                ) from None
             continue
         if "\0" not in text:
             separators = sum(map(text.count, (*TextSheet.separators[1:], "\n")))

@@ -17,7 +17,7 @@ from headrace.model.errors import InputError
 from headrace.model.limits import MAX_SERIES, check_limit
 
 _TITLE_ROWS = 50
-_REMARKS = {"comment", "comments", "note", "notes", "obs", "observacao", "observacoes"}
+_REMARKS = re.compile(r"(comment|note|remark|nota|comentario)s?|obs\.?|observac(ao|oes)")
 _PORTUGUESE = {"ano": "year", "mes": "month", "nome": "name", "regiao": "region", "custo": "cost"}
 _GAP_MARKS = {"", "na", "n/a", "#n/a", "n/d", "#n/d", "nan", "null", "none"}
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
@@ -100,7 +100,7 @@ def _match_header(
     for position, cell in enumerate(header):
         text, name = as_text(cell), _column_name(cell, spec)
         key = name_key(name or text)
-        if name is None and (not key or key in _REMARKS or key.startswith("unnamed:")):
+        if name is None and (not key or _REMARKS.fullmatch(key) or key.startswith("unnamed:")):
             continue
         if key in seen:
             faults.add(f"{place}, column {text}: the column appears twice")
