@@ -9,9 +9,13 @@ import pytest
 from inewave.newave import Hidr
 from pytest import approx
 
+import headrace as hr
 from headrace.formats.csv_case import read_case
 from headrace.formats.csv_writer import write_case
 from headrace.formats.newave.reader import read_deck
+from headrace.hydro.inflow_par import PeriodicAutoregressiveInflows
+from headrace.hydro.stage_model import build_problem
+from headrace.hydro.what_if import WhatIf
 from headrace.model.errors import InputError
 
 SE, S, NE, N = range(4)
@@ -234,3 +238,23 @@ def test_bad_keys_are_refused(tmp_path):
         read_deck(tmp_path / "nowhere")
     with pytest.raises(InputError, match="submarket or ree"):
         read_deck(tmp_path, group_by="basin")
+
+
+@pytest.mark.parametrize("group_by", ["submarket", "ree"])
+def test_training_on_the_deck_reaches_the_extensive_form(original, group_by):
+    short = read_deck(original, stages=3, group_by=group_by)
+    # With demand raised, water has a value even over three months.
+    short = WhatIf(demand_scale=1.3, initial_storage=0.1).apply(short)
+    problem = build_problem(short, PeriodicAutoregressiveInflows().fit(short))
+    tree = hr.sample_tree(problem, hr.ConstantBranches(3), hr.LatinHypercube(), seed=0)
+    training = hr.train(tree, hr.Algorithm(stopping=hr.IterationLimit(80), solver="highs"), seed=0)
+    assert training.bound == approx(hr.solve_extensive_form(tree), rel=1e-5)
+
+
+def test_a_blank_line_among_records_loses_nothing(system, deck):
+    for name in ("CONFT", "EXPT", "MANUTT", "CLAST", "DSVAGUA", "C_ADIC", "CONFHD", "DGER"):
+        edit(deck / f"{name}.DAT", r"\A(.*\n){6}", r"\g<0>\n")
+    spaced = read_deck(deck, stages=84)
+    assert spaced.thermals.max_generation == approx(system.thermals.max_generation)
+    assert spaced.load.demand == approx(system.load.demand)
+    assert spaced.reservoirs.diversion.intercept == approx(system.reservoirs.diversion.intercept)

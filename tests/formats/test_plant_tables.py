@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from doc_pages import run_page
 from headrace.formats.csv_case import read_case
 from headrace.model.errors import InputError
 
@@ -93,3 +94,15 @@ def test_all_faults_are_listed_at_once(tmp_path):
 def test_a_fault_is_named(tmp_path, tables, message):
     with pytest.raises(InputError, match=message):
         read_case(write(tmp_path, **tables))
+
+
+def test_the_examples_in_the_docs(tmp_path):
+    names = run_page("docs/plants.md", tmp_path).names
+    limits = [names[key].reservoirs.max_generation.intercept[2] for key in ("system", "earlier")]
+    assert limits[1].sum() > limits[0].sum()
+    shown = (tmp_path / "river" / "plants.csv").read_text()
+    inflows = CASE["inflows"].replace("Serra Alta,Ilha,São João", "Upper,Middle,Lower")
+    write(tmp_path, plants=shown, inflows=inflows)
+    for name in ("machines", "plant_changes", "recent_inflows"):
+        (tmp_path / f"{name}.csv").unlink()
+    assert read_case(tmp_path).reservoirs.max_storage[0] == approx([245])

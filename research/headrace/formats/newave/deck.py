@@ -110,7 +110,7 @@ class Deck:
         import inewave.newave  # slow, and only decks need it
 
         if key not in self._opened:
-            content = self.content(key) if key == "hidr" else self.text(key)
+            content = self.content(key) if key == "hidr" else _without_gaps(key, self.text(key))
             reader = getattr(inewave.newave, _CLASSES.get(key, key.capitalize()))
             try:
                 self._opened[key] = reader.read(content)
@@ -148,6 +148,21 @@ def _is_cut_off(key: str, text: str) -> bool:
         *earlier, unended = text.split("\n")
         return bool(unended.strip()) and all(len(unended) < len(line) for line in earlier[-3:])
     return len(last) < _LAST_LINE_WIDTH.get(key, 0)
+
+
+def _without_gaps(key: str, text: str) -> str:
+    """Drop the blank lines among records, at which inewave would stop reading in silence."""
+    lines = text.split("\n")[:-1]
+    heading = 3 if key in ("exph", "vazpast") else 2  # these lines are skipped, blank or not
+    kept, closed = lines[:heading], 0
+    for line in lines[heading:]:
+        closed += bool(_CLOSING_LINE.match(line))
+        # In SISTEMA's second block, a blank line parts the two directions of an exchange.
+        parts_directions = key == "sistema" and closed == 1
+        is_heading = key in ("sistema", "patamar", "clast") and _CLOSING_LINE.match(kept[-1])
+        if line.strip() or parts_directions or is_heading:
+            kept.append(line)
+    return "\n".join(kept) + "\n"
 
 
 def _decode(content: bytes) -> str:

@@ -133,7 +133,9 @@ def _maintenance(deck: Deck, horizon: Horizon, codes: list[int]) -> Floats:
 
 def _costs(deck: Deck, horizon: Horizon, classes: list[int]) -> Floats:
     """The cost of each plant's class, as (study stages, plants)."""
-    table = deck.table("clast", "usinas", _CODE).drop_duplicates([_CODE, "indice_ano_estudo"])
+    table = deck.table("clast", "usinas", _CODE, "indice_ano_estudo")
+    deck.require(len(table), "clast", "there is no class")
+    table = table.drop_duplicates([_CODE, "indice_ano_estudo"])
     by_year = table.pivot(index="indice_ano_estudo", columns=_CODE, values="valor")
     costs = by_year.reindex(index=_study_years(horizon) + 1, columns=classes).to_numpy(float).copy()
     for record in deck.table("clast", "modificacoes", _CODE, "custo").itertuples():
