@@ -50,7 +50,7 @@ class Assessor:
         self.finished = {} if finished is None else finished
 
     def on_progress(self, task: str, done: int, total: int) -> None:
-        """Called on every rank after a batch of "paths" or a finished tree of "trees"."""
+        """Called on every rank as "paths", "trees" or a better "policy" get done."""
 
     def heartbeat(self) -> None:
         """Called often during long work; may raise to break off."""

@@ -1,7 +1,7 @@
 """The cost of a policy on the true process: PGP (de Queiroz 2011, 4.1)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -24,7 +24,7 @@ class PathSample:
     """How PGP draws its paths: `count` of them, in `blocks` (by default up to 25) if not by MC."""
 
     count: int = 2_000
-    sampler: Sampler = MonteCarlo()
+    sampler: Sampler = field(default_factory=MonteCarlo)
     blocks: int | None = None
 
     def __post_init__(self) -> None:

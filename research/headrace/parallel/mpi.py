@@ -10,6 +10,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,7 @@ class Mpi:
         starts = range(len(rows) + 1) if starts is None else starts
         units, width = len(starts) - 1, rows.size // len(rows)
         ends = [starts[rank * units // self.size] * width for rank in range(self.size + 1)]
-        counts = [stop - start for start, stop in zip(ends, ends[1:], strict=False)]
+        counts = [stop - start for start, stop in pairwise(ends)]
         layout = [rows, counts, ends[:-1], self._mpi.DOUBLE]
         _wait(self._world.Iallgatherv(self._mpi.IN_PLACE, layout))
 

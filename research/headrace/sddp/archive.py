@@ -1,39 +1,22 @@
-"""Versioned files of plain arrays, written so that a crash never leaves half of one.
+"""Versioned files of plain arrays.
 
 An archive is a NumPy ``.npz`` file. Its array ``header`` holds UTF-8 JSON with at least
 ``kind`` and ``format_version``. Nothing is pickled, and the zip checksums reveal damage.
 """
 
 import json
-import os
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from headrace.model.arrays import Floats
 from headrace.model.errors import InputError, require
+from headrace.model.files import check_version, replacing
 from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A file that takes the place of `path` only once it is whole and on disk."""
-    partial = path.with_name(f"{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def write_archive(
@@ -62,10 +45,7 @@ def read_archive(path: Path, kind: str, newest: int) -> tuple[dict[str, Any], di
     except _DAMAGE as error:
         raise InputError(f"{path} is damaged, or is no Headrace {kind} ({error})") from None
     require(found == kind, f"{path} is a {found}, not a {kind}")
-    require(
-        version <= newest,
-        f"{path} has {kind} format {version}, newer than the {newest} this Headrace reads: upgrade",
-    )
+    check_version(path, version, newest)
     return header, arrays
 
 

@@ -140,7 +140,7 @@ def with_terminal_policy(
     require_count("the terminal stage", stage)
     require(
         first <= stage < first + len(rows) and len(rows[stage - first]),
-        f"{path} covers stages {first} to {first + len(rows) - 1}, with no cuts after stage {stage}",
+        f"{path} has stages {first} to {first + len(rows) - 1}, and no cuts after stage {stage}",
     )
     require(header["maximise"] == problem.maximise, f"{path} optimises in the other direction")
     saved, states = tuple(header["slope_names"][stage - first]), problem.stages[-1].state_names

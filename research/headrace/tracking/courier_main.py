@@ -1,0 +1,85 @@
+"""The courier's own side: read orders from standard input, and answer on standard output."""
+
+import fcntl
+import json
+import os
+import queue
+import signal
+import sys
+import threading
+import time
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from headrace.tracking.journal import JOURNAL_FILE
+from headrace.tracking.store import open_client, without_credentials
+from headrace.tracking.upload import Upload
+
+SECONDS_BETWEEN_SENDS = 2.0
+SECONDS_AFTER_FAILURE = 15.0
+LAST_ATTEMPTS = 2
+
+Orders = queue.SimpleQueue[dict[str, Any] | None]
+_client = cache(open_client)
+
+
+class _Delivery:
+    def __init__(self, uri: str, folder: Path) -> None:
+        self._uri, self._folder = uri, folder
+        self._upload: Upload | None = None
+
+    def attempt(self, status: str | None = None) -> str | None:
+        """Send what is new; returns what went wrong, if anything did."""
+        try:
+            self._upload = self._upload or Upload(_client(self._uri), self._uri, self._folder)
+            self._upload.send()
+            if status in ("FAILED", "KILLED"):  # which the run may have been unable to write down
+                self._upload.set_status(status)
+        except Exception as error:
+            message = without_credentials(str(error) or type(error).__name__, self._uri)
+            return " ".join(message.split())[:200]
+        return None
+
+
+def _deliver(uri: str, folder: Path, orders: Orders) -> str | None:
+    """Follow one journal until the run ends. If the orders just stop, it was killed outright."""
+    delivery = _Delivery(uri, folder)
+    with (folder / JOURNAL_FILE).open("ab") as journal:
+        # The courier of a killed run may still be at work when the run is resumed.
+        fcntl.flock(journal, fcntl.LOCK_EX)
+        pause = 0.0
+        while True:
+            try:
+                order = orders.get(timeout=pause)
+                break
+            except queue.Empty:
+                pause = SECONDS_AFTER_FAILURE if delivery.attempt() else SECONDS_BETWEEN_SENDS
+        for attempt in range(LAST_ATTEMPTS):
+            time.sleep(attempt)
+            if not (problem := delivery.attempt(order["finish"] if order else "FAILED")):
+                break
+    if order is None:
+        os._exit(0)
+    return problem
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # SLURM signals every process of a job
+    answers, sys.stdout = sys.stdout, sys.stderr
+    orders: Orders = queue.SimpleQueue()
+
+    def listen() -> None:
+        for line in sys.stdin:
+            orders.put(json.loads(line))
+        orders.put(None)
+
+    threading.Thread(target=listen, daemon=True).start()
+    while order := orders.get():
+        problem = _deliver(order["uri"], Path(order["follow"]), orders)
+        print(json.dumps(problem), file=answers, flush=True)
+    os._exit(0)
+
+
+if __name__ == "__main__":
+    main()

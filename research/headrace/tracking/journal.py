@@ -1,0 +1,114 @@
+"""Everything a run has to tell MLflow, as an append-only file of JSON lines in its folder.
+
+The run only writes here, which is quick and cannot fail because of a server. Sending the journal
+to MLflow is a separate job, and sending a line twice does no harm.
+"""
+
+import json
+import math
+import time
+import uuid
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from headrace.model.errors import InputError, require
+from headrace.model.files import check_version
+
+JOURNAL_FILE = "tracking.jsonl"
+JOURNAL_FORMAT = 1
+
+Event = dict[str, Any]
+
+
+def run_identity(name: str, experiment: str, parent: Event | None = None) -> Event:
+    """A run's `key` finds it again in any store."""
+    return {"key": uuid.uuid4().hex, "name": name, "experiment": experiment, "parent": parent}
+
+
+def whole_lines(folder: Path, start: int = 0) -> bytes:
+    """The journal from byte `start`, without a last line that is still being written."""
+    require(
+        (folder / JOURNAL_FILE).is_file(), f"{folder} is no run folder: {JOURNAL_FILE} is missing"
+    )
+    with (folder / JOURNAL_FILE).open("rb") as file:
+        file.seek(start)
+        text = file.read()
+    return text[: text.rfind(b"\n") + 1]
+
+
+def parse_events(folder: Path, text: bytes) -> Iterator[Event]:
+    for line in text.splitlines():
+        try:
+            event = dict(json.loads(line))
+        except (ValueError, TypeError):
+            raise InputError(f"{folder / JOURNAL_FILE} is damaged at {line[:40]!r}") from None
+        check_version(folder / JOURNAL_FILE, event.get("format_version", 0), JOURNAL_FORMAT)
+        yield event
+
+
+class Journal:
+    """Appends to a folder's journal. An existing one keeps its identity and is continued."""
+
+    def __init__(self, folder: Path, identity: Event) -> None:
+        path = folder / JOURNAL_FILE
+        earlier = whole_lines(folder) if path.exists() else b""
+        self._params: dict[str, str] = {}
+        self._values: dict[tuple[str, int], float] = {}
+        self._last_iteration = 0
+        for event in parse_events(folder, earlier):
+            self._remember(event)
+        self._file = path.open("ab", buffering=0)
+        self._file.truncate(len(earlier))
+        if not earlier:
+            self._append({"format_version": JOURNAL_FORMAT, "run": identity})
+        self.status("RUNNING")
+
+    def params(self, params: Mapping[str, str]) -> None:
+        """MLflow cannot change a param, so a value that a resumed run changes becomes a tag."""
+        new = {key: value for key, value in params.items() if key not in self._params}
+        self._append({"params": new})
+        self.tags(
+            {f"resumed.{key}": value for key, value in params.items() if self._params[key] != value}
+        )
+
+    def tags(self, tags: Mapping[str, object]) -> None:
+        if tags:
+            self._append({"tags": {key: str(value) for key, value in tags.items()}})
+
+    def iteration(self, number: int, metrics: Mapping[str, float]) -> None:
+        """Iterations that a resumed run repeats are not logged twice."""
+        if number > self._last_iteration:
+            self._append({"iteration": True, "step": number, "metrics": dict(metrics)})
+
+    def metrics(self, metrics: Mapping[str, float], step: int) -> None:
+        new = {
+            key: float(value)
+            for key, value in metrics.items()
+            if math.isfinite(value) and self._values.get((key, step)) != value
+        }
+        if new:
+            self._append({"step": step, "metrics": new})
+
+    def artifact(self, name: str) -> None:
+        self._append({"artifact": name})
+
+    def status(self, status: str) -> None:
+        self._append({"status": status})
+
+    def close(self) -> None:
+        self._file.close()
+
+    def _append(self, event: Event) -> None:
+        line = json.dumps(event | {"time": time.time_ns() // 10**6}).encode() + b"\n"
+        while line:
+            line = line[self._file.write(line) :]
+        self._remember(event)
+
+    def _remember(self, event: Event) -> None:
+        self._params |= event.get("params", {})
+        if event.get("iteration"):
+            self._last_iteration = event["step"]
+        else:
+            for key, value in event.get("metrics", {}).items():
+                self._values[key, event["step"]] = value

@@ -1,0 +1,87 @@
+"""The files of a run, and who may write them."""
+
+import fcntl
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from headrace.model.errors import InputError, require
+from headrace.model.files import read_record, write_record
+from headrace.tracking.console import LOG_FILE
+from headrace.tracking.journal import JOURNAL_FILE
+
+RUN_FORMAT = 1
+RESULT_FORMAT = 1
+SWEEP_FORMAT = 1
+CHECKPOINT_FORMAT = 1
+
+RUN = "run.json"
+CONFIG = "config.yaml"
+RESULT = "result.json"
+CHECKPOINT = "checkpoint.npz"
+TREES = "lbe_trees.json"
+POLICY = "policy.npz"
+ITERATIONS = "iterations.csv"
+COSTS = "costs.parquet"
+SIMULATION = "simulation.parquet"
+STAGE_SUMMARY = "stage_summary.parquet"
+INFLOW_CHECK = "inflows.parquet"
+SOF_RESULTS = "sof_results.json"
+PLOTS = "plots"
+SWEEP = "sweep.json"
+
+_TO_RESUME = (RUN, CHECKPOINT, TREES, JOURNAL_FILE, LOG_FILE)
+_RESULTS = (RESULT, POLICY, ITERATIONS, COSTS, SIMULATION, STAGE_SUMMARY, INFLOW_CHECK, SOF_RESULTS)
+
+
+def read_run(folder: Path) -> dict[str, Any]:
+    require((folder / RUN).is_file(), f"{folder} is no run folder: it has no {RUN}")
+    return read_record(folder / RUN, RUN_FORMAT)
+
+
+def write_run(folder: Path, run: dict[str, Any]) -> None:
+    write_record(folder / RUN, RUN_FORMAT, run)
+
+
+def is_finished(folder: Path) -> bool:
+    return (folder / RUN).is_file() and read_run(folder)["status"] == "FINISHED"
+
+
+@contextmanager
+def claimed(folder: Path) -> Iterator[None]:
+    """Keep other runs out of `folder`. The claim ends with the process, however it ends."""
+    folder.mkdir(parents=True, exist_ok=True)
+    with (folder / ".lock").open("a") as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"{folder} is in use by a run that is still going") from None
+        except OSError:
+            pass  # some cluster file systems have no locks
+        yield
+
+
+def set_aside(folder: Path) -> Path | None:
+    """Move an earlier run's or sweep's files into a new subfolder, and return that."""
+    if not (folder / RUN).exists() and not (folder / SWEEP).exists():
+        return None
+    aside = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())
+    names = [*_TO_RESUME, *_RESULTS, CONFIG, PLOTS, SWEEP]
+    if (folder / SWEEP).exists():
+        names += [
+            path.name for path in folder.iterdir() if (path / RUN).exists() and path.name.isdigit()
+        ]
+    aside.mkdir()
+    for name in names:
+        if (folder / name).exists():
+            (folder / name).rename(aside / name)
+    return aside
+
+
+def copy_for_resume(source: Path, target: Path) -> None:
+    for name in _TO_RESUME:
+        if (source / name).exists():
+            shutil.copyfile(source / name, target / name)

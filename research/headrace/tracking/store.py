@@ -1,0 +1,96 @@
+"""Where the MLflow store is, and how to open it."""
+
+import fcntl
+import os
+import re
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import unquote
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+_SQLITE = "sqlite:///"
+_DEFAULTS = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    # MLflow's own defaults would hold a finished run for minutes when the server is gone.
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "1",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_LOGGING_LEVEL": "ERROR",
+}
+
+
+def tracking_uri() -> str:
+    """The user's, or SQLite in the working folder."""
+    return os.environ.get("MLFLOW_TRACKING_URI") or _sqlite_uri(Path.cwd() / "mlflow.db")
+
+
+def _sqlite_uri(path: Path) -> str:
+    return _SQLITE + str(path).replace("%", "%25").replace("?", "%3F")
+
+
+def sqlite_file(uri: str) -> Path | None:
+    if not uri.startswith(_SQLITE):
+        return None
+    return Path(unquote(uri.removeprefix(_SQLITE).partition("?")[0])).absolute()
+
+
+def without_credentials(text: str, uri: str) -> str:
+    """`text` without the user, password or query of `uri`, wherever they appear."""
+    match = re.match(r"[\w+]+://(?:(.*)@)?[^?]*\??(.*)", uri)
+    if uri.startswith(_SQLITE) or not match:
+        return text
+    user, query = match[1] or "", match[2]
+    password = user.partition(":")[2] or user
+    if user:
+        text = text.replace(f"{user}@", "")
+    for secret in (query, password, unquote(password)):
+        text = text.replace(secret, "***") if secret else text
+    return text
+
+
+def ui_command(uri: str) -> str:
+    """How to look at the store: an address, or a command."""
+    if uri.startswith("http"):
+        return without_credentials(uri, uri)
+    beside = Path(sys.executable).with_name("mlflow")
+    command = str(beside) if beside.exists() else "mlflow"
+    store = shlex.quote(uri) if sqlite_file(uri) else '"$MLFLOW_TRACKING_URI"'
+    return f"MLFLOW_DISABLE_TELEMETRY=true {shlex.quote(command)} ui --backend-store-uri {store}"
+
+
+def open_client(uri: str) -> "MlflowClient":
+    for name, value in _DEFAULTS.items():
+        os.environ.setdefault(name, value)
+    from mlflow import MlflowClient  # takes seconds
+
+    with creation_lock(uri):
+        return MlflowClient(uri)
+
+
+def experiment_id(client: "MlflowClient", uri: str, name: str) -> str:
+    """Find or create an experiment. Call it under `creation_lock`."""
+    if (experiment := client.get_experiment_by_name(name)) is not None:
+        if experiment.lifecycle_stage == "deleted":
+            client.restore_experiment(experiment.experiment_id)
+        return experiment.experiment_id
+    database = sqlite_file(uri)
+    return client.create_experiment(name, database and (database.parent / "mlartifacts").as_uri())
+
+
+@contextmanager
+def creation_lock(uri: str) -> Iterator[None]:
+    """Let one process at a time create an SQLite store's tables, experiments and runs."""
+    if (database := sqlite_file(uri)) is None:
+        yield
+        return
+    database.parent.mkdir(parents=True, exist_ok=True)
+    with database.with_name(f"{database.name}.lock").open("a") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        yield

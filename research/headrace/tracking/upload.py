@@ -1,0 +1,94 @@
+"""Send a run's journal to MLflow, from wherever the store has got to."""
+
+import hashlib
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from headrace.model.errors import require
+from headrace.tracking.journal import Event, parse_events, whole_lines
+from headrace.tracking.store import creation_lock, experiment_id
+
+if TYPE_CHECKING:
+    from mlflow import MlflowClient
+
+KEY_TAG = "headrace.key"
+SENT_TAG = "headrace.sent"
+PARENT_TAG = "mlflow.parentRunId"
+LONGEST_VALUE = 5000
+
+
+def mlflow_key(name: str) -> str:
+    """`name` with the characters that MLflow refuses in keys replaced."""
+    key = re.sub(r"[^\w\-. /]", "_", name)[:250]
+    return re.sub(r"^[./]|/$|(?<=/)[./]", "_", key)
+
+
+class Upload:
+    """One folder's run in one store. `send` may be called again as the journal grows."""
+
+    def __init__(self, client: "MlflowClient", uri: str, folder: Path) -> None:
+        self._client, self._folder = client, folder
+        text = whole_lines(folder)
+        first = next(parse_events(folder, text), {})
+        require("run" in first, f"the journal of {folder} does not start with its run")
+        with creation_lock(uri):
+            experiment = experiment_id(client, uri, first["run"]["experiment"])
+            self.run_id, tags = self._find_or_create(experiment, first["run"], first["time"])
+        size, _, digest = tags.get(SENT_TAG, "0").partition(":")
+        is_prefix = hashlib.sha256(text[: int(size)]).hexdigest() == digest
+        self._sent = int(size) if is_prefix else 0
+        self._digest = hashlib.sha256(text[: self._sent])
+
+    def send(self) -> None:
+        text = whole_lines(self._folder, self._sent)
+        if not text:
+            return
+        events = list(parse_events(self._folder, text))
+        self._send_values(events)
+        for name in dict.fromkeys(event["artifact"] for event in events if "artifact" in event):
+            path = self._folder / name
+            if path.is_file() and path.resolve().is_relative_to(self._folder.resolve()):
+                self._client.log_artifact(self.run_id, str(path), name.rpartition("/")[0] or None)
+        for event in [event for event in events if "status" in event][-1:]:
+            self.set_status(event["status"], event["time"])
+        digest = self._digest.copy()
+        digest.update(text)
+        self._client.set_tag(
+            self.run_id, SENT_TAG, f"{self._sent + len(text)}:{digest.hexdigest()}"
+        )
+        self._sent, self._digest = self._sent + len(text), digest
+
+    def set_status(self, status: str, time: int | None = None) -> None:
+        if status == "RUNNING":
+            self._client.update_run(self.run_id, status=status)
+        else:
+            self._client.set_terminated(self.run_id, status, time)
+
+    def _send_values(self, events: list[Event]) -> None:
+        from mlflow.entities import Metric, Param, RunTag
+
+        # A metric keeps its own time, and MLflow ignores an exact repeat, so resending is safe.
+        metrics = [
+            Metric(mlflow_key(key), value, event["time"], event["step"])
+            for event in events
+            for key, value in event.get("metrics", {}).items()
+        ]
+        params = [Param(*pair) for pair in _merged(events, "params")]
+        tags = [RunTag(*pair) for pair in _merged(events, "tags")]
+        self._client.log_batch(self.run_id, metrics, params, tags, synchronous=True)
+
+    def _find_or_create(self, experiment: str, run: Event, time: int) -> tuple[str, dict[str, str]]:
+        require(re.fullmatch(r"\w+", run["key"]), f"the journal of {self._folder} has a bad key")
+        for found in self._client.search_runs([experiment], f"tags.`{KEY_TAG}` = '{run['key']}'"):
+            return found.info.run_id, found.data.tags
+        tags = {KEY_TAG: run["key"]}
+        if run["parent"]:
+            tags[PARENT_TAG] = self._find_or_create(experiment, run["parent"], time)[0]
+        return self._client.create_run(experiment, time, tags, run["name"][:250]).info.run_id, tags
+
+
+def _merged(events: list[Event], kind: str) -> Iterable[tuple[str, str]]:
+    pairs = (pair for event in events for pair in event.get(kind, {}).items())
+    return {mlflow_key(key): value[:LONGEST_VALUE] for key, value in pairs}.items()
