@@ -1,0 +1,2 @@
+# The policy's cost (PGP), a lower bound (LBE), and the interval on the gap.
+method: cic

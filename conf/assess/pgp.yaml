@@ -1,0 +1,2 @@
+# The policy's cost on the true process.
+method: pgp

@@ -1,0 +1,2 @@
+_target_: headrace.ConstantBranches
+n: 64

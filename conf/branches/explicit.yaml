@@ -1,0 +1,3 @@
+# n(1), n(2), ...; the last repeats.
+_target_: headrace.ExplicitBranches
+sizes: [200, 20]

@@ -1,0 +1,2 @@
+# The cuts that are highest at some trial point.
+_target_: headrace.KeepDominant

@@ -1,0 +1,2 @@
+# A Latin hypercube.
+_target_: headrace.LatinHypercube

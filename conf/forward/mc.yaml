@@ -1,0 +1,2 @@
+# Independent draws.
+_target_: headrace.MonteCarlo

@@ -1,0 +1,3 @@
+_target_: hydra_plugins.headrace_sweeper.sweeper.HeadraceSweeper
+max_batch_size: null
+params: null

@@ -1,0 +1,2 @@
+# forward.paths paths in every iteration.
+{}

@@ -1,0 +1,2 @@
+# Record every stage along paths of the true process.
+source: process

@@ -1,0 +1,2 @@
+# Run until stopping.max_iterations, the cap that every rule has.
+{}

@@ -1,0 +1,4 @@
+# The bound has stopped rising.
+_target_: headrace.BoundStalling
+iterations: 50
+tolerance: 0.001

@@ -1,0 +1,2 @@
+_target_: headrace.TimeLimit
+seconds: 60

@@ -1,0 +1,2 @@
+defaults:
+  - /stopping/both_errors@both_errors

@@ -1,0 +1,2 @@
+defaults:
+  - /stopping/gain_rate@gain_rate

@@ -1,0 +1,2 @@
+defaults:
+  - /stopping/non_optimality@non_optimality

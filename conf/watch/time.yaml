@@ -1,0 +1,2 @@
+defaults:
+  - /stopping/time@time

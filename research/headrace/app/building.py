@@ -1,0 +1,45 @@
+"""Turn one node of the config into an object, with errors that name the key."""
+
+import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from hydra.errors import HydraException
+from hydra.utils import instantiate
+
+from headrace.app.job import Config
+from headrace.model.errors import InputError, require
+
+
+@contextmanager
+def naming(key: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{key}: {error}") from None
+
+
+def build(key: str, node: Config, *methods: str) -> Any:
+    """Call the node's `_target_` with its other keys; the result must have `methods`."""
+    with naming(key):
+        require("_target_" in node, "its YAML file has no _target_")
+        try:
+            call = instantiate(node, _partial_=True, _convert_="all")
+            inspect.signature(call).bind()
+        except (HydraException, TypeError, ValueError) as error:
+            cause = error.__cause__ or error
+            raise InputError(f"cannot use {node['_target_']}: {cause}") from None
+        built = call()
+        for method in methods:
+            require(hasattr(built, method), f"{node['_target_']} lacks {method!r}")
+        return built
+
+
+def split(node: Config, *keys: str) -> tuple[Config, Config]:
+    """The `keys` that every option of a group has, and the option's own."""
+    return {key: node[key] for key in keys}, {k: v for k, v in node.items() if k not in keys}
+
+
+def require_flag(key: str, value: object) -> None:
+    require(isinstance(value, bool), f"{key} must be true or false, not {value!r}")

@@ -1,0 +1,100 @@
+"""Turn a config into the problem to solve."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from headrace.app.building import build, naming
+from headrace.app.job import Config, Job, override_key
+from headrace.formats.sof import SofCase
+from headrace.hydro.inflow_check import historical_paths, inflow_statistics
+from headrace.hydro.stage_model import build_problem
+from headrace.hydro.system import PowerSystem
+from headrace.hydro.what_if import WhatIf
+from headrace.model.builder import Model
+from headrace.model.errors import InputError, require
+from headrace.model.horizon import select_stages
+from headrace.model.problem import Problem
+from headrace.model.process import Process
+from headrace.sampling.paths import GivenPaths
+from headrace.sampling.streams import Stream
+from headrace.sddp.policy import with_terminal_policy
+
+
+@dataclass(frozen=True)
+class Hydrology:
+    """A hydro case's system, and the process fitted to these `years` over its whole horizon."""
+
+    system: PowerSystem
+    process: Process
+    years: list[int] | None
+
+    def statistics(self, stream: Stream) -> pd.DataFrame:
+        rng = stream.child("inflow check").generator()
+        return inflow_statistics(self.system, self.process, rng, years=self.years)
+
+    def record(self, problem: Problem) -> GivenPaths:
+        paths = historical_paths(self.system, self.process, self.years)
+        return GivenPaths(paths[problem.first_stage - 1 :][: len(problem.stages)])
+
+
+@dataclass(frozen=True)
+class Case:
+    problem: Problem
+    hydrology: Hydrology | None = None
+    sof: SofCase | None = None
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.hydrology.system.notes if self.hydrology else ()
+
+
+def load_case(job: Job) -> Case:
+    config = job.config
+    loaded = build("case", _located(job, config["case"]))
+    hydrology = sof = None
+    if isinstance(loaded, PowerSystem):
+        system = build("what_if", {"_target_": WhatIf, **config["what_if"]}).apply(loaded)
+        model = build("inflow", _located(job, config["inflow"]), "fit")
+        with naming("inflow"):
+            hydrology = Hydrology(system, model.fit(system), config["inflow"].get("years"))
+        whole = build_problem(system, hydrology.process)
+    else:
+        _refuse_hydro_keys(job)
+        sof = loaded if isinstance(loaded, SofCase) else None
+        whole = _as_problem(sof.problem if sof else loaded)
+    problem = _apply_horizon(job, whole)
+    return Case(problem, hydrology, sof if problem is whole else None)
+
+
+def _located(job: Job, node: Config) -> Config:
+    return node | {"path": str(job.locate(node["path"]))} if node.get("path") is not None else node
+
+
+def _as_problem(loaded: object) -> Problem:
+    if isinstance(loaded, Model):
+        return loaded.build()
+    if isinstance(loaded, Problem):
+        return loaded
+    raise InputError(f"case: its _target_ must return a Model or a Problem, not {loaded!r}")
+
+
+def _refuse_hydro_keys(job: Job) -> None:
+    for key in map(override_key, job.overrides):
+        require(
+            key.partition(".")[0] not in ("inflow", "what_if"),
+            f"{key} applies to hydro cases only; this case brings its own data and randomness",
+        )
+    require(job.config["simulate"]["source"] != "history", "simulate=history: this case has none")
+
+
+def _apply_horizon(job: Job, problem: Problem) -> Problem:
+    horizon = job.config["horizon"]
+    with naming("horizon"):
+        if (horizon["first"], horizon["last"]) != (1, None):
+            problem = select_stages(problem, horizon["first"], horizon["last"])
+        if horizon["terminal"] is None:
+            require(horizon["terminal_stage"] is None, "terminal_stage needs horizon.terminal")
+            return problem
+        path = job.locate(horizon["terminal"])
+        return with_terminal_policy(problem, path, horizon["terminal_stage"])

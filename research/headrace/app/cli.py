@@ -1,0 +1,88 @@
+"""The `headrace` command."""
+
+import os
+import sys
+from pathlib import Path
+
+import hydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import DictConfig
+
+from headrace.app.commands import FAILURE, exit_status, use_working_folder
+from headrace.app.job import override_key
+from headrace.app.resume import earlier_overrides
+from headrace.model.errors import require
+from headrace.model.files import read_record
+from headrace.parallel.launch import launched_rank, world
+from headrace.tracking import run_folder as files
+
+_MULTIRUN = ("-m", "--multirun")
+_CONFIG_DIR = ("-cd", "--config-dir")
+
+
+@hydra.main("pkg://headrace.conf", "config", version_base="1.3")
+def _hydra_main(config: DictConfig) -> int:
+    from headrace.app.task import run_job
+
+    return run_job(config)
+
+
+def main() -> None:
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+    sys.exit(exit_status(_run, is_speaker=launched_rank() == 0))
+
+
+def _run() -> int:
+    communicator = world()
+    if communicator.rank > 0:
+        from headrace.app.ranks import serve
+
+        return serve(communicator)
+    status = FAILURE
+    try:
+        status = exit_status(_run_hydra)
+    finally:
+        communicator.broadcast(status)
+    return status
+
+
+def _run_hydra() -> None:
+    use_working_folder()
+    sys.argv[1:] = _with_resumed_arguments(sys.argv[1:])
+    _hydra_main()
+
+
+def _with_resumed_arguments(arguments: list[str]) -> list[str]:
+    """Add to `resume=FOLDER` what that run or sweep was started with, and aim at its folder."""
+    flags, given = _split(arguments)
+    resumes = [override for override in given if override_key(override) == "resume"]
+    if not resumes:
+        return flags + given
+    parsed = OverridesParser.create().parse_override(resumes[-1])
+    require(not parsed.is_sweep_override(), "resume cannot be swept")
+    if parsed.value() is None:
+        return flags + given
+    # As typed, since Hydra would read a folder named 007 as a number.
+    folder = Path(resumes[-1].partition("=")[2].strip("\"'")).expanduser()
+    require(folder.is_dir(), f"resume: there is no folder {folder}")
+    target = '"{}"'.format(str(folder).replace('"', '\\"'))
+    given = [override for override in given if override not in resumes] + [f"resume={target}"]
+    if (folder / files.SWEEP).exists():
+        saved = read_record(folder / files.SWEEP, files.SWEEP_FORMAT)
+        flags += [] if set(flags) & set(_MULTIRUN) else ["-m"]
+        given = [override for override in given if override_key(override) != "hydra.sweep.dir"]
+        given = [*earlier_overrides(saved["arguments"], given), *given, f"hydra.sweep.dir={target}"]
+    else:
+        saved = files.read_run(folder)
+        require(not set(flags) & set(_MULTIRUN), f"resume: {folder} is a single run; leave out -m")
+        given = [f"hydra.run.dir={target}", *earlier_overrides(saved["overrides"], given), *given]
+    if saved["search_path"] and not any(flag.partition("=")[0] in _CONFIG_DIR for flag in flags):
+        flags += ["--config-dir", saved["search_path"][0]]
+    return flags + given
+
+
+def _split(arguments: list[str]) -> tuple[list[str], list[str]]:
+    """Flags with their values, and overrides. Hydra wants the overrides in one piece."""
+    overrides = [text for text in arguments if text[:1] == "~" or ("=" in text and text[0] != "-")]
+    return [text for text in arguments if text not in overrides], overrides

@@ -1,0 +1,56 @@
+"""What all the commands share: a user's mistake is a short message and status 2."""
+
+import os
+import re
+import signal
+import sys
+from collections.abc import Callable
+from pathlib import Path
+
+from hydra.errors import HydraException
+from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
+
+from headrace.app.signals import Interrupted, handling_signals, interrupt_now
+from headrace.model.errors import HeadraceError
+from headrace.tracking.console import complain
+
+FAILURE, MISTAKE = 1, 2
+
+
+def use_working_folder() -> None:
+    """Let a `_target_` name a module in the folder that the command was started from."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
+
+
+def exit_status(command: Callable[[], int | None], is_speaker: bool = True) -> int:
+    # Hydra would print its errors itself and exit with status 1.
+    os.environ["HYDRA_FULL_ERROR"] = "1"
+    try:
+        with handling_signals(interrupt_now):
+            return command() or 0
+    except SystemExit as ending:
+        if ending.code is None or isinstance(ending.code, int):
+            return ending.code or 0
+        raise
+    except Interrupted as interruption:
+        return interruption.status
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    except (HeadraceError, HydraException, OmegaConfBaseException, YAMLError, OSError) as error:
+        if is_speaker:
+            complain(str(error) if isinstance(error, HeadraceError) else _shortened(error))
+        return MISTAKE
+
+
+def _shortened(error: Exception) -> str:
+    """Hydra's message without its search path, and without advice that would hide a typo."""
+    text = str(error).partition("Config search path:")[0].strip() or str(error.__cause__)
+    if unknown := re.match(r"Could not override '(.*?)'\.\s*(To append|No match)", text):
+        return f"there is no key {unknown[1]!r} with these options; add --help to list the keys"
+    if missing := re.search(
+        r"Could not find '(.*)/(.*?)'\s*Available options in .*?:(.*)", text, re.S
+    ):
+        return f"{missing[1]} must be one of {', '.join(missing[3].split())}, not {missing[2]!r}"
+    return text

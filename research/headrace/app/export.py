@@ -1,0 +1,44 @@
+"""The `headrace-export` command."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import hydra
+
+from headrace.app.commands import exit_status, use_working_folder
+from headrace.model.errors import InputError, require
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description="Write a case as CSV tables to edit, or its sampled tree as StochOptFormat."
+    )
+    parser.add_argument("target", type=Path, help="a new folder, or a .sof.json[.gz] file")
+    parser.add_argument("overrides", nargs="*", help="as for headrace, such as case=newave")
+    parser.add_argument("--config-dir", type=Path, help="a folder with your own config groups")
+    sys.exit(exit_status(lambda: _export(**vars(parser.parse_intermixed_args()))))
+
+
+def _export(target: Path, overrides: list[str], config_dir: Path | None) -> None:
+    from headrace.app.cases import load_case
+    from headrace.app.settings import read_settings
+    from headrace.app.task import job_of
+    from headrace.formats.csv_writer import write_case
+    from headrace.formats.sof_writer import write_sof
+
+    use_working_folder()
+    if config_dir:
+        overrides = [*overrides, f'hydra.searchpath=["{config_dir.absolute()}"]']
+    with hydra.initialize_config_module("headrace.conf", version_base="1.3"):
+        config = hydra.compose("config", overrides, return_hydra_config=True)
+    job = job_of(config, config.hydra, target)
+    settings, case = read_settings(job), load_case(job)
+    if target.name.endswith((".json", ".json.gz")):
+        require(not target.exists(), f"{target} exists already")
+        write_sof(settings.sample_tree(case.problem), target)
+    elif case.hydrology:
+        write_case(case.hydrology.system, target)
+    else:
+        raise InputError("only a hydro case has CSV tables; name a .sof.json file instead")
+    print(f"Wrote {target}")

@@ -1,0 +1,53 @@
+"""One job as plain data, which can be sent to other ranks or stored."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+Config = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Job:
+    """A resolved config and its circumstances.
+
+    Attributes
+    ----------
+    choices
+        The option chosen in each config group.
+    overrides, search_path
+        How the config was composed, so that a resumed run can compose it again.
+    started_in
+        The folder that relative paths in the config were meant for.
+    sweep
+        For a sweep's job: its `parent` run, `index`, `name`, `arm` and `swept` values.
+    """
+
+    config: Config
+    choices: dict[str, str]
+    overrides: list[str]
+    search_path: list[str]
+    started_in: str
+    folder: str
+    resume_from: str | None = None
+    sweep: dict[str, Any] = field(default_factory=dict)
+
+    def locate(self, path: object) -> Path:
+        """A path from the config; that of a resumed run may be relative to where it began."""
+        here = Path(str(path)).expanduser()
+        there = Path(self.started_in) / here
+        return there if not here.exists() and there.exists() else here
+
+
+def flatten(config: Config, prefix: str = "") -> Config:
+    flat: Config = {}
+    for key, value in config.items():
+        if isinstance(value, dict) and value:
+            flat |= flatten(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
+    return flat
+
+
+def override_key(override: str) -> str:
+    return override.partition("=")[0].lstrip("+~")

@@ -1,0 +1,105 @@
+"""Run a job on several ranks, under the user's launcher or under one that we start."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+from dataclasses import asdict
+from pathlib import Path
+
+from headrace.app.commands import FAILURE, MISTAKE
+from headrace.app.execution import execute
+from headrace.app.job import Job
+from headrace.app.signals import Interrupted, handling_signals
+from headrace.model.errors import HeadraceError, InputError, require
+from headrace.parallel.communicator import Communicator
+from headrace.parallel.launch import launched_rank, world
+from headrace.tracking.console import complain
+
+
+def dispatch(job: Job) -> int:
+    """Called where Hydra runs the job; returns its exit status."""
+    communicator, ranks = world(), job.config["ranks"]
+    if communicator.size == 1 and isinstance(ranks, int) and ranks > 1:
+        return _launch(job, ranks)
+    require(
+        communicator.size == 1 or ranks in (1, communicator.size),
+        f"ranks={ranks}, but the launcher started {communicator.size} processes; leave ranks out",
+    )
+    return execute(communicator.broadcast(job), communicator)
+
+
+def serve(communicator: Communicator) -> int:
+    """On ranks other than 0, which alone runs Hydra: take part in its jobs until it is done."""
+    with handling_signals(lambda number: None):  # rank 0 decides what a signal means
+        while isinstance(order := communicator.broadcast(None), Job):
+            try:
+                execute(order, communicator)
+            except Interrupted:
+                continue
+    assert isinstance(order, int)
+    return order
+
+
+def _launch(job: Job, ranks: int) -> int:
+    beside = Path(sys.executable).parent
+    mpiexec = shutil.which("mpiexec", path=beside) or shutil.which("mpiexec")
+    if mpiexec is None:
+        raise InputError(
+            f"ranks={ranks} needs mpiexec: load your MPI, or install the mpich package"
+        )
+    received: list[int] = []
+    with tempfile.TemporaryDirectory() as scratch:
+        order, answer = Path(scratch, "job.json"), Path(scratch, "status")
+        order.write_text(json.dumps(asdict(job)))
+        command = [mpiexec, "-n", str(ranks), sys.executable, "-P", "-m", __name__, order, answer]
+        # In a group of its own, so that it gets each signal once: a second one makes it abort.
+        with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as launcher:
+
+            def forward(number: int) -> None:
+                received.append(number)
+                launcher.send_signal(number)
+
+            with handling_signals(forward):
+                launcher.wait()
+        status = int(answer.read_text()) if answer.exists() else None
+    if received or (status or 0) > 128:
+        raise Interrupted(received[0] if received else (status or 0) - 128)
+    if status is None:
+        complain(f"an MPI rank died; mpiexec ended with status {launcher.returncode}")
+    return FAILURE if status is None else status
+
+
+def _end_with_parent() -> None:
+    """Standard input closes when the process that started mpiexec dies, however it dies."""
+    while os.read(0, 1):
+        pass
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def _run_rank(order: Path, answer: Path) -> None:
+    if launched_rank() == 0:
+        threading.Thread(target=_end_with_parent, daemon=True).start()
+    try:
+        communicator = world()
+        job = Job(**json.loads(order.read_text())) if communicator.rank == 0 else None
+        job = communicator.broadcast(job)
+        assert job is not None
+        status = execute(job, communicator)
+    except Interrupted as interruption:
+        status = interruption.status
+    except HeadraceError as error:
+        status = MISTAKE
+        if launched_rank() == 0:
+            complain(str(error))
+    # The status goes by file, as launchers greet a nonzero one with a page of their own errors.
+    if launched_rank() == 0:
+        answer.write_text(str(status))
+
+
+if __name__ == "__main__":
+    _run_rank(Path(sys.argv[1]), Path(sys.argv[2]))

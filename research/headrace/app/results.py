@@ -1,0 +1,132 @@
+"""The figures of result.json, and the summary that ends a run."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from headrace.assessment.assessor import Effort, width_terms
+from headrace.assessment.cic import GapInterval
+from headrace.assessment.lbe import TreeBound
+from headrace.assessment.pgp import PolicyCosts
+from headrace.sampling.estimates import Estimate
+from headrace.sddp.training import Training
+from headrace.tracking.simulation_files import QUANTILES, quantile_name
+
+Result = dict[str, Any]
+
+# Each term of the interval's width: what it is, and the key to raise.
+TERMS = {
+    "policy_iterations": ("the policy, which is not trained out", "stopping.max_iterations"),
+    "policy_branches": ("the policy, whose tree is small", "branches.n"),
+    "bias": ("the bias of small LBE trees", "assess.branches"),
+    "unconverged": ("LBE runs that have not converged", "assess.iterations"),
+    "upper_error": ("the sampling error of PGP", "assess.paths"),
+    "lower_error": ("the sampling error of LBE", "assess.trees"),
+}
+
+
+def training_result(training: Training) -> Result:
+    last = training.history[-1]
+    return {
+        "sense": "max" if training.tree.maximise else "min",
+        "risk_neutral": training.algorithm.risk.is_neutral,
+        "tree_is_exact": training.tree.is_exact,
+        "lower_bound": training.bound,
+        "iterations": last.number,
+        "stop_reason": training.stop_reason,
+        "lp_solves": last.lp_solves,
+        "handovers": last.handovers,
+        "cuts": last.cuts,
+        "train_seconds": last.seconds,
+        "compiled_stages": training.compiled_stages,
+        **{f"fired/{name}": number for name, number in sorted(training.first_fired.items())},
+    }
+
+
+def pgp_result(costs: PolicyCosts, alpha: float, has_first_stages: bool) -> Result:
+    result = {
+        "upper_mean": costs.estimate.mean,
+        "upper_error": costs.estimate.error(alpha),
+        "upper_deviation": float(costs.total.std(ddof=1)),
+        "pgp_paths": len(costs.total),
+        **_quantiles("cost", costs.total),
+    }
+    if has_first_stages:
+        early = Estimate.of(costs.first_stages, costs.block_size)
+        result |= {"valued_mean": early.mean, "valued_error": early.error(alpha)}
+        result |= _quantiles("valued", costs.first_stages)
+    return result
+
+
+def _quantiles(prefix: str, values: np.ndarray) -> Result:
+    found = zip(QUANTILES, np.quantile(values, QUANTILES).tolist(), strict=True)
+    return {f"{prefix}_{quantile_name(level)}": value for level, value in found}
+
+
+def cic_result(
+    training: Training, effort: Effort, interval: GapInterval, trees: Sequence[TreeBound]
+) -> Result:
+    terms = width_terms(training, effort, interval, trees)
+    largest = max(terms, key=terms.__getitem__)
+    result = interval.metrics() | {f"width/{term}": size for term, size in terms.items()}
+    if not interval.is_exact:
+        result |= {
+            "lower_deviation": interval.lower.deviation,
+            "lbe_trees": len(trees),
+            "lbe_branches": effort.tree_branches(training).branches(1),
+            "lbe_iterations": effort.tree_iterations(training),
+            "lbe_lp_solves": sum(tree.lp_solves for tree in trees),
+            "lbe_handovers": sum(tree.handovers for tree in trees),
+        }
+    bounds = [training.tree.sign * tree.bound for tree in trees]
+    return result | {"lbe_bounds": bounds, "largest_term": largest, "raise_key": TERMS[largest][1]}
+
+
+def summary(result: Result) -> str:
+    side, value = ("Upper", "value") if result["sense"] == "max" else ("Lower", "cost")
+    tree = "true problem" if result["tree_is_exact"] else "sampled tree"
+    rows = [
+        (f"{side} bound, {tree}", _number(result["lower_bound"])),
+        (
+            "Training",
+            f"{result['iterations']:,} iterations in {result['train_seconds']:.1f} s, "
+            f"stopped by {result['stop_reason']}",
+        ),
+        ("LP solves", f"{result['lp_solves']:,}, {result['handovers']:,} handed over to HiGHS"),
+    ]
+    if "upper_mean" in result:
+        rows.append((f"Policy's mean {value} (PGP)", _with_error(result, "upper")))
+        if not result["risk_neutral"]:
+            tails = ", ".join(f"{q}%: {_number(result[f'cost_q{q}'])}" for q in (50, 95, 99))
+            rows.append(("  no bound under risk aversion", tails))
+    if "valued_mean" in result:
+        rows.append(("  over the first stages", _with_error(result, "valued")))
+    if "gap_bound" in result:
+        rows += _interval_rows(result, side, value)
+    width = max(len(label) for label, _ in rows)
+    return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
+
+
+def _interval_rows(result: Result, side: str, value: str) -> list[tuple[str, str]]:
+    cause, key = TERMS[result["largest_term"]]
+    rows = [
+        (f"{side} bound, true problem (LBE)", _with_error(result, "lower")),
+        (
+            f"Optimality gap, {result['confidence']:.0%} interval",
+            f"[0, {_number(result['gap_bound'])}], "
+            f"{result['gap_bound_relative']:.2%} of the policy's {value}",
+        ),
+        ("  widest part", f"{cause}: raise {key}"),
+    ]
+    if "target_met" in result:
+        rows.append(("  target", "met" if result["target_met"] else "not met"))
+    return rows
+
+
+def _with_error(result: Result, prefix: str) -> str:
+    return f"{_number(result[f'{prefix}_mean'])} ± {_number(result[f'{prefix}_error'])}"
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"

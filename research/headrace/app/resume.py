@@ -1,0 +1,76 @@
+"""Rebuild an earlier run's config, with the changes that a resumed run may make."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from headrace.app.job import Config, Job, flatten, override_key
+from headrace.model.errors import InputError, require
+from headrace.tracking.run_folder import read_run
+
+# These do not touch the cuts made so far. The checkpoint's fingerprint vouches for moved data.
+CHANGEABLE = (
+    "stopping",
+    "watch",
+    "assess",
+    "simulate",
+    "checkpoint",
+    "tracking",
+    "ranks",
+    "resume",
+    "horizon.valued",
+    "horizon.terminal",
+    "case.path",
+    "inflow.path",
+)
+
+
+def earlier_overrides(saved: list[str], given: list[str]) -> list[str]:
+    """The saved overrides that `given` does not replace, by key or by another group option."""
+    replaced = [override_key(override) for override in given if override not in saved]
+    repeated = [override_key(override) for override in given]
+    replaced += ["resume", "ranks", "hydra"]
+    return [
+        override
+        for override in saved
+        if override_key(override) not in repeated and not _within(override_key(override), replaced)
+    ]
+
+
+def resumed(job: Job, folder: Path) -> Job:
+    """`job` as the continuation of the run in `folder`.
+
+    A key that no override sets keeps its saved value, even if its default has changed since.
+    """
+    run = read_run(folder)
+    try:
+        saved, changes = run["config"], set(job.overrides) - set(run["overrides"])
+        started_in = run["started_in"]
+    except KeyError as error:
+        raise InputError(f"the run in {folder} is damaged: {error} is missing") from None
+    changed = [*map(override_key, changes), "ranks", "resume"]
+    changed = [key.partition("@")[2] or key for key in changed]
+    config = _merge(saved, job.config, changed, "")
+    before, now = flatten(saved), flatten(config)
+    for key in before.keys() & now.keys():
+        require(
+            before[key] == now[key] or _within(key, CHANGEABLE),
+            f"resume: {key} was {before[key]!r} and cannot become {now[key]!r}; "
+            f"a resumed run may change only {', '.join(CHANGEABLE[:7])}",
+        )
+    return replace(job, config=config, started_in=started_in, resume_from=str(folder))
+
+
+def _within(key: str, groups: list[str] | tuple[str, ...]) -> bool:
+    return any(key == group or key.startswith((f"{group}.", f"{group}/")) for group in groups)
+
+
+def _merge(saved: Config, fresh: Config, changed: list[str], prefix: str) -> Config:
+    merged = saved | fresh
+    for key in saved.keys() & fresh.keys():
+        if f"{prefix}{key}" not in changed:
+            are_nodes = isinstance(saved[key], dict) and isinstance(fresh[key], dict)
+            inner = f"{prefix}{key}."
+            merged[key] = (
+                _merge(saved[key], fresh[key], changed, inner) if are_nodes else saved[key]
+            )
+    return merged

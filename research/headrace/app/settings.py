@@ -1,0 +1,161 @@
+"""Turn a config into strategies. This reads no data, so a mistake shows at once."""
+
+from dataclasses import dataclass
+
+from headrace.app.building import build, naming, require_flag, split
+from headrace.app.job import Config, Job
+from headrace.assessment.assessor import Effort, check_gap_is_defined
+from headrace.assessment.pgp import PathSample
+from headrace.model.errors import require, require_between, require_count
+from headrace.model.limits import MAX_BRANCHES, MAX_PATHS, check_limit
+from headrace.model.problem import Problem
+from headrace.sampling.branches import BranchSchedule, ExplicitBranches
+from headrace.sampling.points import LatinHypercube, MonteCarlo, Padded, QuasiMonteCarlo, Sampler
+from headrace.sampling.streams import Stream
+from headrace.sampling.trees import ScenarioTree, sample_tree
+from headrace.sddp.algorithm import Algorithm
+from headrace.sddp.schedules import Forward, Phases
+from headrace.sddp.stopping import AllOf, AnyOf, IterationLimit, Stopping, StoppingRule
+
+_PATH_SAMPLERS = {
+    "mc": MonteCarlo,
+    "lhs": LatinHypercube,
+    "rqmc": QuasiMonteCarlo,
+    "padded": Padded,
+}
+PATH_KEYS = (("case", "path"), ("inflow", "path"), ("horizon", "terminal"))
+
+
+@dataclass(frozen=True)
+class Settings:
+    stream: Stream
+    tree_sampler: Sampler
+    sample_finite: bool
+    branches: BranchSchedule
+    algorithm: Algorithm
+    effort: Effort
+
+    def sample_tree(self, problem: Problem) -> ScenarioTree:
+        return sample_tree(
+            problem, self.branches, self.tree_sampler, self.stream, self.sample_finite
+        )
+
+
+def read_settings(job: Job) -> Settings:
+    config = job.config
+    _check_plain_keys(config)
+    for group, key in PATH_KEYS:
+        if (path := config[group].get(key)) is not None:
+            require(job.locate(path).exists(), f"{group}.{key}: there is no {path}")
+    tree, sampler = split(config["tree"], "sample_finite")
+    require_flag("tree.sample_finite", tree["sample_finite"])
+    branches = build("branches", config["branches"], "branches")
+    check_limit("branches", branches.branches(1), MAX_BRANCHES)
+    algorithm = _algorithm(config)
+    if config["assess"]["method"] == "cic":
+        check_gap_is_defined(algorithm.risk)
+    return Settings(
+        Stream(config["seed"]),
+        build("tree", sampler, "points"),
+        tree["sample_finite"],
+        branches,
+        algorithm,
+        _effort(config),
+    )
+
+
+def _check_plain_keys(config: Config) -> None:
+    for group in ("case", "inflow", "horizon", "what_if", "checkpoint", "tracking"):
+        require(isinstance(config[group], dict), f"{group} has keys: set {group}.KEY=VALUE")
+    require_count("ranks", config["ranks"])
+    require_between("checkpoint.seconds", config["checkpoint"]["seconds"], 0)
+    require_flag("tracking.enabled", config["tracking"]["enabled"])
+    require_flag("tracking.plots", config["tracking"]["plots"])
+    require_count("simulate.paths", config["simulate"]["paths"])
+    check_limit("simulated paths", config["simulate"]["paths"], MAX_PATHS)
+    _require_choice("simulate.source", config["simulate"]["source"], "process tree history none")
+    _require_choice("assess.method", config["assess"]["method"], "cic pgp none")
+    require(
+        config["horizon"]["valued"] is None or config["assess"]["method"] != "none",
+        "horizon.valued needs the policy's cost: use assess=pgp or assess=cic",
+    )
+
+
+def _require_choice(key: str, value: object, options: str) -> None:
+    listed = options.replace(" ", ", ")
+    require(value in options.split(), f"{key} must be one of {listed}, not {value!r}")
+
+
+def _algorithm(config: Config) -> Algorithm:
+    require(isinstance(config["watch"], dict), "watch takes a list of rules, as in watch=[gap]")
+    watched = {
+        name: build(f"watch.{name}", node, "name", "check")
+        for name, node in config["watch"].items()
+    }
+    cuts = dict(config["cuts"])
+    if isinstance(cuts.get("iterations"), list):
+        with naming("cuts.iterations"):
+            Phases(cuts["iterations"])
+        cuts["iterations"] = {"_target_": "headrace.Phases", "phases": cuts["iterations"]}
+    return Algorithm(
+        stopping=_stopping(config["stopping"], watched),
+        watch=tuple(watched.values()),
+        forward=_forward(config),
+        cuts=build("cuts", cuts, "needs_history", "select"),
+        risk=build("risk", config["risk"], "is_neutral", "weights"),
+        solver=config["solver"],
+        dependence=config["dependence"],
+    )
+
+
+def _stopping(node: Config, watched: dict[str, StoppingRule]) -> Stopping:
+    common, rule = split(node, "max_iterations")
+    require_count("stopping.max_iterations", common["max_iterations"])
+    cap = IterationLimit(common["max_iterations"])
+    if not rule:
+        return cap
+    if "combine" not in rule:
+        return AnyOf(build("stopping", rule, "name", "check"), cap)
+    _require_choice("stopping.combine", rule["combine"], "any all")
+    require(watched, f"stopping={rule['combine']} combines watched rules: add watch=[gap,stall]")
+    names = rule["of"] or list(watched)
+    require(isinstance(names, list), f"stopping.of must be a list, not {names!r}")
+    for name in names:
+        _require_choice("each of stopping.of", name, " ".join(watched))
+    combination = AnyOf if rule["combine"] == "any" else AllOf
+    return AnyOf(combination(*(watched[name] for name in names)), cap)
+
+
+def _forward(config: Config) -> Forward:
+    common, sampler = split(config["forward"], "paths", "backward_paths", "blocks", "window")
+    if config["schedule"]:
+        common["paths"] = build("schedule", config["schedule"], "at")
+    built = build("forward", sampler, "points")
+    with naming("forward"):
+        return Forward(sampler=built, **common)
+
+
+def _effort(config: Config) -> Effort:
+    node = config["assess"]
+    _require_choice("assess.sampler", node["sampler"], " ".join(_PATH_SAMPLERS))
+    if node["target"] is not None:
+        require(node["method"] == "cic", "assess.target is a width of the interval: use assess=cic")
+        require_between("assess.target", node["target"], 0, 1, ends="()")
+        require_between("assess.minutes", node["minutes"], 0)
+    branches = _lbe_branches(node["branches"], config["branches"])
+    with naming("assess"):
+        paths = PathSample(node["paths"], _PATH_SAMPLERS[node["sampler"]](), node["blocks"])
+        return Effort(paths, node["trees"], branches, node["iterations"], node["alpha"])
+
+
+def _lbe_branches(value: object, schedule: Config) -> BranchSchedule | None:
+    """A list is n'(t) itself; a number is n'(1) in a schedule shaped like the policy's."""
+    if value is None:
+        return None
+    if "n" in schedule and not isinstance(value, list):
+        branches = build("assess.branches", schedule | {"n": value})
+    else:
+        with naming("assess.branches"):
+            branches = ExplicitBranches(value if isinstance(value, list) else [value])
+    check_limit("branches in assess.branches", branches.branches(1), MAX_BRANCHES)
+    return branches

@@ -1,0 +1,171 @@
+"""Plan a sweep, check its jobs, and run them under one parent run."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.utils import JobStatus
+
+from headrace.app.commands import FAILURE
+from headrace.app.execution import quoted_path
+from headrace.app.job import override_key
+from headrace.app.signals import Interrupted
+from headrace.app.studies import Arm, study_arms
+from headrace.app.task import job_of
+from headrace.model.errors import HeadraceError, InputError, require
+from headrace.model.files import read_record, write_record
+from headrace.parallel.launch import world
+from headrace.tracking import run_folder as files
+from headrace.tracking.console import complain
+from headrace.tracking.journal import run_identity
+from headrace.tracking.store import tracking_uri, ui_command
+from headrace.tracking.tracker import Tracker
+
+Plan = dict[str, Any]
+_EARLIER_FOLDER = re.compile(r"\$\{folder_(\w+)\}")
+
+
+def run_sweep(sweeper: BasicSweeper, arguments: list[str]) -> int:
+    """The exit status: 0 only if every job finished."""
+    config: Any = sweeper.config
+    folder = Path(config.hydra.sweep.dir).absolute()
+    is_basic = config.hydra.runtime.choices["hydra/launcher"] == "basic"
+    require(world().size == 1 or is_basic, "under mpiexec, leave hydra/launcher as it is")
+    arguments = [argument for argument in arguments if not argument.startswith("hydra.sweep.dir")]
+    if config.resume:
+        plan = read_record(folder / files.SWEEP, files.SWEEP_FORMAT)
+        extra = [argument for argument in arguments if argument not in plan["arguments"]]
+        require(len(_product(extra)) == 1, "resume goes on with a sweep, and cannot widen it")
+    else:
+        plan, extra = _plan(config, arguments), []
+    batches = list(_batches(plan, extra, folder))
+    _check(sweeper, batches[0], plan, folder)
+
+    with files.claimed(folder):
+        if not config.resume:
+            files.set_aside(folder)
+            write_record(folder / files.SWEEP, files.SWEEP_FORMAT, plan)
+        _record_parent(folder, plan, config, "RUNNING")
+        try:
+            statuses = _launch(sweeper, batches)
+        except BaseException as error:
+            is_interrupted = isinstance(error, Interrupted | KeyboardInterrupt)
+            _record_parent(folder, plan, config, "KILLED" if is_interrupted else "FAILED")
+            complain(f"go on with: headrace resume={quoted_path(str(folder))}", "interrupted")
+            raise
+        _record_parent(folder, plan, config, "FAILED" if any(statuses) else "FINISHED")
+
+    print(f"\n{statuses.count(0)} of {len(statuses)} jobs finished. Sweep folder: {folder}")
+    for job, status in zip(plan["jobs"], statuses, strict=True):
+        if status:
+            print(f"  failed: {job['name']}")
+    if config.tracking.enabled:
+        print(f"MLflow UI:  {ui_command(tracking_uri())}")
+    return max(statuses)
+
+
+def _product(arguments: list[str]) -> list[list[str]]:
+    return BasicSweeper.split_arguments(OverridesParser.create().parse_overrides(arguments), None)[
+        0
+    ]
+
+
+def _plan(config: Any, arguments: list[str]) -> Plan:
+    """The jobs, each with its overrides and with the values that set it apart in its arm."""
+    study = config.experiment and str(config.experiment)
+    for key in ("experiment", "size", "resume", "tracking.experiment"):
+        own = [argument for argument in arguments if override_key(argument) == key]
+        require(len(_product(own)) == 1, f"{key} cannot be swept")
+    jobs = []
+    for arm in study_arms(study, str(config.size)) if study else [Arm("", [])]:
+        lines = _product(arm.overrides + arguments)
+        for line in lines:
+            varying = [
+                override for override in line if not all(override in other for other in lines)
+            ]
+            swept = {override_key(override): override.partition("=")[2] for override in varying}
+            name = " ".join([arm.name, *varying]).strip() or "job"
+            jobs.append({"name": name, "arm": arm.name, "swept": swept, "overrides": line})
+    title = Path(study).stem if study else ""
+    keys = dict.fromkeys(key for job in jobs for key in job["swept"])
+    name = config.tracking.name or (
+        f"{title} ({config.size})" if study else f"sweep {', '.join(keys)}"
+    )
+    return {
+        "parent": run_identity(
+            str(name).strip(), str(config.tracking.experiment or title or "headrace")
+        ),
+        "study": title,
+        "size": str(config.size),
+        "arguments": arguments,
+        "search_path": [
+            s.path for s in config.hydra.runtime.config_sources if s.provider == "command-line"
+        ],
+        "jobs": jobs,
+    }
+
+
+def _batches(plan: Plan, extra: list[str], folder: Path) -> Iterator[list[list[str]]]:
+    """Jobs that may run side by side. One that needs another's folder starts a new batch."""
+    first_job: dict[str, int] = {}
+    batch: list[list[str]] = []
+
+    def folder_of(match: re.Match[str]) -> str:
+        require(match[1] in first_job, f"{match[0]} names no earlier arm")
+        return '"{}"'.format(str(folder / str(first_job[match[1]])).replace('"', '\\"'))
+
+    for index, job in enumerate(plan["jobs"]):
+        line = [_EARLIER_FOLDER.sub(folder_of, override) for override in job["overrides"]]
+        needed = _EARLIER_FOLDER.findall(" ".join(job["overrides"]))
+        if any(first_job[arm] >= index - len(batch) for arm in needed):
+            yield batch
+            batch = []
+        first_job.setdefault(job["arm"], index)
+        batch += _product(line + extra)
+    yield batch
+
+
+def _check(sweeper: BasicSweeper, lines: list[list[str]], plan: Plan, folder: Path) -> None:
+    """Tell of every mistake before any solving starts; go on if there are jobs without one."""
+    from headrace.app.settings import read_settings
+
+    assert sweeper.hydra_context is not None and sweeper.config is not None
+    refused: dict[str, list[str]] = {}
+    for line, job in zip(lines, plan["jobs"], strict=False):
+        config = sweeper.hydra_context.config_loader.load_sweep_config(sweeper.config, line)
+        try:
+            read_settings(job_of(config, config.hydra, folder))
+        except HeadraceError as error:
+            refused.setdefault(str(error), []).append(job["name"])
+    if sum(map(len, refused.values())) == len(lines):
+        raise InputError("\n".join(refused))
+    for message, names in refused.items():
+        complain(f"{message}\n  These jobs will fail: {'; '.join(names)}", "warning")
+
+
+def _launch(sweeper: BasicSweeper, batches: list[list[list[str]]]) -> list[int]:
+    assert sweeper.launcher is not None
+    statuses: list[int] = []
+    for batch in batches:
+        size = sweeper.max_batch_size or len(batch)
+        for start in range(0, len(batch), size):
+            for outcome in sweeper.launcher.launch(batch[start : start + size], len(statuses)):
+                if outcome.status == JobStatus.COMPLETED:
+                    statuses.append(outcome.return_value)
+                else:
+                    complain(f"job {len(statuses)} failed: {outcome._return_value}")
+                    statuses.append(FAILURE)
+    return statuses
+
+
+def _record_parent(folder: Path, plan: Plan, config: Any, status: str) -> None:
+    """The first call also creates the store, before parallel jobs could race to."""
+    tracker = Tracker(folder, plan["parent"], config.tracking.enabled)
+    tracker.tags({"headrace.sweep": plan["study"] or "custom", "mlflow.source.name": "headrace"})
+    tracker.params({"jobs": str(len(plan["jobs"])), "arguments": " ".join(plan["arguments"])})
+    tracker.artifact(files.SWEEP)
+    if (warning := tracker.finish(status)) and status != "RUNNING":
+        complain(warning, "warning")

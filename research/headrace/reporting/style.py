@@ -1,0 +1,57 @@
+"""One look for every figure. Figures are made without pyplot, so no window or backend is needed."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+_STYLE: dict[Any, Any] = {
+    "axes.prop_cycle": matplotlib.cycler(color=COLOURS * 2, linestyle=["-"] * 8 + ["--"] * 8),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 9,
+    "axes.formatter.limits": (-3, 6),
+    "axes.formatter.useoffset": False,
+    "grid.color": "#E8E8E8",
+    "font.size": 8.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 4,
+    "pdf.fonttype": 42,
+    "text.parse_math": False,  # a dollar sign in a user's name stays a dollar sign
+}
+# No dates or versions in the files, so that the same data gives the same bytes.
+_METADATA: dict[str, dict[str, Any]] = {
+    ".png": {"Software": None},
+    ".pdf": {"CreationDate": None, "Creator": None, "Producer": None},
+}
+
+
+@contextmanager
+def panels(
+    paths: list[Path], count: int = 1, columns: int = 3, share_y: bool = False
+) -> Iterator[list[Any]]:
+    """Yield `count` axes in a grid, then save the figure to each of `paths`."""
+    columns = min(columns, count)
+    rows = -(-count // columns)
+    width, height = (6.0, 3.6) if count == 1 else (min(3.6, 11 / columns), 2.7)
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure((width * columns, height * rows), layout="constrained")
+        axes = list(np.ravel(figure.subplots(rows, columns, sharey=share_y)))
+        for unused in axes[count:]:
+            unused.remove()
+        yield axes[:count]
+        # Laying out is the slow part, and savefig would do it with a whole extra drawing.
+        figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+        figure.set_layout_engine(None)
+        for path in paths:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            figure.savefig(path, dpi=130, metadata=_METADATA[path.suffix])
