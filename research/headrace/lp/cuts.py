@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from headrace.lp.kernel.arrays import CutView
 from headrace.lp.kernel.cut_algebra import append_cuts
 from headrace.lp.kernel.lanes import SINGLES
 from headrace.model.arrays import Floats, Integers
@@ -59,16 +58,13 @@ class Cuts:
         intercepts += rows[:, 0] + rows[:, first + split :] @ realisations[0, split:]
         return intercepts
 
-    def heights(self, states: Floats, realisations: Floats) -> Floats:
-        """Every cut (columns) at every point (rows)."""
-        return self.intercepts(realisations) + states @ self.rows[:, 1 : 1 + self.states].T
-
-    def view(self, realisations: Floats) -> CutView:
+    def view(self, realisations: Floats) -> tuple:
+        """The fields of the kernel's `CutView`."""
         intercepts = _NO_INTERCEPTS
         if self._is_wide and self._count:
             intercepts = self.intercepts(realisations)
             self._largest[0] = max(intercepts.max(), -intercepts.min())
-        return CutView(
+        return (
             self._rows,
             self._screen,
             self._largest,

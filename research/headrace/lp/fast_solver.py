@@ -1,10 +1,12 @@
 """The compiled re-solver behind the solver interface, with HiGHS for what it cannot certify."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from headrace.lp.cuts import Cuts, aligned
 from headrace.lp.highs_solver import HighsSolver
-from headrace.lp.kernel.arrays import Basis, Program, Results, Workspace
+from headrace.lp.kernel.arrays import Basis, Workspace
 from headrace.lp.kernel.batch import solve_batch
 from headrace.lp.piecewise import MergedStage
 from headrace.lp.solutions import Solutions
@@ -17,54 +19,50 @@ class FastSolver:
 
     def __init__(self, stage: Stage, merged: MergedStage, authority: HighsSolver) -> None:
         self._stage, self._merged, self._authority = stage, merged, authority
-        rows, variables = merged.slack_basis.matrix.shape
-        self._slots = rows - len(stage.rhs)
-        self._basis = _copy(merged.slack_basis)
-        self._work = Workspace(
-            row_of=np.empty(variables, np.int64),
-            resting=aligned(np.zeros(variables)),
-            values=np.zeros(rows),
-            sides=aligned(np.zeros(variables)),
-            slot_cut=np.empty(self._slots, np.int64),
-            candidates=np.empty(variables, np.int64),
-            scratch=aligned(np.zeros((2, variables))),
-        )
-        self._start = self._dual_feasible_basis()
+        rows, self._variables = merged.slack_basis.matrix.shape
+        self._rows, self._slots = len(stage.rhs), rows - len(stage.rhs)
+        self._scratch = _scratch(rows, self._variables, self._slots)
+        self._fixed = (tuple(merged.program), tuple(self._dual_feasible_basis()), *self._scratch)
 
     def solve(
         self, cuts: Cuts, incoming: Floats, realisations: Floats, with_columns: bool = False
     ) -> Solutions:
-        sides = self._stage.right_hand_sides(incoming, realisations)
-        results, failures = self._run(self._merged.program, self._start, cuts, sides, realisations)
-        failed = np.flatnonzero(np.isnan(results.values)) if failures else ()
-        if failures:
-            results.variables[failed] = 0.0
-        columns = self._merged.columns(results.variables) if with_columns else None
-        solutions = Solutions(*results[:6], columns, failures)
-        if failures:
-            states = incoming if len(incoming) == 1 else incoming[failed]
-            _overwrite(
-                solutions, failed, self._authority.solve(cuts, states, realisations[failed], True)
+        inputs = incoming
+        if (entries := self._stage.random_state_coefficients) is not None:
+            terms = entries.values(realisations) * incoming[:, entries.column]
+            inputs = np.hstack([np.broadcast_to(incoming, (len(terms), incoming.shape[1])), terms])
+        results, failures = self._run(self._fixed, cuts, inputs, realisations)
+        if not failures:
+            return Solutions(
+                *results[:6], self._merged.columns(results[6]) if with_columns else None
             )
+
+        failed = np.flatnonzero(np.isnan(results[0]))
+        results[6][failed] = 0.0
+        solutions = Solutions(*results[:6], self._merged.columns(results[6]), failures)
+        states = incoming if len(incoming) == 1 else incoming[failed]
+        _overwrite(
+            solutions, failed, self._authority.solve(cuts, states, realisations[failed], True)
+        )
         return solutions
 
     def _run(
-        self, program: Program, start: Basis, cuts: Cuts, sides: Floats, realisations: Floats
-    ) -> tuple[Results, int]:
-        count = len(sides)
-        results = Results(
+        self, fixed: tuple, cuts: Cuts, inputs: Floats, realisations: Floats
+    ) -> tuple[tuple, int]:
+        """The fields of the kernel's `Results`, and the number of LPs it could not certify."""
+        count = len(realisations)
+        results = (
             np.empty(count),
             np.empty(count),
             np.empty((count, cuts.states)),
-            np.empty(sides.shape),
+            np.empty((count, self._rows)),
             np.empty((count, self._slots), np.int64),
             np.empty((count, self._slots)),
-            np.empty((count, len(start.position))),
+            np.empty((count, self._variables)),
         )
-        view = cuts.view(realisations)
-        return results, solve_batch(
-            program, start, self._basis, self._work, view, sides, realisations, results
-        )
+        # Any other layout would have the kernel compiled a second time.
+        inputs, realisations = np.ascontiguousarray(inputs), np.ascontiguousarray(realisations)
+        return results, solve_batch(fixed, cuts.view(realisations), inputs, realisations, results)
 
     def _dual_feasible_basis(self) -> Basis:
         """Solve the LP with finite bounds and right-hand sides 0 and infinite bounds ±1.
@@ -73,16 +71,37 @@ class FastSolver:
         certificate will hold, and HiGHS will say so.
         """
         program, slack_basis = self._merged.program, self._merged.slack_basis
-        boxed = np.where(np.isinf(program.points), np.sign(program.points), 0.0)
-        no_cuts = Cuts(len(self._stage.states), 0, 0.0)
-        zeros = np.zeros((1, program.constraints))
-        _, failed = self._run(program._replace(points=boxed), slack_basis, no_cuts, zeros, zeros)
-        if failed:
+        boxed = program._replace(
+            points=np.where(np.isinf(program.points), np.sign(program.points), 0.0),
+            inputs=np.zeros_like(program.inputs[:1]),
+        )
+        no_cuts, nothing = Cuts(len(self._stage.states), 0, 0.0), np.empty((1, 0))
+        if self._run((tuple(boxed), tuple(slack_basis), *self._scratch), no_cuts, nothing, nothing)[
+            1
+        ]:
             return slack_basis
-        start = _copy(self._basis)
+        start = _copy(Basis(*self._scratch[0]))
         theta = len(start.basic) + no_cuts.states
         start.position[theta] = slack_basis.position[theta]
         return start
+
+
+@lru_cache(maxsize=64)
+def _scratch(rows: int, variables: int, slots: int) -> tuple[tuple, tuple]:
+    """A working basis and workspace. Stages of one shape share them, which keeps them in cache."""
+    table, numbers, indices = np.zeros((rows, variables)), np.zeros(variables), np.arange(variables)
+    basis = Basis(table, table, numbers, indices[:rows], indices)
+    work = Workspace(
+        row_of=indices,
+        resting=numbers,
+        values=numbers[:rows],
+        segment_ends=np.zeros((2, rows)),
+        sides=numbers,
+        slot_cut=indices[:slots],
+        candidates=indices,
+        scratch=np.zeros((2, variables)),
+    )
+    return tuple(map(aligned, basis)), tuple(map(aligned, work))
 
 
 def _copy(basis: Basis) -> Basis:

@@ -94,6 +94,7 @@ def merge_columns(stage: Stage, cost_scale: float) -> MergedStage:
     curves, position, bases = _cost_curves(groups)
     program = Program(
         *curves,
+        inputs=np.pad(_inputs(stage) * row_scale, [(0, 0), (0, rows - constraints)]).copy("C"),
         row_scale=row_scale,
         state_scale=1 / factors[stage.states],
         constraints=constraints,
@@ -108,6 +109,14 @@ def merge_columns(stage: Stage, cost_scale: float) -> MergedStage:
         np.array([piece for group in groups for piece in group]),
         len(pieces),
     )
+
+
+def _inputs(stage: Stage) -> Floats:
+    """k, B and ρ, transposed. Each random term of B counts as one more incoming state."""
+    entries = stage.random_state_coefficients
+    terms = np.eye(len(stage.rhs))[[] if entries is None else entries.row]
+    used = np.flatnonzero(stage.random_matrix.any(axis=0)).max(initial=-1) + 1
+    return np.vstack([stage.rhs, stage.state_matrix.T, terms, stage.random_matrix.T[:used]])
 
 
 def power_of_two(sizes: Floats) -> Floats:

@@ -6,7 +6,7 @@ import numpy as np
 
 from headrace.model.errors import require, require_count
 from headrace.model.problem import Problem
-from headrace.model.process import typical_realisations
+from headrace.model.process import typical_pasts
 
 
 def select_stages(problem: Problem, first: int = 1, last: int | None = None) -> Problem:
@@ -25,7 +25,7 @@ def select_stages(problem: Problem, first: int = 1, last: int | None = None) -> 
     for name in names:
         require(name in initial, f"cannot start at stage {first}: {name!r} has no initial value")
     if first > 1:
-        past = typical_realisations(problem.process[: first - 1])[-1]
+        past = typical_pasts(problem.process)[first - 1]
         process[0] = replace(process[0], intercept=process[0].forecast(past)[0], transition=None)
     return replace(
         problem,

@@ -138,10 +138,10 @@ def probe_shocks(noise: FiniteNoise | ContinuousNoise) -> FiniteNoise:
     return FiniteNoise.equally_likely(noise.draw(np.vstack([points, 1 - points])))
 
 
-def typical_realisations(process: Process) -> list[Floats]:
-    """Roughly the mean realisation of each stage, as a batch of one."""
+def typical_pasts(process: Process) -> list[Floats]:
+    """For each stage, roughly the mean realisation of the one before, as a batch of one."""
     typical = [np.empty((1, 0))]
     for step in process:
         noise = probe_shocks(step.noise)
         typical.append(noise.probabilities[None] @ noise.shocks.apply(step.forecast(typical[-1])))
-    return typical[1:]
+    return typical[:-1]

@@ -7,7 +7,7 @@ import numpy as np
 from headrace.model.arrays import Floats, Integers
 from headrace.model.limits import MAX_ARRAY_BYTES, MAX_BRANCHES, check_limit
 from headrace.model.problem import Problem
-from headrace.model.process import FiniteNoise, typical_realisations
+from headrace.model.process import FiniteNoise, typical_pasts
 from headrace.sampling.branches import BranchSchedule, ConstantBranches
 from headrace.sampling.points import QuasiMonteCarlo, Sampler, open_cube
 from headrace.sampling.streams import Stream, as_stream
@@ -54,7 +54,7 @@ def sample_tree(
     branches, sampler = branches or ConstantBranches(), sampler or QuasiMonteCarlo()
     sizes = check_tree_size(problem, branches, sample_finite)
     stream = as_stream(seed).child("tree")
-    pasts = [np.empty((1, 0)), *typical_realisations(problem.process)]
+    pasts = typical_pasts(problem.process)
     steps = []
     for index, (stage, step) in enumerate(zip(problem.stages, problem.process, strict=True)):
         if _is_sampled(step.noise, sample_finite):

@@ -1,6 +1,7 @@
 """The forward and backward passes, shared out among ranks."""
 
-from itertools import accumulate
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,9 +10,10 @@ from headrace.lp.solutions import Solutions
 from headrace.lp.solvers import Solvers
 from headrace.model.arrays import Floats
 from headrace.model.problem import Problem
-from headrace.model.process import Shocks
+from headrace.model.process import typical_pasts
 from headrace.parallel.communicator import Communicator, even_starts
 from headrace.sampling.paths import Paths
+from headrace.sddp.branch_units import BranchUnit, branch_units
 from headrace.sddp.cut_pool import CutPool
 from headrace.sddp.risk import RiskMeasure
 from headrace.sddp.stage_walk import walk
@@ -22,6 +24,16 @@ PATHS_PER_UNIT = 16
 BRANCHES_PER_UNIT_OF_ONE_POINT = 64
 BRANCHES_PER_UNIT = 256
 _NO_SCALE = np.empty((0, 0))
+
+
+class _Solved(NamedTuple):
+    """One unit of branches, solved at one trial point."""
+
+    place: int
+    point: int
+    unit: BranchUnit
+    realisations: Floats | None
+    solutions: Solutions
 
 
 class Passes:
@@ -37,6 +49,8 @@ class Passes:
     ) -> None:
         self._tree, self._solvers, self._pools = tree, solvers, pools
         self._risk, self._is_neutral, self._communicator = risk, risk.is_neutral, communicator
+        self._pasts = typical_pasts(tree.process)
+        self._known_units: dict[tuple[int, int], list[BranchUnit]] = {}
         self._ends = list(accumulate((pool.states + pool.components for pool in pools), initial=1))
 
     def forward(self, paths: Paths, iteration: int | None) -> tuple[Floats, list[Floats]]:
@@ -58,9 +72,7 @@ class Passes:
                 if iteration is not None:
                     pool.note_use(visit.solutions, iteration)
         self._communicator.complete(table, starts)
-        return table[:, 0], [
-            table[:, a:b] for a, b in zip(self._ends, self._ends[1:], strict=False)
-        ]
+        return table[:, 0], [table[:, a:b] for a, b in pairwise(self._ends)]
 
     def backward(self, trial_points: list[Floats], iteration: int) -> None:
         """From the last stage to the second, add a cut at each trial point of the stage before."""
@@ -77,63 +89,63 @@ class Passes:
     def _value_and_slopes(self, stage: int, points: Floats, states: int, iteration: int) -> Floats:
         """[value, G, D] of the stage's risk-adjusted cost at each point (Theorem 1 of de Queiroz
         and Morton 2013, with the risk measure's weights in place of probabilities)."""
-        step, noise = self._tree.process[stage], self._tree.outcomes(stage)
-        most = BRANCHES_PER_UNIT if len(points) > 1 else BRANCHES_PER_UNIT_OF_ONE_POINT
-        starts = even_starts(len(noise.probabilities), most)
-        chunks = len(starts) - 1
+        step, pool = self._tree.process[stage], self._pools[stage]
+        units = self._units(stage, len(points) > 1)
         forecasts = step.forecast(points[:, states:])
 
         solved = []
-        for unit in self._communicator.share(len(points) * chunks):
-            point, chunk = divmod(unit, chunks)
-            branches = slice(starts[chunk], starts[chunk + 1])
-            shocks = noise.shocks.take(branches)
-            realisations = shocks.apply(forecasts[point % len(forecasts)])
+        for index in self._communicator.share(len(points) * len(units)):
+            point, unit = index // len(units), units[index % len(units)]
+            realisations = unit.shocks.apply(forecasts[point % len(forecasts)])
             incoming = points[point : point + 1, :states]
-            solutions = self._solvers.solve(stage, self._pools[stage], incoming, realisations)
-            self._pools[stage].note_use(solutions, iteration)
+            solutions = self._solvers.solve(stage, pool, incoming, realisations)
+            pool.note_use(solutions, iteration)
             # Only random coefficients of the states need the realisations again.
             kept = realisations if self._tree.stages[stage].random_state_coefficients else None
-            solved.append((unit, point, branches, shocks, kept, solutions))
+            solved.append(_Solved(index, point, unit, kept, solutions))
 
-        weights = None if self._is_neutral else self._risk_weights(stage, points, starts, solved)
+        weights = (
+            None if self._is_neutral else self._risk_weights(stage, len(points), units, solved)
+        )
         components = 0 if step.transition is None else len(step.names)
-        sums = np.empty((len(points) * chunks, 1 + states + components))
-        for unit, point, branches, shocks, kept, solutions in solved:
-            share = noise.probabilities[branches] if weights is None else weights[point][branches]
-            self._sum_slopes(sums[unit], stage, share, shocks, kept, solutions)
+        sums = np.empty((len(points) * len(units), 1 + states + components))
+        for part in solved:
+            own = (
+                part.unit.probabilities if weights is None else weights[part.point][part.unit.span]
+            )
+            self._sum_slopes(sums[part.place], stage, own, part)
         self._communicator.complete(sums)
 
-        if chunks > 1:
-            sums = np.add.reduce(sums.reshape(len(points), chunks, -1), axis=1)
+        if len(units) > 1:
+            sums = np.add.reduce(sums.reshape(len(points), len(units), -1), axis=1)
         if step.transition is None:
             return sums
-        return np.hstack([sums[:, : 1 + states], sums[:, 1 + states :] @ step.transition])
+        return np.concatenate([sums[:, : 1 + states], sums[:, 1 + states :] @ step.transition], 1)
+
+    def _units(self, stage: int, has_many_points: bool) -> list[BranchUnit]:
+        key = stage, BRANCHES_PER_UNIT if has_many_points else BRANCHES_PER_UNIT_OF_ONE_POINT
+        if key not in self._known_units:
+            self._known_units[key] = branch_units(self._tree, stage, self._pasts[stage], key[1])
+        return self._known_units[key]
 
     def _risk_weights(
-        self, stage: int, points: Floats, starts: list[int], solved: list[tuple]
+        self, stage: int, points: int, units: list[BranchUnit], solved: list[_Solved]
     ) -> dict[int, Floats]:
         """The weights of all branches, for the points that this rank has worked on."""
-        probabilities = self._tree.outcomes(stage).probabilities
-        values = np.empty((len(points), len(probabilities)))
-        for _, point, branches, *_, solutions in solved:
-            values[point, branches] = solutions.values
-        flat = [point * starts[-1] + start for point in range(len(points)) for start in starts[:-1]]
-        self._communicator.complete(values.reshape(-1), [*flat, values.size])
+        probabilities = np.concatenate([unit.probabilities for unit in units])
+        values = np.empty((points, len(probabilities)))
+        for part in solved:
+            values[part.point, part.unit.span] = part.solutions.values
+        rows = range(0, values.size, len(probabilities))
+        starts = [row + unit.span.start for row in rows for unit in units]
+        self._communicator.complete(values.reshape(-1), [*starts, values.size])
         number = self._tree.first_stage + stage
-        own = {point for _, point, *_ in solved}
+        own = {part.point for part in solved}
         return {point: self._risk.weights(values[point], probabilities, number) for point in own}
 
-    def _sum_slopes(
-        self,
-        out: Floats,
-        stage: int,
-        weights: Floats,
-        shocks: Shocks,
-        realisations: Floats | None,
-        solutions: Solutions,
-    ) -> None:
-        data, pool = self._tree.stages[stage], self._pools[stage]
+    def _sum_slopes(self, out: Floats, stage: int, weights: Floats, part: _Solved) -> None:
+        data, pool, solutions = self._tree.stages[stage], self._pools[stage], part.solutions
+        scale = part.unit.shocks.scale
         weighted_slopes(
             out,
             weights,
@@ -145,8 +157,8 @@ class Passes:
             1 + pool.states,
             data.state_matrix,
             data.random_matrix,
-            _NO_SCALE if shocks.scale is None else shocks.scale,
+            _NO_SCALE if scale is None else scale,
         )
-        if realisations is not None:
-            slopes = weights @ data.state_gradients(solutions.duals, realisations)
+        if part.realisations is not None:
+            slopes = weights @ data.state_gradients(solutions.duals, part.realisations)
             out[1 : 1 + len(slopes)] = slopes

@@ -21,6 +21,9 @@ class Program(NamedTuple):
         The breakpoints of every variable's cost, one variable after another. From `points[p]` to
         the next the cost is ``offsets[p] + slopes[p] * x``, and at the point it is `heights[p]`.
         Slopes of -inf and +inf close each variable's list, so no search can run off it.
+    inputs
+        The right-hand side is [1, incoming states, realisation] times this matrix, whose rows
+        end with the last component that matters.
     constraints
         The number of rows that are not slots.
     row_scale, state_scale, cost_scale
@@ -32,6 +35,7 @@ class Program(NamedTuple):
     slopes: Floats
     heights: Floats
     offsets: Floats
+    inputs: Floats
     row_scale: Floats
     state_scale: Floats
     constraints: int
@@ -74,6 +78,8 @@ class Workspace(NamedTuple):
     resting, values
         The values of the variables that are not basic (0 for the others), and of the basic
         ones by row.
+    segment_ends
+        By row, the lower and the upper ends of the basic variable's segment.
     slot_cut
         The cut in each slot; -1 if there is none.
     """
@@ -81,6 +87,7 @@ class Workspace(NamedTuple):
     row_of: Integers
     resting: Floats
     values: Floats
+    segment_ends: Floats
     sides: Floats
     slot_cut: Integers
     candidates: Integers

@@ -9,18 +9,24 @@ from headrace.lp.kernel.certificate import certify
 from headrace.lp.kernel.compiling import cached, inlined, source_digest
 from headrace.lp.kernel.scan import load_realisation, most_violated, swap_in
 from headrace.lp.kernel.simplex import choose_row, dual_step
-from headrace.lp.kernel.tableau import refactorise, restart, update_values
+from headrace.lp.kernel.tableau import add_row, copy_row, refactorise, restart, update_values
 from headrace.model.arrays import Floats
 
 STEPS_PER_ROW = 50
 
 
 @inlined
-def _load_sides(program: Program, work: Workspace, sides: Floats, lp: int) -> float:
+def _load_sides(
+    program: Program, work: Workspace, incoming: Floats, realisations: Floats, lp: int
+) -> float:
     """Set the right-hand side, and return the feasibility tolerance that suits its size."""
+    states = incoming[lp if len(incoming) > 1 else 0]
+    copy_row(work.sides, program.inputs, 0)
+    for at in range(len(program.inputs) - 1):
+        value = states[at] if at < len(states) else realisations[lp, at - len(states)]
+        add_row(work.sides, value, program.inputs, 1 + at)
     largest = 0.0
     for row in range(program.constraints):
-        work.sides[row] = sides[lp, row] * program.row_scale[row]
         largest = max(largest, abs(work.sides[row]))
     return 1e-9 + 1e-13 * largest
 
@@ -29,9 +35,9 @@ def _load_sides(program: Program, work: Workspace, sides: Floats, lp: int) -> fl
 def _optimise(
     program: Program, basis: Basis, work: Workspace, cuts: CutView, lp: int, tolerance: float
 ) -> bool:
+    update_values(basis, work)
     for _ in range(STEPS_PER_ROW * len(basis.basic)):
-        update_values(basis, work)
-        row = choose_row(program, basis, work, tolerance)
+        row = choose_row(basis, work, tolerance)
         if row < 0:
             cut = most_violated(program, basis, work, cuts, lp, tolerance)
             if cut < 0:
@@ -83,24 +89,23 @@ def _solve(
 
 def _entry_point(digest: str) -> Callable[..., int]:
     def solve_batch(
-        program: Program,
-        start: Basis,
-        basis: Basis,
-        work: Workspace,
-        cuts: CutView,
-        sides: Floats,
-        realisations: Floats,
-        results: Results,
+        fixed: tuple, cut_view: tuple, incoming: Floats, realisations: Floats, outputs: tuple
     ) -> int:
-        """Fill `results`; returns how many LPs could not be certified, whose value is NaN."""
+        """Fill the results; returns how many LPs could not be certified, whose value is NaN.
+
+        The arguments are plain tuples, since Numba is slow to tell the type of named ones.
+        """
         _ = digest
+        program, start = Program(*fixed[0]), Basis(*fixed[1])
+        basis, work = Basis(*fixed[2]), Workspace(*fixed[3])
+        cuts, results = CutView(*cut_view), Results(*outputs)
         theta = len(basis.basic) + len(program.state_scale)
         program.points[start.position[theta]] = cuts.floor / program.cost_scale
         failures, is_warm = 0, False
-        for lp in range(len(sides)):
+        for lp in range(len(realisations)):
             if not is_warm:
                 restart(program, basis, work, start)
-            tolerance = _load_sides(program, work, sides, lp)
+            tolerance = _load_sides(program, work, incoming, realisations, lp)
             load_realisation(program, work, cuts, lp, realisations)
             is_warm = _solve(program, basis, work, cuts, results, lp, tolerance)
             if not is_warm:

@@ -9,7 +9,7 @@ import numpy as np
 from headrace.lp.kernel.arrays import Basis, CutView, Program, Workspace
 from headrace.lp.kernel.compiling import inlined
 from headrace.lp.kernel.lanes import SINGLES, lanes_above, load, lowest_bit, multiply_add, spread
-from headrace.lp.kernel.tableau import add_row, clear, copy_row, dot_row, value_of
+from headrace.lp.kernel.tableau import add_row, clear, copy_row, value_of
 from headrace.model.arrays import Floats
 
 SINGLE_ROUNDING = 2.0**-24
@@ -133,10 +133,9 @@ def swap_in(
 
     row = work.row_of[own]
     copy_row(basis.table[row], basis.matrix, own)
+    work.values[row] = work.sides[own]
     for variable in range(first_state, first_state + states + 1):
+        work.values[row] -= coefficients[variable] * value_of(work, variable)
         if work.row_of[variable] >= 0:
             add_row(basis.table[row], -coefficients[variable], basis.table, work.row_of[variable])
-    remainder = work.scratch[0]  # as `update_values` left it
-    remainder[own] = work.sides[own]
-    work.values[row] = dot_row(basis.table, row, remainder)
     return row

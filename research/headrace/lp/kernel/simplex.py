@@ -12,7 +12,7 @@ from headrace.lp.kernel.lanes import (
     spread,
     total,
 )
-from headrace.lp.kernel.tableau import PRICE_TOLERANCE, add_row, pivot
+from headrace.lp.kernel.tableau import PRICE_TOLERANCE, add_row, move_to, note_segment, pivot
 
 SMALLEST_PIVOT = 1e-10
 INFINITY = float("inf")
@@ -29,13 +29,18 @@ def _edge_length(basis: Basis, row: int) -> float:
 
 
 @inlined
-def choose_row(program: Program, basis: Basis, work: Workspace, tolerance: float) -> int:
+def choose_row(basis: Basis, work: Workspace, tolerance: float) -> int:
     """The row whose variable is furthest outside its segment, by steepest edge; -1 if none is."""
+    ends, one, slack = work.segment_ends, spread(1.0), spread(tolerance)
     best, best_score = -1, 0.0
-    for row in range(len(basis.basic)):
-        at, value = basis.position[basis.basic[row]], work.values[row]
-        excess = max(program.points[at] - value, value - program.points[at + 1])
-        if excess > tolerance:
+    for start in range(0, len(basis.basic), DOUBLES):
+        values = load(work.values, (start,))
+        bits = lanes_above(values, multiply_add(one, slack, load(ends, (1, start))))
+        bits |= lanes_above(load(ends, (0, start)), multiply_add(one, slack, values))
+        while bits:
+            row = start + lowest_bit(bits)
+            bits &= bits - 1
+            excess = max(ends[0, row] - work.values[row], work.values[row] - ends[1, row])
             score = excess * excess / _edge_length(basis, row)
             if score > best_score:
                 best, best_score = row, score
@@ -59,10 +64,13 @@ def _list_candidates(
 ) -> int:
     """Fill `work.candidates` and their ratios with the variables that can mend `row`."""
     count = 0
-    for start in range(0, len(basis.position), DOUBLES):
-        bits = lanes_above(absolute(load(basis.table, (row, start))), spread(SMALLEST_PIVOT))
+    for first in range(0, len(basis.position), 64):
+        bits = 0
+        for start in range(first, min(first + 64, len(basis.position)), DOUBLES):
+            sizes = absolute(load(basis.table, (row, start)))
+            bits |= lanes_above(sizes, spread(SMALLEST_PIVOT)) << (start - first)
         while bits:
-            variable = start + lowest_bit(bits)
+            variable = first + lowest_bit(bits)
             bits &= bits - 1
             ratio = _ratio(program, basis, variable, direction * basis.table[row, variable])
             work.candidates[count] = variable
@@ -93,11 +101,15 @@ def _walk_breakpoints(
         segment = basis.position[variable] - (rate < 0)
         excess -= abs(rate) * (program.points[segment + 1] - program.points[segment])
         if not excess > 0:
-            basis.position[variable] = segment
-            return variable
+            break
         basis.position[variable] = segment + (rate > 0)
-        work.resting[variable] = program.points[basis.position[variable]]
         ratios[nearest] = _ratio(program, basis, variable, rate)
+    for candidate in range(count):
+        if candidate != nearest:
+            moved = work.candidates[candidate]
+            move_to(basis, work, moved, program.points[basis.position[moved]])
+    basis.position[variable] = segment
+    return variable
 
 
 @inlined
@@ -108,7 +120,8 @@ def dual_step(program: Program, basis: Basis, work: Workspace, row: int, toleran
     basis.position[leaving] += is_above
     work.resting[leaving] = program.points[basis.position[leaving]]
     work.row_of[leaving] = -1
-    excess = abs(value - work.resting[leaving]) - 0.5 * tolerance
+    work.values[row] -= work.resting[leaving]
+    excess = abs(work.values[row]) - 0.5 * tolerance
     entering = _walk_breakpoints(program, basis, work, row, 1.0 if is_above else -1.0, excess)
     if entering < 0:
         work.row_of[leaving] = row
@@ -118,4 +131,5 @@ def dual_step(program: Program, basis: Basis, work: Workspace, row: int, toleran
     step = (slope - basis.prices[entering]) / basis.table[row, entering]
     add_row(basis.prices, step, basis.table, row)
     pivot(basis, work, row, entering)
+    note_segment(program, basis, work, row)
     return True

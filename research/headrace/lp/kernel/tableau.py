@@ -2,7 +2,7 @@
 
 from headrace.lp.kernel.arrays import Basis, Program, Workspace
 from headrace.lp.kernel.compiling import inlined, subroutine
-from headrace.lp.kernel.lanes import DOUBLES, load, multiply_add, spread, store, total
+from headrace.lp.kernel.lanes import DOUBLES, load, lowest_bit, multiply_add, spread, store, total
 from headrace.model.arrays import Floats
 
 SINGULAR = 1e-12
@@ -41,22 +41,50 @@ def clear(vector: Floats) -> None:
 @inlined
 def pivot(basis: Basis, work: Workspace, row: int, entering: int) -> None:
     """Make `entering` the basic variable of `row`."""
-    table = basis.table
-    reciprocal = spread(1.0 / table[row, entering])
+    table, values = basis.table, work.values
+    reciprocal = 1.0 / table[row, entering]
     for start in range(0, table.shape[1], DOUBLES):
-        store(table, (row, start), multiply_add(reciprocal, load(table, (row, start)), spread(0.0)))
-    table[row, entering] = 1.0  # exactly, so that the column becomes exactly zero elsewhere
-    for other in range(len(table)):
-        if other != row and table[other, entering] != 0.0:
-            add_row(table[other], -table[other, entering], table, row)
+        scaled = multiply_add(spread(reciprocal), load(table, (row, start)), spread(0.0))
+        store(table, (row, start), scaled)
+    change = values[row] * reciprocal
+    for first in range(0, len(table), 64):
+        bits = 0  # the rows to eliminate, found without a branch that is hard to predict
+        for other in range(first, min(first + 64, len(table))):
+            bits |= ((table[other, entering] != 0.0) & (other != row)) << (other - first)
+        while bits:
+            other = first + lowest_bit(bits)
+            bits &= bits - 1
+            factor = table[other, entering]
+            values[other] -= factor * change
+            add_row(table[other], -factor, table, row)
+            table[other, entering] = 0.0
+    table[row, entering] = 1.0
+    values[row] = work.resting[entering] + change
     basis.basic[row] = entering
     work.row_of[entering] = row
     work.resting[entering] = 0.0
 
 
 @inlined
+def move_to(basis: Basis, work: Workspace, variable: int, point: float) -> None:
+    """Rest a nonbasic variable at `point`."""
+    change = point - work.resting[variable]
+    if change != 0.0:
+        work.resting[variable] = point
+        for row in range(len(basis.table)):
+            work.values[row] -= change * basis.table[row, variable]
+
+
+@inlined
+def note_segment(program: Program, basis: Basis, work: Workspace, row: int) -> None:
+    at = basis.position[basis.basic[row]]
+    work.segment_ends[0, row] = program.points[at]
+    work.segment_ends[1, row] = program.points[at + 1]
+
+
+@inlined
 def update_values(basis: Basis, work: Workspace) -> None:
-    """Compute the basic variables afresh, which costs little and leaves no drift."""
+    """Compute the basic variables afresh."""
     remainder = work.scratch[0]
     for start in range(0, len(remainder), DOUBLES):
         resting, sides = load(work.resting, (start,)), load(work.sides, (start,))
@@ -80,6 +108,7 @@ def settle(program: Program, basis: Basis, work: Workspace) -> None:
         work.row_of[variable] = -1
     for row in range(len(basis.basic)):
         work.row_of[basis.basic[row]] = row
+        note_segment(program, basis, work, row)
         add_row(basis.prices, slopes[position[basis.basic[row]]], basis.table, row)
     for variable in range(len(position)):
         work.resting[variable] = 0.0

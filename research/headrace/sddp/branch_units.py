@@ -1,0 +1,44 @@
+"""Cut a stage's branches into work units, each in the order that needs the fewest pivots."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from headrace.model.arrays import Floats, Integers
+from headrace.model.problem import Problem
+from headrace.model.process import Shocks
+from headrace.parallel.communicator import even_starts
+
+
+class BranchUnit(NamedTuple):
+    """Some of a stage's branches; `span` is their place among all units' branches."""
+
+    span: slice
+    shocks: Shocks
+    probabilities: Floats
+
+
+def branch_units(tree: Problem, stage: int, past: Floats, most: int) -> list[BranchUnit]:
+    """Units of at most `most` branches; `past` is a typical realisation of the stage before."""
+    noise = tree.outcomes(stage)
+    forecast = tree.process[stage].forecast(past)
+    effects = noise.shocks.apply(forecast) @ tree.stages[stage].random_matrix.T
+    units = []
+    for start, stop in pairwise(even_starts(len(effects), most)):
+        order = start + _short_tour(effects[start:stop])
+        units.append(
+            BranchUnit(slice(start, stop), noise.shocks.take(order), noise.probabilities[order])
+        )
+    return units
+
+
+def _short_tour(points: Floats) -> Integers:
+    """From the first point, always on to the nearest one not yet visited."""
+    distances = cdist(points, points, "cityblock")
+    tour = [0]
+    while len(tour) < len(points):
+        distances[:, tour[-1]] = np.inf
+        tour.append(int(distances[tour[-1]].argmin()))
+    return np.array(tour)
