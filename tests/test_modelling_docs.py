@@ -1,0 +1,40 @@
+import json
+import re
+import tempfile
+
+import pytest
+
+import headrace as hr
+from doc_pages import PROJECT, run_page
+
+
+def shown_output(page):
+    return re.findall(r"```text\n(.*?)```", (PROJECT / page).read_text("utf-8"), re.DOTALL)
+
+
+def test_the_tutorial_goes_from_an_empty_folder_to_a_sweep(tmp_path):
+    output, names = run_page("docs/tutorial.md", tmp_path)
+    assert len((tmp_path / "first.py").read_text().splitlines()) <= 20
+    assert "gap at most" in output
+    exact = hr.solve_extensive_form(names["training"].tree)
+    assert names["training"].bound == pytest.approx(exact, rel=1e-3)
+    assert names["decision"].marginal_values["volume"] == pytest.approx(100)
+    assert names["results"]["lower_bound"].nunique() == 4
+    assert (names["results"]["gap_bound"] > 0).all()
+
+
+def test_the_modelling_page(tmp_path, monkeypatch):
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    output, names = run_page("docs/modelling.md", tmp_path)
+    assert names["training"].bound == pytest.approx(names["exact"])
+    [message] = shown_output("docs/modelling.md")
+    assert message in output
+
+
+def test_the_sof_page(tmp_path):
+    _, names = run_page("docs/sof.md", tmp_path)
+    exact = hr.solve_extensive_form(names["tree"])
+    assert names["training"].bound == pytest.approx(exact)
+    result = json.loads((tmp_path / "run" / "result.json").read_text())
+    assert result["lower_bound"] == pytest.approx(exact)
+    assert len(hr.read_sof(tmp_path / "inventory.sof.json").problem.stages) == 3
