@@ -9,10 +9,18 @@ from headrace.lp.kernel.certificate import certify
 from headrace.lp.kernel.compiling import cached, inlined, source_digest
 from headrace.lp.kernel.scan import load_realisation, most_violated, swap_in
 from headrace.lp.kernel.simplex import choose_row, dual_step
-from headrace.lp.kernel.tableau import add_row, copy_row, refactorise, restart, update_values
+from headrace.lp.kernel.tableau import (
+    add_row,
+    copy_row,
+    refactorise,
+    refine,
+    restart,
+    update_values,
+)
 from headrace.model.arrays import Floats
 
 STEPS_PER_ROW = 50
+ATTEMPTS = 4
 
 
 @inlined
@@ -35,7 +43,6 @@ def _load_sides(
 def _optimise(
     program: Program, basis: Basis, work: Workspace, cuts: CutView, lp: int, tolerance: float
 ) -> bool:
-    update_values(basis, work)
     for _ in range(STEPS_PER_ROW * len(basis.basic)):
         row = choose_row(basis, work, tolerance)
         if row < 0:
@@ -73,10 +80,14 @@ def _solve(
     lp: int,
     tolerance: float,
 ) -> bool:
-    """Optimise and certify; if that fails, refactorise and try once more."""
-    for attempt in range(2):
-        if attempt and not refactorise(program, basis, work):
+    """Optimise and certify. If that fails, refine; if that is not enough, refactorise."""
+    for attempt in range(ATTEMPTS):
+        if attempt == 2 and not refactorise(program, basis, work):
             break
+        if attempt in (0, 2):
+            update_values(basis, work)
+        if attempt:
+            refine(program, basis, work)
         if _optimise(program, basis, work, cuts, lp, tolerance):
             bound, cost = certify(program, basis, work, results.variables[lp])
             if not np.isnan(bound):

@@ -14,7 +14,7 @@ from headrace.lp.kernel.lanes import (
 )
 from headrace.lp.kernel.tableau import PRICE_TOLERANCE, add_row, move_to, note_segment, pivot
 
-SMALLEST_PIVOT = 1e-10
+SMALLEST_PIVOT = 1e-11
 INFINITY = float("inf")
 
 

@@ -139,6 +139,32 @@ def restart(program: Program, basis: Basis, work: Workspace, start: Basis) -> No
 
 
 @subroutine
+def refine(program: Program, basis: Basis, work: Workspace) -> None:
+    """One step of iterative refinement, primal and dual.
+
+    Near-parallel cuts make the basis ill-conditioned, and then even an exact inverse leaves
+    residuals that no certificate accepts.
+    """
+    rows = len(basis.basic)
+    vector, residuals = work.scratch[0], work.scratch[1]
+    for variable in range(len(vector)):
+        vector[variable] = value_of(work, variable)
+    clear(residuals)
+    for row in range(rows):
+        residuals[row] = work.sides[row] - dot_row(basis.matrix, row, vector)
+    for row in range(rows):
+        work.values[row] += dot_row(basis.table, row, residuals)
+        vector[row] = basis.prices[row]
+    clear(basis.prices)
+    for row in range(rows):
+        add_row(basis.prices, vector[row], basis.matrix, row)
+    for row in range(rows):
+        variable = basis.basic[row]
+        error = program.slopes[basis.position[variable]] - basis.prices[variable]
+        add_row(basis.prices, error, basis.table, row)
+
+
+@subroutine
 def refactorise(program: Program, basis: Basis, work: Workspace) -> bool:
     """Rebuild the table from the matrix with partial pivoting; False if the basis is singular."""
     rows = len(basis.basic)
