@@ -28,7 +28,7 @@ size: default # of the study: smoke, default or paper
 tree:
   sample_finite: false # also sample from a finite distribution, such as the historical years
 forward:
-  paths: 1
+  paths: 16
   backward_paths: null # null: all forward paths
   blocks: null # for lhs, rqmc and padded; null: as many as fit, up to 5
   window: 100 # iterations behind the interval, when one has a single path or block
@@ -39,7 +39,7 @@ assess:
   paths: 12800
   sampler: mc # any option of the forward group that ships with Headrace
   blocks: null # null: as many as fit, up to 25
-  trees: 10
+  trees: 6
   branches: null # LBE's n'(1), or a list of n'(t); null: as the policy's tree
   iterations: null # on each LBE tree; null: as many as the policy had
   alpha: 0.05

@@ -1,2 +1,2 @@
 _target_: headrace.ConstantBranches
-n: 64
+n: 32

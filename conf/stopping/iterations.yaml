@@ -1,2 +1,2 @@
-# Run until stopping.max_iterations, the cap that every rule has.
-{}
+# Stop at stopping.max_iterations, the cap that every rule has.
+max_iterations: 100

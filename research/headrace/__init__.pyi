@@ -1,8 +1,8 @@
 from .assessment.assessor import assess as assess
 from .assessment.cic import GapInterval as GapInterval
 from .assessment.comparison import compare as compare
+from .assessment.effort import PathSample as PathSample
 from .assessment.extensive_form import solve_extensive_form as solve_extensive_form
-from .assessment.pgp import PathSample as PathSample
 from .assessment.pgp import PolicyCosts as PolicyCosts
 from .assessment.pgp import evaluate_policy as evaluate_policy
 from .formats.csv_case import brazil_case as brazil_case

@@ -24,7 +24,7 @@ def load_checkpoint(folder: Path, fingerprint: str) -> Saved | None:
     if not (folder / CHECKPOINT).exists():
         return None
     header, arrays = read_archive(folder / CHECKPOINT, "checkpoint", CHECKPOINT_FORMAT)
-    trees = {"fingerprint": fingerprint, "trees": {}}
+    trees: dict[str, Any] = {"fingerprint": fingerprint, "trees": {}}
     if (folder / TREES).exists():
         trees = read_record(folder / TREES, CHECKPOINT_FORMAT)
     for name, record in ((CHECKPOINT, header), (TREES, trees)):

@@ -2,10 +2,12 @@
 
 import os
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import hydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.plugins import Plugins
 from omegaconf import DictConfig
 
 from headrace.app.commands import FAILURE, exit_status, use_working_folder
@@ -49,6 +51,10 @@ def _run() -> int:
 
 def _run_hydra() -> None:
     use_working_folder()
+    # Hydra's scan misses the sweeper in an editable install. It reloads the sweeper's base
+    # class, so the import has to come after it.
+    plugins = Plugins.instance()
+    plugins.register(import_module("hydra_plugins.headrace_sweeper.sweeper").HeadraceSweeper)
     sys.argv[1:] = _with_resumed_arguments(sys.argv[1:])
     _hydra_main()
 

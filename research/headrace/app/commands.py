@@ -4,6 +4,7 @@ import os
 import re
 import signal
 import sys
+import traceback
 from collections.abc import Callable
 from pathlib import Path
 
@@ -38,10 +39,19 @@ def exit_status(command: Callable[[], int | None], is_speaker: bool = True) -> i
         return interruption.status
     except KeyboardInterrupt:
         return 128 + signal.SIGINT
-    except (HeadraceError, HydraException, OmegaConfBaseException, YAMLError, OSError) as error:
+    except Exception as error:
+        if not _is_mistake(error):
+            raise
         if is_speaker:
             complain(str(error) if isinstance(error, HeadraceError) else _shortened(error))
         return MISTAKE
+
+
+def _is_mistake(error: Exception) -> bool:
+    kinds = HeadraceError | HydraException | OmegaConfBaseException | YAMLError | OSError
+    *_, (frame, _) = traceback.walk_tb(error.__traceback__)
+    is_from_hydra = frame.f_globals["__name__"].startswith("hydra.")
+    return isinstance(error, kinds) or (is_from_hydra and isinstance(error, ValueError))
 
 
 def _shortened(error: Exception) -> str:

@@ -56,7 +56,8 @@ def _launch(job: Job, ranks: int) -> int:
     with tempfile.TemporaryDirectory() as scratch:
         order, answer = Path(scratch, "job.json"), Path(scratch, "status")
         order.write_text(json.dumps(asdict(job)))
-        command = [mpiexec, "-n", str(ranks), sys.executable, "-P", "-m", __name__, order, answer]
+        rank = [sys.executable, "-P", "-m", __name__, str(order), str(answer)]
+        command = [mpiexec, "-n", str(ranks), *rank]
         # In a group of its own, so that it gets each signal once: a second one makes it abort.
         with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as launcher:
 

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from headrace.assessment.assessor import Effort, width_terms
+from headrace.assessment.assessor import width_terms
 from headrace.assessment.cic import GapInterval
+from headrace.assessment.effort import Effort
 from headrace.assessment.lbe import TreeBound
 from headrace.assessment.pgp import PolicyCosts
 from headrace.sampling.estimates import Estimate
@@ -14,6 +15,7 @@ from headrace.sddp.training import Training
 from headrace.tracking.simulation_files import QUANTILES, quantile_name
 
 Result = dict[str, Any]
+NEGLIGIBLE_WIDTH = 1e-7
 
 # Each term of the interval's width: what it is, and the key to raise.
 TERMS = {
@@ -117,8 +119,9 @@ def _interval_rows(result: Result, side: str, value: str) -> list[tuple[str, str
             f"[0, {_number(result['gap_bound'])}], "
             f"{result['gap_bound_relative']:.2%} of the policy's {value}",
         ),
-        ("  widest part", f"{cause}: raise {key}"),
     ]
+    if result["gap_bound_relative"] > NEGLIGIBLE_WIDTH:
+        rows.append(("  widest part", f"{cause}: raise {key}"))
     if "target_met" in result:
         rows.append(("  target", "met" if result["target_met"] else "not met"))
     return rows

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 
 from headrace.app.building import build, naming, require_flag, split
 from headrace.app.job import Config, Job
-from headrace.assessment.assessor import Effort, check_gap_is_defined
-from headrace.assessment.pgp import PathSample
-from headrace.model.errors import require, require_between, require_count
+from headrace.assessment.effort import Effort, PathSample, check_gap_is_defined
+from headrace.model.errors import require, require_between, require_choice, require_count
 from headrace.model.limits import MAX_BRANCHES, MAX_PATHS, check_limit
 from headrace.model.problem import Problem
 from headrace.sampling.branches import BranchSchedule, ExplicitBranches
@@ -17,7 +16,7 @@ from headrace.sddp.algorithm import Algorithm
 from headrace.sddp.schedules import Forward, Phases
 from headrace.sddp.stopping import AllOf, AnyOf, IterationLimit, Stopping, StoppingRule
 
-_PATH_SAMPLERS = {
+_PATH_SAMPLERS: dict[str, type[Sampler]] = {
     "mc": MonteCarlo,
     "lhs": LatinHypercube,
     "rqmc": QuasiMonteCarlo,
@@ -73,17 +72,14 @@ def _check_plain_keys(config: Config) -> None:
     require_flag("tracking.plots", config["tracking"]["plots"])
     require_count("simulate.paths", config["simulate"]["paths"])
     check_limit("simulated paths", config["simulate"]["paths"], MAX_PATHS)
-    _require_choice("simulate.source", config["simulate"]["source"], "process tree history none")
-    _require_choice("assess.method", config["assess"]["method"], "cic pgp none")
+    require_choice(
+        "simulate.source", config["simulate"]["source"], ("process", "tree", "history", "none")
+    )
+    require_choice("assess.method", config["assess"]["method"], ("cic", "pgp", "none"))
     require(
         config["horizon"]["valued"] is None or config["assess"]["method"] != "none",
         "horizon.valued needs the policy's cost: use assess=pgp or assess=cic",
     )
-
-
-def _require_choice(key: str, value: object, options: str) -> None:
-    listed = options.replace(" ", ", ")
-    require(value in options.split(), f"{key} must be one of {listed}, not {value!r}")
 
 
 def _algorithm(config: Config) -> Algorithm:
@@ -116,12 +112,12 @@ def _stopping(node: Config, watched: dict[str, StoppingRule]) -> Stopping:
         return cap
     if "combine" not in rule:
         return AnyOf(build("stopping", rule, "name", "check"), cap)
-    _require_choice("stopping.combine", rule["combine"], "any all")
+    require_choice("stopping.combine", rule["combine"], ("any", "all"))
     require(watched, f"stopping={rule['combine']} combines watched rules: add watch=[gap,stall]")
     names = rule["of"] or list(watched)
     require(isinstance(names, list), f"stopping.of must be a list, not {names!r}")
     for name in names:
-        _require_choice("each of stopping.of", name, " ".join(watched))
+        require_choice("each of stopping.of", name, list(watched))
     combination = AnyOf if rule["combine"] == "any" else AllOf
     return AnyOf(combination(*(watched[name] for name in names)), cap)
 
@@ -137,7 +133,7 @@ def _forward(config: Config) -> Forward:
 
 def _effort(config: Config) -> Effort:
     node = config["assess"]
-    _require_choice("assess.sampler", node["sampler"], " ".join(_PATH_SAMPLERS))
+    require_choice("assess.sampler", node["sampler"], list(_PATH_SAMPLERS))
     if node["target"] is not None:
         require(node["method"] == "cic", "assess.target is a width of the interval: use assess=cic")
         require_between("assess.target", node["target"], 0, 1, ends="()")
@@ -148,7 +144,7 @@ def _effort(config: Config) -> Effort:
         return Effort(paths, node["trees"], branches, node["iterations"], node["alpha"])
 
 
-def _lbe_branches(value: object, schedule: Config) -> BranchSchedule | None:
+def _lbe_branches(value: int | list[int] | None, schedule: Config) -> BranchSchedule | None:
     """A list is n'(t) itself; a number is n'(1) in a schedule shaped like the policy's."""
     if value is None:
         return None

@@ -1,4 +1,4 @@
-"""Expand a study from experiments/ into the overrides of its jobs; docs/studies.md has the format."""
+"""Expand a study into the overrides of its jobs; docs/studies.md has the format."""
 
 from importlib import resources
 from pathlib import Path

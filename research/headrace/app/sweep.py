@@ -12,6 +12,7 @@ from hydra.core.utils import JobStatus
 from headrace.app.commands import FAILURE
 from headrace.app.execution import quoted_path
 from headrace.app.job import override_key
+from headrace.app.settings import read_settings
 from headrace.app.signals import Interrupted
 from headrace.app.studies import Arm, study_arms
 from headrace.app.task import job_of
@@ -130,8 +131,6 @@ def _batches(plan: Plan, extra: list[str], folder: Path) -> Iterator[list[list[s
 
 def _check(sweeper: BasicSweeper, lines: list[list[str]], plan: Plan, folder: Path) -> None:
     """Tell of every mistake before any solving starts; go on if there are jobs without one."""
-    from headrace.app.settings import read_settings
-
     assert sweeper.hydra_context is not None and sweeper.config is not None
     refused: dict[str, list[str]] = {}
     for line, job in zip(lines, plan["jobs"], strict=False):

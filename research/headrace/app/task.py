@@ -9,11 +9,12 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from headrace.app.commands import MISTAKE
+from headrace.app.commands import MISTAKE, use_working_folder
 from headrace.app.job import Job
 from headrace.app.ranks import dispatch
 from headrace.app.resume import resumed
-from headrace.model.errors import HeadraceError, InputError, require
+from headrace.app.settings import read_settings
+from headrace.model.errors import HeadraceError, InputError
 from headrace.model.files import read_record
 from headrace.tracking import run_folder as files
 from headrace.tracking.console import complain
@@ -41,34 +42,41 @@ def job_of(config: DictConfig, hydra: Any, folder: Path) -> Job:
 
 def run_job(config: DictConfig) -> int:
     hydra = HydraConfig.get()
-    folder = Path(hydra.runtime.output_dir)
-    if hydra.mode == RunMode.MULTIRUN:
-        return _run_sweep_job(config, hydra, folder)
+    folder, is_sweep = Path(hydra.runtime.output_dir), hydra.mode == RunMode.MULTIRUN
+    use_working_folder()
     try:
-        job = job_of(config, hydra, folder)
-        study = job.config["experiment"]
-        require(not study or config.resume, f"a study is a sweep: headrace -m experiment={study}")
-        raise SystemExit(dispatch(resumed(job, Path(str(config.resume))) if config.resume else job))
-    finally:
-        _remove_if_empty(folder)
-
-
-def _run_sweep_job(config: DictConfig, hydra: Any, folder: Path) -> int:
-    try:
-        plan = read_record(Path(hydra.sweep.dir) / files.SWEEP, files.SWEEP_FORMAT)
-        index = int(hydra.job.num)
-        entry = plan["jobs"][index] | {"parent": plan["parent"], "index": index}
-        heading = f"[{index + 1}/{len(plan['jobs'])}] {entry['name']}"
-        if config.resume and files.is_finished(folder):
-            print(f"{heading}: finished already", flush=True)
-            return 0
-        print(f"\n{heading}", flush=True)
-        job = replace(job_of(config, hydra, folder), sweep=entry)
-        has_begun = config.resume and (folder / files.RUN).exists()
-        return dispatch(resumed(job, folder) if has_begun else job)
+        status = (_run_in_sweep if is_sweep else _run_alone)(config, hydra, folder)
     except HeadraceError as error:
         complain(str(error))
-        return MISTAKE
+        status = MISTAKE
+    if is_sweep:
+        return status
+    _remove_if_empty(folder)
+    raise SystemExit(status)  # Hydra drops what a single run returns
+
+
+def _run_alone(config: DictConfig, hydra: Any, folder: Path) -> int:
+    job = job_of(config, hydra, folder)
+    if config.resume:
+        job = resumed(job, Path(str(config.resume)))
+    elif config.experiment:
+        raise InputError(f"a study is a sweep: headrace -m experiment={config.experiment}")
+    read_settings(job)  # before the solvers are imported or MPI is started
+    return dispatch(job)
+
+
+def _run_in_sweep(config: DictConfig, hydra: Any, folder: Path) -> int:
+    plan = read_record(Path(hydra.sweep.dir) / files.SWEEP, files.SWEEP_FORMAT)
+    index = int(hydra.job.num)
+    entry = plan["jobs"][index] | {"parent": plan["parent"], "index": index}
+    heading = f"[{index + 1}/{len(plan['jobs'])}] {entry['name']}"
+    if config.resume and files.is_finished(folder):
+        print(f"{heading}: finished already", flush=True)
+        return 0
+    print(f"\n{heading}", flush=True)
+    job = replace(job_of(config, hydra, folder), sweep=entry)
+    has_begun = config.resume and (folder / files.RUN).exists()
+    return dispatch(resumed(job, folder) if has_begun else job)
 
 
 def _remove_if_empty(folder: Path) -> None:

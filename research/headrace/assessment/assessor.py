@@ -2,42 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from headrace.assessment.cic import GapInterval
+from headrace.assessment.effort import Effort, PathSample, check_gap_is_defined
 from headrace.assessment.lbe import TreeBound, remaining_gain, tree_bounds
-from headrace.assessment.pgp import PathSample, PolicyCosts, evaluate_policy
-from headrace.model.errors import require, require_between, require_count
+from headrace.assessment.pgp import PolicyCosts, evaluate_policy
 from headrace.sampling.branches import BranchSchedule
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.streams import Stream
-from headrace.sddp.risk import RiskMeasure
 from headrace.sddp.training import Training
-
-
-@dataclass(frozen=True)
-class Effort:
-    """PGP's paths, and LBE's trees with their n'(t) and iterations (by default the policy's)."""
-
-    paths: PathSample = field(default_factory=PathSample)
-    trees: int = 10
-    branches: BranchSchedule | None = None
-    iterations: int | None = None
-    alpha: float = 0.05
-
-    def __post_init__(self) -> None:
-        require_count("trees", self.trees, 2)
-        require_between("alpha", self.alpha, 0, 0.5, ends="()")
-        if self.iterations is not None:
-            require_count("iterations", self.iterations)
-
-    def tree_branches(self, training: Training) -> BranchSchedule:
-        return self.branches or training.tree.branches
-
-    def tree_iterations(self, training: Training) -> int:
-        return self.iterations or len(training.history)
 
 
 class Assessor:
@@ -81,14 +56,6 @@ class Assessor:
             self.finished[keys[tree]] = result
             self.on_progress("trees", len(keys) - len(missing) + done, len(keys))
         return [self.finished[key] for key in keys]
-
-
-def check_gap_is_defined(risk: RiskMeasure) -> None:
-    require(
-        risk.is_neutral,
-        "under risk aversion the policy's mean cost bounds nothing, so there is no interval on the "
-        "gap; use PGP alone (assess=pgp), which reports the distribution of the cost",
-    )
 
 
 def gap_interval(

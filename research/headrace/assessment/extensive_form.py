@@ -49,12 +49,12 @@ class _ExtensiveForm:
         columns, weights = self._future(0, start, np.empty((1, 0)))
         rows, entry_columns, values = map(np.concatenate, zip(*self._entries, strict=True))
         matrix = sparse.csr_array((values, (rows, entry_columns)), (self._rows, self._columns))
+        cost = np.zeros(self._columns)
+        np.add.at(cost, columns, weights)
         highs = silent_highs()
         highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
         (lower, upper), (low, high) = np.hstack(self._column_bounds), np.hstack(self._row_bounds)
-        pass_lp(
-            highs, np.bincount(columns, weights, self._columns), (lower, upper), matrix, (low, high)
-        )
+        pass_lp(highs, cost, (lower, upper), matrix, (low, high))
         highs.run()
         if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
             raise StageError(

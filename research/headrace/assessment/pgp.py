@@ -1,46 +1,19 @@
 """The cost of a policy on the true process: PGP (de Queiroz 2011, 4.1)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
+from headrace.assessment.effort import PathSample
 from headrace.model.arrays import Floats
 from headrace.model.errors import require, require_count
 from headrace.model.problem import Problem
 from headrace.parallel.communicator import Communicator, Serial
 from headrace.sampling.estimates import Estimate
-from headrace.sampling.paths import SampledPaths, block_size, fitting_blocks
-from headrace.sampling.points import MonteCarlo, Sampler
 from headrace.sampling.streams import Stream, as_stream
 from headrace.sddp.policy import Policy
 from headrace.sddp.simulation import stage_costs
-
-USUAL_BLOCKS = 25
-
-
-@dataclass(frozen=True)
-class PathSample:
-    """How PGP draws its paths: `count` of them, in `blocks` (by default up to 25) if not by MC."""
-
-    count: int = 2_000
-    sampler: Sampler = field(default_factory=MonteCarlo)
-    blocks: int | None = None
-
-    def __post_init__(self) -> None:
-        require_count("paths", self.count, 2)
-        require(
-            block_size(self.count, self.sampler, self._blocks) < self.count,
-            f"an error needs two or more blocks; {self.count} paths were left in one",
-        )
-
-    @property
-    def _blocks(self) -> int:
-        return fitting_blocks(self.count, USUAL_BLOCKS) if self.blocks is None else self.blocks
-
-    def draw(self, stream: Stream) -> SampledPaths:
-        """The stream depends on neither tree nor policy, which gives common random numbers."""
-        return SampledPaths(self.count, stream.child("pgp"), self.sampler, self._blocks)
 
 
 @dataclass(frozen=True, eq=False)

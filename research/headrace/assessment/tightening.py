@@ -9,8 +9,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from itertools import count
 
-from headrace.assessment.assessor import Assessor, Effort, gap_interval, width_terms
+from headrace.assessment.assessor import Assessor, gap_interval, width_terms
 from headrace.assessment.cic import GapInterval
+from headrace.assessment.effort import Effort
 from headrace.sampling.branches import BranchSchedule
 from headrace.sddp.stopping import IterationLimit
 from headrace.sddp.training import Training

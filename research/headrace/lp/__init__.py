@@ -1,1 +1,3 @@
 """Solve one stage for a batch of realisations."""
+
+SOLVER_NAMES = ("fast", "highs")

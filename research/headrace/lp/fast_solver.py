@@ -32,18 +32,16 @@ class FastSolver:
             terms = entries.values(realisations) * incoming[:, entries.column]
             inputs = np.hstack([np.broadcast_to(incoming, (len(terms), incoming.shape[1])), terms])
         results, failures = self._run(self._fixed, cuts, inputs, realisations)
-        if not failures:
-            return Solutions(
-                *results[:6], self._merged.columns(results[6]) if with_columns else None
-            )
-
-        failed = np.flatnonzero(np.isnan(results[0]))
-        results[6][failed] = 0.0
-        solutions = Solutions(*results[:6], self._merged.columns(results[6]), failures)
-        states = incoming if len(incoming) == 1 else incoming[failed]
-        _overwrite(
-            solutions, failed, self._authority.solve(cuts, states, realisations[failed], True)
+        values, costs, states, duals, cut_indices, cut_duals, variables = results
+        columns = self._merged.columns(variables) if with_columns else None
+        solutions = Solutions(
+            values, costs, states, duals, cut_indices, cut_duals, columns, failures
         )
+        if failures:
+            failed = np.flatnonzero(np.isnan(values))
+            given = incoming if len(incoming) == 1 else incoming[failed]
+            solved = self._authority.solve(cuts, given, realisations[failed], with_columns)
+            _overwrite(solutions, failed, solved)
         return solutions
 
     def _run(
@@ -112,4 +110,5 @@ def _overwrite(solutions: Solutions, rows: np.ndarray, replacement: Solutions) -
     solutions.cut_duals[rows] = 0.0
     for target, source in zip(solutions[:7], replacement[:7], strict=True):
         if isinstance(target, np.ndarray) and isinstance(source, np.ndarray):
-            target[(rows, *map(slice, source.shape[1:]))] = source
+            # HiGHS reports fewer cut duals than the kernel has slots.
+            (target if source.ndim == 1 else target[:, : source.shape[1]])[rows] = source

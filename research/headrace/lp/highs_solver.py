@@ -4,6 +4,7 @@ Cuts enter the LP only once they are violated, as most never bind and HiGHS pays
 """
 
 from functools import cache
+from typing import Any
 
 import highspy
 import numpy as np
@@ -26,7 +27,7 @@ _OPTIONS = {
     "primal_feasibility_tolerance": 1e-8,
 }
 # For an LP that the quick settings above fail on, from the strictest to HiGHS's defaults.
-_RETRIES: tuple[dict[str, object], ...] = (
+_RETRIES: tuple[dict[str, Any], ...] = (
     {},
     {"simplex_scale_strategy": 2, "dual_simplex_cost_perturbation_multiplier": 1.0},
     {"presolve": "on", "primal_feasibility_tolerance": 1e-7, "dual_feasibility_tolerance": 1e-7},
@@ -34,12 +35,12 @@ _RETRIES: tuple[dict[str, object], ...] = (
 
 
 @cache
-def _shared_highs() -> highspy.Highs:
+def _shared_highs() -> Any:
     """One instance serves all stages, since every batch passes its model anew."""
     return _configure(silent_highs(), _OPTIONS)
 
 
-def _configure(highs: highspy.Highs, options: dict[str, object]) -> highspy.Highs:
+def _configure(highs: highspy.Highs, options: dict[str, Any]) -> highspy.Highs:
     for name, value in options.items():
         highs.setOptionValue(name, value)
     return highs

@@ -91,9 +91,12 @@ def merge_columns(stage: Stage, cost_scale: float) -> MergedStage:
 
     matrix = np.eye(rows, len(groups))
     matrix[:constraints, rows : rows + len(vectors)] = np.transpose(vectors)
-    curves, position, bases = _cost_curves(groups)
+    (points, slopes, heights, offsets), position, bases = _cost_curves(groups)
     program = Program(
-        *curves,
+        points,
+        slopes,
+        heights,
+        offsets,
         inputs=np.pad(_inputs(stage) * row_scale, [(0, 0), (0, rows - constraints)]).copy("C"),
         row_scale=row_scale,
         state_scale=1 / factors[stage.states],
@@ -139,7 +142,7 @@ def _column_pieces(stage: Stage, factors: Floats, cost_scale: float) -> list[lis
     for column, (slope, lower, upper, factor) in enumerate(table):
         is_free = (lower, upper) == (-INF, INF)
         spans = [(-INF, 0.0), (0.0, INF)] if is_free else [(lower, upper)]
-        pieces.append([_Piece(slope, *span, column, factor) for span in spans])
+        pieces.append([_Piece(slope, low, high, column, factor) for low, high in spans])
     return pieces
 
 

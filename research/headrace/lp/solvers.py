@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from headrace.lp import SOLVER_NAMES
 from headrace.lp.cuts import Cuts
 from headrace.lp.diagnosis import explain_failure
 from headrace.lp.fast_solver import FastSolver
@@ -9,24 +10,19 @@ from headrace.lp.highs_solver import HighsSolver
 from headrace.lp.piecewise import UnboundedDirection, merge_columns, power_of_two, tableau_rows
 from headrace.lp.solutions import Solutions, StageFailure, StageSolver
 from headrace.model.arrays import Floats
-from headrace.model.errors import require
+from headrace.model.errors import require_choice
 from headrace.model.problem import Problem, Stage
 
-SOLVERS = ("fast", "highs")
 # Where HiGHS overtakes the dense kernel; docs/performance.md has the measurement.
 MAX_KERNEL_ROWS = 400
 MAX_KERNEL_ENTRIES = 400_000
-
-
-def check_solver(name: str) -> None:
-    require(name in SOLVERS, f"solver must be one of {', '.join(SOLVERS)}, not {name!r}")
 
 
 class Solvers:
     """The solvers of all stages, with a count of their work."""
 
     def __init__(self, problem: Problem, name: str) -> None:
-        check_solver(name)
+        require_choice("solver", name, SOLVER_NAMES)
         self._problem = problem
         scale = cost_scale(problem.stages)
         self._solvers = [stage_solver(stage, name, scale) for stage in problem.stages]

@@ -1,5 +1,7 @@
 """Errors that a user can mend. The command line prints them and exits with status 2."""
 
+from collections.abc import Sequence
+
 
 class HeadraceError(Exception):
     """A mistake in the user's input, model or settings."""
@@ -21,6 +23,10 @@ def require(condition: object, message: str) -> None:
     """Raise `InputError` with `message` unless `condition` holds."""
     if not condition:
         raise InputError(message)
+
+
+def require_choice(name: str, value: object, options: Sequence[str]) -> None:
+    require(value in options, f"{name} must be one of {', '.join(options)}, not {value!r}")
 
 
 def require_count(name: str, value: object, minimum: int = 1) -> None:

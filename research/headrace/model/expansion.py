@@ -39,10 +39,8 @@ def _expand(stage: Stage, step: Step, noise: FiniteNoise, is_state: bool) -> tup
     fixed[: scale.shape[1]] = 0.0
 
     old_states = stage.state_matrix.shape[1]
-    lagged = RandomEntries(
-        *np.array([rows + scaled.row, old_states + scaled.col, width + scaled.row], np.int64),
-        scaled.data,
-    )
+    row, column = scaled.row.astype(np.int64), scaled.col.astype(np.int64)
+    lagged = RandomEntries(rows + row, old_states + column, width + row, scaled.data)
     if stage.random_state_coefficients is not None:
         parts = zip(stage.random_state_coefficients, lagged, strict=True)
         lagged = RandomEntries(*(np.concatenate(pair) for pair in parts))

@@ -1,10 +1,12 @@
 """A multistage linear program as arrays."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy  # loads scipy.sparse, which is slow, only when it is used
 
 from headrace.model.arrays import Floats, Integers
 from headrace.model.errors import require
@@ -39,7 +41,7 @@ class Outputs(NamedTuple):
     """
 
     names: tuple[str, ...]
-    weights: sparse.csr_array
+    weights: scipy.sparse.csr_array
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +65,7 @@ class Stage:
     cost: Floats
     lower: Floats
     upper: Floats
-    matrix: sparse.csr_array
+    matrix: scipy.sparse.csr_array
     sense: Integers
     rhs: Floats
     state_matrix: Floats
@@ -105,12 +107,12 @@ class Stage:
             return self.cost
         return self.cost + np.bincount(entries.column, entries.values(realisation), len(self.cost))
 
-    def matrix_at(self, realisation: Floats) -> sparse.csr_array:
+    def matrix_at(self, realisation: Floats) -> scipy.sparse.csr_array:
         """A under one realisation."""
         if (entries := self.random_coefficients) is None:
             return self.matrix
         triplets = (entries.values(realisation), (entries.row, entries.column))
-        return self.matrix + sparse.csr_array(triplets, shape=self.matrix.shape)
+        return self.matrix + scipy.sparse.csr_array(triplets, shape=self.matrix.shape)
 
     def row_bounds(self, sides: Floats) -> tuple[Floats, Floats]:
         """Right-hand sides as the lower and upper row limits that LP solvers take."""
@@ -199,4 +201,4 @@ class Problem:
 
     def stage_weights(self) -> Floats:
         """The present value of one unit of cost in each stage, and after the last."""
-        return np.cumprod([1.0, *(stage.discount for stage in self.stages)])
+        return np.array([1.0, *(stage.discount for stage in self.stages)]).cumprod()

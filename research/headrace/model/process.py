@@ -3,13 +3,15 @@
 A batch of realisations `b` is an array with one row per realisation.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy  # loads scipy.sparse, which is slow, only when it is used
 
 from headrace.model.arrays import Floats, Integers
 from headrace.model.errors import require
@@ -31,7 +33,7 @@ class Shocks(NamedTuple):
         assert part is not None
         return len(part)
 
-    def take(self, rows: Integers | slice) -> "Shocks":
+    def take(self, rows: Integers | slice) -> Shocks:
         scale, shift = self
         return Shocks(
             None if scale is None else scale[rows], None if shift is None else shift[rows]
@@ -73,11 +75,11 @@ class FiniteNoise:
         require(abs(total - 1) < 1e-9, f"probabilities must sum to 1, not {total:.12g}")
 
     @classmethod
-    def equally_likely(cls, shocks: Shocks) -> "FiniteNoise":
+    def equally_likely(cls, shocks: Shocks) -> FiniteNoise:
         return cls(shocks, np.full(shocks.draws, 1 / shocks.draws))
 
     @classmethod
-    def none(cls) -> "FiniteNoise":
+    def none(cls) -> FiniteNoise:
         """The noise of a deterministic stage."""
         return cls.equally_likely(Shocks(shift=np.zeros((1, 0))))
 
@@ -111,7 +113,7 @@ class Step:
 
     names: tuple[str, ...]
     intercept: Floats
-    transition: Floats | sparse.csr_array | None
+    transition: Floats | scipy.sparse.csr_array | None
     noise: FiniteNoise | ContinuousNoise
 
     def forecast(self, previous: Floats) -> Floats:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from headrace.model.arrays import Floats
 
@@ -30,13 +30,15 @@ class Estimate:
 
     def error(self, alpha: float) -> float:
         """The one-sided error at level 1 - α; NaN for a single observation."""
-        return float(special.stdtrit(self.samples - 1, 1 - alpha)) * self.standard_error
+        return float(scipy.special.stdtrit(self.samples - 1, 1 - alpha)) * self.standard_error
 
     def p_value_below(self, level: float) -> float:
         """The p-value for "the true mean is below `level`" against "it is not"."""
         if self.deviation == 0:
             return float(self.mean >= level)
-        return float(special.stdtr(self.samples - 1, (self.mean - level) / self.standard_error))
+        return float(
+            scipy.special.stdtr(self.samples - 1, (self.mean - level) / self.standard_error)
+        )
 
 
 def relative(amount: float, size: float) -> float:

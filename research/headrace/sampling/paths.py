@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from headrace.sampling.streams import Stream
 INDEPENDENT_PATHS_PER_DRAW = 256
 
 
+@runtime_checkable
 class Paths(Protocol):
     @property
     def count(self) -> int: ...

@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from headrace.model.arrays import Floats
-from headrace.model.errors import require, require_count
+from headrace.model.errors import require_choice, require_count
 from headrace.model.limits import check_limit
 
 
@@ -45,8 +45,7 @@ class QuasiMonteCarlo:
     sequence: str = "sobol"
 
     def __post_init__(self) -> None:
-        message = f"sequence must be sobol or halton, not {self.sequence!r}"
-        require(self.sequence in ("sobol", "halton"), message)
+        require_choice("sequence", self.sequence, ("sobol", "halton"))
 
     def points(self, count: int, widths: Sequence[int], rng: np.random.Generator) -> Floats:
         from scipy.stats import qmc  # slow to import

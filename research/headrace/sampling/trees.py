@@ -68,8 +68,9 @@ def sample_tree(
         noise = FiniteNoise(noise.shocks.take(order), noise.probabilities[order])
         steps.append(replace(step, noise=noise))
     copied = {field.name: getattr(problem, field.name) for field in fields(Problem)}
+    copied["process"] = tuple(steps)
     return ScenarioTree(
-        **copied | {"process": tuple(steps)},
+        **copied,
         source=problem,
         branches=branches,
         sampler=sampler,

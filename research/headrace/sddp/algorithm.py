@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from headrace.lp.solvers import check_solver
-from headrace.model.errors import require
+from headrace.lp import SOLVER_NAMES
+from headrace.model.errors import require, require_choice
 from headrace.sddp.cut_removal import CutRemoval, KeepAll
 from headrace.sddp.risk import Expectation, RiskMeasure
 from headrace.sddp.schedules import Forward
@@ -36,11 +36,8 @@ class Algorithm:
     dependence: str = "sharing"
 
     def __post_init__(self) -> None:
-        check_solver(self.solver)
-        require(
-            self.dependence in ("sharing", "expansion"),
-            f"dependence must be sharing or expansion, not {self.dependence!r}",
-        )
+        require_choice("solver", self.solver, SOLVER_NAMES)
+        require_choice("dependence", self.dependence, ("sharing", "expansion"))
         for rule in single_rules(self.stopping, *self.watch):
             require(
                 self.risk.is_neutral or not getattr(rule, "needs_upper_bound", False),

@@ -4,7 +4,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from headrace.model.arrays import Floats, Integers
 from headrace.model.problem import Problem
@@ -36,7 +35,9 @@ def branch_units(tree: Problem, stage: int, past: Floats, most: int) -> list[Bra
 
 def _short_tour(points: Floats) -> Integers:
     """From the first point, always on to the nearest one not yet visited."""
-    distances = cdist(points, points, "cityblock")
+    distances = np.zeros((len(points), len(points)))
+    for coordinate in points.T[np.ptp(points, axis=0) > 0]:
+        distances += np.abs(coordinate - coordinate[:, None])
     tour = [0]
     while len(tour) < len(points):
         distances[:, tour[-1]] = np.inf

@@ -1,14 +1,18 @@
 """Which cuts to keep (ONS report, section 8). Any subset of valid cuts still gives a bound."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 import numpy as np
 
 from headrace.model.arrays import Integers
 from headrace.model.errors import require_count
-from headrace.sddp.cut_pool import CutPool
 from headrace.sddp.schedules import Schedule, check_schedule, scheduled
+
+if TYPE_CHECKING:
+    from headrace.sddp.cut_pool import CutPool
 
 POINTS_PER_PRODUCT = 256
 

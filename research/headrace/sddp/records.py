@@ -73,7 +73,10 @@ class Iteration:
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Iteration":
-        typed = {"forward": Estimate(**plain["forward"]), "fired": tuple(plain["fired"])}
+        typed: dict[str, Any] = {
+            "forward": Estimate(**plain["forward"]),
+            "fired": tuple(plain["fired"]),
+        }
         return cls(**plain | typed)
 
 

@@ -31,7 +31,7 @@ def simulate(
     Paths follow the true process, or that of `on`, such as the tree the policy was trained on.
     With several ranks, only rank 0 gets rows.
     """
-    if not hasattr(paths, "realisations"):
+    if not isinstance(paths, Paths):
         paths = SampledPaths(paths, as_stream(seed).child("pgp"))
     tables = list(simulation_tables(policy, paths, on, communicator or Serial()))
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()

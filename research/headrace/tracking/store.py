@@ -81,7 +81,8 @@ def experiment_id(client: "MlflowClient", uri: str, name: str) -> str:
             client.restore_experiment(experiment.experiment_id)
         return experiment.experiment_id
     database = sqlite_file(uri)
-    return client.create_experiment(name, database and (database.parent / "mlartifacts").as_uri())
+    artifacts = (database.parent / "mlartifacts").as_uri() if database else None
+    return client.create_experiment(name, artifacts)
 
 
 @contextmanager

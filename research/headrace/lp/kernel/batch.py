@@ -11,6 +11,7 @@ from headrace.lp.kernel.scan import load_realisation, most_violated, swap_in
 from headrace.lp.kernel.simplex import choose_row, dual_step
 from headrace.lp.kernel.tableau import (
     add_row,
+    clear,
     copy_row,
     refactorise,
     refine,
@@ -121,6 +122,7 @@ def _entry_point(digest: str) -> Callable[..., int]:
             is_warm = _solve(program, basis, work, cuts, results, lp, tolerance)
             if not is_warm:
                 results.values[lp] = np.nan
+                clear(results.variables[lp])
                 failures += 1
         return failures
 

@@ -8,12 +8,15 @@ from collections.abc import Sequence
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, register_model
+from numba.extending import models, register_model
 
 DOUBLES = 8
 SINGLES = 64
+
+# Untyped, since callers leave out an intrinsic's first argument.
+intrinsic: Any = extending.intrinsic
 
 
 class Lanes(types.Type):
