@@ -19,6 +19,9 @@ class Cuts:
     kernel's scan.
     """
 
+    _rows: Floats
+    _largest: Floats
+
     def __init__(self, states: int, components: int, floor: float) -> None:
         self.states, self.components, self.floor = states, components, float(floor)
         self._is_wide = components > MAX_SCANNED_COMPONENTS

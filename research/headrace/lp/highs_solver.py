@@ -16,11 +16,12 @@ from headrace.model.arrays import Floats, Integers
 from headrace.model.errors import StageError
 from headrace.model.problem import Stage
 
-CUTS_PER_ROUND = 6
+CUTS_PER_ROUND = 8
 CUT_TOLERANCE = 1e-10
 ROUNDING = 1e-13
 _OPTIONS = {
     "presolve": "off",
+    "parallel": "off",
     "simplex_scale_strategy": 0,
     "dual_simplex_cost_perturbation_multiplier": 0.0,
     "dual_feasibility_tolerance": 1e-10,
@@ -54,19 +55,20 @@ class HighsSolver:
     def solve(
         self, cuts: Cuts, incoming: Floats, realisations: Floats, with_columns: bool = False
     ) -> Solutions:
-        stage, count = self._stage, len(realisations)
+        stage = self._stage
         sides = stage.right_hand_sides(incoming, realisations)
         intercepts = cuts.intercepts(realisations)
-        columns, duals = np.empty((count, len(stage.cost))), np.empty(sides.shape)
-        cut_indices = np.zeros((count, cuts.states + 1), np.int64)
-        cut_duals = np.zeros(cut_indices.shape)
-        relaxation = _Relaxation(stage, cuts, self._cost_scale, realisations[0], sides[0])
+        lower, upper = stage.row_bounds(sides)
+        relaxation = _Relaxation(stage, cuts, self._cost_scale, realisations[0], lower[0], upper[0])
+        scaled_intercepts, points, row_duals = intercepts / self._cost_scale, [], []
         for lp, realisation in enumerate(realisations):
-            relaxation.move_to(realisation, sides[lp], intercepts[lp])
-            if not relaxation.optimise():
+            relaxation.move_to(realisation, lower[lp], upper[lp], scaled_intercepts[lp])
+            if (solution := relaxation.optimise()) is None:
                 raise StageFailure(incoming[lp if len(incoming) > 1 else 0], realisation)
-            columns[lp], duals[lp], binding, weights = relaxation.solution()
-            cut_indices[lp, : len(binding)], cut_duals[lp, : len(binding)] = binding, weights
+            points.append(solution[0])
+            row_duals.append(solution[1])
+        columns = np.array(points)[:, :-1]
+        duals, cut_indices, cut_duals = relaxation.split(row_duals)
 
         costs, prices = self._costs_and_prices(realisations, duals)
         values = (duals * sides).sum(axis=1) + (stage.discount - cut_duals.sum(axis=1)) * cuts.floor
@@ -112,28 +114,36 @@ class _Relaxation:
     """The stage LP in HiGHS with the cuts found violated so far; costs and θ are scaled."""
 
     def __init__(
-        self, stage: Stage, cuts: Cuts, scale: float, realisation: Floats, sides: Floats
+        self,
+        stage: Stage,
+        cuts: Cuts,
+        scale: float,
+        realisation: Floats,
+        lower: Floats,
+        upper: Floats,
     ) -> None:
         self._stage, self._scale, self._highs = stage, scale, _shared_highs()
         self._slopes = np.ascontiguousarray(cuts.rows[:, 1 : 1 + cuts.states] / scale)
         self._cuts_move = cuts.components > 0
         self._held = np.empty(0, np.int64)
         self._rows = len(stage.rhs)
+        self._row_indices = np.arange(self._rows, dtype=np.int32)
         self._cut_columns = np.append(stage.states, len(stage.cost)).astype(np.int32)
         bounds = (stage.lower, stage.upper)
         matrix = stage.matrix_at(realisation)
-        pass_lp(self._highs, stage.cost / scale, bounds, matrix, stage.row_bounds(sides))
+        pass_lp(self._highs, stage.cost / scale, bounds, matrix, (lower, upper))
         no_entries = (0, np.empty(0, np.int32), np.empty(0))
         self._highs.addCol(stage.discount, cuts.floor / scale, np.inf, *no_entries)
 
-    def move_to(self, realisation: Floats, sides: Floats, intercepts: Floats) -> None:
+    def move_to(
+        self, realisation: Floats, lower: Floats, upper: Floats, intercepts: Floats
+    ) -> None:
         stage, highs = self._stage, self._highs
-        self._intercepts = intercepts / self._scale
-        lower, upper = stage.row_bounds(sides)
-        if self._cuts_move:
-            lower = np.concatenate([lower, self._intercepts[self._held]])
-            upper = np.concatenate([upper, np.full(len(self._held), np.inf)])
-        highs.changeRowsBounds(len(lower), np.arange(len(lower), dtype=np.int32), lower, upper)
+        self._intercepts = intercepts
+        highs.changeRowsBounds(self._rows, self._row_indices, lower, upper)
+        if self._cuts_move and (count := len(self._held)):
+            rows = np.arange(self._rows, self._rows + count, dtype=np.int32)
+            highs.changeRowsBounds(count, rows, intercepts[self._held], np.full(count, np.inf))
         if stage.random_cost is not None:
             every = np.arange(len(stage.cost), dtype=np.int32)
             highs.changeColsCost(len(every), every, stage.cost_at(realisation) / self._scale)
@@ -142,24 +152,28 @@ class _Relaxation:
             for entry in zip(entries.row, entries.column, coefficients, strict=True):
                 highs.changeCoeff(*entry)
 
-    def optimise(self) -> bool:
-        """Solve over all cuts; False if HiGHS finds no optimum."""
+    def optimise(self) -> tuple[Floats, list[float]] | None:
+        """The columns and the row duals of the optimum over all cuts; None if there is none."""
         while self._run() or self._retry():
-            self._solution = self._highs.getSolution()
-            self._point = np.array(self._solution.col_value)
-            violated = self._violated(self._point)
-            if not len(violated):
-                return True
+            solution = self._highs.getSolution()
+            point = np.fromiter(solution.col_value, float)
+            if (violated := self._violated(point)) is None:
+                return point, solution.row_dual
             self._add(violated)
-        return False
+        return None
 
-    def solution(self) -> tuple[Floats, Floats, Integers, Floats]:
-        """The columns, the rows' duals, the binding cuts and their duals."""
-        duals = np.array(self._solution.row_dual)
-        cut_duals = duals[self._rows :]
-        binding = cut_duals > 0
-        row_duals = duals[: self._rows] * self._scale
-        return self._point[:-1], row_duals, self._held[binding], cut_duals[binding]
+    def split(self, row_duals: list[list[float]]) -> tuple[Floats, Integers, Floats]:
+        """The constraints' duals, and the binding cuts with theirs, of which there are at most
+        as many as a cut has columns."""
+        most = len(self._cut_columns)
+        held = np.append(self._held, np.zeros(most, np.int64))
+        table = np.zeros((len(row_duals), self._rows + len(held)))
+        for row, duals in zip(table, row_duals, strict=True):
+            row[: len(duals)] = duals
+        cut_duals = table[:, self._rows :].clip(0)
+        largest = np.argsort(-cut_duals, axis=1, kind="stable")[:, :most]
+        weights = np.take_along_axis(cut_duals, largest, 1)
+        return table[:, : self._rows] * self._scale, held[largest], weights
 
     def _run(self) -> bool:
         self._highs.run()
@@ -177,12 +191,17 @@ class _Relaxation:
         _configure(self._highs, _OPTIONS)
         return is_solved
 
-    def _violated(self, point: Floats) -> Integers:
-        """The few highest cuts above θ."""
-        theta = point[-1]
-        heights = self._intercepts + self._slopes @ point[self._stage.states]
+    def _violated(self, point: Floats) -> Integers | None:
+        """The few highest cuts above θ, if there are any."""
+        if not len(self._slopes):
+            return None
+        theta = point.item(-1)
+        level = theta + CUT_TOLERANCE * abs(theta)
+        heights = self._slopes.dot(point[self._stage.states]) + self._intercepts
         heights[self._held] = -np.inf
-        violated = np.flatnonzero(heights > theta + CUT_TOLERANCE * abs(theta))
+        if heights[heights.argmax()] <= level:
+            return None
+        violated = np.flatnonzero(heights > level)
         return violated[np.argsort(-heights[violated], kind="stable")[:CUTS_PER_ROUND]]
 
     def _add(self, cuts: Integers) -> None:

@@ -102,7 +102,7 @@ class CutView(NamedTuple):
     largest: Floats
     intercepts: Floats
     point: Floats
-    count: int
+    size: int
     floor: float
 
 

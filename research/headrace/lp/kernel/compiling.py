@@ -1,9 +1,13 @@
 """How the kernel's functions are compiled."""
 
 import hashlib
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
-from numba import njit
+import numba
+
+njit: Any = numba.njit  # its type stubs lack the options used here
 
 # The kernel allocates nothing, so reference counting would be pure cost in its inner loops.
 _OPTIONS = {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
@@ -22,7 +26,7 @@ def source_digest() -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
-def cached(function):  # type: ignore[no-untyped-def]
+def cached(function: Callable[..., Any]) -> Any:
     """Compile an entry point on first use, and keep the result on disk where that is possible."""
     try:
         return njit(cache=True, error_model="numpy")(function)

@@ -39,9 +39,9 @@ def load_realisation(
     for coordinate in range(first_random, len(cuts.point)):
         cuts.point[coordinate] = realisations[lp, coordinate - first_random]
     if len(cuts.intercepts):
-        for start in range(0, cuts.count, SINGLES):
+        for start in range(0, cuts.size, SINGLES):
             screened, exact = cuts.screen[start // SINGLES, 0], cuts.intercepts[lp, start:]
-            for lane in range(min(SINGLES, cuts.count - start)):
+            for lane in range(min(SINGLES, cuts.size - start)):
                 screened[lane] = exact[lane]
     for slot in range(len(work.slot_cut)):
         cut = work.slot_cut[slot]
@@ -78,7 +78,7 @@ def most_violated(
     highest = (theta + CUT_TOLERANCE * abs(theta) + 2 * tolerance) * program.cost_scale
     error = _screening_error(cuts)
     best = -1
-    for block in range((cuts.count + SINGLES - 1) // SINGLES):
+    for block in range((cuts.size + SINGLES - 1) // SINGLES):
         heights = load(cuts.screen, (block, 0, 0))
         for coordinate in range(1, len(cuts.point)):
             slopes = load(cuts.screen, (block, coordinate, 0))
@@ -87,7 +87,7 @@ def most_violated(
         while bits:
             cut = block * SINGLES + lowest_bit(bits)
             bits &= bits - 1
-            if cut < cuts.count:
+            if cut < cuts.size:
                 height = _height(cuts, lp, cut, 1)
                 if height > highest and not _is_in_slot(work, cut):
                     best, highest = cut, height

@@ -129,7 +129,8 @@ def dual_step(program: Program, basis: Basis, work: Workspace, row: int, toleran
         return False
     slope = program.slopes[basis.position[entering]]
     step = (slope - basis.prices[entering]) / basis.table[row, entering]
-    add_row(basis.prices, step, basis.table, row)
+    # A price just past its slope, over a tiny pivot, would otherwise be a long step backwards.
+    add_row(basis.prices, max(step, 0.0) if is_above else min(step, 0.0), basis.table, row)
     pivot(basis, work, row, entering)
     note_segment(program, basis, work, row)
     return True
