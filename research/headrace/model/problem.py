@@ -198,7 +198,3 @@ class Problem:
         """What the slopes G and D of this stage's cuts multiply."""
         components = self.process[stage].names[: self.cut_components(stage)]
         return self.stages[stage].state_names + components
-
-    def stage_weights(self) -> Floats:
-        """The present value of one unit of cost in each stage, and after the last."""
-        return np.array([1.0, *(stage.discount for stage in self.stages)]).cumprod()

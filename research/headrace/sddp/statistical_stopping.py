@@ -17,7 +17,7 @@ from headrace.sddp.stopping import Verdict
 ROUNDING = 1e-9
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _ForwardTest:
     alpha: float = 0.05
     needs_upper_bound = True

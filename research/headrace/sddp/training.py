@@ -47,6 +47,7 @@ class Training:
         self.history: list[Iteration] = []
         self._rules = name_rules(algorithm.stopping, *algorithm.watch)
         self._progress = Progress(self.history, {}, self._reference_costs)
+        self._memory_before: dict[str, Floats] = {}
         solved = expand_state(tree) if algorithm.dependence == "expansion" else tree
         self._solvers = Solvers(solved, algorithm.solver)
         self._pools = _empty_pools(solved, future_floors(tree), algorithm.cuts.needs_history)
@@ -115,6 +116,8 @@ class Training:
         )
 
     def _judge(self) -> None:
+        # A restored training judges its last iteration again, perhaps by other rules.
+        self._memory_before = {key: kept.copy() for key, kept in self._progress.memory.items()}
         verdicts = {name: rule.check(self._progress) for name, rule in self._rules.items()}
         statistics = {
             f"{name}/{key}": float(value)
@@ -168,7 +171,7 @@ class Training:
 
     def snapshot(self) -> tuple[list[dict[str, Any]], dict[str, Floats]]:
         """All that `restore` needs, as plain records and arrays."""
-        arrays = {f"memory/{key}": values for key, values in self._progress.memory.items()}
+        arrays = {f"memory/{key}": values for key, values in self._memory_before.items()}
         for stage, pool in enumerate(self._pools[:-1]):
             arrays[f"cuts/{stage}"] = pool.rows
             arrays[f"last_used/{stage}"] = pool.last_used
