@@ -43,6 +43,7 @@ class Case:
     problem: Problem
     hydrology: Hydrology | None = None
     sof: SofCase | None = None
+    is_synthetic: bool = False
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -64,7 +65,11 @@ def load_case(job: Job) -> Case:
         sof = loaded if isinstance(loaded, SofCase) else None
         whole = _as_problem(sof.problem if sof else loaded)
     problem = _apply_horizon(job, whole)
-    return Case(problem, hydrology, sof if problem is whole else None)
+    notes = " ".join(hydrology.system.notes if hydrology else ()).lower()
+    is_sample = str(config["case"]["_target_"]).startswith("headrace.problems.")
+    return Case(
+        problem, hydrology, sof if problem is whole else None, is_sample or "synthetic" in notes
+    )
 
 
 def _located(job: Job, node: Config) -> Config:

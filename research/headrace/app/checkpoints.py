@@ -1,6 +1,7 @@
 """Save training and finished LBE trees in the run folder, and take them up again."""
 
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,6 +9,8 @@ from headrace.assessment.lbe import TreeBound
 from headrace.model.arrays import Floats
 from headrace.model.errors import InputError, require
 from headrace.model.files import read_record, write_record
+from headrace.model.process import FiniteNoise, Shocks
+from headrace.sampling.trees import ScenarioTree
 from headrace.sddp.archive import read_archive, write_archive
 from headrace.sddp.training import Training
 from headrace.tracking.run_folder import CHECKPOINT, CHECKPOINT_FORMAT, TREES
@@ -18,9 +21,19 @@ class Saved(NamedTuple):
     arrays: dict[str, Floats]
     trees: dict[str, TreeBound]
 
+    def tree(self, like: ScenarioTree) -> ScenarioTree:
+        """The stored tree, which another version of NumPy might not draw again from the seed."""
+        steps = []
+        for at, step in enumerate(like.process):
+            shocks = Shocks(*(self.arrays.get(f"{part}/{at}") for part in Shocks._fields))
+            steps.append(
+                replace(step, noise=FiniteNoise(shocks, self.arrays[f"probabilities/{at}"]))
+            )
+        return replace(like, process=tuple(steps))
+
 
 def load_checkpoint(folder: Path, fingerprint: str) -> Saved | None:
-    """None if the run ended before its first checkpoint. `fingerprint` is the tree's."""
+    """None if the run ended before its first checkpoint."""
     if not (folder / CHECKPOINT).exists():
         return None
     header, arrays = read_archive(folder / CHECKPOINT, "checkpoint", CHECKPOINT_FORMAT)
@@ -30,7 +43,7 @@ def load_checkpoint(folder: Path, fingerprint: str) -> Saved | None:
     for name, record in ((CHECKPOINT, header), (TREES, trees)):
         require(
             record.get("fingerprint") == fingerprint,
-            f"{folder / name} belongs to another problem: the case's data or the tree have changed",
+            f"{folder / name} belongs to another problem: the case's data has changed",
         )
     try:
         finished = {key: TreeBound(**tree) for key, tree in dict(trees["trees"]).items()}
@@ -50,6 +63,10 @@ class Checkpoints:
 
     def save(self, training: Training) -> None:
         records, arrays = training.snapshot()
+        for at in range(len(training.tree.stages)):
+            noise = training.tree.outcomes(at)
+            parts = noise.shocks._asdict() | {"probabilities": noise.probabilities}
+            arrays |= {f"{name}/{at}": part for name, part in parts.items() if part is not None}
         header = {"fingerprint": self._fingerprint, "history": records}
         write_archive(self._folder / CHECKPOINT, "checkpoint", CHECKPOINT_FORMAT, header, arrays)
         self._last = time.monotonic()

@@ -11,7 +11,7 @@ from hydra.core.plugins import Plugins
 from omegaconf import DictConfig
 
 from headrace.app.commands import FAILURE, exit_status, use_working_folder
-from headrace.app.job import override_key
+from headrace.app.job import override_key, quoted
 from headrace.app.resume import earlier_overrides
 from headrace.model.errors import require
 from headrace.model.files import read_record
@@ -72,7 +72,7 @@ def _with_resumed_arguments(arguments: list[str]) -> list[str]:
     # As typed, since Hydra would read a folder named 007 as a number.
     folder = Path(resumes[-1].partition("=")[2].strip("\"'")).expanduser()
     require(folder.is_dir(), f"resume: there is no folder {folder}")
-    target = '"{}"'.format(str(folder).replace('"', '\\"'))
+    target = quoted(folder)
     given = [override for override in given if override not in resumes] + [f"resume={target}"]
     if (folder / files.SWEEP).exists():
         saved = read_record(folder / files.SWEEP, files.SWEEP_FORMAT)

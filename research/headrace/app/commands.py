@@ -5,7 +5,8 @@ import re
 import signal
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from hydra.errors import HydraException
@@ -15,6 +16,7 @@ from yaml import YAMLError
 from headrace.app.signals import Interrupted, handling_signals, interrupt_now
 from headrace.model.errors import HeadraceError
 from headrace.tracking.console import complain
+from headrace.tracking.store import brief_problem
 
 FAILURE, MISTAKE = 1, 2
 
@@ -45,6 +47,18 @@ def exit_status(command: Callable[[], int | None], is_speaker: bool = True) -> i
         if is_speaker:
             complain(str(error) if isinstance(error, HeadraceError) else _shortened(error))
         return MISTAKE
+
+
+@contextmanager
+def mlflow_errors(uri: str) -> Iterator[None]:
+    """End with status 1 and one line, free of credentials, if the store fails."""
+    try:
+        yield
+    except Exception as error:
+        if type(error).__module__.partition(".")[0] not in ("mlflow", "requests", "sqlalchemy"):
+            raise
+        complain(f"MLflow could not be reached or refused: {brief_problem(error, uri)}")
+        raise SystemExit(FAILURE) from None
 
 
 def _is_mistake(error: Exception) -> bool:

@@ -1,13 +1,12 @@
 """Run one job on all ranks, and turn however it ends into a message and an exit status."""
 
-import shlex
 import traceback
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from headrace.app.commands import FAILURE, MISTAKE, use_working_folder
-from headrace.app.job import Job
+from headrace.app.job import Job, resume_hint
 from headrace.app.signals import Interrupted, StopRequest, handling_signals
 from headrace.model.errors import HeadraceError
 from headrace.parallel.blas import one_blas_thread
@@ -47,7 +46,7 @@ def execute(job: Job, communicator: Communicator) -> int:
         except Interrupted:
             recorder.close("KILLED", "interrupted")
             if is_root and not job.sweep:
-                complain(f"go on with: headrace resume={quoted_path(job.folder)}", "interrupted")
+                complain(resume_hint(Path(job.folder)), "interrupted")
             raise
         except Exception as error:
             if is_root:
@@ -67,8 +66,3 @@ def _report(error: Exception, recorder: Any, job: Job) -> None:
     if trace:
         message += f"\nThe traceback is in {log}" if log.exists() else f"\n{trace}"
     complain(message)
-
-
-def quoted_path(path: str) -> str:
-    """Quoted for Hydra's grammar where needed, and then for the shell."""
-    return path if path == shlex.quote(path) and "," not in path else shlex.quote(f'"{path}"')

@@ -7,6 +7,7 @@ from pathlib import Path
 import hydra
 
 from headrace.app.commands import exit_status, use_working_folder
+from headrace.app.job import quoted
 from headrace.model.errors import InputError, require
 
 
@@ -29,7 +30,7 @@ def _export(target: Path, overrides: list[str], config_dir: Path | None) -> None
 
     use_working_folder()
     if config_dir:
-        overrides = [*overrides, f'hydra.searchpath=["{config_dir.absolute()}"]']
+        overrides = [*overrides, f"hydra.searchpath=[{quoted(config_dir.absolute())}]"]
     with hydra.initialize_config_module("headrace.conf", version_base="1.3"):
         config = hydra.compose("config", overrides, return_hydra_config=True)
     job = job_of(config, config.hydra, target)

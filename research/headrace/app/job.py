@@ -1,5 +1,7 @@
 """One job as plain data, which can be sent to other ranks or stored."""
 
+import re
+import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -51,3 +53,13 @@ def flatten(config: Config, prefix: str = "") -> Config:
 
 def override_key(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
+
+
+def quoted(path: Path) -> str:
+    """`path` as the value of an override, whatever characters it has."""
+    return '"{}"'.format(str(path).replace('"', '\\"'))
+
+
+def resume_hint(folder: Path) -> str:
+    is_plain = re.fullmatch(r"[\w./-]+", str(folder), re.ASCII)
+    return f"go on with: headrace resume={folder if is_plain else shlex.quote(quoted(folder))}"

@@ -46,11 +46,18 @@ class Pipeline(Assessor):
         if settings.effort.branches:
             check_tree_size(problem, settings.effort.branches, settings.sample_finite)
         self._paths = self._simulation_paths()
+        self._fingerprint, saved = "", None
+        if communicator.rank == 0:
+            self._fingerprint = fingerprint(problem)
+            if job.resume_from:
+                saved = load_checkpoint(Path(job.resume_from), self._fingerprint)
+        saved = communicator.broadcast(saved)
         tree = settings.sample_tree(problem)
+        tree = saved.tree(tree) if saved else tree
         self._training = Training(tree, settings.algorithm, settings.stream, communicator)
-        self._fingerprint = fingerprint(tree) if communicator.rank == 0 else ""
-        if job.resume_from:
-            self._resume(Path(job.resume_from))
+        if saved:
+            self._training.restore(saved.records, saved.arrays)
+            self.finished = saved.trees
 
     def run(self, recorder: Recorder, stop: StopRequest) -> None:
         self._recorder, self._stop = recorder, stop
@@ -58,12 +65,14 @@ class Pipeline(Assessor):
         recorder.begin(self._case, training, self._fingerprint)
         training.run([self._after_iteration])
         recorder.trained()
-        result = training_result(training)
+        result = training_result(training) | {"synthetic_data": self._case.is_synthetic}
+        if self._case.hydrology:
+            result["series"] = len(self._case.hydrology.system.inflows.series)
         if self._config["assess"]["method"] != "none":
             training, figures = self._assess(training)
             result |= figures
         policy = training.policy
-        self._simulate(policy, training)
+        result |= self._simulate(policy, training) or {}
         result |= recorder.case_outputs(self._case, policy, self._settings.stream) or {}
         recorder.result(result)
 
@@ -75,13 +84,6 @@ class Pipeline(Assessor):
 
     def heartbeat(self) -> None:
         self._stop.honour()
-
-    def _resume(self, folder: Path) -> None:
-        is_root = self._communicator.rank == 0
-        saved = load_checkpoint(folder, self._fingerprint) if is_root else None
-        if saved := self._communicator.broadcast(saved):
-            self._training.restore(saved.records, saved.arrays)
-            self.finished = saved.trees
 
     def _after_iteration(self, record: Iteration) -> None:
         self._recorder.iteration(record)
@@ -138,9 +140,9 @@ class Pipeline(Assessor):
         stream = self._settings.stream.child("pgp")
         return None if node["source"] == "none" else SampledPaths(node["paths"], stream)
 
-    def _simulate(self, policy: Policy, training: Training) -> None:
+    def _simulate(self, policy: Policy, training: Training) -> Result | None:
         if (paths := self._paths) is None:
-            return
+            return None
         on = training.tree if self._config["simulate"]["source"] == "tree" else None
 
         def tables() -> Iterator[pd.DataFrame]:
@@ -150,5 +152,6 @@ class Pipeline(Assessor):
                 yield table
 
         stream = tables()
-        self._recorder.simulation(stream)
+        figures = self._recorder.simulation(stream)
         deque(stream, maxlen=0)  # the other ranks have no recorder to pull their share through
+        return figures

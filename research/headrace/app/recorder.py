@@ -17,7 +17,7 @@ from headrace.app.results import Result, summary
 from headrace.assessment.pgp import PolicyCosts
 from headrace.lp.diagnosis import scaling_warning
 from headrace.model.files import replacing, write_record
-from headrace.model.fingerprint import fingerprint
+from headrace.sampling.estimates import Estimate
 from headrace.sampling.streams import Stream
 from headrace.sddp.policy import Policy
 from headrace.sddp.records import Iteration
@@ -26,9 +26,10 @@ from headrace.tracking import run_folder as files
 from headrace.tracking.console import Console
 from headrace.tracking.journal import run_identity
 from headrace.tracking.provenance import provenance
-from headrace.tracking.simulation_files import summarise_stages, write_tables
+from headrace.tracking.simulation_files import path_costs, summarise_stages, write_tables
 from headrace.tracking.store import tracking_uri, ui_command
 from headrace.tracking.tracker import Tracker
+from headrace.tracking.upload import JOB_TAG
 
 # Keys that say where or how fast a job runs, not what it computes.
 UNNAMED_KEYS = ("hydra", "tracking", "resume", "checkpoint")
@@ -48,12 +49,13 @@ class Recorder:
         self.tracker.tags(provenance() | self._sweep_tags() | {"mlflow.source.name": "headrace"})
         self._write(files.CONFIG, yaml.safe_dump(job.config, sort_keys=False, allow_unicode=True))
 
-    def begin(self, case: Case, training: Training, tree_fingerprint: str) -> None:
+    def begin(self, case: Case, training: Training, fingerprint: str) -> None:
         seconds = self._job.config["checkpoint"]["seconds"]
-        self.checkpoints = Checkpoints(self._folder, tree_fingerprint, seconds)
+        self.checkpoints = Checkpoints(self._folder, fingerprint, seconds)
         self._training = training
         tree, ranks = training.tree, training.communicator.size
-        self.tracker.tags({"data_hash": fingerprint(case.problem), "mpi_ranks": ranks})
+        self.tracker.tags({"data_hash": fingerprint, "mpi_ranks": ranks})
+        self._title += " (synthetic data)" * case.is_synthetic
         sizes = [len(tree.outcomes(at).probabilities) for at in range(len(tree.stages))]
         self.console.say(
             f"{self._title}: {len(sizes)} stages, up to {max(sizes):,} branches"
@@ -65,8 +67,6 @@ class Recorder:
             self.console.say(notes)
             self.tracker.tags({"mlflow.note.content": _as_code_block(notes)})
             self._write("notes.txt", notes + "\n")
-            if any("synthetic" in note.lower() for note in case.notes):
-                self._title += " (synthetic data)"
         if warning := scaling_warning(tree):
             self.console.warn(warning)
         if training.history:
@@ -117,14 +117,16 @@ class Recorder:
         table.insert(0, "block", table.index // costs.block_size)
         self._write_table(files.COSTS, table)
 
-    def simulation(self, tables: Iterable[pd.DataFrame]) -> None:
-        write_tables(self._folder / files.SIMULATION, tables)
-        stages = summarise_stages(self._folder / files.SIMULATION)
+    def simulation(self, tables: Iterable[pd.DataFrame]) -> Result:
+        path = self._folder / files.SIMULATION
+        write_tables(path, tables)
+        stages, cost = summarise_stages(path), Estimate.of(path_costs(path))
         self._write_table(files.STAGE_SUMMARY, stages)
+        error = cost.error(self._job.config["assess"]["alpha"])
+        figures = {"simulation_mean": cost.mean, "simulation_error": error}
         slack = stages[stages["output"].str.startswith("inflow_slack[")]
         if len(slack):
-            used = float(slack["mean"].sum())
-            self.figures({"inflow_slack": used}, len(self._training.history))
+            figures["inflow_slack"] = used = float(slack["mean"].sum())
             if used > 1e-6:
                 self.console.say(f"Penalised slack made up for {used:,.4g} of inflow per path")
         if self._tracking["plots"]:
@@ -132,6 +134,7 @@ class Recorder:
 
             for path in plot_fans(self._folder / files.PLOTS, stages, self._title):
                 self._announce(path)
+        return figures
 
     def case_outputs(self, case: Case, policy: Policy, stream: Stream) -> Result:
         if case.sof and case.sof.has_validation:
@@ -191,7 +194,7 @@ class Recorder:
         if not sweep:
             return {}
         swept = {f"swept.{key}": value for key, value in sweep["swept"].items()}
-        return swept | {"headrace.job": sweep["index"]}
+        return swept | {JOB_TAG: sweep["index"]}
 
     def _write_run(self, status: str) -> None:
         files.write_run(self._folder, {"status": status, **asdict(self._job)})

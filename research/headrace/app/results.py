@@ -32,6 +32,7 @@ def training_result(training: Training) -> Result:
     last = training.history[-1]
     return {
         "sense": "max" if training.tree.maximise else "min",
+        "stages": len(training.tree.stages),
         "risk_neutral": training.algorithm.risk.is_neutral,
         "tree_is_exact": training.tree.is_exact,
         "lower_bound": training.bound,

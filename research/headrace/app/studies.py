@@ -11,8 +11,8 @@ from headrace.model.errors import InputError, require
 
 
 class Arm(NamedTuple):
-    """A named line of overrides, which may sweep. `${folder_NAME}` stands for the folder of the
-    first job of an earlier arm."""
+    """A named line of overrides, which may sweep. A value of `@NAME` stands for the folder of
+    the first job of an earlier arm."""
 
     name: str
     overrides: list[str]
@@ -39,7 +39,12 @@ def study_arms(name: str, size: str) -> list[Arm]:
         sizes = study.get("sizes", {"default": {}})
         require(size in sizes, f"size must be one of {', '.join(sizes)}, not {size!r}")
         values = {**sizes.get("default", {}), **sizes[size]}
+        skipped = values.get("skip", "").split()
         lines = {arm: f"{study.get('common', '')} {line}" for arm, line in study["arms"].items()}
     except (yaml.YAMLError, KeyError, AttributeError, TypeError) as error:
         raise InputError(f"{name} is no study, which needs arms of overrides: {error}") from None
-    return [Arm(arm, Template(line).safe_substitute(values).split()) for arm, line in lines.items()]
+    return [
+        Arm(arm, Template(line).safe_substitute(values).split())
+        for arm, line in lines.items()
+        if arm not in skipped
+    ]

@@ -1,6 +1,5 @@
 """Plan a sweep, check its jobs, and run them under one parent run."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -10,8 +9,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.utils import JobStatus
 
 from headrace.app.commands import FAILURE
-from headrace.app.execution import quoted_path
-from headrace.app.job import override_key
+from headrace.app.job import override_key, quoted, resume_hint
 from headrace.app.settings import read_settings
 from headrace.app.signals import Interrupted
 from headrace.app.studies import Arm, study_arms
@@ -24,9 +22,9 @@ from headrace.tracking.console import complain
 from headrace.tracking.journal import run_identity
 from headrace.tracking.store import tracking_uri, ui_command
 from headrace.tracking.tracker import Tracker
+from headrace.tracking.upload import SWEEP_TAG
 
 Plan = dict[str, Any]
-_EARLIER_FOLDER = re.compile(r"\$\{folder_(\w+)\}")
 
 
 def run_sweep(sweeper: BasicSweeper, arguments: list[str]) -> int:
@@ -55,7 +53,7 @@ def run_sweep(sweeper: BasicSweeper, arguments: list[str]) -> int:
         except BaseException as error:
             is_interrupted = isinstance(error, Interrupted | KeyboardInterrupt)
             _record_parent(folder, plan, config, "KILLED" if is_interrupted else "FAILED")
-            complain(f"go on with: headrace resume={quoted_path(str(folder))}", "interrupted")
+            complain(resume_hint(folder), "interrupted")
             raise
         _record_parent(folder, plan, config, "FAILED" if any(statuses) else "FINISHED")
 
@@ -82,7 +80,7 @@ def _plan(config: Any, arguments: list[str]) -> Plan:
         require(len(_product(own)) == 1, f"{key} cannot be swept")
     jobs = []
     for arm in study_arms(study, str(config.size)) if study else [Arm("", [])]:
-        lines = _product(arm.overrides + arguments)
+        lines = _product(_for_case(arm.overrides, arguments) + arguments)
         for line in lines:
             varying = [
                 override for override in line if not all(override in other for other in lines)
@@ -109,21 +107,30 @@ def _plan(config: Any, arguments: list[str]) -> Plan:
     }
 
 
+def _for_case(overrides: list[str], arguments: list[str]) -> list[str]:
+    """A study's overrides, less the keys of its own case if the user has chosen another."""
+    if "case" not in map(override_key, arguments):
+        return overrides
+    shared = ("case.stages", "case.discount")
+    return [
+        text for text in overrides if not text.startswith("case.") or override_key(text) in shared
+    ]
+
+
 def _batches(plan: Plan, extra: list[str], folder: Path) -> Iterator[list[list[str]]]:
     """Jobs that may run side by side. One that needs another's folder starts a new batch."""
     first_job: dict[str, int] = {}
     batch: list[list[str]] = []
-
-    def folder_of(match: re.Match[str]) -> str:
-        require(match[1] in first_job, f"{match[0]} names no earlier arm")
-        return '"{}"'.format(str(folder / str(first_job[match[1]])).replace('"', '\\"'))
-
     for index, job in enumerate(plan["jobs"]):
-        line = [_EARLIER_FOLDER.sub(folder_of, override) for override in job["overrides"]]
-        needed = _EARLIER_FOLDER.findall(" ".join(job["overrides"]))
-        if any(first_job[arm] >= index - len(batch) for arm in needed):
-            yield batch
-            batch = []
+        line = []
+        for override in job["overrides"]:
+            key, _, arm = override.partition("=@")
+            if arm and arm in first_job:
+                override = f"{key}={quoted(folder / str(first_job[arm]))}"
+                if first_job[arm] >= index - len(batch):
+                    yield batch
+                    batch = []
+            line.append(override)
         first_job.setdefault(job["arm"], index)
         batch += _product(line + extra)
     yield batch
@@ -163,7 +170,7 @@ def _launch(sweeper: BasicSweeper, batches: list[list[list[str]]]) -> list[int]:
 def _record_parent(folder: Path, plan: Plan, config: Any, status: str) -> None:
     """The first call also creates the store, before parallel jobs could race to."""
     tracker = Tracker(folder, plan["parent"], config.tracking.enabled)
-    tracker.tags({"headrace.sweep": plan["study"] or "custom", "mlflow.source.name": "headrace"})
+    tracker.tags({SWEEP_TAG: plan["study"] or "custom", "mlflow.source.name": "headrace"})
     tracker.params({"jobs": str(len(plan["jobs"])), "arguments": " ".join(plan["arguments"])})
     tracker.artifact(files.SWEEP)
     if (warning := tracker.finish(status)) and status != "RUNNING":

@@ -10,7 +10,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from headrace.app.commands import MISTAKE, use_working_folder
-from headrace.app.job import Job
+from headrace.app.job import Job, override_key
 from headrace.app.ranks import dispatch
 from headrace.app.resume import resumed
 from headrace.app.settings import read_settings
@@ -36,7 +36,7 @@ def job_of(config: DictConfig, hydra: Any, folder: Path) -> Job:
     }
     sources = hydra.runtime.config_sources
     search_path = [source.path for source in sources if source.provider == "command-line"]
-    overrides = list(hydra.overrides.task)
+    overrides = list({override_key(text): text for text in hydra.overrides.task}.values())
     return Job(plain, choices, overrides, search_path, str(Path.cwd()), str(folder))
 
 

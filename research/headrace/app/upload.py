@@ -4,11 +4,10 @@ import argparse
 import sys
 from pathlib import Path
 
-from headrace.app.commands import FAILURE, exit_status
-from headrace.model.errors import HeadraceError, require
-from headrace.tracking.console import complain
+from headrace.app.commands import exit_status, mlflow_errors
+from headrace.model.errors import require
 from headrace.tracking.journal import JOURNAL_FILE
-from headrace.tracking.store import open_client, tracking_uri, ui_command, without_credentials
+from headrace.tracking.store import open_client, tracking_uri, ui_command
 from headrace.tracking.upload import Upload
 
 
@@ -20,22 +19,16 @@ def main() -> None:
     sys.exit(exit_status(lambda: _upload(parser.parse_args().folders)))
 
 
-def _upload(folders: list[Path]) -> int:
+def _upload(folders: list[Path]) -> None:
     runs = []
     for folder in folders:
         found = sorted(journal.parent for journal in folder.rglob(JOURNAL_FILE))
         require(found, f"{folder} holds no run: there is no {JOURNAL_FILE} in it")
         runs += found
     uri = tracking_uri()
-    try:
+    with mlflow_errors(uri):
         client = open_client(uri)
         for run in runs:
             Upload(client, uri, run).send()
             print(f"Sent {run}")
-    except HeadraceError:
-        raise
-    except Exception as error:
-        complain(f"MLflow could not be reached or refused: {without_credentials(str(error), uri)}")
-        return FAILURE
     print(f"MLflow UI:  {ui_command(uri)}")
-    return 0

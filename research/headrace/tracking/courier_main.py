@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from headrace.tracking.journal import JOURNAL_FILE
-from headrace.tracking.store import open_client, without_credentials
+from headrace.tracking.store import brief_problem, open_client
 from headrace.tracking.upload import Upload
 
 SECONDS_BETWEEN_SENDS = 2.0
@@ -37,8 +37,7 @@ class _Delivery:
             if status in ("FAILED", "KILLED"):  # which the run may have been unable to write down
                 self._upload.set_status(status)
         except Exception as error:
-            message = without_credentials(str(error) or type(error).__name__, self._uri)
-            return " ".join(message.split())[:200]
+            return brief_problem(error, self._uri)
         return None
 
 

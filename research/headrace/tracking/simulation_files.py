@@ -9,6 +9,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from headrace.model.arrays import Floats
 from headrace.model.files import replacing
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
@@ -31,6 +32,17 @@ def write_tables(path: Path, tables: Iterable[pd.DataFrame]) -> None:
                 pq.ParquetWriter(file, batch.schema, use_dictionary=False, write_statistics=False)
             )
             writer.write_table(batch)
+
+
+def path_costs(path: Path) -> Floats:
+    """Each path's discounted cost."""
+    file = pq.ParquetFile(path)
+    groups = (
+        file.read_row_group(at, ["path", "present_cost"]) for at in range(file.num_row_groups)
+    )
+    return np.concatenate(
+        [group.to_pandas().groupby("path")["present_cost"].sum() for group in groups]
+    )
 
 
 def summarise_stages(path: Path) -> pd.DataFrame:

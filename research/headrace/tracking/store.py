@@ -43,16 +43,22 @@ def sqlite_file(uri: str) -> Path | None:
 
 def without_credentials(text: str, uri: str) -> str:
     """`text` without the user, password or query of `uri`, wherever they appear."""
-    match = re.match(r"[\w+]+://(?:(.*)@)?[^?]*\??(.*)", uri)
-    if uri.startswith(_SQLITE) or not match:
+    if uri.startswith(_SQLITE):
         return text
-    user, query = match[1] or "", match[2]
+    address, query = uri, ""
+    if match := re.fullmatch(r"(.*?)\?(\w+=.*)", uri):
+        address, query = match.groups()
+    user = address.partition("://")[2].rpartition("@")[0]
     password = user.partition(":")[2] or user
     if user:
         text = text.replace(f"{user}@", "")
     for secret in (query, password, unquote(password)):
         text = text.replace(secret, "***") if secret else text
     return text
+
+
+def brief_problem(error: Exception, uri: str) -> str:
+    return " ".join(without_credentials(str(error) or type(error).__name__, uri).split())[:200]
 
 
 def ui_command(uri: str) -> str:

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
 
 KEY_TAG = "headrace.key"
 SENT_TAG = "headrace.sent"
+SWEEP_TAG = "headrace.sweep"
+JOB_TAG = "headrace.job"
 PARENT_TAG = "mlflow.parentRunId"
 LONGEST_VALUE = 5000
 

@@ -1,0 +1,206 @@
+import json
+from importlib import resources
+
+import pandas as pd
+import pytest
+import yaml
+
+import headrace as hr
+from command import QUIET, SMALL, result, run, settings, steps, store
+from engine_cases import hydro_problem, train
+
+
+def options(group):
+    return sorted(
+        file.name[:-5] for file in resources.files("headrace.conf").joinpath(group).iterdir()
+    )
+
+
+def test_a_default_run_leaves_a_whole_folder_and_a_whole_mlflow_run(tmp_path):
+    done = run(tmp_path, *SMALL, "watch=[gap]", "hydra.run.dir=run")
+    assert "Optimality gap, 90% interval" in done.out and "ui --backend-store-uri" in done.out
+    assert done.out.count("history is synthetic") == 1 and not done.err
+    figures = result(tmp_path / "run")
+    assert (figures["format_version"], figures["iterations"]) == (1, 8)
+    ends = figures["gap"] + figures["upper_error"] + figures["lower_error"]
+    assert figures["gap_bound_relative"] == pytest.approx(ends / figures["upper_mean"])
+
+    problem = hydro_problem(hr.brazil_case(4), hr.MultiplicativeInflows())
+    training = train(hr.sample_tree(problem, hr.ConstantBranches(6)), 8)
+    assert figures["lower_bound"] == training.bound
+    assert figures["gap_bound"] == hr.assess(training, 300, 3).gap_bound
+    simulated = pd.read_parquet(tmp_path / "run/simulation.parquet")
+    assert simulated.equals(hr.simulate(hr.Policy.load(tmp_path / "run", problem), 20))
+    summary = pd.read_parquet(tmp_path / "run/stage_summary.parquet").set_index(["output", "stage"])
+    storage = simulated.query("stage == 3")["storage[SE]"]
+    assert list(summary.loc["storage[SE]", 3][["mean", "q95"]]) == pytest.approx(
+        [storage.mean(), storage.quantile(0.95)]
+    )
+
+    client, [logged] = store(tmp_path)
+    assert logged.info.status == "FINISHED"
+    assert (logged.data.params["tree"], logged.data.params["branches.n"]) == ("rqmc", "6")
+    assert {"version.highspy", "version.headrace", "git_commit", "data_hash"} <= set(
+        logged.data.tags
+    )
+    assert "synthetic" in logged.data.tags["mlflow.note.content"]
+    for name, value in figures.items():
+        if type(value) in (int, float) and name != "format_version":
+            assert logged.data.metrics[name] == value
+    for metric in ("lower_bound", "forward_high", "forward_gap", "cuts", "lp_solves", "gap/value"):
+        assert steps(client, logged, metric) == list(range(1, 9))
+    assert steps(client, logged, "lbe_bound") == [1, 2, 3]
+    artifacts = {
+        item.path
+        for at in (None, "plots")
+        for item in client.list_artifacts(logged.info.run_id, at)
+    }
+    assert {"config.yaml", "policy.npz", "iterations.csv", "plots/convergence.png"} <= artifacts
+    assert {"plots/inflows.png", "plots/fan_storage.png"} <= artifacts
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("brances.n=3", "no key 'brances.n'"),
+        ("tree=sobol", "tree must be one of lhs, mc, rqmc"),
+        ("stopping=5", "must be a string"),
+        ("branches.n=0", "branches: n must be"),
+        ("case=csv", "case.path must be given"),
+        ("case=csv case.path=nowhere", "there is no nowhere"),
+        ("case.stages=100000", "the limit is 2,400"),
+        ("case=inventory inflow=par", "hydro cases only"),
+        ("what_if.demand_scale={West:2}", "West"),
+        ("resume=nowhere", "no folder nowhere"),
+        ("-m solver=a,b", "solver must be one of"),
+        ("-m tree=mc,sobol", "tree must be one of"),
+        ("-m experiment=nothing", "experiment must be"),
+    ],
+)
+def test_a_mistake_gives_a_short_message_and_leaves_nothing(tmp_path, arguments, message):
+    done = run(tmp_path, *arguments.split(), status=2)
+    assert message in done.err and len(done.err.splitlines()) <= 2
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ("risk=avar", "bounds nothing"),
+        ("risk=semideviation assess=pgp stopping=gap", "bounds nothing"),
+        ("risk=avar assess=pgp risk.alpha=0", r"risk: alpha must be a number in \(0, 1\]"),
+        ("forward=lhs forward.paths=12 forward.blocks=5", "12 paths cannot be split into 5"),
+        ("forward.backward_paths=17", "exceeds paths"),
+        ("stopping=all", "add watch="),
+        ("stopping=any watch=[gap] stopping.of=[stall]", "must be one of gap"),
+        ("assess=pgp assess.target=0.1", "use assess=cic"),
+        ("assess.trees=1", "at least 2"),
+        ("assess.sampler=lhs assess.blocks=1", "two or more blocks"),
+        ("assess.branches=many", "assess.branches"),
+        ("schedule=phases schedule.phases=[[2,1]]", "start at iteration 1"),
+        ("cuts=active cuts.iterations=[1,2]", "cuts.iterations: phases must be pairs"),
+        ("+tree.scramble=false", "unexpected keyword argument 'scramble'"),
+        ("tree._target_=no.such", "cannot use no.such"),
+        ("tracking.enabled=maybe", "true or false"),
+        ("branches.n=2000000", "the limit is 1,000,000"),
+    ],
+)
+def test_settings_that_make_no_sense_are_refused_with_the_reason(overrides, message):
+    with pytest.raises(hr.InputError, match=message):
+        settings(*overrides.split())
+
+
+@pytest.mark.parametrize(
+    "group", ["tree", "branches", "forward", "schedule", "cuts", "stopping", "watch", "risk"]
+)
+def test_every_option_of_a_group_gives_different_settings(group):
+    extra = ["watch=[gap,stall]"] if group == "stopping" else []
+    built = {repr(settings(f"{group}={option}", "assess=pgp", *extra)) for option in options(group)}
+    assert len(built) == len(options(group)) > 2
+
+
+def test_the_ons_schedules_make_the_reports_three_thousand_cuts():
+    for option, iterations in {"fw1": 218, "fw2": 214, "fw3": 413, "fw4": 29}.items():
+        schedule = settings(f"schedule={option}").algorithm.forward.paths
+        assert sum(schedule.at(number) for number in range(1, iterations + 1)) == 3000
+
+
+def test_rules_combine_by_name():
+    chosen = settings(
+        "stopping=all",
+        "watch=[gap,stall,time]",
+        "stopping.of=[gap,stall]",
+        "watch.gap.tolerance=0.5",
+    )
+    combined, cap = chosen.algorithm.stopping.rules
+    assert isinstance(combined, hr.AllOf) and combined.rules == (
+        hr.GapTest(0.5),
+        hr.BoundStalling(),
+    )
+    assert cap == hr.IterationLimit(1000) and len(chosen.algorithm.watch) == 3
+
+
+def test_simulation_along_the_record_and_an_earlier_run_is_set_aside(tmp_path):
+    run(tmp_path, *SMALL, *QUIET, "assess=none", "hydra.run.dir=run")
+    first = result(tmp_path / "run")
+    run(
+        tmp_path,
+        *SMALL,
+        *QUIET,
+        "assess=pgp",
+        "risk=avar",
+        "horizon.valued=2",
+        "simulate=history",
+        "hydra.run.dir=run",
+    )
+    assert result(tmp_path / "run/earlier-1") == first
+    figures = result(tmp_path / "run")
+    assert not figures["risk_neutral"] and figures["valued_mean"] < figures["cost_q05"]
+    system = hr.brazil_case(4)
+    march = system.inflows.history[:, 2, system.inflows.series.index("S")]
+    simulated = pd.read_parquet(tmp_path / "run/simulation.parquet").query("stage == 2")
+    assert list(simulated["inflow[S]"]) == pytest.approx(list(march))
+
+
+def test_a_target_tightens_the_interval(tmp_path):
+    start = ["stopping.max_iterations=2", "assess.paths=20", "assess.target=0.03"]
+    done = run(tmp_path, *SMALL, *QUIET, "case=inventory", *start, "hydra.run.dir=run")
+    figures = result(tmp_path / "run")
+    assert "Pilot 2" in done.out and figures["pgp_paths"] > 20
+    assert figures["target_met"] == (figures["gap_bound_relative"] <= 0.03)
+    assert figures["gap_bound_relative"] < 0.05
+
+
+def test_a_case_is_exported_and_read_back(tmp_path):
+    case = [
+        "case=cascade",
+        "case.plants=8",
+        "case.stages=3",
+        "inflow=historical",
+        "inflow.years=[1945,1947]",
+    ]
+    run(tmp_path, "tables", *case, program="headrace-export")
+    run(tmp_path, "tree.sof.json", *case, program="headrace-export")
+    tables = hydro_problem(hr.read_case(tmp_path / "tables"), hr.HistoricalInflows([1945, 1947]))
+    optimum = hr.solve_extensive_form(hr.read_sof(tmp_path / "tree.sof.json").problem)
+    assert hr.solve_extensive_form(tables) == pytest.approx(optimum)
+    assert (
+        "exists already"
+        in run(tmp_path, "tree.sof.json", *case, program="headrace-export", status=2).err
+    )
+
+
+def test_the_newsvendor_file(tmp_path, public_data):
+    path = public_data / "sof/news_vendor.sof.json"
+    done = run(
+        tmp_path,
+        "case=sof",
+        f"case.path={path}",
+        "stopping.max_iterations=10",
+        *QUIET,
+        "hydra.run.dir=run",
+    )
+    assert "Upper bound, true problem" in done.out
+    assert result(tmp_path / "run")["lower_bound"] == pytest.approx(5)
+    assert len(json.loads((tmp_path / "run/sof_results.json").read_text())["scenarios"]) == 3
+    assert yaml.safe_load((tmp_path / "run/config.yaml").read_text())["case"]["path"] == str(path)

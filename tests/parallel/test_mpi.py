@@ -1,0 +1,139 @@
+"""These tests really start mpiexec."""
+
+import pandas as pd
+import pytest
+
+from command import QUIET, SMALL, numbers, processes_in, run, store, wait_for
+
+# One job each. Together they use every exchange between ranks, and units of every kind.
+JOBS = """
+common: case.stages=4 stopping.max_iterations=6 assess.trees=4 assess.paths=600 simulate.paths=300
+arms:
+  many_paths: branches.n=10 forward=rqmc forward.paths=50 forward.backward_paths=5
+    cuts=active cuts.iterations=2
+  one_path: branches.n=150 forward.paths=1 watch=[paired] watch.paired.every=2 watch.paired.lag=1
+  risk: branches.n=300 forward.paths=2 risk=avar assess=pgp assess.sampler=lhs cuts=level1
+  highs: branches.n=70 forward.paths=1 solver=highs assess=none simulate=tree
+  wide: case=cascade case.plants=20 inflow=par branches.n=8 forward.paths=3 assess=pgp
+  expansion: case=inventory dependence=expansion branches.n=5 schedule=fw4 cuts=last cuts.count=9
+"""
+
+FAULTY_RULE = """
+import os
+import signal
+
+import headrace as hr
+
+
+class Faulty:
+    name = "faulty"
+
+    def __init__(self, how):
+        self.how = how
+
+    def check(self, progress):
+        if progress.latest.number == 3 and hr.world().rank == 1:
+            if self.how == "die":
+                os.kill(os.getpid(), signal.SIGKILL)
+            if self.how == "raise":
+                raise ZeroDivisionError("a bug on one rank")
+        return hr.Verdict(False)
+
+
+class FailsInLbe(hr.KeepAll):
+    def select(self, pool, iteration):
+        if iteration == 20 and hr.world().rank == 1:
+            raise ZeroDivisionError("a bug in one tree")
+"""
+FAULTY = [
+    *SMALL,
+    "+stopping._target_=faulty.Faulty",
+    "checkpoint.seconds=0",
+    "tracking.plots=false",
+]
+
+
+def sweep(folder, name, *arguments, **options):
+    (folder / "jobs.yaml").write_text(JOBS)
+    run(
+        folder,
+        "-m",
+        "experiment=jobs.yaml",
+        *QUIET,
+        f"hydra.sweep.dir={name}",
+        *arguments,
+        **options,
+    )
+    jobs = [folder / name / str(job) for job in range(6)]
+    return [numbers(job) for job in jobs], [
+        pd.read_parquet(job / "simulation.parquet") for job in jobs
+    ]
+
+
+def test_any_number_of_ranks_gives_identical_bounds_and_cuts(tmp_path):
+    expected, simulations = sweep(tmp_path, "1")
+    # Eight is more ranks than cores, and than the units of most steps.
+    for ranks in (2, 3, 8):
+        found, tables = sweep(tmp_path, str(ranks), ranks=ranks)
+        assert found == expected
+        assert all(map(pd.DataFrame.equals, tables, simulations))
+        assert f"{ranks} ranks" in (tmp_path / str(ranks) / "0/headrace.log").read_text()
+
+
+def test_ranks_starts_mpiexec_and_can_be_swept(tmp_path):
+    done = run(tmp_path, "-m", *SMALL, "ranks=1,2", "tracking.plots=false", "hydra.sweep.dir=sweep")
+    assert numbers(tmp_path / "sweep/0") == numbers(tmp_path / "sweep/1")
+    assert done.out.count("Optimality gap") == 2
+    _, (parent, *jobs) = store(tmp_path)
+    assert [job.data.tags["mpi_ranks"] for job in jobs] == ["1", "2"]
+    assert {job.data.tags["mlflow.parentRunId"] for job in jobs} == {parent.info.run_id}
+
+
+def test_an_error_on_one_rank_fails_its_job_alone(tmp_path):
+    (tmp_path / "faulty.py").write_text(FAULTY_RULE)
+    done = run(
+        tmp_path,
+        "-m",
+        *FAULTY,
+        "+stopping.how=raise,not",
+        "hydra.sweep.dir=sweep",
+        ranks=2,
+        status=1,
+    )
+    assert done.err.count("a bug on one rank") == 1 and "Traceback" not in done.err
+    assert "On rank 1" in (tmp_path / "sweep/0/headrace.log").read_text()
+    assert [logged.info.status for logged in store(tmp_path)[1]] == ["FAILED", "FAILED", "FINISHED"]
+    done = run(tmp_path, "resume=sweep/0", "+stopping.how=not", *QUIET)
+    assert "Resuming after iteration 3" in done.out
+    assert numbers(tmp_path / "sweep/0") == numbers(tmp_path / "sweep/1")
+
+
+def test_an_error_reaches_a_rank_that_is_deep_in_a_tree_of_its_own(tmp_path):
+    (tmp_path / "faulty.py").write_text(FAULTY_RULE)
+    endless = ["cuts._target_=faulty.FailsInLbe", "assess.iterations=100000000"]
+    assert "a bug in one tree" in run(tmp_path, *SMALL, *QUIET, *endless, "ranks=2", status=1).err
+
+
+def test_a_rank_that_dies_leaves_a_failed_run_and_no_process(tmp_path):
+    (tmp_path / "faulty.py").write_text(FAULTY_RULE)
+    done = run(tmp_path, *FAULTY, "+stopping.how=die", "ranks=2", "hydra.run.dir=run", status=1)
+    assert "an MPI rank died" in done.err and (tmp_path / "run/checkpoint.npz").exists()
+    wait_for(lambda: not processes_in(tmp_path))
+    assert [logged.info.status for logged in store(tmp_path)[1]] == ["FAILED"]
+
+
+@pytest.mark.parametrize("mistake", ["sed=1", "seed=x", "case.stages=0", "ranks=3"])
+def test_a_mistake_under_mpiexec_is_told_once(tmp_path, mistake):
+    assert run(tmp_path, mistake, ranks=2, status=2).err.count("error:") == 1
+
+
+def test_a_launcher_from_another_mpi_is_detected(tmp_path):
+    foreign = {"OMPI_COMM_WORLD_SIZE": "4", "OMPI_COMM_WORLD_RANK": "0"}
+    assert "belongs to another MPI" in run(tmp_path, env=foreign, status=2).err
+
+
+def test_a_serial_run_needs_no_mpi(tmp_path):
+    (tmp_path / "mpi4py.py").write_text("raise ImportError")
+    without_mpi = {"PYTHONPATH": str(tmp_path)}
+    assert "Optimality gap" in run(tmp_path, *SMALL, *QUIET, env=without_mpi).out
+    assert "no MPI library" in run(tmp_path, *SMALL, "ranks=2", env=without_mpi, status=2).err
