@@ -8,11 +8,12 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 _STYLE: dict[Any, Any] = {
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS * 2, linestyle=["-"] * 8 + ["--"] * 8),
+    "axes.prop_cycle": cycler(color=COLOURS * 2, linestyle=["-"] * 8 + ["--"] * 8),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,

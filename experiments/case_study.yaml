@@ -1,0 +1,15 @@
+# Instances A to E (de Queiroz 2011, 5.2). B to D need a case with the regions SE, S, NE and N.
+common: >-
+  case.stages=${stages} tree=mc branches=geometric branches.n=${branches} forward.paths=${forward}
+  forward.backward_paths=${backward} stopping.max_iterations=${iterations} assess=pgp
+  assess.paths=${paths} simulate.paths=2 tracking.plots=false what_if.initial_storage=0.5
+arms:
+  A: ""
+  B: what_if.plants={New:{kind:hydro,reservoir:SE,capacity:2025,energy:1400}}
+  C: what_if.exchange_capacity={SE-S:1000,S-SE:1000,SE-NE:1000,NE-SE:1000,SE-N:1000,N-SE:1000}
+  D: what_if.demand_scale={S:1.02,NE:1.02}
+  E: what_if.initial_storage=0.1
+sizes:
+  smoke: {stages: 3, branches: 20, forward: 2, backward: 2, iterations: 2, paths: 20}
+  default: {stages: 24, branches: 200, forward: 16, backward: 16, iterations: 45, paths: 12800}
+  paper: {forward: 128, backward: 32}

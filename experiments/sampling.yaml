@@ -1,0 +1,16 @@
+# Samplers for the tree and for the forward pass (Homem-de-Mello et al. 2011, section 5).
+common: >-
+  case.stages=${stages} branches.n=${branches} forward.paths=${forward}
+  forward.backward_paths=${backward} stopping.max_iterations=${iterations} watch=[both_errors]
+  assess=none simulate=none tracking.plots=false
+arms:
+  plain: tree=${trees} forward=mc,lhs,rqmc
+  padded: tree=${trees} forward=padded forward.stages=${padding}
+  short_mc: case.stages=6 tree=mc forward=mc forward.paths=${many} forward.backward_paths=${many_backward}
+  short_lhs: >-
+    case.stages=6 tree=rqmc forward=lhs forward.blocks=20 forward.paths=${many}
+    forward.backward_paths=${many_backward}
+sizes:
+  smoke: {stages: 4, branches: 4, trees: rqmc, padding: 2, forward: 10, backward: 2, iterations: 3, many: 40, many_backward: 2}
+  default: {stages: 36, branches: 20, trees: "mc,lhs,rqmc", padding: "12,6", forward: 200, backward: 20, iterations: 30, many: 1000, many_backward: 50}
+  paper: {backward: 200, many_backward: 1000}

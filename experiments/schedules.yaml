@@ -1,0 +1,19 @@
+# Cuts per iteration, fixed and growing, for the same total (ONS report, section 5).
+common: >-
+  case.stages=${stages} inflow=${inflow} tree=lhs branches=explicit branches.sizes=${branches}
+  assess=none simulate=none tracking.plots=false
+arms:
+  fixed_1: forward.paths=1 stopping.max_iterations=3000 ${cap}
+  fixed_2: forward.paths=2 stopping.max_iterations=1500 ${cap}
+  fixed_5: forward.paths=5 stopping.max_iterations=600 ${cap}
+  fixed_10: forward.paths=10 stopping.max_iterations=300 ${cap}
+  fixed_50: forward.paths=50 stopping.max_iterations=60 ${cap}
+  fixed_200: forward.paths=200 stopping.max_iterations=15 ${cap}
+  FW_1: schedule=fw1 stopping.max_iterations=218 ${cap}
+  FW_2: schedule=fw2 stopping.max_iterations=214 ${cap}
+  FW_3: schedule=fw3 stopping.max_iterations=413 ${cap}
+  FW_4: schedule=fw4 stopping.max_iterations=29 ${cap}
+sizes:
+  smoke: {stages: 3, inflow: lognormal, branches: "[4]", cap: stopping.max_iterations=3, skip: fixed_2 fixed_5 fixed_50 fixed_200 FW_2 FW_3}
+  default: {stages: 24, inflow: multiplicative, branches: "[20]", cap: ""}
+  paper: {stages: 120, inflow: lognormal, branches: "[200,20]"}

@@ -1,0 +1,30 @@
+# Headrace on public data, which it expects in ../shared/data: exact optima, the 3,000-iteration run
+# of Shapiro et al. (2013), and the interval on the NEWAVE deck of January 2018.
+common: case=csv case.path=../shared/data/brazil-4 assess=none simulate=none tracking.plots=false
+arms:
+  long_run: >-
+    case.stages=${long_stages} case.discount=0.9906 tree=mc branches.n=100 forward.paths=1
+    stopping.max_iterations=${long} assess=pgp assess.paths=${long_paths}
+  deck: >-
+    case=newave case.path=../shared/data/newave-2018-01 case.stages=${deck_stages} inflow=par tree=lhs
+    branches.n=${deck_branches} stopping.max_iterations=${deck_iterations} assess=cic
+    assess.paths=${deck_paths} assess.trees=${deck_trees}
+  all_2: ${exact} case.stages=2
+  all_3: ${exact} case.stages=3 stopping.max_iterations=150
+  dry_12: ${exact} case.stages=12 inflow.years=[1953,1953] forward.paths=1
+  dry_12_discounted: ${exact} case.stages=12 inflow.years=[1953,1953] forward.paths=1 case.discount=0.9906
+  five_4: ${exact} case.stages=4 inflow.years=[1951,1955]
+  five_4_discounted: ${exact} case.stages=4 inflow.years=[1951,1955] case.discount=0.9906
+  five_4_avar: ${exact} case.stages=4 inflow.years=[1951,1955] case.discount=0.9906 risk=avar risk.weight=0.5 risk.alpha=0.3
+  five_4_semideviation: ${exact} case.stages=4 inflow.years=[1951,1955] case.discount=0.9906 risk=semideviation
+  three_7: ${exact} case.stages=7 inflow.years=[1953,1955] case.discount=0.9906 ${deep}
+sizes:
+  smoke:
+    {exact: inflow=historical stopping.max_iterations=5, long_stages: 3, long: 3, long_paths: 20, deck_stages: 2, deck_branches: 3,
+     deck_iterations: 2, deck_paths: 20, deck_trees: 2, skip: all_3 dry_12 dry_12_discounted five_4 five_4_discounted five_4_semideviation three_7}
+  default:
+    {exact: "inflow=historical forward.paths=4 stopping.max_iterations=100 solver=fast,highs",
+     deep: forward.paths=16 stopping.max_iterations=250,
+     long_stages: 120, long: 3000, long_paths: 3000,
+     deck_stages: 24, deck_branches: 64, deck_iterations: 30, deck_paths: 12800, deck_trees: 8}
+  paper: {deck_branches: 200, deck_iterations: 90, deck_trees: 15}
