@@ -45,6 +45,11 @@ class Pipeline(Assessor):
             check_first_stages(self._config["horizon"]["valued"], problem)
         if settings.effort.branches:
             check_tree_size(problem, settings.effort.branches, settings.sample_finite)
+        if self._config["assess"]["method"] != "none":
+            with naming("assess"):  # a sample too large to draw should not show only after training
+                next(
+                    settings.effort.paths.draw(settings.stream).realisations(problem.process, 0, 1)
+                )
         self._paths = self._simulation_paths()
         self._fingerprint, saved = "", None
         if communicator.rank == 0:

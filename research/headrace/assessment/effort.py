@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from headrace.model.errors import require, require_between, require_count
+from headrace.model.limits import MAX_TREES, check_limit
 from headrace.sampling.branches import BranchSchedule
 from headrace.sampling.paths import SampledPaths, block_size, fitting_blocks
 from headrace.sampling.points import MonteCarlo, Sampler
@@ -54,6 +55,7 @@ class Effort:
 
     def __post_init__(self) -> None:
         require_count("trees", self.trees, 2)
+        check_limit("trees", self.trees, MAX_TREES)
         require_between("alpha", self.alpha, 0, 0.5, ends="()")
         if self.iterations is not None:
             require_count("iterations", self.iterations)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from headrace.model.arrays import Floats, Integers
+from headrace.model.errors import require
 from headrace.model.limits import MAX_ARRAY_BYTES, MAX_BRANCHES, check_limit
 from headrace.model.problem import Problem
 from headrace.model.process import FiniteNoise, typical_pasts
@@ -51,6 +52,7 @@ def sample_tree(
     sample_finite
         Also sample from stages that have a list of outcomes, which otherwise stand as they are.
     """
+    require(isinstance(problem, Problem), "expected a Problem; for a Model, pass model.build()")
     branches, sampler = branches or ConstantBranches(), sampler or QuasiMonteCarlo()
     sizes = check_tree_size(problem, branches, sample_finite)
     stream = as_stream(seed).child("tree")

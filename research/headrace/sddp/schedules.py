@@ -86,6 +86,10 @@ class Forward:
                 f"backward_paths ({self.backward_paths}) exceeds paths ({counts[0]})",
             )
 
+    @property
+    def most_paths(self) -> int:
+        return max(check_schedule("paths", self.paths))
+
     def draw(self, iteration: int, stream: Stream) -> SampledPaths:
         count = scheduled(self.paths, iteration)
         stream = stream.child("forward", iteration)

@@ -14,6 +14,7 @@ from headrace.lp.floors import future_floors
 from headrace.lp.solvers import Solvers
 from headrace.model.arrays import Floats
 from headrace.model.expansion import expand_state
+from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.model.problem import Problem
 from headrace.parallel.blas import one_blas_thread
 from headrace.parallel.communicator import Communicator, Serial
@@ -42,6 +43,10 @@ class Training:
         communicator: Communicator | None = None,
     ) -> None:
         algorithm.check_stages(tree.first_stage + len(tree.stages) - 1)
+        width = sum(len(tree.cut_names(at)) for at in range(len(tree.stages)))
+        check_limit(
+            "bytes for a forward pass", 8 * width * algorithm.forward.most_paths, MAX_ARRAY_BYTES
+        )
         self.tree, self.algorithm, self.stream = tree, algorithm, stream
         self.communicator = communicator or Serial()
         self.history: list[Iteration] = []
@@ -52,6 +57,7 @@ class Training:
         self._solvers = Solvers(solved, algorithm.solver)
         self._pools = _empty_pools(solved, future_floors(tree), algorithm.cuts.needs_history)
         self._passes = Passes(solved, self._solvers, self._pools, algorithm.risk, self.communicator)
+        self._policy: Policy | None = None
         self.stop_reason: str | None = None
 
     def run(self, observers: Iterable[Observer] = ()) -> "Training":
@@ -72,6 +78,7 @@ class Training:
         self._passes.backward(trial_points, number)
         bound = self._passes.lower_bound(number)
         self._remove_cuts(number)
+        self._policy = None
         made = len(trial_points[0]) * (len(self._pools) - 1)
         self._record(bound, Estimate.of(costs, paths.block_size), paths.count, made, started)
 
@@ -166,8 +173,10 @@ class Training:
     @property
     def policy(self) -> Policy:
         """A copy of the present cuts, as a policy for the true problem."""
-        rows, floors = [pool.rows for pool in self._pools], [pool.floor for pool in self._pools]
-        return Policy(self.tree.source, rows, floors, self.algorithm.solver)
+        if self._policy is None:
+            rows, floors = [pool.rows for pool in self._pools], [pool.floor for pool in self._pools]
+            self._policy = Policy(self.tree.source, rows, floors, self.algorithm.solver)
+        return self._policy
 
     def snapshot(self) -> tuple[list[dict[str, Any]], dict[str, Floats]]:
         """All that `restore` needs, as plain records and arrays."""
