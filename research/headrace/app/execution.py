@@ -28,20 +28,22 @@ def execute(job: Job, communicator: Communicator) -> int:
         stack.enter_context(handling_signals(stop.receive))
         stack.enter_context(one_blas_thread())
 
-        def start_recording() -> Any:
+        def start_recording() -> None:
+            nonlocal recorder
             if is_root:
                 stack.enter_context(claimed(Path(job.folder)))
-            return Recorder(job) if is_root else recorder
+                recorder = Recorder(job)
+                recorder.describe()
 
         try:
             with communicator.shared_failures():
                 # A sweep accounts for every job in MLflow. A single run that is refused leaves
                 # no trace, and a refused resume leaves the earlier run as it was.
                 if job.sweep:
-                    recorder = start_recording()
+                    start_recording()
                 pipeline = Pipeline(job, communicator)
                 if not job.sweep:
-                    recorder = start_recording()
+                    start_recording()
                 pipeline.run(recorder, stop)
         except Interrupted:
             recorder.close("KILLED", "interrupted")

@@ -44,6 +44,9 @@ class Recorder:
         self._prepare_folder()
         self._write_run("RUNNING")
         self.tracker = Tracker(self._folder, self._identity(), self._tracking["enabled"])
+
+    def describe(self) -> None:
+        job = self._job
         params = flatten(job.config) | job.choices
         self.tracker.params({key: _text(value) for key, value in params.items()})
         self.tracker.tags(provenance() | self._sweep_tags() | {"mlflow.source.name": "headrace"})
@@ -66,7 +69,7 @@ class Recorder:
             notes = "\n".join(f"- {note}" for note in case.notes)
             self.console.say(notes)
             self.tracker.tags({"mlflow.note.content": _as_code_block(notes)})
-            self._write("notes.txt", notes + "\n")
+            self._write(files.NOTES, notes + "\n")
         if warning := scaling_warning(tree):
             self.console.warn(warning)
         if training.history:
@@ -177,7 +180,7 @@ class Recorder:
         if source and source.samefile(self._folder):
             return
         if aside := files.set_aside(self._folder):
-            self.console.say(f"The earlier run in this folder was moved to {aside}")
+            self.console.say(f"Earlier files in this folder were moved to {aside}")
         if source:
             files.copy_for_resume(source, self._folder)
 

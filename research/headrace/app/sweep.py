@@ -33,7 +33,6 @@ def run_sweep(sweeper: BasicSweeper, arguments: list[str]) -> int:
     folder = Path(config.hydra.sweep.dir).absolute()
     is_basic = config.hydra.runtime.choices["hydra/launcher"] == "basic"
     require(world().size == 1 or is_basic, "under mpiexec, leave hydra/launcher as it is")
-    arguments = [argument for argument in arguments if not argument.startswith("hydra.sweep.dir")]
     if config.resume:
         plan = read_record(folder / files.SWEEP, files.SWEEP_FORMAT)
         extra = [argument for argument in arguments if argument not in plan["arguments"]]

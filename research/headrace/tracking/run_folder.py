@@ -30,6 +30,7 @@ SIMULATION = "simulation.parquet"
 STAGE_SUMMARY = "stage_summary.parquet"
 INFLOW_CHECK = "inflows.parquet"
 SOF_RESULTS = "sof_results.json"
+NOTES = "notes.txt"
 PLOTS = "plots"
 SWEEP = "sweep.json"
 
@@ -65,19 +66,16 @@ def claimed(folder: Path) -> Iterator[None]:
 
 
 def set_aside(folder: Path) -> Path | None:
-    """Move an earlier run's or sweep's files into a new subfolder, and return that."""
-    if not (folder / RUN).exists() and not (folder / SWEEP).exists():
+    """Move what a new run or sweep would overwrite into a new subfolder, and return that."""
+    names = [*_TO_RESUME, *_RESULTS, CONFIG, NOTES, PLOTS, SWEEP]
+    if (folder / SWEEP).exists():
+        names += [path.name for path in folder.iterdir() if path.name.isdigit()]
+    if not (names := [name for name in names if (folder / name).exists()]):
         return None
     aside = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())
-    names = [*_TO_RESUME, *_RESULTS, CONFIG, PLOTS, SWEEP]
-    if (folder / SWEEP).exists():
-        names += [
-            path.name for path in folder.iterdir() if (path / RUN).exists() and path.name.isdigit()
-        ]
     aside.mkdir()
     for name in names:
-        if (folder / name).exists():
-            (folder / name).rename(aside / name)
+        (folder / name).rename(aside / name)
     return aside
 
 

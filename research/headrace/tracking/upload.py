@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from headrace.model.errors import require
-from headrace.tracking.journal import Event, parse_events, whole_lines
+from headrace.tracking.journal import JOURNAL_FORMAT, Event, parse_events, whole_lines
 from headrace.tracking.store import creation_lock, experiment_id
 
 if TYPE_CHECKING:
@@ -85,7 +85,7 @@ class Upload:
         require(re.fullmatch(r"\w+", run["key"]), f"the journal of {self._folder} has a bad key")
         for found in self._client.search_runs([experiment], f"tags.`{KEY_TAG}` = '{run['key']}'"):
             return found.info.run_id, found.data.tags
-        tags = {KEY_TAG: run["key"]}
+        tags = {KEY_TAG: run["key"], "headrace.format_version": str(JOURNAL_FORMAT)}
         if run["parent"]:
             tags[PARENT_TAG] = self._find_or_create(experiment, run["parent"], time)[0]
         return self._client.create_run(experiment, time, tags, run["name"][:250]).info.run_id, tags
