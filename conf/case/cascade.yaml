@@ -1,5 +1,5 @@
 # A synthetic plant-level system: every number in it is made up. See docs/plants.md.
-_target_: headrace.hydro.cascade.synthetic_cascade
+_target_: headrace.synthetic_cascade
 plants: 150
 stages: 24
 discount: null # per stage; 12% a year

@@ -1,5 +1,5 @@
 # A NEWAVE deck. See docs/newave.md.
-_target_: headrace.formats.newave.reader.read_deck
+_target_: headrace.read_deck
 path: ???
 stages: null # the deck's study period
 discount: null # per stage; the deck's rate

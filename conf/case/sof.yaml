@@ -1,5 +1,5 @@
 # A StochOptFormat 1 file, plain or gzip. null keeps the file's own horizon and discount.
-_target_: headrace.formats.sof.read_sof
+_target_: headrace.read_sof
 path: ???
 stages: null
 discount: null

@@ -1,5 +1,5 @@
 # Your own coefficients and noise, from tables: see docs/inflows.md.
-_target_: headrace.formats.inflow_files.FileInflows
+_target_: headrace.FileInflows
 path: ???
 noise: additive # or multiplicative
 years: null # [first,last]; null: the whole history

@@ -1,3 +1,3 @@
 # Each year on record is equally likely in every stage, independently of the past.
-_target_: headrace.hydro.inflow_historical.HistoricalInflows
+_target_: headrace.HistoricalInflows
 years: null # [first,last]; null: the whole history

@@ -1,3 +1,3 @@
 # A three-parameter lognormal for each month and series, independent of the past.
-_target_: headrace.hydro.inflow_lognormal.LognormalInflows
+_target_: headrace.LognormalInflows
 years: null # [first,last]; null: the whole history

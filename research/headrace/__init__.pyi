@@ -30,6 +30,10 @@ from .model.errors import StageError as StageError
 from .model.expressions import total as total
 from .model.horizon import select_stages as select_stages
 from .model.problem import Problem as Problem
+from .model.process import ContinuousNoise as ContinuousNoise
+from .model.process import FiniteNoise as FiniteNoise
+from .model.process import Shocks as Shocks
+from .model.process import Step as Step
 from .parallel.launch import world as world
 from .sampling.branches import BranchSchedule as BranchSchedule
 from .sampling.branches import ConstantBranches as ConstantBranches
