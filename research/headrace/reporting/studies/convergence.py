@@ -67,7 +67,7 @@ def long_run(page: Page, sweep: Sweep) -> None:
 
 def trees(page: Page, sweep: Sweep) -> None:
     groups = grouped(sweep.arms("trees"), lambda run: _RISKS[run["risk"]])
-    rows = {}
+    rows: dict[tuple[str, str], Row] = {}
     for risk, runs in groups.items():
         for key, label in (("lower_bound", "lower bound"), ("upper_mean", "policy cost")):
             values = np.array([run[key] for run in runs])

@@ -26,7 +26,7 @@ def stops(page: Page, sweep: Sweep) -> None:
         | extra_cost_cells(run, long)
         for run in sweep.arms("rule")
     }
-    caption = f"Each stop against the bound and the policy's true cost after {long['iterations']:,} iterations."
+    caption = f"Each stop against the bound and true cost after {long['iterations']:,} iterations."
     page.table("stops", caption, rows.values())
     fired = {name: row for name, row in rows.items() if row["Fired"] == "yes"}
     interval = rows["interval"]

@@ -1,0 +1,48 @@
+# Every target makes the environment it needs. Pass overrides as: make run ARGS="tree=lhs"
+IS_SUPPORTED = import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))
+PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
+	$$python -c '$(IS_SUPPORTED)' 2>/dev/null && echo $$python && break; done)
+BIN = .venv/bin
+READY = .venv/ready
+STUDIES ?= $(basename $(notdir $(wildcard experiments/*.yaml)))
+JOBS ?= 2
+DATA = ../shared/data
+
+.PHONY: run test lint reports benchmark pins install
+
+run: $(READY)
+	$(BIN)/headrace ranks=$(JOBS) $(ARGS)
+
+test: $(READY)
+	$(BIN)/pytest -n $(JOBS) --dist worksteal $(ARGS)
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+reports: $(READY)
+	for study in $(STUDIES); do \
+		if [ $$study = validation ] && [ ! -d $(DATA) ]; then echo "validation needs $(DATA)"; continue; fi; \
+		$(BIN)/headrace -m experiment=$$study hydra/launcher=joblib hydra.launcher.n_jobs=$(JOBS) $(ARGS) \
+			&& $(BIN)/headrace-report $$study || exit; \
+	done
+
+benchmark: $(READY)
+	$(BIN)/python -m headrace.experiments.benchmark $(DATA)/brazil-4 --deck $(DATA)/newave-2018-01 $(ARGS)
+
+install: $(READY)
+
+$(READY): requirements.txt pyproject.toml
+	@test -n "$(PYTHON)" || { echo "Headrace needs Python 3.11, 3.12 or 3.13"; exit 1; }
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --no-deps --no-compile -r requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation -e .
+	-$(BIN)/python -m compileall -qq -j 0 .venv/lib research experiments
+	touch $@
+
+# Pins the newest versions that work on Python 3.11 to 3.13. Needs uv.
+pins:
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 --upgrade \
+		--no-header --no-annotate --quiet -o requirements.txt
