@@ -12,6 +12,7 @@ import headrace
 from engine_cases import reservoir, train
 from headrace.lp.cuts import Cuts
 from headrace.lp.kernel.arrays import Basis, CutView, Program, Workspace
+from headrace.lp.kernel.batch import solve_batch
 from headrace.lp.kernel.scan import most_violated
 from headrace.lp.solvers import stage_solver
 
@@ -36,6 +37,13 @@ def compilations(**environment):
 def test_a_second_process_compiles_nothing():
     train(reservoir(), 2)
     assert compilations()[1] == 0
+
+
+def test_a_read_only_array_compiles_nothing():
+    solver, frozen = stage_solver(reservoir().stages[1], "fast", 1.0), np.ones((1, 1))
+    frozen.flags.writeable = False
+    solver.solve(Cuts(1, 1, 0.0), frozen, frozen)
+    assert len(solve_batch.signatures) == 1
 
 
 def test_a_read_only_install_caches_in_the_users_folder(tmp_path):

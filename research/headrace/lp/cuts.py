@@ -41,7 +41,7 @@ class Cuts:
             held = self.rows
             self._reset(int(1.5 * (self._count + len(rows))))
             self._append(held, skip_copies=False)
-        return self._append(np.ascontiguousarray(rows), skip_copies)
+        return self._append(as_compiled(rows), skip_copies)
 
     def keep(self, indices: Integers) -> None:
         """Drop all cuts but these."""
@@ -91,6 +91,12 @@ class Cuts:
             self._rows, self._screen, self._largest, before, rows, skip_copies
         )
         return self._count - before
+
+
+def as_compiled(array: Floats) -> Floats:
+    """A strided or read-only array would have the kernel compiled a second time."""
+    flags = array.flags
+    return array if flags.c_contiguous and flags.writeable else array.copy()
 
 
 def aligned(array: np.ndarray) -> np.ndarray:

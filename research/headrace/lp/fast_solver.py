@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from headrace.lp.cuts import Cuts, aligned
+from headrace.lp.cuts import Cuts, aligned, as_compiled
 from headrace.lp.highs_solver import HighsSolver
 from headrace.lp.kernel.arrays import Basis, Workspace
 from headrace.lp.kernel.batch import solve_batch
@@ -58,8 +58,7 @@ class FastSolver:
             np.empty((count, self._slots)),
             np.empty((count, self._variables)),
         )
-        # Any other layout would have the kernel compiled a second time.
-        inputs, realisations = np.ascontiguousarray(inputs), np.ascontiguousarray(realisations)
+        inputs, realisations = as_compiled(inputs), as_compiled(realisations)
         return results, solve_batch(fixed, cuts.view(realisations), inputs, realisations, results)
 
     def _dual_feasible_basis(self) -> Basis:
