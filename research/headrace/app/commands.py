@@ -15,6 +15,7 @@ from yaml import YAMLError
 
 from headrace.app.signals import Interrupted, handling_signals, interrupt_now
 from headrace.model.errors import HeadraceError
+from headrace.parallel.garbage import collect_less
 from headrace.tracking.console import complain
 from headrace.tracking.store import brief_problem
 
@@ -30,6 +31,7 @@ def use_working_folder() -> None:
 def exit_status(command: Callable[[], int | None], is_speaker: bool = True) -> int:
     # Hydra would print its errors itself and exit with status 1.
     os.environ["HYDRA_FULL_ERROR"] = "1"
+    collect_less()
     try:
         with handling_signals(interrupt_now):
             return command() or 0

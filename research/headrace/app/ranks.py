@@ -17,6 +17,7 @@ from headrace.app.job import Job
 from headrace.app.signals import Interrupted, handling_signals
 from headrace.model.errors import HeadraceError, InputError, require
 from headrace.parallel.communicator import Communicator
+from headrace.parallel.garbage import collect_less
 from headrace.parallel.launch import launched_rank, world
 from headrace.tracking.console import complain
 
@@ -83,6 +84,7 @@ def _end_with_parent() -> None:
 
 
 def _run_rank(order: Path, answer: Path) -> None:
+    collect_less()
     if launched_rank() == 0:
         threading.Thread(target=_end_with_parent, daemon=True).start()
     try:

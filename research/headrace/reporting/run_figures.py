@@ -39,7 +39,7 @@ def plot_fans(folder: Path, summary: pd.DataFrame, title: str) -> list[Path]:
     paths = []
     for family, names in list(families.items())[:MOST_FAMILIES]:
         paths.append(folder / f"fan_{family}.png")
-        with panels(paths[-1:], min(len(names), MOST_PANELS), columns=4) as grid:
+        with panels(paths[-1:], min(len(names), MOST_PANELS), columns=4, fitted=False) as grid:
             for axes, name in zip(grid, names, strict=False):
                 rows = summary[summary["output"] == name]
                 for low, high in (("q05", "q95"), ("q25", "q75")):

@@ -38,21 +38,30 @@ _METADATA: dict[str, dict[str, Any]] = {
 
 @contextmanager
 def panels(
-    paths: list[Path], count: int = 1, columns: int = 3, share_y: bool = False
+    paths: list[Path], count: int = 1, columns: int = 3, share_y: bool = False, fitted: bool = True
 ) -> Iterator[list[Any]]:
-    """Yield `count` axes in a grid, then save the figure to each of `paths`."""
+    """Yield `count` axes in a grid, then save the figure to each of `paths`.
+
+    Margins that are not `fitted` to the labels take half the time, and suit short labels.
+    """
     columns = min(columns, count)
     rows = -(-count // columns)
     width, height = (6.0, 3.6) if count == 1 else (min(3.6, 11 / columns), 2.7)
     with matplotlib.rc_context(_STYLE):
-        figure = Figure((width * columns, height * rows), layout="constrained")
+        figure = Figure((width * columns, height * rows), layout="constrained" if fitted else None)
         axes = list(np.ravel(figure.subplots(rows, columns, sharey=share_y)))
         for unused in axes[count:]:
             unused.remove()
         yield axes[:count]
-        # Laying out is the slow part, and savefig would do it with a whole extra drawing.
-        figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
-        figure.set_layout_engine(None)
+        if fitted:
+            # Laying out is the slow part, and savefig would do it with a whole extra drawing.
+            figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
+            figure.set_layout_engine(None)
+        else:
+            across, down = figure.get_size_inches()
+            figure.subplots_adjust(
+                0.65 / across, 0.5 / down, 1 - 0.15 / across, 1 - 0.55 / down, 0.35, 0.45
+            )
         for path in paths:
             path.parent.mkdir(parents=True, exist_ok=True)
             figure.savefig(path, dpi=130, metadata=_METADATA[path.suffix])

@@ -54,7 +54,7 @@ class Run:
 
     @cached_property
     def iterations(self) -> pd.DataFrame:
-        table = pd.read_csv(self._fetch(files.ITERATIONS), float_precision="round_trip")
+        table = pd.read_csv(self._fetch(files.ITERATIONS))
         return table.assign(cuts_per_stage=table["cuts_made"] / max(self["stages"] - 1, 1))
 
     @cached_property

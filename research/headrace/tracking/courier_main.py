@@ -12,6 +12,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from headrace.parallel.garbage import collect_less
 from headrace.tracking.journal import JOURNAL_FILE
 from headrace.tracking.store import brief_problem, open_client
 from headrace.tracking.upload import Upload
@@ -64,6 +65,7 @@ def _deliver(uri: str, folder: Path, orders: Orders) -> str | None:
 
 
 def main() -> None:
+    collect_less()
     signal.signal(signal.SIGTERM, signal.SIG_IGN)  # SLURM signals every process of a job
     answers, sys.stdout = sys.stdout, sys.stderr
     orders: Orders = queue.SimpleQueue()
