@@ -1,14 +1,19 @@
 """Run the installed commands as a user would, in a folder of their own."""
 
+import contextlib
+import io
 import json
 import os
 import subprocess
 import sys
 import time
+from importlib.metadata import distribution
 from pathlib import Path
+from types import SimpleNamespace
 
 import hydra
 import numpy as np
+import pytest
 
 from headrace.app.settings import read_settings
 from headrace.app.task import job_of
@@ -17,6 +22,7 @@ BIN = Path(sys.executable).parent
 QUIET = ["tracking.enabled=false", "tracking.plots=false"]
 SMALL = [
     "case.stages=4",
+    "tree=lhs",
     "branches.n=6",
     "forward.paths=4",
     "stopping.max_iterations=8",
@@ -58,6 +64,23 @@ def finish(process, status=0):
 
 def run(folder, *arguments, status=0, **options):
     return finish(start(folder, *arguments, **options), status)
+
+
+def run_here(folder, *arguments, status=0, program="headrace"):
+    """Call the command's entry point in this process, which spares seconds of imports."""
+    main = distribution("headrace").entry_points[program].load()
+    with (
+        pytest.MonkeyPatch.context() as patch,
+        contextlib.redirect_stdout(io.StringIO()) as out,
+        contextlib.redirect_stderr(io.StringIO()) as err,
+        pytest.raises(SystemExit) as ending,
+    ):
+        patch.chdir(folder)
+        patch.setattr(sys, "argv", [program, *map(str, arguments)])
+        patch.setattr(sys, "path", list(sys.path))
+        main()
+    assert ending.value.code == status, f"{out.getvalue()}\n{err.getvalue()}"
+    return SimpleNamespace(out=out.getvalue(), err=err.getvalue())
 
 
 def wait_for(condition, process=None):

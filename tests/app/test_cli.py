@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 import headrace as hr
-from command import QUIET, SMALL, result, run, settings, steps, store
+from command import QUIET, SMALL, result, run, run_here, settings, steps, store
 from engine_cases import hydro_problem, train
 
 
@@ -26,7 +26,7 @@ def test_a_default_run_leaves_a_whole_folder_and_a_whole_mlflow_run(tmp_path):
     assert figures["gap_bound_relative"] == pytest.approx(ends / figures["upper_mean"])
 
     problem = hydro_problem(hr.brazil_case(4), hr.MultiplicativeInflows())
-    training = train(hr.sample_tree(problem, hr.ConstantBranches(6)), 8)
+    training = train(hr.sample_tree(problem, hr.ConstantBranches(6), hr.LatinHypercube()), 8)
     assert figures["lower_bound"] == training.bound
     assert figures["gap_bound"] == hr.assess(training, 300, 3).gap_bound
     simulated = pd.read_parquet(tmp_path / "run/simulation.parquet")
@@ -39,7 +39,7 @@ def test_a_default_run_leaves_a_whole_folder_and_a_whole_mlflow_run(tmp_path):
 
     client, [logged] = store(tmp_path)
     assert logged.info.status == "FINISHED"
-    assert (logged.data.params["tree"], logged.data.params["branches.n"]) == ("rqmc", "6")
+    assert (logged.data.params["tree"], logged.data.params["branches.n"]) == ("lhs", "6")
     assert {"version.highspy", "version.headrace", "git_commit", "data_hash"} <= set(
         logged.data.tags
     )
@@ -141,9 +141,9 @@ def test_rules_combine_by_name():
 
 
 def test_simulation_along_the_record_and_an_earlier_run_is_set_aside(tmp_path):
-    run(tmp_path, *SMALL, *QUIET, "assess=none", "hydra.run.dir=run")
+    run_here(tmp_path, *SMALL, *QUIET, "assess=none", "hydra.run.dir=run")
     first = result(tmp_path / "run")
-    run(
+    run_here(
         tmp_path,
         *SMALL,
         *QUIET,
@@ -164,7 +164,7 @@ def test_simulation_along_the_record_and_an_earlier_run_is_set_aside(tmp_path):
 
 def test_a_target_tightens_the_interval(tmp_path):
     start = ["stopping.max_iterations=2", "assess.paths=20", "assess.target=0.03"]
-    done = run(tmp_path, *SMALL, *QUIET, "case=inventory", *start, "hydra.run.dir=run")
+    done = run_here(tmp_path, *SMALL, *QUIET, "case=inventory", *start, "hydra.run.dir=run")
     figures = result(tmp_path / "run")
     assert "Pilot 2" in done.out and figures["pgp_paths"] > 20
     assert figures["target_met"] == (figures["gap_bound_relative"] <= 0.03)
@@ -179,20 +179,20 @@ def test_a_case_is_exported_and_read_back(tmp_path):
         "inflow=historical",
         "inflow.years=[1945,1947]",
     ]
-    run(tmp_path, "tables", *case, program="headrace-export")
-    run(tmp_path, "tree.sof.json", *case, program="headrace-export")
+    run_here(tmp_path, "tables", *case, program="headrace-export")
+    run_here(tmp_path, "tree.sof.json", *case, program="headrace-export")
     tables = hydro_problem(hr.read_case(tmp_path / "tables"), hr.HistoricalInflows([1945, 1947]))
     optimum = hr.solve_extensive_form(hr.read_sof(tmp_path / "tree.sof.json").problem)
     assert hr.solve_extensive_form(tables) == pytest.approx(optimum)
     assert (
         "exists already"
-        in run(tmp_path, "tree.sof.json", *case, program="headrace-export", status=2).err
+        in run_here(tmp_path, "tree.sof.json", *case, program="headrace-export", status=2).err
     )
 
 
 def test_the_newsvendor_file(tmp_path, public_data):
     path = public_data / "sof/news_vendor.sof.json"
-    done = run(
+    done = run_here(
         tmp_path,
         "case=sof",
         f"case.path={path}",

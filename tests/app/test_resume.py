@@ -16,6 +16,7 @@ from command import (
     processes_in,
     result,
     run,
+    run_here,
     start,
     steps,
     store,
@@ -41,7 +42,7 @@ LONG = [
 @pytest.fixture(scope="module")
 def unbroken(tmp_path_factory):
     folder = tmp_path_factory.mktemp("unbroken")
-    run(folder, *LONG, *QUIET, "hydra.run.dir=run")
+    run_here(folder, *LONG, *QUIET, "hydra.run.dir=run")
     return numbers(folder / "run")
 
 
@@ -103,18 +104,18 @@ def test_a_signal_writes_a_checkpoint(tmp_path, unbroken, number, own, outer):
     process.send_signal(number)
     assert "go on with: headrace resume=" in finish(process, 128 + number).err
     assert json.loads((folder / "run.json").read_text())["status"] == "KILLED"
-    assert "Resuming after iteration" in run(tmp_path, "resume=run").out
+    assert "Resuming after iteration" in run_here(tmp_path, "resume=run", "ranks=1").out
     assert numbers(folder) == unbroken
 
 
 def test_a_finished_run_is_trained_further_or_only_assessed(tmp_path, unbroken):
-    run(tmp_path, *LONG, "stopping.max_iterations=50", "assess=none", "hydra.run.dir=run")
-    run(tmp_path, "resume=run", f"stopping.max_iterations={ITERATIONS}")
+    run_here(tmp_path, *LONG, "stopping.max_iterations=50", "assess=none", "hydra.run.dir=run")
+    run_here(tmp_path, "resume=run", f"stopping.max_iterations={ITERATIONS}")
     trained = result(tmp_path / "run")
-    run(tmp_path, "resume=run", "assess=cic", "assess.trees=2", "assess.paths=300")
+    run_here(tmp_path, "resume=run", "assess=cic", "assess.trees=2", "assess.paths=300")
     first_trees = json.loads((tmp_path / "run/lbe_trees.json").read_text())["trees"]
     # The whole command again, aimed at a new folder.
-    run(tmp_path, *LONG, "resume=run", "hydra.run.dir=copy")
+    run_here(tmp_path, *LONG, "resume=run", "hydra.run.dir=copy")
     assert numbers(tmp_path / "copy") == unbroken
     assert result(tmp_path / "copy")["train_seconds"] == trained["train_seconds"]
     trees = json.loads((tmp_path / "copy/lbe_trees.json").read_text())["trees"]
@@ -129,22 +130,27 @@ def test_a_finished_run_is_trained_further_or_only_assessed(tmp_path, unbroken):
 def test_a_resume_that_would_mix_problems_is_refused(tmp_path):
     (tmp_path / "case").mkdir()
     write_small_case(tmp_path / "case")
-    run(tmp_path, *SMALL, *QUIET, "case=csv", "case.path=case", "hydra.run.dir=run")
+    run_here(tmp_path, *SMALL, *QUIET, "case=csv", "case.path=case", "hydra.run.dir=run")
     before = {path: path.read_bytes() for path in (tmp_path / "run").iterdir()}
-    assert "seed was 0 and cannot become 1" in run(tmp_path, "resume=run", "seed=1", status=2).err
+    assert (
+        "seed was 0 and cannot become 1" in run_here(tmp_path, "resume=run", "seed=1", status=2).err
+    )
     shutil.copytree(tmp_path / "case", tmp_path / "edited")
     thermals = tmp_path / "edited/thermals.csv"
     thermals.write_text(thermals.read_text().replace("35.5", "36.5"))
-    assert "another problem" in run(tmp_path, "resume=run", "case.path=edited", status=2).err
+    assert "another problem" in run_here(tmp_path, "resume=run", "case.path=edited", status=2).err
     assert before == {path: path.read_bytes() for path in before}
-    run(tmp_path / "edited", "resume=../run")  # from elsewhere, the relative path still leads there
+    # From elsewhere, the relative path still leads there.
+    run_here(tmp_path / "edited", "resume=../run")
     checkpoint = tmp_path / "run/checkpoint.npz"
     checkpoint.write_bytes(checkpoint.read_bytes()[:-100])
-    assert "damaged" in run(tmp_path, "resume=run", status=2).err
+    assert "damaged" in run_here(tmp_path, "resume=run", status=2).err
 
 
 def test_a_full_disk_spares_the_last_checkpoint(tmp_path, unbroken):
-    run(tmp_path, *LONG, *QUIET, "stopping.max_iterations=3", "assess=none", "hydra.run.dir=run")
+    run_here(
+        tmp_path, *LONG, *QUIET, "stopping.max_iterations=3", "assess=none", "hydra.run.dir=run"
+    )
     checkpoint = tmp_path / "run/checkpoint.npz"
     before = checkpoint.read_bytes()
 
@@ -154,7 +160,7 @@ def test_a_full_disk_spares_the_last_checkpoint(tmp_path, unbroken):
     done = run(tmp_path, *LONG, *QUIET, "resume=run", "assess=cic", status=1, preexec_fn=fill_disk)
     assert "checkpoint.npz" in done.err and len(done.err.splitlines()) == 1
     assert checkpoint.read_bytes() == before
-    run(tmp_path, "resume=run")
+    run_here(tmp_path, "resume=run")
     assert numbers(tmp_path / "run") == unbroken
 
 
@@ -162,14 +168,14 @@ def test_an_interrupted_sweep_skips_its_finished_jobs(tmp_path, unbroken):
     process = start(tmp_path, "-m", *LONG, "seed=1,0,2", "hydra.sweep.dir=sweep")
     wait_for(lambda: journal_size(tmp_path / "sweep/1") > 8000, process)
     process.send_signal(signal.SIGSTOP)
-    assert "in use" in run(tmp_path, "resume=sweep", status=2).err
+    assert "in use" in run_here(tmp_path, "resume=sweep", status=2).err
     process.send_signal(signal.SIGTERM)
     process.send_signal(signal.SIGCONT)
     finish(process, 143)
     assert not (tmp_path / "sweep/2").exists()
     assert [logged.info.status for logged in store(tmp_path)[1]] == ["KILLED", "FINISHED", "KILLED"]
     first = result(tmp_path / "sweep/0")
-    done = run(tmp_path, "resume=sweep")
+    done = run_here(tmp_path, "resume=sweep")
     assert "seed=1: finished already" in done.out and "3 of 3 jobs finished" in done.out
     assert result(tmp_path / "sweep/0") == first and numbers(tmp_path / "sweep/1") == unbroken
     assert [logged.info.status for logged in store(tmp_path)[1]] == ["FINISHED"] * 4

@@ -65,7 +65,9 @@ def test_the_newsvendors_floor_is_derived_from_its_constraints():
 def test_derived_floors_do_not_cut_off_the_optimum(seed):
     tree = trading(seed)
     risk = hr.Expectation() if seed < 4 else hr.MeanAVaR(weight=0.8, alpha=0.3)
-    training = hr.train(tree, hr.Algorithm(stopping=hr.IterationLimit(60), risk=risk), seed=0)
+    training = hr.train(
+        tree, hr.Algorithm(hr.IterationLimit(40), forward=hr.Forward(3), risk=risk), seed=0
+    )
     assert training.bound == pytest.approx(hr.solve_extensive_form(tree, risk=risk), rel=1e-6)
 
 

@@ -7,7 +7,8 @@ from command import QUIET, SMALL, numbers, processes_in, run, store, wait_for
 
 # One job each. Together they use every exchange between ranks, and units of every kind.
 JOBS = """
-common: case.stages=4 stopping.max_iterations=6 assess.trees=4 assess.paths=600 simulate.paths=300
+common: case.stages=4 tree=lhs stopping.max_iterations=5 assess.trees=4 assess.paths=600
+  simulate.paths=300
 arms:
   many_paths: branches.n=10 forward=rqmc forward.paths=50 forward.backward_paths=5
     cuts=active cuts.iterations=2

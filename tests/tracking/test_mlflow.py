@@ -8,7 +8,19 @@ from contextlib import contextmanager
 import pytest
 from mlflow import MlflowClient
 
-from command import QUIET, SMALL, finish, numbers, result, run, start, steps, store, wait_for
+from command import (
+    QUIET,
+    SMALL,
+    finish,
+    numbers,
+    result,
+    run,
+    run_here,
+    start,
+    steps,
+    store,
+    wait_for,
+)
 from headrace.tracking.store import without_credentials
 from headrace.tracking.upload import mlflow_key
 
@@ -116,7 +128,7 @@ def test_parallel_jobs_share_a_new_store(tmp_path, launcher):
     for child in children:
         assert child.data.tags["mlflow.parentRunId"] == parent.info.run_id
         assert child.info.status == "FINISHED" and len(steps(client, child, "lower_bound")) == 8
-    run(tmp_path, *SMALL, *QUIET, "seed=2", "hydra.run.dir=alone")
+    run_here(tmp_path, *SMALL, *QUIET, "seed=2", "hydra.run.dir=alone")
     assert numbers(tmp_path / "sweep/2") == numbers(tmp_path / "alone")
 
 
@@ -134,7 +146,7 @@ def test_separate_commands_share_a_new_store_without_touching_the_network(tmp_pa
 
 
 def test_a_refused_job_does_not_spoil_a_sweep(tmp_path):
-    done = run(tmp_path, "-m", *NO_PLOTS, "branches.n=0,3", "hydra.sweep.dir=sweep", status=2)
+    done = run_here(tmp_path, "-m", *NO_PLOTS, "branches.n=0,3", "hydra.sweep.dir=sweep", status=2)
     assert (
         done.err.startswith("warning: branches: n must be") and "1 of 2 jobs finished" in done.out
     )
