@@ -1,0 +1,136 @@
+"""Measures of whole commands."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+import headrace as hr
+from headrace.app.job import quoted
+from headrace.experiments.benchmark.bench import Bench, Row
+
+AUTOREGRESSIVE = "inflow=multiplicative case.discount=0.9906"
+
+
+def long_run(bench: Bench) -> Iterator[Row]:
+    """The run of Shapiro, Tekaya, da Costa and Soares (2013), with all cuts kept."""
+    iterations = bench.scaled(3000)
+    run = bench.headrace(
+        f"{AUTOREGRESSIVE} case.stages=120 tree=mc branches.n=100 forward.paths=1 "
+        f"stopping.max_iterations={iterations}"
+    )
+    steps = run.iterations[["train_seconds", "lp_solves"]].diff()
+    per_lp = (
+        (1e6 * steps["train_seconds"] / steps["lp_solves"]).rolling(iterations // 30 + 1).median()
+    )
+    early, late = per_lp.iloc[iterations // 10 + iterations // 60], per_lp.iloc[-1]
+    yield {
+        "Seconds": run["train_seconds"],
+        "MB": run.megabytes,
+        "Lower bound": run["lower_bound"],
+        "LPs": run["lp_solves"],
+        "Handed over": run["handovers"],
+        f"µs per LP at {iterations // 10}": early,
+        f"At {iterations}": late,
+        "Ratio": late / early,
+    }
+
+
+def ranks(bench: Bench) -> Iterator[Row]:
+    many = (
+        f"{AUTOREGRESSIVE} case.stages=24 branches.n=64 stopping.max_iterations={bench.scaled(50)} "
+        f"assess=cic assess.trees=4 assess.paths={bench.scaled(25_600)}"
+    )
+    single = (
+        f"{AUTOREGRESSIVE} case.stages=24 branches.n=100 forward.paths=1 "
+        f"stopping.max_iterations={bench.scaled(1000)}"
+    )
+    jobs = {
+        many: {"Training, 16 paths": "train_seconds", "PGP": "pgp_seconds", "LBE": "lbe_seconds"},
+        single: {"Training, one path, 100 branches": "train_seconds"},
+        bench.benchmark_problem(): {"Training, one path, benchmark problem": "train_seconds"},
+    }
+    for overrides, timings in jobs.items():
+        rounds = [
+            [bench.headrace(f"{overrides} ranks={count}") for count in (1, 2)] for _ in range(3)
+        ]
+        for label, key in timings.items():
+            one, two = np.median([[run[key] for run in pair] for pair in rounds], axis=0)
+            yield {"Work": label, "One rank, s": one, "Two ranks, s": two, "Speed-up": one / two}
+
+
+def simulation(bench: Bench) -> Iterator[Row]:
+    for paths in map(bench.scaled, (12_800, 128_000)):
+        run = bench.headrace(
+            f"{AUTOREGRESSIVE} case.stages=24 branches.n=100 "
+            f"stopping.max_iterations={bench.scaled(30)} "
+            f"assess=pgp assess.paths={paths} simulate=process simulate.paths={paths}"
+        )
+        per_lp = 1e6 * run["pgp_seconds"] / (24 * paths)
+        yield {
+            "Paths": paths,
+            "Training, µs per LP": run.microseconds_per_lp,
+            "PGP, µs per LP": per_lp,
+            "Ratio": per_lp / run.microseconds_per_lp,
+            "MB, with every output written": run.megabytes,
+        }
+
+
+def scaling(bench: Bench) -> Iterator[Row]:
+    system = hr.read_case(bench.options.case, 12)
+    plants = system.thermals
+    tenths = replace(
+        plants,
+        names=tuple(f"{name} {part}" for name in plants.names for part in range(10)),
+        region=plants.region.repeat(10),
+        min_generation=plants.min_generation.repeat(10, axis=1) / 10,
+        max_generation=plants.max_generation.repeat(10, axis=1) / 10,
+        cost=plants.cost.repeat(10, axis=1)
+        * np.tile(np.linspace(0.95, 1.05, 10), len(plants.names)),
+    )
+    hr.write_case(replace(system, thermals=tenths), bench.scratch / "more-plants")
+    base = (
+        f"{AUTOREGRESSIVE} case.stages=12 branches.n=50 stopping.max_iterations={bench.scaled(20)}"
+    )
+    runs = {
+        "12 stages, 50 branches": bench.median_of_three(base),
+        "Ten times the stages": bench.median_of_three(f"{base} case.stages=120"),
+        "Ten times the branches": bench.median_of_three(f"{base} branches.n=500"),
+        "Ten times the thermal plants": bench.median_of_three(
+            base, ["case=csv", f"case.path={quoted(bench.scratch / 'more-plants')}"]
+        ),
+    }
+    first = next(iter(runs.values()))
+    for label, run in runs.items():
+        yield {
+            "Problem": label,
+            "LPs, ratio": run["lp_solves"] / first["lp_solves"],
+            "Time, ratio": run["train_seconds"] / first["train_seconds"],
+            "MB": run.megabytes,
+        }
+
+
+def logging(bench: Bench) -> Iterator[Row]:
+    """A run of fixed length loses iterations to logging, and then waits for the last upload."""
+    job = f"{bench.benchmark_problem()} stopping=time stopping.max_iterations=99999"
+    seconds = bench.scaled(60)
+    for is_on in ("false", "true"):
+        run = bench.headrace(f"{job} stopping.seconds={seconds} tracking.enabled={is_on}")
+        yield {
+            "tracking.enabled": is_on,
+            "Iterations": run["iterations"],
+            "Training, s": run["train_seconds"],
+            "All else, s": run.seconds - run["train_seconds"],
+        }
+
+
+def start_up(bench: Bench) -> Iterator[Row]:
+    commands = {
+        "Help": ("--help", 0),
+        "A wrong key": ("brances.n=3", 2),
+        "A wrong value": ("branches.n=0", 2),
+        "A run of one iteration": ("case.stages=2 stopping.max_iterations=1", 0),
+    }
+    for label, (arguments, status) in commands.items():
+        seconds = [bench.headrace(arguments, status=status).seconds for _ in range(3)]
+        yield {"Command": label, "Seconds": float(np.median(seconds))}

@@ -1,0 +1,63 @@
+"""Both of Headrace's solvers beside Cobre, on the benchmark problem."""
+
+import json
+import shutil
+import subprocess
+from collections.abc import Iterator
+from pathlib import Path
+
+import headrace as hr
+from headrace.experiments.benchmark.bench import Bench, Row
+from headrace.experiments.benchmark.cobre_case import write_cobre_case
+from headrace.model.errors import require
+
+COBRE = "cobre-python==0.18.0"
+_TIME_COBRE = """
+import json, sys, time
+import cobre
+start = time.perf_counter()
+result = cobre.run.run(sys.argv[1], threads=1)
+whole = time.perf_counter() - start
+print(json.dumps([result["total_time_ms"] / 1000, whole, result["lower_bound"]]))
+"""
+
+
+def peers(bench: Bench) -> Iterator[Row]:
+    python = _cobre_python(bench.options.cobre_env, bench.options.cobre_python)
+    system = hr.read_case(bench.options.case, 60, 1.0)
+    results = {}
+    for label, selection in (("dynamic cut selection", "dynamic"), ("all cuts", None)):
+        folder = bench.scratch / f"cobre-{selection}"
+        write_cobre_case(system, folder, bench.scaled(300), selection)
+        done = subprocess.run([python, "-c", _TIME_COBRE, folder], capture_output=True, text=True)
+        require(done.returncode == 0, f"Cobre failed:\n{done.stderr}")
+        results[f"Cobre, {label}"] = json.loads(done.stdout.splitlines()[-1])
+    for solver, measure in (("fast", bench.median_of_three), ("highs", bench.headrace)):
+        run = measure(f"{bench.benchmark_problem()} solver={solver}")
+        results[f"Headrace, solver={solver}"] = (
+            run["train_seconds"],
+            run.seconds,
+            run["lower_bound"],
+        )
+    reference = results["Cobre, dynamic cut selection"][0]
+    for name, (training, whole, bound) in results.items():
+        yield {
+            "Code": name,
+            "Training, s": training,
+            "With set-up and output, s": whole,
+            "Lower bound": bound,
+            "Training speed": reference / training,
+        }
+
+
+def _cobre_python(environment: Path, base: str) -> Path:
+    """Cobre needs Python 3.12 or newer, so it gets an environment of its own."""
+    python = environment / "bin" / "python"
+    if not python.exists():
+        made = (
+            shutil.which(base) and not subprocess.run([base, "-m", "venv", environment]).returncode
+        )
+        require(made, f"{base} cannot make Cobre's environment; name another with --cobre-python")
+    installed = subprocess.run([python, "-m", "pip", "install", "--quiet", COBRE])
+    require(installed.returncode == 0, f"{COBRE} could not be installed in {environment}")
+    return python

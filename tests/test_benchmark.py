@@ -1,0 +1,40 @@
+"""The benchmark still runs. Nothing here is timed."""
+
+import json
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+
+import headrace as hr
+from headrace.experiments.benchmark.cobre_case import write_cobre_case
+
+
+def test_the_benchmark_writes_its_table(tmp_path, public_data):
+    command = [sys.executable, "-m", "headrace.experiments.benchmark", public_data / "brazil-4"]
+    parts = ["--parts", "crossover", "time_to_bound", "cluster_estimate", "simulation"]
+    subprocess.run(
+        [*command, *parts, "--effort", "0.005"], cwd=tmp_path, check=True, capture_output=True
+    )
+    text = (tmp_path / "benchmark.md").read_text()
+    assert text.count("## ") == 4 and "| 128 |" in text
+
+
+def test_the_cobre_case_carries_the_record_as_noise(tmp_path, public_data):
+    system = hr.read_case(public_data / "brazil-4", 3)
+    write_cobre_case(system, tmp_path, 5, None)
+    noise, means = (
+        pd.read_parquet(tmp_path / f"scenarios/{name}.parquet").query("stage_id == 1")
+        for name in ("noise_openings", "inflow_seasonal_stats")
+    )
+    values = noise.pivot(index="opening_index", columns="entity_index", values="value").to_numpy()
+    record = pd.read_csv(public_data / "brazil-4/inflows.csv").dropna().query("month == 2")
+    inflows = means["mean_m3s"].to_numpy() + means["std_m3s"].to_numpy() * values
+    assert inflows == pytest.approx(record[list(system.reservoirs.names)].to_numpy())
+    assert len(json.loads((tmp_path / "system/thermals.json").read_text())["thermals"]) == 95
+
+
+def test_a_case_that_cobre_cannot_take_is_refused(tmp_path):
+    with pytest.raises(hr.InputError, match="only a simple case"):
+        write_cobre_case(hr.brazil_case(3), tmp_path, 5, None)
