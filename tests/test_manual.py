@@ -1,0 +1,69 @@
+"""The manual's commands run, and what it lists is what there is."""
+
+import re
+
+import pytest
+import yaml
+
+import headrace as hr
+from command import result, steps, store
+from doc_pages import PROJECT, run_page
+from headrace.app.job import flatten
+
+PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
+
+
+def test_a_rule_from_outside_is_swept_against_built_in_ones(tmp_path):
+    output, _ = run_page("docs/extending.md", tmp_path)
+    assert [result(tmp_path / f"sweep/{job}")["stop_reason"] for job in range(3)] == [
+        "doubling",
+        "stall",
+        "interval",
+    ]
+    assert "| doubling |" in output
+    client, (_, logged, *_) = store(tmp_path)
+    assert steps(client, logged, "doubling/gain")[0] == 4
+
+
+@pytest.mark.parametrize(
+    ("page", "expected"),
+    [
+        ("running", "Resuming after iteration 20"),
+        ("config", "stopped by gap+stall"),
+        ("methods", "5 stages"),
+        ("python", "with 90% confidence"),
+        ("clusters", "2 ranks"),
+        ("studies", "Wrote reports/mine/README.md"),
+        ("cases", "Wrote my_case"),
+    ],
+)
+def test_a_page_runs(tmp_path, page, expected):
+    assert expected in run_page(f"docs/{page}.md", tmp_path).output
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings
+            ]
+
+
+def test_every_public_name_is_listed():
+    listed = set(re.findall(r"`(\w+)`", (PROJECT / "docs/python.md").read_text()))
+    assert set(hr.__all__) <= listed
+    assert all(getattr(hr, name).__module__.startswith("headrace.") for name in hr.__all__)
+
+
+def test_every_key_and_option_is_in_the_reference():
+    text = "".join(
+        (PROJECT / f"docs/{page}.md").read_text() for page in ("config", "methods", "cases")
+    )
+    keys = flatten(yaml.safe_load((PROJECT / "conf/config.yaml").read_text()))
+    options = {path.stem for path in PROJECT.glob("conf/*/*.yaml")} - {"fw2", "fw3"}  # "fw1 to fw4"
+    names = [key for key in keys if not key.startswith(("hydra", "defaults"))] + sorted(options)
+    assert [name for name in names if not re.search(rf"[`=]{re.escape(name)}\b", text)] == []
