@@ -28,7 +28,7 @@ size: default # of the study: smoke, default or paper
 tree:
   sample_finite: false # also sample from a finite distribution, such as the historical years
 forward:
-  paths: 16
+  paths: 64
   backward_paths: null # null: all forward paths
   blocks: null # for lhs, rqmc and padded; null: as many as fit, up to 5
   window: 100 # iterations behind the interval, when one has a single path or block

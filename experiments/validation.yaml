@@ -7,7 +7,7 @@ arms:
     stopping.max_iterations=${long} assess=pgp assess.paths=${long_paths}
   deck: >-
     case=newave case.path=../shared/data/newave-2018-01 case.stages=${deck_stages} inflow=par tree=lhs
-    branches.n=${deck_branches} stopping.max_iterations=${deck_iterations} assess=cic
+    branches.n=${deck_branches} forward.paths=16 stopping.max_iterations=${deck_iterations} assess=cic
     assess.paths=${deck_paths} assess.trees=${deck_trees}
   all_2: ${exact} case.stages=2
   all_3: ${exact} case.stages=3 stopping.max_iterations=150
@@ -20,7 +20,7 @@ arms:
   three_7: ${exact} case.stages=7 inflow.years=[1953,1955] case.discount=0.9906 ${deep}
 sizes:
   smoke:
-    {exact: inflow=historical stopping.max_iterations=5, long_stages: 3, long: 3, long_paths: 20, deck_stages: 2, deck_branches: 3,
+    {exact: inflow=historical forward.paths=4 stopping.max_iterations=5, long_stages: 3, long: 3, long_paths: 20, deck_stages: 2, deck_branches: 3,
      deck_iterations: 2, deck_paths: 20, deck_trees: 2, skip: all_3 dry_12 dry_12_discounted five_4 five_4_discounted five_4_semideviation three_7}
   default:
     {exact: "inflow=historical forward.paths=4 stopping.max_iterations=100 solver=fast,highs",

@@ -1,2 +1,2 @@
 # Stop at stopping.max_iterations, the cap that every rule has.
-max_iterations: 100
+max_iterations: 25

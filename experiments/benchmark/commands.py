@@ -9,7 +9,7 @@ import headrace as hr
 from headrace.app.job import quoted
 from headrace.experiments.benchmark.bench import Bench, Row
 
-AUTOREGRESSIVE = "inflow=multiplicative case.discount=0.9906"
+AUTOREGRESSIVE = "inflow=multiplicative case.discount=0.9906 forward.paths=16"
 
 
 def long_run(bench: Bench) -> Iterator[Row]:

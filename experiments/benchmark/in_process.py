@@ -50,18 +50,8 @@ def _ring(regions: int, levels: int) -> hr.Problem:
 def crossover(bench: Bench) -> Iterator[Row]:
     """Both solvers on growing stages, with the kernel's size limits lifted."""
     lifted: Any = {"MAX_KERNEL_ROWS": sys.maxsize, "MAX_KERNEL_ENTRIES": sys.maxsize}
-    sizes = [
-        (4, 1),
-        (16, 1),
-        (48, 1),
-        (96, 1),
-        (192, 1),
-        (8, 12),
-        (8, 24),
-        (8, 48),
-        (8, 96),
-        (8, 144),
-    ]
+    sizes = [(regions, 1) for regions in (4, 16, 48, 96, 192)]
+    sizes += [(8, levels) for levels in (12, 24, 48, 96)]
     for regions, levels in sizes if bench.options.effort >= 1 else sizes[:1]:
         problem, times = _ring(regions, levels), {}
         for solver in ("fast", "highs"):
@@ -102,13 +92,13 @@ def time_to_bound(bench: Bench) -> Iterator[Row]:
     variants: dict[str, dict[str, Any]] = {
         "1 path": {"forward": hr.Forward(1)},
         "4 paths": {"forward": hr.Forward(4)},
-        "16 paths (default)": {},
-        "64 paths": {"forward": hr.Forward(64)},
+        "16 paths": {"forward": hr.Forward(16)},
+        "64 paths (default)": {},
         "1, then 16 from iteration 101": {"forward": hr.Forward(hr.Phases([[1, 1], [101, 16]]))},
         "16 paths, one Latin hypercube": {"forward": hr.Forward(16, hr.LatinHypercube(), blocks=1)},
         "16 paths, favouring dry branches": {"forward": hr.Forward(16, _Exploring(power=1.2))},
         "16 paths, favouring both tails": {"forward": hr.Forward(16, _Exploring(tails=0.7))},
-        "16 paths, level-1 selection": {"cuts": hr.KeepDominant()},
+        "16 paths, level-1 selection": {"forward": hr.Forward(16), "cuts": hr.KeepDominant()},
     }
     goal = hr.train(tree, hr.Algorithm(hr.IterationLimit(cuts), forward=hr.Forward(1))).bound
     for label, choices in variants.items():

@@ -247,7 +247,9 @@ def test_training_on_the_deck_reaches_the_extensive_form(original, group_by):
     short = WhatIf(demand_scale=1.3, initial_storage=0.1).apply(short)
     problem = build_problem(short, PeriodicAutoregressiveInflows().fit(short))
     tree = hr.sample_tree(problem, hr.ConstantBranches(3), hr.LatinHypercube(), seed=0)
-    training = hr.train(tree, hr.Algorithm(stopping=hr.IterationLimit(80), solver="highs"), seed=0)
+    training = hr.train(
+        tree, hr.Algorithm(hr.IterationLimit(80), forward=hr.Forward(8), solver="highs"), seed=0
+    )
     assert training.bound == approx(hr.solve_extensive_form(tree), rel=1e-5)
 
 

@@ -18,7 +18,7 @@ def historical_problem(system, years=None):
 def one_path(system, year=2001):
     """The optimal operation when every later stage has the inflows of `year`."""
     problem = historical_problem(system, [year, year])
-    training = hr.train(problem, hr.Algorithm(stopping=hr.IterationLimit(15)), seed=0)
+    training = hr.train(problem, hr.Algorithm(hr.IterationLimit(15), forward=hr.Forward(8)), seed=0)
     return hr.simulate(training.policy, paths=1).set_index("stage")
 
 
@@ -47,7 +47,9 @@ def test_reference_optima(public_data, stages, years, discount, risk, optimum):
 
 def test_reference_optimum_of_the_tree_too_large_to_solve_whole(public_data):
     problem = historical_problem(read_case(public_data / "brazil-4", 3))
-    training = hr.train(problem, hr.Algorithm(stopping=hr.IterationLimit(1000)), seed=0)
+    training = hr.train(
+        problem, hr.Algorithm(hr.IterationLimit(1000), forward=hr.Forward(8)), seed=0
+    )
     assert training.bound == pytest.approx(775_186.7703, rel=1e-6)
 
 

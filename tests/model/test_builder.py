@@ -13,7 +13,9 @@ def one_stage(**options):
 
 
 def trained(model, iterations=20):
-    return hr.train(model.build(), hr.Algorithm(stopping=hr.IterationLimit(iterations)), seed=0)
+    return hr.train(
+        model.build(), hr.Algorithm(hr.IterationLimit(iterations), forward=hr.Forward(8)), seed=0
+    )
 
 
 def test_a_constraint_lands_in_the_arrays():

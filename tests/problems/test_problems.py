@@ -14,7 +14,9 @@ def test_training_reaches_the_extensive_form(build, solver):
     assert not problem.is_finite
     assert scaling_warning(problem) is None
     tree = hr.sample_tree(problem, hr.ConstantBranches(4), hr.LatinHypercube(), seed=1)
-    training = hr.train(tree, hr.Algorithm(stopping=hr.IterationLimit(150), solver=solver), seed=0)
+    training = hr.train(
+        tree, hr.Algorithm(hr.IterationLimit(150), forward=hr.Forward(8), solver=solver), seed=0
+    )
     assert training.bound == pytest.approx(hr.solve_extensive_form(tree), rel=1e-6)
 
 

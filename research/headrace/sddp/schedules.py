@@ -68,7 +68,7 @@ class Forward:
         from this many of the latest iterations.
     """
 
-    paths: int | Schedule = 16
+    paths: int | Schedule = 64
     sampler: Sampler = field(default_factory=MonteCarlo)
     backward_paths: int | None = None
     blocks: int | None = None

@@ -30,7 +30,7 @@ class StoppingRule(Protocol):
 
 @dataclass(frozen=True)
 class IterationLimit:
-    limit: int = 100
+    limit: int = 25
     name = "iterations"
 
     def __post_init__(self) -> None:
