@@ -113,7 +113,7 @@ class Pipeline(Assessor):
         started, valued = time.perf_counter(), self._config["horizon"]["valued"]
         costs = self.policy_costs(training, effort.paths, stream, valued)
         result |= pgp_result(costs, effort.alpha, valued is not None)
-        self._recorder.figures(result, len(self._training.history))
+        self._recorder.figures(result)
         result["pgp_seconds"] = time.perf_counter() - started
         self._recorder.costs(costs)
         if node["method"] == "cic":

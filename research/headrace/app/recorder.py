@@ -23,11 +23,12 @@ from headrace.sddp.policy import Policy
 from headrace.sddp.records import Iteration
 from headrace.sddp.training import Training
 from headrace.tracking import run_folder as files
+from headrace.tracking.colours import COLOURS
 from headrace.tracking.console import Console
 from headrace.tracking.journal import run_identity
 from headrace.tracking.provenance import provenance
 from headrace.tracking.simulation_files import path_costs, summarise_stages, write_tables
-from headrace.tracking.store import tracking_uri, ui_command
+from headrace.tracking.store import tracking_uri, ui_directions
 from headrace.tracking.tracker import Tracker
 from headrace.tracking.upload import JOB_TAG
 
@@ -109,7 +110,8 @@ class Recorder:
     def trees(self, finished: dict[str, Any]) -> None:
         self.checkpoints.save_trees(finished)
 
-    def figures(self, figures: Result, step: int, message: str | None = None) -> None:
+    def figures(self, figures: Result, step: int = 0, message: str | None = None) -> None:
+        """MLflow's charts show a figure at step 0 as a bar, and one at later steps as a line."""
         numbers = {key: value for key, value in figures.items() if type(value) in (int, float)}
         self.tracker.metrics(numbers, step)
         if message:
@@ -156,7 +158,7 @@ class Recorder:
 
     def result(self, result: Result) -> None:
         logged = self._training.history[-1].metrics(1.0, True)
-        self.figures({k: v for k, v in result.items() if k not in logged}, result["iterations"])
+        self.figures({k: v for k, v in result.items() if k not in logged})
         self.tracker.tags({key: value for key, value in result.items() if isinstance(value, str)})
         write_record(self._folder / files.RESULT, files.RESULT_FORMAT, result)
         self.tracker.artifact(files.RESULT)
@@ -173,7 +175,7 @@ class Recorder:
         if warning := self.tracker.finish(status):
             self.console.warn(warning)
         elif self._tracking["enabled"] and status == "FINISHED" and not self._job.sweep:
-            print(f"MLflow UI:  {ui_command(tracking_uri())}", flush=True)
+            print(ui_directions(tracking_uri()), flush=True)
 
     def _prepare_folder(self) -> None:
         source = self._job.resume_from and Path(self._job.resume_from)
@@ -197,7 +199,8 @@ class Recorder:
         if not sweep:
             return {}
         swept = {f"swept.{key}": value for key, value in sweep["swept"].items()}
-        return swept | {JOB_TAG: sweep["index"]}
+        colour = COLOURS[sweep["index"] % len(COLOURS)]  # MLflow's own choice often repeats
+        return swept | {JOB_TAG: sweep["index"], "mlflow.runColor": colour}
 
     def _write_run(self, status: str) -> None:
         files.write_run(self._folder, {"status": status, **asdict(self._job)})

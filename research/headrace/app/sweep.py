@@ -20,7 +20,7 @@ from headrace.parallel.launch import world
 from headrace.tracking import run_folder as files
 from headrace.tracking.console import complain
 from headrace.tracking.journal import run_identity
-from headrace.tracking.store import tracking_uri, ui_command
+from headrace.tracking.store import tracking_uri, ui_directions
 from headrace.tracking.tracker import Tracker
 from headrace.tracking.upload import SWEEP_TAG
 
@@ -61,7 +61,7 @@ def run_sweep(sweeper: BasicSweeper, arguments: list[str]) -> int:
         if status:
             print(f"  failed: {job['name']}")
     if config.tracking.enabled:
-        print(f"MLflow UI:  {ui_command(tracking_uri())}")
+        print(ui_directions(tracking_uri()))
     return max(statuses)
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from headrace.app.commands import exit_status, mlflow_errors
 from headrace.model.errors import require
 from headrace.tracking.journal import JOURNAL_FILE
-from headrace.tracking.store import open_client, tracking_uri, ui_command
+from headrace.tracking.store import open_client, tracking_uri, ui_directions
 from headrace.tracking.upload import Upload
 
 
@@ -31,4 +31,4 @@ def _upload(folders: list[Path]) -> None:
         for run in runs:
             Upload(client, uri, run).send()
             print(f"Sent {run}")
-    print(f"MLflow UI:  {ui_command(uri)}")
+    print(ui_directions(uri))

@@ -6,7 +6,8 @@ from pathlib import Path
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
-from headrace.reporting.style import COLOURS, panels
+from headrace.reporting.style import panels
+from headrace.tracking.colours import COLOURS
 
 MOST_FAMILIES = 12
 MOST_PANELS = 12

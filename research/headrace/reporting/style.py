@@ -9,9 +9,10 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
+from matplotlib.ticker import LogLocator, NullFormatter
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
+from headrace.tracking.colours import COLOURS
+
 _STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=COLOURS * 2, linestyle=["-"] * 8 + ["--"] * 8),
     "axes.spines.top": False,
@@ -53,6 +54,9 @@ def panels(
         for unused in axes[count:]:
             unused.remove()
         yield axes[:count]
+        for axis in (axis for one in axes[:count] for axis in (one.xaxis, one.yaxis)):
+            if axis.get_scale() == "log":
+                _label_plainly(axis)
         if fitted:
             # Laying out is the slow part, and savefig would do it with a whole extra drawing.
             figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
@@ -65,3 +69,12 @@ def panels(
         for path in paths:
             path.parent.mkdir(parents=True, exist_ok=True)
             figure.savefig(path, dpi=130, metadata=_METADATA[path.suffix])
+
+
+def _label_plainly(axis: Any) -> None:
+    """The usual labels of a logarithmic axis are formulas, which are not parsed here."""
+    low, high = axis.get_view_interval()
+    if high < 1000 * low:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())

@@ -61,8 +61,12 @@ def brief_problem(error: Exception, uri: str) -> str:
     return " ".join(without_credentials(str(error) or type(error).__name__, uri).split())[:200]
 
 
-def ui_command(uri: str) -> str:
-    """How to look at the store: an address, or a command."""
+def ui_directions(uri: str) -> str:
+    # The UI opens on its pages for language models, where no run shows.
+    return f'MLflow UI, with the runs under "Model training":\n  {_ui_command(uri)}'
+
+
+def _ui_command(uri: str) -> str:
     if uri.startswith("http"):
         return without_credentials(uri, uri)
     beside = Path(sys.executable).with_name("mlflow")

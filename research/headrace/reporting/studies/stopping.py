@@ -2,8 +2,8 @@
 
 from headrace.reporting.page import Page
 from headrace.reporting.studies.common import change, extra_cost_cells
-from headrace.reporting.style import COLOURS
 from headrace.reporting.sweeps import Sweep
+from headrace.tracking.colours import COLOURS
 
 TITLE = "Stopping rules"
 INTRODUCTION = (
@@ -39,8 +39,9 @@ def stops(page: Page, sweep: Sweep) -> None:
     )
     silent = ", ".join(name for name in rows if name not in fired) or "none"
     page.finding(
-        f"Rules that never fire: {silent}.",
-        "the papers expect that of the gap rule on a hard problem, and of the non-optimality test.",
+        f"These rules fire: {', '.join(fired) or 'none'}. These run into the cap on iterations: "
+        f"{silent}.",
+        "on a hard problem the papers expect neither gap nor non_optimality to fire.",
         not {"gap", "non_optimality"} & set(fired),
     )
 
@@ -59,7 +60,7 @@ def statistics(page: Page, sweep: Sweep) -> None:
         for name, colour in zip(names, COLOURS, strict=False):
             axes.axvline(long[f"fired/{name}"], color=colour, label=name)
         axes.set(xlabel="iteration", ylabel="cost")
-        axes.legend(loc="lower right", ncols=2, frameon=True)
+        axes.legend(loc="upper right", ncols=2, frameon=True)
     columns = [name for name in table.columns if "/" in name and name != "paired/change"]
     with page.figure(
         "statistics", "What each rule computes along the way.", len(columns), columns=4
