@@ -6,10 +6,13 @@ common: >-
 arms:
   plain: tree=${trees} forward=mc,lhs,rqmc
   padded: tree=${trees} forward=padded forward.stages=${padding}
-  short_mc: case.stages=6 tree=mc forward=mc forward.paths=${many} forward.backward_paths=${many_backward}
-  short_lhs: >-
-    case.stages=6 tree=rqmc forward=lhs forward.blocks=20 forward.paths=${many}
+  # These start low, as six stages of plenty would leave nothing to sample.
+  short_mc: >-
+    case.stages=6 what_if.initial_storage=0.1 tree=mc forward=mc forward.paths=${many}
     forward.backward_paths=${many_backward}
+  short_lhs: >-
+    case.stages=6 what_if.initial_storage=0.1 tree=rqmc forward=lhs forward.blocks=20
+    forward.paths=${many} forward.backward_paths=${many_backward}
 sizes:
   smoke: {stages: 4, branches: 4, trees: rqmc, padding: 2, forward: 10, backward: 2, iterations: 3, many: 40, many_backward: 2}
   default: {stages: 36, branches: 20, trees: "mc,lhs,rqmc", padding: "12,6", forward: 200, backward: 20, iterations: 30, many: 1000, many_backward: 50}

@@ -1,6 +1,7 @@
 """Paired Student-t comparisons on common random numbers (de Queiroz 2011, tables 4.2 and 5.9)."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import combinations
 
 import pandas as pd
@@ -25,8 +26,7 @@ def compare(costs: Mapping[str, PolicyCosts], level: float = 0.9) -> pd.DataFram
             f"{first} and {second} were evaluated on different samples and cannot be paired",
         )
         change = Estimate.of(one.total - other.total, one.block_size)
-        below = change.p_value_below(0.0)
-        is_same = change.mean == 0 and change.deviation == 0
-        p_value = 1.0 if is_same else 2 * min(below, 1 - below)
+        # From the lower tail, where a tiny probability does not round to 0.
+        p_value = min(1.0, 2 * replace(change, mean=-abs(change.mean)).p_value_below(0.0))
         rows.append((first, second, change.mean, change.error((1 - level) / 2), p_value))
     return pd.DataFrame(rows, columns=COLUMNS)

@@ -68,16 +68,16 @@ def costs(page: Page, sweep: Sweep) -> None:
         axes.bar(list(runs), means, 0.6, yerr=errors, capsize=4)
         axes.set(xlabel="instance", ylabel="policy cost")
     expected = {
-        "B": ("New hydro capacity", -1, "there it cuts the cost to about a third."),
-        "C": ("New lines", 0, "there they make no significant difference."),
-        "D": ("Higher demand", 1, "there it raises the cost by about half."),
-        "E": ("A low start", 1, "there it is by far the dearest instance."),
+        "B": ("new hydro capacity", -1, "there it cuts the cost to about a third."),
+        "C": ("new lines", 0, "there they make no significant difference."),
+        "D": ("higher demand", 1, "there it raises the cost by about half."),
+        "E": ("a low start", 1, "there it is by far the dearest instance."),
     }
     for arm, (what, sign, theirs) in expected.items():
         extra, error = extra_cost(runs[arm], runs["A"])
         found = (extra > error) - (extra < -error)
         page.finding(
-            f"{what} ({arm}) changes the cost by {extra:+.1f}% ± {error:.1f}%.",
+            f"With {what} ({arm}) the cost changes by {extra:+.1f}% ± {error:.1f}%.",
             theirs,
             found == sign,
         )

@@ -95,4 +95,4 @@ def plot_iteration_times(axes: Any, runs: Mapping[str, Run]) -> None:
             table["train_seconds"].diff().rolling(max(len(table) // 30, 3), min_periods=1).median()
         )
         axes.plot(table["iteration"], seconds, label=label)
-    axes.set(xlabel="iteration", ylabel="seconds per iteration (rolling median)", ylim=(0, None))
+    axes.set(xlabel="iteration", ylabel="seconds per iteration, smoothed", ylim=(0, None))

@@ -85,7 +85,7 @@ def trees(page: Page, sweep: Sweep) -> None:
     neutral, averse = (rows[risk, "lower bound"]["Variability, %"] for risk in _RISKS.values())
     page.finding(
         f"The bound varies between trees by {neutral:.1f}% when risk neutral and "
-        f"{averse:.1f}% when risk averse.",
+        f"{averse:.1f}% when risk averse. So few trees tell only large differences apart.",
         "the paper's varies less under risk aversion, 3.5% against 4.4%.",
         averse < neutral,
     )

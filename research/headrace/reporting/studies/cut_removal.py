@@ -44,7 +44,7 @@ def _compare(page: Page, sweep: Sweep, family: str, caption: str) -> list[Row]:
                 run.iterations["cuts_per_stage"], run.iterations["train_seconds"], label=label
             )
         times.set(xlabel="cuts made per stage", ylabel="seconds")
-        times.legend()
+        bounds.legend(loc="lower right")
     return rows[1:]
 
 

@@ -28,9 +28,11 @@ def speed(page: Page, sweep: Sweep) -> None:
                 "Bounds differ, %": change(expanded["lower_bound"], shared["lower_bound"]),
             }
         )
-    page.table(
-        "speed", "Training time in both forms. Degenerate LPs let their runs part ways.", rows
+    caption = (
+        "Training time in both forms. Their bounds differ since degenerate LPs let the runs part "
+        "ways, and the runs stop long before they converge."
     )
+    page.table("speed", caption, rows)
     with page.figure("speed", "Training time per LP.") as (axes,):
         for solver in dict.fromkeys(row["Solver"] for row in rows):
             own = [row for row in rows if row["Solver"] == solver]

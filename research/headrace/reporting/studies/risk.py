@@ -101,7 +101,8 @@ def stages(page: Page, sweep: Sweep) -> None:
         *(run.stages.loc[largest].loc[:last, "mean"].mean() for run in (averse, neutral))
     )
     page.finding(
-        f"With {list(runs)[1]}, {largest} is {stored:+.0f}% on average.",
+        f"With {list(runs)[1]}, {largest} is {stored:+.0f}% on average against the neutral "
+        "policy's.",
         "the paper's risk-averse policy also keeps more water.",
         stored > 0,
     )

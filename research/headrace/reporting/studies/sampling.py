@@ -42,7 +42,7 @@ def _plot(axes: Any, runs: dict[str, Run], column: str) -> None:
         (line,) = axes.plot(table["iteration"], table[column], label=label, linewidth=1)
         if column == "forward_mean":
             axes.plot(
-                table["iteration"], table["lower_bound"], color=line.get_color(), linewidth=0.5
+                table["iteration"], table["lower_bound"], color=line.get_color(), ls="-", lw=0.5
             )
     if column != "forward_mean":
         axes.axhline(1 if column == RHO else 0.1, color="black", linestyle=":", linewidth=0.8)
@@ -71,8 +71,8 @@ def combinations(page: Page, sweep: Sweep) -> None:
         "under MC "
         f"and {mean('Its spread, %', False):.1f}% under LHS and RQMC; δ averages "
         f"{mean('δ', True):.2f} and {mean('δ', False):.2f}.",
-        "the paper finds δ small under LHS and RQMC and large under MC. Here the few blocks also "
-        "cost degrees of freedom, which the paper's normal quantile ignores.",
+        "the paper finds δ small under LHS and RQMC and large under MC, which we read as under "
+        "half. Here the few blocks cost degrees of freedom, which its normal quantile ignores.",
         mean("δ", False) < mean("δ", True) / 2,
     )
     bounds = [[run["lower_bound"] for run in runs] for runs in trees.values()]
@@ -94,7 +94,7 @@ def short_horizon(page: Page, sweep: Sweep) -> None:
         f"{run['tree'].upper()} tree, {_forward(run)} paths": run for run in sweep.arms("short")
     }
     plain, stratified = rows = [_row(sweep.arms(arm)[0]) for arm in ("short_mc", "short_lhs")]
-    page.table("six_stages", "The same on six stages.", rows)
+    page.table("six_stages", "The same on six stages, from low storage.", rows)
     with page.figure("six_stages", "Bounds, ρ and δ on six stages.", 3) as grid:
         for axes, column in zip(grid, _CURVES, strict=True):
             _plot(axes, runs, column)
@@ -104,7 +104,7 @@ def short_horizon(page: Page, sweep: Sweep) -> None:
     page.finding(
         f"On six stages δ is {plain['δ']:.3f} with MC throughout and {stratified['δ']:.3f} "
         "with an RQMC "
-        f"tree and LHS paths; the test stops at: {plain['Test stops at']} and "
+        f"tree and LHS paths; the test stops at iterations {plain['Test stops at']} and "
         f"{stratified['Test stops at']}.",
         "the paper's δ is also smaller with the stratified pair, which alone stops there, at 3.",
         stratified["δ"] < plain["δ"],

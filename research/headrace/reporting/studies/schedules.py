@@ -54,7 +54,7 @@ def schedules(page: Page, sweep: Sweep) -> None:
         f"The best growing schedule, {growing['Schedule']}, ends {lead:+.2f}% from the best "
         "fixed one.",
         "in the report, growing schedules reach higher bounds for the same number of cuts.",
-        lead > 0,
+        lead > 0.1,  # less is a tie
     )
 
 
