@@ -94,14 +94,16 @@ def test_simulation_on_the_tree_stays_on_it(training):
 @pytest.mark.parametrize("dependence", ["sharing", "expansion"])
 def test_a_saved_policy_as_terminal_cost_gives_the_whole_optimum(tmp_path, dependence):
     problem = many_series(3, True, stages=5)
-    train(problem, 60).policy.save(tmp_path / "whole.npz")
+    whole = train(problem, 60).policy
+    whole.save(tmp_path / "whole.npz")
     head = hr.with_terminal_policy(hr.select_stages(problem, last=3), tmp_path / "whole.npz")
     optimum = hr.solve_extensive_form(problem)
     training = train(head, 30, dependence=dependence)
     assert training.bound == pytest.approx(optimum, rel=1e-6)
     assert hr.solve_extensive_form(head) == pytest.approx(optimum, rel=1e-6)
-    estimate = hr.evaluate_policy(training.policy, 2000).estimate
-    assert abs(estimate.mean - optimum) < estimate.error(0.0005)
+    costs, expected = (hr.evaluate_policy(one, 2000, 0, 3) for one in (training.policy, whole))
+    assert abs(costs.estimate.mean - optimum) < costs.estimate.error(0.0005)
+    assert costs.first_stages.mean() == pytest.approx(expected.first_stages.mean(), rel=0.05)
 
 
 def test_a_horizon_split_in_two(tmp_path):

@@ -40,7 +40,8 @@ def evaluate_policy(
 ) -> PolicyCosts:
     """Simulate `policy` on the true process, or on that of `on`, such as its tree.
 
-    `first_stages` (S) also values the policy over the first S stages alone.
+    `first_stages` (S) also values the policy over the first S stages alone, without any terminal
+    cost.
     """
     check_first_stages(first_stages, policy.problem)
     sample = paths if isinstance(paths, PathSample) else PathSample(paths)

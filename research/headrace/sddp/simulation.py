@@ -71,10 +71,18 @@ def simulation_tables(
 def stage_costs(
     policy: Policy, paths: Paths, on: Problem | None, communicator: Communicator
 ) -> Iterator[Floats]:
-    """Batch by batch, discounted costs in the minimising sense: paths by stages."""
+    """Batch by batch, discounted costs in the minimising sense: paths by stages.
+
+    A terminal cost has a last column of its own, as it belongs to the stages beyond.
+    """
 
     def work(unit: int) -> Floats:
-        return np.column_stack([visit.cost for visit in _visits(policy, paths, on, unit)])
+        costs = []
+        for visit in _visits(policy, paths, on, unit):
+            costs.append(visit.weight * visit.solutions.costs)
+        if policy.problem.terminal is not None:
+            costs.append(visit.cost - costs[-1])
+        return np.column_stack(costs)
 
     with one_blas_thread():
         yield from communicator.map(work, -(-paths.count // PATHS_PER_UNIT))

@@ -11,13 +11,14 @@ from headrace.model.problem import Problem
 
 
 class Visit(NamedTuple):
-    """One stage of a batch of paths. `cost` is discounted, with any terminal cost."""
+    """One stage of a batch of paths. `cost` is discounted by `weight`, with any terminal cost."""
 
     stage: int
     incoming: Floats
     realisations: Floats
     solutions: Solutions
     cost: Floats
+    weight: float
 
 
 def walk(
@@ -32,6 +33,6 @@ def walk(
         solutions = solvers.solve(stage, cuts[stage], incoming, realisations, with_columns)
         is_terminal = problem.terminal is not None and stage == len(cuts) - 1
         cost = weight * (solutions.values if is_terminal else solutions.costs)
-        yield Visit(stage, incoming, realisations, solutions, cost)
+        yield Visit(stage, incoming, realisations, solutions, cost, weight)
         incoming = solutions.states
         weight *= problem.stages[stage].discount
