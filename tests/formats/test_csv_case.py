@@ -139,3 +139,18 @@ def test_writing_overwrites_nothing_and_keeps_text_as_text(tmp_path):
     write_case(replace(system, thermals=replace(system.thermals, names=names)), tmp_path / "out")
     assert "'=SUM" in (tmp_path / "out" / "thermals.csv").read_text(encoding="utf-8")
     assert read_case(tmp_path / "out").thermals.names == names
+
+
+def test_tables_of_one_column_saved_with_semicolons(tmp_path):
+    folder = write_small_case(tmp_path)
+    (folder / "settings.csv").write_text("discount\n0,99\n")
+    (folder / "case_notes.csv").write_text("note\nDry, warm and late\n")
+    system = read_case(folder, stages=3)
+    assert system.calendar.discount == 0.99 and "Dry, warm and late" in system.notes
+
+
+def test_inflow_energy_without_rows_is_a_fault(tmp_path):
+    folder = write_small_case(tmp_path)
+    (folder / "inflow_energy.csv").write_text("reservoir,series,controllable\n")
+    with pytest.raises(InputError, match=r"inflow_energy\.csv: has no rows"):
+        read_case(folder)

@@ -112,6 +112,8 @@ def _corrections(changes: Table | None, calendar: Calendar, names: Sequence[str]
 def _energy_matrices(
     table: Table, calendar: Calendar, reservoirs: Sequence[str], series: Sequence[str]
 ) -> tuple[Floats, Floats]:
+    if not len(table):
+        table.fault(None, None, "has no rows, so no reservoir would get any inflow")
     keys = {
         "reservoir": [name for name in reservoirs for _ in series],
         "series": list(series) * len(reservoirs),

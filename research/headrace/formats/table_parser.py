@@ -77,17 +77,23 @@ def _column_name(cell: Cell, spec: Spec) -> str | None:
 
 def _find_header(sheet: Sheet, spec: Spec) -> tuple[str, int]:
     """The separator and the row that show the most expected names; titles show fewer."""
-    best, found = (0, 0), None
+    best, found = (0, 0, False), None
     for separator in sheet.separators:
         for position, (_, cells) in enumerate(islice(sheet.rows(separator), _TITLE_ROWS)):
             names = {_column_name(cell, spec) for cell in cells[: 2 * MAX_SERIES]} - {None}
-            score = (len(names), sum(cell != "" for cell in cells))
+            # A header of one column shows no separator, so take one that leaves its rows whole.
+            is_whole = bool(names) and len(cells) == 1 and _has_one_column(sheet, separator)
+            score = (len(names), sum(cell != "" for cell in cells), is_whole)
             if names and score > best:
                 best, found = score, (separator, position)
     if found is None:
         expected = ", ".join(column.name for column in spec.columns)
         raise InputError(f"{sheet.label}: found no header row; its columns are {expected}")
     return found
+
+
+def _has_one_column(sheet: Sheet, separator: str) -> bool:
+    return all(len(cells) == 1 for _, cells in sheet.rows(separator))
 
 
 def _match_header(

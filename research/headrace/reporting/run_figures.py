@@ -25,7 +25,7 @@ def plot_convergence(path: Path, iterations: pd.DataFrame, title: str) -> None:
             band = iterations["forward_low"], iterations["forward_high"]
             axes.fill_between(steps, *band, color=COLOURS[1], alpha=0.2, lw=0, label="95% interval")
         if high - low > 1e-6 * abs(high):
-            axes.set_ylim(low - 0.6 * (high - low), high + 0.3 * (high - low))
+            axes.set_ylim(low - 0.3 * (high - low), high + 0.3 * (high - low))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.set(xlabel="iteration", ylabel="objective", title=title)
         axes.legend(loc="lower right")
