@@ -92,7 +92,7 @@ def tree_and_truth(page: Page, sweep: Sweep) -> None:
         f"The policy costs more on the true process than on its tree at {dearer} of {len(runs)} "
         f"checks, and {change(runs[-1]['upper_mean'], runs[-1]['simulation_mean']):+.1f}% "
         "at the last.",
-        "in the report it costs more most of the time.",
+        "in the report it costs more most of the time. Both are results for a single tree.",
         dearer > len(runs) / 2,
     )
 

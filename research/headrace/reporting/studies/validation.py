@@ -77,7 +77,8 @@ def long_run(page: Page, sweep: Sweep) -> None:
         f"bound of {run['lower_bound'] / 1e6:.1f} million and leave a gap of "
         f"{ours['Gap, %']:.0f}%.",
         "the paper reaches 204.8 million, 217.4 million over ten trees with a spread of "
-        "4.4%, and leaves 22%.",
+        "4.4%, and leaves 22%. Agreement would be within two such spreads of that mean, but its "
+        "initial inflows and years are not those of this data.",
         abs(run["lower_bound"] / 217.439e6 - 1) < 2 * 0.0443,
     )
 
