@@ -37,8 +37,10 @@ def long_run(bench: Bench) -> Iterator[Row]:
 
 
 def ranks(bench: Bench) -> Iterator[Row]:
+    tree = f"{AUTOREGRESSIVE} case.stages=24 branches.n=64"
+    default = f"{tree} forward.paths=64 stopping.max_iterations={bench.scaled(20)}"
     many = (
-        f"{AUTOREGRESSIVE} case.stages=24 branches.n=64 stopping.max_iterations={bench.scaled(50)} "
+        f"{tree} stopping.max_iterations={bench.scaled(50)} "
         f"assess=cic assess.trees=4 assess.paths={bench.scaled(25_600)}"
     )
     single = (
@@ -46,6 +48,7 @@ def ranks(bench: Bench) -> Iterator[Row]:
         f"stopping.max_iterations={bench.scaled(1000)}"
     )
     jobs = {
+        default: {"Training, 64 paths": "train_seconds"},
         many: {"Training, 16 paths": "train_seconds", "PGP": "pgp_seconds", "LBE": "lbe_seconds"},
         single: {"Training, one path, 100 branches": "train_seconds"},
         bench.benchmark_problem(): {"Training, one path, benchmark problem": "train_seconds"},

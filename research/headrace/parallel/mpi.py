@@ -2,6 +2,7 @@
 
 Every exchange opens with a roll call. A rank that has failed answers its next roll call with
 that news instead, so no rank is left waiting and all of them can go on to a sweep's next job.
+A few numbers travel with the roll call itself, which halves the wait at each stage of a pass.
 """
 
 import os
@@ -10,6 +11,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -20,6 +22,7 @@ from headrace.model.errors import InputError
 from headrace.parallel.communicator import Result
 
 BUSY_POLLS = 20_000
+CARRIED_BY_ROLL_CALL = 127
 
 
 class _PeerFailed(Exception):
@@ -38,20 +41,30 @@ class Mpi:
             ) from error
         self._mpi, self._world = MPI, MPI.COMM_WORLD.Dup()
         self.rank, self.size = self._world.rank, self._world.size
-        self._flags = np.zeros((2, 1), np.int32)
+        # An answer to a roll call is a failure flag, then the numbers that it carries.
+        self._answer = np.zeros(1 + CARRIED_BY_ROLL_CALL)
+        self._answers = np.zeros((self.size, len(self._answer)))
+        self._flags = self._answers[:, 0]
+        self._buffers = [[part, MPI.DOUBLE] for part in (self._answer, self._answers)]
         self._shared_error: BaseException | None = None
 
     def share(self, units: int) -> range:
         return range(self.rank * units // self.size, (self.rank + 1) * units // self.size)
 
     def complete(self, rows: Floats, starts: Sequence[int] | None = None) -> None:
+        starts = range(len(rows) + 1) if starts is None else tuple(starts)
+        firsts, counts = _shares(starts, rows.size // len(rows), self.size)
+        if max(counts) > CARRIED_BY_ROLL_CALL:
+            self._roll_call()
+            layout = [rows, counts, firsts, self._mpi.DOUBLE]
+            _wait(self._world.Iallgatherv(self._mpi.IN_PLACE, layout))
+            return
+        numbers, first, count = rows.reshape(-1), firsts[self.rank], counts[self.rank]
+        self._answer[1 : 1 + count] = numbers[first : first + count]
         self._roll_call()
-        starts = range(len(rows) + 1) if starts is None else starts
-        units, width = len(starts) - 1, rows.size // len(rows)
-        ends = [starts[rank * units // self.size] * width for rank in range(self.size + 1)]
-        counts = [stop - start for start, stop in pairwise(ends)]
-        layout = [rows, counts, ends[:-1], self._mpi.DOUBLE]
-        _wait(self._world.Iallgatherv(self._mpi.IN_PLACE, layout))
+        for rank, count in enumerate(counts):
+            if count and rank != self.rank:
+                numbers[firsts[rank] : firsts[rank] + count] = self._answers[rank, 1 : 1 + count]
 
     def maximum(self, values: Floats) -> None:
         self._roll_call()
@@ -89,9 +102,9 @@ class Mpi:
         own = None if isinstance(error, _PeerFailed) else error
         others = [rank for rank in range(self.size) if rank != self.rank] if own else []
         notices = [self._world.isend(None, rank) for rank in others]
-        self._flags[0] = error is not None
-        _wait(self._world.Iallreduce(self._flags[0], self._flags[1], self._mpi.MAX))
-        if not self._flags[1, 0]:
+        self._answer[0] = error is not None
+        _wait(self._world.Iallgather(*self._buffers))
+        if not np.count_nonzero(self._flags):
             return
         errors = self._world.allgather(own and _portable(own, self.rank))
         for rank, failure in enumerate(errors):
@@ -100,6 +113,14 @@ class Mpi:
         self._mpi.Request.waitall(notices)
         self._shared_error = own or next(failure for failure in errors if failure is not None)
         raise self._shared_error from None
+
+
+@lru_cache(maxsize=64)
+def _shares(starts: Sequence[int], width: int, ranks: int) -> tuple[list[int], list[int]]:
+    """For each rank, where its numbers begin and how many they are."""
+    units = len(starts) - 1
+    ends = [starts[rank * units // ranks] * width for rank in range(ranks + 1)]
+    return ends[:-1], [stop - start for start, stop in pairwise(ends)]
 
 
 def _wait(request: Any) -> None:
