@@ -215,3 +215,8 @@ def test_outputs_balance_and_prices_are_derivatives(tmp_path):
     demand[0, system.regions.index("Norte")] += 0.01
     busier = replace(system.load, demand=demand)
     assert first["marginal_cost[Norte]"] == pytest.approx(change(load=busier), rel=1e-4)
+
+
+def test_an_inflow_model_that_was_not_fitted_is_refused():
+    with pytest.raises(hr.InputError, match=r"\.fit\(system\)"):
+        build_problem(hr.brazil_case(2), HistoricalInflows())

@@ -11,6 +11,7 @@ import numpy as np
 from headrace.hydro.system import Line, PowerSystem
 from headrace.model.arrays import Floats
 from headrace.model.builder import Model, StageBuilder
+from headrace.model.errors import require
 from headrace.model.expressions import Expression, total
 from headrace.model.problem import Problem
 from headrace.model.process import Process
@@ -24,6 +25,7 @@ SLACK_MARGIN = 1.1
 
 def build_problem(system: PowerSystem, process: Process) -> Problem:
     """The multistage LP of `system`. The leading components of `process` are its inflow series."""
+    require(not hasattr(process, "fit"), "fit the inflow model first: pass its .fit(system)")
     model = Model(system.calendar.stages, discount=system.calendar.discount, process=process)
     for stage, penalties in zip(model.stages, slack_penalties(system), strict=True):
         writer = _StageWriter(system, stage)
