@@ -106,7 +106,7 @@ def short_horizon(page: Page, sweep: Sweep) -> None:
         "with an RQMC "
         f"tree and LHS paths; the test stops at iterations {plain['Test stops at']} and "
         f"{stratified['Test stops at']}.",
-        "the paper's δ is also smaller with the stratified pair, which alone stops there, at 3.",
+        "the paper's δ is smaller with the stratified pair, which alone stops there, at 3.",
         stratified["δ"] < plain["δ"],
     )
 
