@@ -109,7 +109,7 @@ def test_combinations_record_which_rules_fired():
 )
 def test_a_watched_rule_shows_where_it_would_have_stopped(rule):
     watched, plain = train(reservoir(), 40, 16, watch=[rule]), train(reservoir(), 40, 16)
-    stopped = hr.train(reservoir(), hr.Algorithm(rule))
+    stopped = hr.train(reservoir(), hr.Algorithm(rule, forward=hr.Forward(16)))
     assert watched.first_fired[rule.name] == len(stopped.history) < 40
     assert list(watched.iterations.lower_bound) == list(plain.iterations.lower_bound)
     assert watched.iterations.filter(like=f"{rule.name}/").notna().any(axis=None)
