@@ -169,6 +169,7 @@ def test_a_target_tightens_the_interval(tmp_path):
     assert "Pilot 2" in done.out and figures["pgp_paths"] > 20
     assert figures["target_met"] == (figures["gap_bound_relative"] <= 0.03)
     assert figures["gap_bound_relative"] < 0.05
+    assert f"a policy of {figures['policy_iterations']} iterations" in done.out
 
 
 def test_a_case_is_exported_and_read_back(tmp_path):

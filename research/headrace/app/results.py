@@ -124,7 +124,9 @@ def _interval_rows(result: Result, side: str, value: str) -> list[tuple[str, str
     if result["gap_bound_relative"] > NEGLIGIBLE_WIDTH:
         rows.append(("  widest part", f"{cause}: raise {key}"))
     if "target_met" in result:
-        rows.append(("  target", "met" if result["target_met"] else "not met"))
+        verdict = "met" if result["target_met"] else "not met"
+        size = f"{result['policy_iterations']:,} iterations on {result['policy_branches']:,}"
+        rows.append(("  target", f"{verdict}, for a policy of {size} branches"))
     return rows
 
 
