@@ -116,9 +116,10 @@ def scaling(bench: Bench) -> Iterator[Row]:
 def logging(bench: Bench) -> Iterator[Row]:
     """A run of fixed length loses iterations to logging, and then waits for the last upload."""
     job = f"{bench.benchmark_problem()} stopping=time stopping.max_iterations=99999"
-    seconds = bench.scaled(60)
-    for is_on in ("false", "true"):
-        run = bench.headrace(f"{job} stopping.seconds={seconds} tracking.enabled={is_on}")
+    job += f" stopping.seconds={bench.scaled(60)}"
+    # In turns, since a machine's speed drifts by more than logging costs.
+    for is_on in 3 * ("false", "true"):
+        run = bench.headrace(f"{job} tracking.enabled={is_on}")
         yield {
             "tracking.enabled": is_on,
             "Iterations": run["iterations"],
