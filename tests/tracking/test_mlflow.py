@@ -1,3 +1,4 @@
+import fcntl
 import os
 import signal
 import socket
@@ -13,6 +14,7 @@ from command import (
     SMALL,
     finish,
     numbers,
+    processes_in,
     result,
     run,
     run_here,
@@ -21,6 +23,7 @@ from command import (
     store,
     wait_for,
 )
+from headrace.tracking.journal import JOURNAL_FILE, Journal
 from headrace.tracking.store import without_credentials
 from headrace.tracking.upload import mlflow_key
 
@@ -37,6 +40,14 @@ class UntilTold:
     def check(self, progress):
         time.sleep(0.05)
         return hr.Verdict(pathlib.Path("stop").exists())
+"""
+KILLED_RUN = """
+import os, pathlib, signal
+from headrace.tracking.journal import run_identity
+from headrace.tracking.tracker import Tracker
+
+Tracker(pathlib.Path("run"), run_identity("killed", "headrace"), is_enabled=True)
+os.kill(os.getpid(), signal.SIGKILL)
 """
 SOCKET_LOG = """
 import sys
@@ -143,6 +154,20 @@ def test_separate_commands_share_a_new_store_without_touching_the_network(tmp_pa
     assert [logged.info.status for logged in store(tmp_path)[1]] == ["FINISHED"] * 2
     assert "courier_main" in (tmp_path / "watched.txt").read_text()
     assert not (tmp_path / "sockets.txt").exists()
+
+
+@pytest.mark.parametrize("status", ["RUNNING", "FINISHED"])
+def test_the_late_courier_of_a_killed_run_does_not_fail_its_resumption(tmp_path, status):
+    (tmp_path / "run").mkdir()
+    with (tmp_path / "run" / JOURNAL_FILE).open("ab") as held:
+        fcntl.flock(held, fcntl.LOCK_EX)  # the courier waits for this
+        killed = subprocess.run([sys.executable, "-c", KILLED_RUN], cwd=tmp_path)
+        assert killed.returncode == -signal.SIGKILL
+        resumed = Journal(tmp_path / "run", {})
+        resumed.status(status)
+        resumed.close()
+    wait_for(lambda: not processes_in(tmp_path))
+    assert [logged.info.status for logged in store(tmp_path)[1]] == [status]
 
 
 def test_a_refused_job_does_not_spoil_a_sweep(tmp_path):

@@ -13,6 +13,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from headrace.tracking.journal import JOURNAL_FILE
+
 
 class Courier:
     def __init__(self, uri: str) -> None:
@@ -33,7 +35,8 @@ class Courier:
 
     def follow(self, folder: Path) -> None:
         """Keep sending this folder's journal until `finish`."""
-        self._tell({"follow": str(folder), "uri": self._uri})
+        start = (folder / JOURNAL_FILE).stat().st_size
+        self._tell({"follow": str(folder), "start": start, "uri": self._uri})
 
     def finish(self, status: str) -> str | None:
         """Wait until all is sent; returns what went wrong, if anything did."""

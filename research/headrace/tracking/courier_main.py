@@ -8,12 +8,13 @@ import signal
 import sys
 import threading
 import time
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from headrace.parallel.garbage import collect_less
-from headrace.tracking.journal import JOURNAL_FILE
+from headrace.tracking.journal import JOURNAL_FILE, parse_events, whole_lines
 from headrace.tracking.store import brief_problem, open_client
 from headrace.tracking.upload import Upload
 
@@ -26,28 +27,35 @@ _client = cache(open_client)
 
 
 class _Delivery:
-    def __init__(self, uri: str, folder: Path) -> None:
-        self._uri, self._folder = uri, folder
+    """One run's journal, in which the process that gave the order writes from byte `start`."""
+
+    def __init__(self, uri: str, folder: Path, start: int) -> None:
+        self._uri, self.folder, self._start = uri, folder, start
         self._upload: Upload | None = None
 
     def attempt(self, status: str | None = None) -> str | None:
         """Send what is new; returns what went wrong, if anything did."""
         try:
-            self._upload = self._upload or Upload(_client(self._uri), self._uri, self._folder)
+            self._upload = self._upload or Upload(_client(self._uri), self._uri, self.folder)
             self._upload.send()
-            if status in ("FAILED", "KILLED"):  # which the run may have been unable to write down
+            if status and not self._journal_has_later_status():
                 self._upload.set_status(status)
         except Exception as error:
             return brief_problem(error, self._uri)
         return None
 
+    def _journal_has_later_status(self) -> bool:
+        """A run killed outright or out of disk cannot write its end; its resumption overrules."""
+        events = parse_events(self.folder, whole_lines(self.folder, self._start))
+        return any("status" in event for event in events)
 
-def _deliver(uri: str, folder: Path, orders: Orders) -> str | None:
+
+def _deliver(delivery: _Delivery, orders: Orders) -> str | None:
     """Follow one journal until the run ends. If the orders just stop, it was killed outright."""
-    delivery = _Delivery(uri, folder)
-    with (folder / JOURNAL_FILE).open("ab") as journal:
+    with (delivery.folder / JOURNAL_FILE).open("ab") as journal:
         # The courier of a killed run may still be at work when the run is resumed.
-        fcntl.flock(journal, fcntl.LOCK_EX)
+        with suppress(OSError):  # some cluster file systems have no locks
+            fcntl.flock(journal, fcntl.LOCK_EX)
         pause = 0.0
         while True:
             try:
@@ -77,7 +85,7 @@ def main() -> None:
 
     threading.Thread(target=listen, daemon=True).start()
     while order := orders.get():
-        problem = _deliver(order["uri"], Path(order["follow"]), orders)
+        problem = _deliver(_Delivery(order["uri"], Path(order["follow"]), order["start"]), orders)
         print(json.dumps(problem), file=answers, flush=True)
     os._exit(0)
 
