@@ -4,8 +4,10 @@ import os
 import sys
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 import hydra
+from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.plugins import Plugins
 from omegaconf import DictConfig
@@ -55,6 +57,9 @@ def _run_hydra() -> None:
     # class, so the import has to come after it.
     plugins = Plugins.instance()
     plugins.register(import_module("hydra_plugins.headrace_sweeper.sweeper").HeadraceSweeper)
+    # Hydra copies its whole store at each look-up, over 100 times for --help. It never changes it.
+    store: Any = ConfigStore.instance()
+    store.__deepcopy__ = lambda memo: store
     sys.argv[1:] = _with_resumed_arguments(sys.argv[1:])
     _hydra_main()
 
