@@ -48,7 +48,8 @@ def plot_fans(folder: Path, summary: pd.DataFrame, title: str) -> list[Path]:
                     axes.fill_between(*band, color=COLOURS[0], alpha=0.2, lw=0)
                 axes.plot(rows["stage"], rows["mean"])
                 axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-                axes.set(title=name, xlabel="stage")
+                axes.set_title(name, y=1)  # finding the height takes a quarter of the time
+                axes.set_xlabel("stage")
             more = f"; first {len(grid)} of {len(names)}" if len(names) > len(grid) else ""
             grid[0].figure.suptitle(f"{title}: mean, 25-75% and 5-95%{more}", fontsize=9)
     return paths
