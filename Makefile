@@ -39,7 +39,7 @@ $(READY): requirements.txt pyproject.toml
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --no-deps --no-compile -r requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation -e .
-	-$(BIN)/python -m compileall -qq -j 0 .venv/lib research experiments
+	-$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib research experiments
 	touch $@
 
 # Pins the newest versions that work on Python 3.11 to 3.13. Needs uv.

@@ -78,7 +78,7 @@ def test_a_default_run_leaves_a_whole_folder_and_a_whole_mlflow_run(tmp_path):
     ],
 )
 def test_a_mistake_gives_a_short_message_and_leaves_nothing(tmp_path, arguments, message):
-    done = run(tmp_path, *arguments.split(), status=2)
+    done = run_here(tmp_path, *arguments.split(), status=2)
     assert message in done.err and len(done.err.splitlines()) <= 2
     assert not list(tmp_path.iterdir())
 

@@ -34,6 +34,7 @@ LONG = [
     "cuts.iterations=10",
     "watch=[paired]",
     "watch.paired.every=7",
+    "assess.iterations=40",
     "checkpoint.seconds=0",
     "tracking.plots=false",
 ]

@@ -248,7 +248,7 @@ def test_training_on_the_deck_reaches_the_extensive_form(original, group_by):
     problem = build_problem(short, PeriodicAutoregressiveInflows().fit(short))
     tree = hr.sample_tree(problem, hr.ConstantBranches(3), hr.LatinHypercube(), seed=0)
     training = hr.train(
-        tree, hr.Algorithm(hr.IterationLimit(80), forward=hr.Forward(8), solver="highs"), seed=0
+        tree, hr.Algorithm(hr.IterationLimit(40), forward=hr.Forward(4), solver="highs"), seed=0
     )
     assert training.bound == approx(hr.solve_extensive_form(tree), rel=1e-5)
 

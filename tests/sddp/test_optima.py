@@ -1,5 +1,7 @@
 """Training against exact optima."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 
@@ -9,18 +11,27 @@ from headrace.sampling.streams import Stream
 from hydro_cases import write_small_case
 
 NEUTRAL, AVAR, SEMIDEVIATION = hr.Expectation(), hr.MeanAVaR(0.5, 0.3), hr.MeanSemideviation(0.4, 1)
-# Stages, years, discount, risk, the optimum of the extensive form, iterations to reach it.
+# Stages, years, discount, risk, the optimum of the extensive form, paths, iterations at most.
 REFERENCE = [
-    (2, None, 1, NEUTRAL, 490_512.1269, 15),
-    (3, None, 1, NEUTRAL, 775_186.7703, 120),
-    (12, [1953, 1953], 1, NEUTRAL, 97_780_594.6667, 80),
-    (12, [1953, 1953], 0.9906, NEUTRAL, 93_060_974.7340, 80),
-    (4, [1951, 1955], 1, NEUTRAL, 1_148_488.3063, 60),
-    (4, [1951, 1955], 0.9906, NEUTRAL, 1_131_085.9194, 60),
-    (4, [1951, 1955], 0.9906, AVAR, 1_359_934.8654, 60),
-    (4, [1951, 1955], 0.9906, SEMIDEVIATION, 1_188_198.2784, 60),
-    (7, [1953, 1955], 0.9906, NEUTRAL, 7_528_287.3763, 600),
+    (2, None, 1, NEUTRAL, 490_512.1269, 4, 15),
+    (3, None, 1, NEUTRAL, 775_186.7703, 1, 480),
+    (12, [1953, 1953], 1, NEUTRAL, 97_780_594.6667, 1, 80),
+    (12, [1953, 1953], 0.9906, NEUTRAL, 93_060_974.7340, 1, 80),
+    (4, [1951, 1955], 1, NEUTRAL, 1_148_488.3063, 4, 60),
+    (4, [1951, 1955], 0.9906, NEUTRAL, 1_131_085.9194, 4, 60),
+    (4, [1951, 1955], 0.9906, AVAR, 1_359_934.8654, 4, 60),
+    (4, [1951, 1955], 0.9906, SEMIDEVIATION, 1_188_198.2784, 4, 60),
+    (7, [1953, 1955], 0.9906, NEUTRAL, 7_528_287.3763, 16, 160),
 ]
+
+
+@dataclass(frozen=True)
+class Reached:
+    optimum: float
+    name = "reached"
+
+    def check(self, progress):
+        return hr.Verdict(progress.latest.bound >= (1 - 1e-6) * self.optimum)
 
 
 def assert_reaches(training, optimum):
@@ -30,12 +41,18 @@ def assert_reaches(training, optimum):
 
 @pytest.mark.parametrize("solver", BOTH_SOLVERS)
 @pytest.mark.parametrize(
-    ("stages", "years", "discount", "risk", "optimum", "iterations"), REFERENCE
+    ("stages", "years", "discount", "risk", "optimum", "paths", "iterations"), REFERENCE
 )
-def test_reference_optima(public_data, stages, years, discount, risk, optimum, iterations, solver):
+def test_reference_optima(
+    public_data, stages, years, discount, risk, optimum, paths, iterations, solver
+):
     system = hr.read_case(public_data / "brazil-4", stages, discount)
     problem = hydro_problem(system, hr.HistoricalInflows(years))
-    training = train(problem, iterations, paths=1 if stages == 12 else 4, risk=risk, solver=solver)
+    stopping = hr.IterationLimit(iterations)
+    if solver == "highs" and stages in (3, 7):  # going on past the optimum would take a minute
+        stopping = hr.AnyOf(stopping, Reached(optimum))
+    algorithm = hr.Algorithm(stopping, forward=hr.Forward(paths), risk=risk, solver=solver)
+    training = hr.train(problem, algorithm, seed=0)
     assert_reaches(training, optimum)
     assert training.handovers <= 0.01 * training.lp_solves
     assert training.compiled_stages == (stages if solver == "fast" else 0)

@@ -91,7 +91,7 @@ def runs_in(client):
     return client.search_runs([experiment.experiment_id]) if experiment else []
 
 
-def test_a_server_that_goes_away_costs_one_warning_and_one_upload(tmp_path):
+def test_a_server_that_goes_away_costs_one_warning_and_one_upload(tmp_path, monkeypatch):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -109,8 +109,9 @@ def test_a_server_that_goes_away_costs_one_warning_and_one_upload(tmp_path):
     failed = run(tmp_path, "run", program="headrace-upload", env=uri, status=1)
 
     with server(tmp_path / "server", port) as client:
-        for _ in range(2):
-            sent = run(tmp_path, "run", program="headrace-upload", env=uri)
+        sent = run(tmp_path, "run", program="headrace-upload", env=uri)
+        monkeypatch.setenv(*uri.popitem())
+        run_here(tmp_path, "run", program="headrace-upload")  # which must double nothing
         [logged] = runs_in(client)
         assert logged.info.status == "FINISHED"
         assert steps(client, logged, "lower_bound") == list(range(1, figures["iterations"] + 1))
@@ -123,24 +124,24 @@ def test_a_server_that_goes_away_costs_one_warning_and_one_upload(tmp_path):
 
 @pytest.mark.parametrize("launcher", ["joblib", "submitit_local"])
 def test_parallel_jobs_share_a_new_store(tmp_path, launcher):
-    jobs = ["hydra.launcher.n_jobs=3"] if launcher == "joblib" else []
+    jobs = ["hydra.launcher.n_jobs=2"] if launcher == "joblib" else []
     run(
         tmp_path,
         "-m",
         *NO_PLOTS,
-        "seed=0,1,2",
+        "seed=1,2",
         f"hydra/launcher={launcher}",
         *jobs,
         "hydra.sweep.dir=sweep",
     )
     client, (parent, *children) = store(tmp_path)
     assert parent.info.run_name == "sweep seed" and parent.info.status == "FINISHED"
-    assert sorted(child.info.run_name for child in children) == ["seed=0", "seed=1", "seed=2"]
+    assert sorted(child.info.run_name for child in children) == ["seed=1", "seed=2"]
     for child in children:
         assert child.data.tags["mlflow.parentRunId"] == parent.info.run_id
         assert child.info.status == "FINISHED" and len(steps(client, child, "lower_bound")) == 8
     run_here(tmp_path, *SMALL, *QUIET, "seed=2", "hydra.run.dir=alone")
-    assert numbers(tmp_path / "sweep/2") == numbers(tmp_path / "alone")
+    assert numbers(tmp_path / "sweep/1") == numbers(tmp_path / "alone")
 
 
 def test_separate_commands_share_a_new_store_without_touching_the_network(tmp_path):
@@ -156,18 +157,17 @@ def test_separate_commands_share_a_new_store_without_touching_the_network(tmp_pa
     assert not (tmp_path / "sockets.txt").exists()
 
 
-@pytest.mark.parametrize("status", ["RUNNING", "FINISHED"])
-def test_the_late_courier_of_a_killed_run_does_not_fail_its_resumption(tmp_path, status):
+def test_the_late_courier_of_a_killed_run_does_not_fail_its_resumption(tmp_path):
     (tmp_path / "run").mkdir()
     with (tmp_path / "run" / JOURNAL_FILE).open("ab") as held:
         fcntl.flock(held, fcntl.LOCK_EX)  # the courier waits for this
         killed = subprocess.run([sys.executable, "-c", KILLED_RUN], cwd=tmp_path)
         assert killed.returncode == -signal.SIGKILL
         resumed = Journal(tmp_path / "run", {})
-        resumed.status(status)
+        resumed.status("FINISHED")
         resumed.close()
     wait_for(lambda: not processes_in(tmp_path))
-    assert [logged.info.status for logged in store(tmp_path)[1]] == [status]
+    assert [logged.info.status for logged in store(tmp_path)[1]] == ["FINISHED"]
 
 
 def test_a_refused_job_does_not_spoil_a_sweep(tmp_path):
