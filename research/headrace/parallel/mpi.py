@@ -2,7 +2,7 @@
 
 Every exchange opens with a roll call. A rank that has failed answers its next roll call with
 that news instead, so no rank is left waiting and all of them can go on to a sweep's next job.
-A few numbers travel with the roll call itself, which halves the wait at each stage of a pass.
+A few numbers travel with the roll call itself, so a stage of a pass waits once, not twice.
 """
 
 import os
