@@ -113,7 +113,8 @@ def test_a_finished_run_is_trained_further_or_only_assessed(tmp_path, unbroken):
     run_here(tmp_path, *LONG, "stopping.max_iterations=50", "assess=none", "hydra.run.dir=run")
     run_here(tmp_path, "resume=run", f"stopping.max_iterations={ITERATIONS}")
     trained = result(tmp_path / "run")
-    run_here(tmp_path, "resume=run", "assess=cic", "assess.trees=2", "assess.paths=300")
+    assessment = ["assess=cic", "assess.trees=2", "assess.paths=300", "assess.iterations=40"]
+    run_here(tmp_path, "resume=run", *assessment)
     first_trees = json.loads((tmp_path / "run/lbe_trees.json").read_text())["trees"]
     # The whole command again, aimed at a new folder.
     run_here(tmp_path, *LONG, "resume=run", "hydra.run.dir=copy")
