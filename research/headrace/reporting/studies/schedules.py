@@ -8,6 +8,7 @@ TITLE = "Cuts per iteration and growing schedules"
 INTRODUCTION = (
     "Follows tables 6 to 8 and figures 12 and 13 of Shapiro, Tekaya, da Costa and Soares (2011)."
 )
+TIE_PERCENT = 0.1
 
 
 def _label(run: Run) -> str:
@@ -52,9 +53,9 @@ def schedules(page: Page, sweep: Sweep) -> None:
     lead = change(growing["Lower bound"], highest["Lower bound"])
     page.finding(
         f"The best growing schedule, {growing['Schedule']}, ends {lead:+.2f}% from the best "
-        "fixed one.",
+        f"fixed one; a lead below {TIE_PERCENT}% counts as a tie.",
         "in the report, growing schedules reach higher bounds for the same number of cuts.",
-        lead > 0.1,  # less is a tie
+        lead > TIE_PERCENT,
     )
 
 
