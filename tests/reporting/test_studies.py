@@ -1,4 +1,5 @@
 import json
+import platform
 
 import pandas as pd
 import pytest
@@ -27,10 +28,9 @@ def test_a_study_runs_at_smoke_size_and_gives_its_report(study, folder, request)
     assert "## Findings" in page and "Missing" not in page and "nan" not in page.split()
     assert ("Synthetic data." in page) == (study != "validation")
     manifest = json.loads((report / "manifest.json").read_text())
-    assert (
-        all(job["data_hash"] for job in manifest["runs"])
-        and "version.highspy" in manifest["versions"]
-    )
+    assert all(job["data_hash"] for job in manifest["runs"])
+    assert all(job["processor"].startswith(platform.machine()) for job in manifest["runs"])
+    assert "version.highspy" in manifest["versions"]
     assert {name.rpartition(".")[2] for name in manifest["files"]} == {
         "md",
         "csv",

@@ -140,6 +140,7 @@ def _manifest(sweep: Sweep, faults: list[str]) -> dict[str, Any]:
                 "seed": run["seed"],
                 "data_hash": run.tags["data_hash"],
                 "git_commit": run.tags["git_commit"],
+                "processor": run.tags.get("processor", "unknown"),
             }
             for run in sweep.runs
         ],

@@ -1,4 +1,4 @@
-"""Which code produced a run."""
+"""Which code and processor produced a run."""
 
 import json
 import platform
@@ -7,12 +7,16 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
+from llvmlite.binding import get_host_cpu_name
+
 PACKAGES = ("headrace", "highspy", "numba", "numpy", "scipy", "mpi4py", "hydra-core", "mlflow")
 
 
 @cache
 def provenance() -> dict[str, str]:
     tags = {"version.python": platform.python_version(), "git_commit": _own_commit() or "unknown"}
+    # NumPy rounds differently from one processor to the next, and SDDP amplifies that.
+    tags["processor"] = f"{platform.machine()} {get_host_cpu_name()}"
     for package in PACKAGES:
         try:
             tags[f"version.{package}"] = metadata.version(package)
