@@ -40,7 +40,7 @@ def main() -> None:
     parser.add_argument(
         "--cobre-env", type=Path, default=Path(".venv-cobre"), help="made if absent"
     )
-    parser.add_argument("--cobre-python", default="python3.12", help="to make that environment")
+    parser.add_argument("--cobre-python", default=peers.COBRE_PYTHON, help="to make it with")
     parser.add_argument("--effort", type=float, default=1.0, help="scales iterations and paths")
     parser.add_argument("--out", type=Path, default=Path("benchmark.md"))
     options = parser.parse_args()

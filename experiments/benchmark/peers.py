@@ -1,6 +1,7 @@
 """Both of Headrace's solvers beside Cobre, on the benchmark problem."""
 
 import json
+import os
 import shutil
 import subprocess
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from headrace.experiments.benchmark.bench import Bench, Row
 from headrace.experiments.benchmark.cobre_case import write_cobre_case
 from headrace.model.errors import require
 
+COBRE_PYTHON = "python3.12"
 COBRE = "cobre-python==0.18.0"
 _TIME_COBRE = """
 import json, sys, time
@@ -54,9 +56,10 @@ def _cobre_python(environment: Path, base: str) -> Path:
     """Cobre needs Python 3.12 or newer, so it gets an environment of its own."""
     python = environment / "bin" / "python"
     if not python.exists():
-        made = (
-            shutil.which(base) and not subprocess.run([base, "-m", "venv", environment]).returncode
-        )
+        # pyenv's python3.12 refuses to run unless that version is selected.
+        variables = os.environ | {"PYENV_VERSION": "3.12"} if base == COBRE_PYTHON else None
+        command = [base, "-m", "venv", str(environment)]
+        made = shutil.which(base) and not subprocess.run(command, env=variables).returncode
         require(made, f"{base} cannot make Cobre's environment; name another with --cobre-python")
     installed = subprocess.run([python, "-m", "pip", "install", "--quiet", COBRE])
     require(installed.returncode == 0, f"{COBRE} could not be installed in {environment}")
