@@ -13,7 +13,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pandas as pd
 
 from headrace.app.commands import exit_status
-from headrace.experiments.benchmark import cluster, commands, in_process, peers
+from headrace.experiments.benchmark import cluster, commands, in_process, logging_cost, peers
 from headrace.experiments.benchmark.bench import Bench
 from headrace.reporting.tables import to_markdown
 
@@ -23,7 +23,7 @@ PARTS = {
     "ranks": commands.ranks,
     "simulation": commands.simulation,
     "scaling": commands.scaling,
-    "logging": commands.logging,
+    "logging": logging_cost.logging,
     "start_up": commands.start_up,
     "crossover": in_process.crossover,
     "time_to_bound": in_process.time_to_bound,

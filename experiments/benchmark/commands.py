@@ -113,21 +113,6 @@ def scaling(bench: Bench) -> Iterator[Row]:
         }
 
 
-def logging(bench: Bench) -> Iterator[Row]:
-    """A run of fixed length loses iterations to logging, and then waits for the last upload."""
-    job = f"{bench.benchmark_problem()} stopping=time stopping.max_iterations=99999"
-    job += f" stopping.seconds={bench.scaled(60)}"
-    # In turns, since a machine's speed drifts by more than logging costs.
-    for is_on in 3 * ("false", "true"):
-        run = bench.headrace(f"{job} tracking.enabled={is_on}")
-        yield {
-            "tracking.enabled": is_on,
-            "Iterations": run["iterations"],
-            "Training, s": run["train_seconds"],
-            "All else, s": run.seconds - run["train_seconds"],
-        }
-
-
 def start_up(bench: Bench) -> Iterator[Row]:
     commands = {
         "Help": ("--help", 0),
