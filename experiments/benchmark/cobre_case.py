@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from headrace.hydro.inflow_historical import HistoricalInflows
+from headrace.hydro.inflows.historical import HistoricalInflows
 from headrace.hydro.system import PowerSystem
 from headrace.model.errors import require
 

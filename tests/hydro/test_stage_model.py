@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import linprog
 
 import headrace as hr
-from headrace.formats.csv_case import read_case
-from headrace.hydro.inflow_historical import HistoricalInflows
+from headrace.formats.case.reader import read_case
+from headrace.hydro.inflows.historical import HistoricalInflows
 from headrace.hydro.stage_model import build_problem, slack_penalties
 from hydro_cases import TABLES, small_history, write_small_case
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from omegaconf import OmegaConf
 
-from headrace.formats.csv_case import read_case
-from headrace.hydro.inflow_historical import HistoricalInflows
+from headrace.formats.case.reader import read_case
+from headrace.hydro.inflows.historical import HistoricalInflows
 from headrace.hydro.stage_model import build_problem
 from headrace.hydro.what_if import WhatIf
 from headrace.model.errors import InputError

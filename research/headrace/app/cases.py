@@ -6,8 +6,8 @@ import pandas as pd
 
 from headrace.app.building import build, naming
 from headrace.app.job import Config, Job, override_key
-from headrace.formats.sof import SofCase
-from headrace.hydro.inflow_check import historical_paths, inflow_statistics
+from headrace.formats.sof.reader import SofCase
+from headrace.hydro.inflows.check import historical_paths, inflow_statistics
 from headrace.hydro.stage_model import build_problem
 from headrace.hydro.system import PowerSystem
 from headrace.hydro.what_if import WhatIf

@@ -25,8 +25,8 @@ def _export(target: Path, overrides: list[str], config_dir: Path | None) -> None
     from headrace.app.cases import load_case
     from headrace.app.settings import read_settings
     from headrace.app.task import job_of
-    from headrace.formats.csv_writer import write_case
-    from headrace.formats.sof_writer import write_sof
+    from headrace.formats.case.writer import write_case
+    from headrace.formats.sof.writer import write_sof
 
     use_working_folder()
     if config_dir:

@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from headrace.hydro.names import name_key, position, unknown
+from headrace.hydro.plants.expansion import add_plant, advance_plant
 from headrace.hydro.system import PowerSystem
-from headrace.hydro.what_if_plants import add_plant, advance_plant
 from headrace.model.arrays import Floats
 from headrace.model.errors import InputError, require, require_between
+from headrace.model.names import name_key, position, unknown
 
 ByName: TypeAlias = float | Mapping[str, float]
 

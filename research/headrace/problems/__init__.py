@@ -1,1 +1,1 @@
-"""Small built-in problems from other fields than hydropower."""
+"""The built-in cases, with their data."""

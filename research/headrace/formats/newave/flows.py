@@ -7,7 +7,7 @@ from headrace.formats.newave.deck import Deck
 from headrace.formats.newave.horizon import Horizon
 from headrace.formats.newave.hydro import Cascades
 from headrace.formats.newave.left_out import listed
-from headrace.hydro.aggregation import Flows, monthly_means
+from headrace.hydro.plants.aggregation import Flows, monthly_means
 from headrace.model.arrays import Floats
 
 # DGER's value for past inflows that are flows at gauges, not energies by REE.

@@ -12,7 +12,7 @@ from headrace.formats.newave.horizon import Horizon
 from headrace.formats.newave.left_out import listed
 from headrace.formats.newave.modifications import MONTHS, Entry, apply_modifications
 from headrace.formats.newave.network import Network
-from headrace.hydro.plants import (
+from headrace.hydro.plants.data import (
     MEDIUM_STORAGE,
     ByStage,
     Filling,

@@ -12,8 +12,8 @@ from headrace.formats.newave.hydro import Cascades
 from headrace.formats.newave.left_out import note_left_out
 from headrace.formats.newave.network import Network
 from headrace.formats.newave.thermals import read_thermals
-from headrace.hydro.aggregation import Grid, aggregate
-from headrace.hydro.plants import Plant
+from headrace.hydro.plants.aggregation import Grid, aggregate
+from headrace.hydro.plants.data import Plant
 from headrace.hydro.system import PowerSystem
 from headrace.model.errors import require
 

@@ -1,0 +1,1 @@
+"""The CSV case: its tables, reader and writer."""

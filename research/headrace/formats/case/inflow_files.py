@@ -1,0 +1,153 @@
+"""An inflow model that the user fitted elsewhere and wrote down as tables."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from math import nan
+from typing import TypeVar
+
+import numpy as np
+from scipy import sparse
+
+from headrace.formats.case.specs import MONTH, STAGE
+from headrace.formats.tables.columns import Column, Spec, Table
+from headrace.formats.tables.folder import Tables
+from headrace.hydro.inflows.model import MAX_ORDER, Equation, companion_process
+from headrace.hydro.inflows.noise import energy_weights, normal_noise, principal_factor
+from headrace.hydro.system import Calendar, PowerSystem
+from headrace.model.arrays import Floats, Integers
+from headrace.model.errors import require
+from headrace.model.process import ContinuousNoise, FiniteNoise, Process, Shocks
+
+Part = TypeVar("Part")
+
+
+def _spec(name: str, keys: tuple[Column, ...], *values: Column, wide: bool = True) -> Spec:
+    keys = (STAGE, MONTH, *keys)
+    others = Column("value") if wide else None
+    return Spec(name, (*keys, *values), tuple(key.name for key in keys), others, required=False)
+
+
+_SERIES = Column("series", "text")
+_LAG = Column("lag", "integer", 1, minimum=1, maximum=MAX_ORDER)
+INTERCEPTS = _spec("intercepts", ())
+COEFFICIENTS = _spec(
+    "coefficients", (_SERIES, Column("source", "text", ""), _LAG), Column("coefficient"), wide=False
+)
+NOISE = _spec(
+    "noise", (Column("outcome", "text"),), Column("probability", default=nan, minimum=0, maximum=1)
+)
+COVARIANCE = _spec("covariance", (_SERIES,))
+
+
+@dataclass(frozen=True)
+class FileInflows:
+    """μ, R and the noise from the tables at `path`, as docs/inflows.md describes them.
+
+    Attributes
+    ----------
+    noise
+        "additive" or "multiplicative".
+    years
+        The years whose monthly means stand in for unknown inflows before the first stage.
+    """
+
+    path: str
+    noise: str = "additive"
+    years: Sequence[int] | None = None
+
+    def __post_init__(self) -> None:
+        require(
+            self.noise in ("additive", "multiplicative"),
+            f"inflow.noise must be additive or multiplicative, not {self.noise!r}",
+        )
+
+    def fit(self, system: PowerSystem) -> Process:
+        system.inflows.record(self.years)  # refuses bad years even if no mean is needed
+        tables, calendar, series = Tables(self.path), system.calendar, system.inflows.series
+        if ("noise" in tables) == ("covariance" in tables):
+            tables.faults.add("give exactly one of the tables noise and covariance")
+        intercepts = _by_stage(tables.read(INTERCEPTS), calendar, partial(_intercept, series))
+        lags = _by_stage(tables.read(COEFFICIENTS), calendar, partial(_lags, series))
+        listed = _by_stage(tables.read(NOISE), calendar, partial(self._outcomes, series))
+        normal = _by_stage(tables.read(COVARIANCE), calendar, partial(self._normal, system))
+        tables.unread_notes()
+        tables.faults.raise_if_any()
+        noises = listed or normal
+        equations = [
+            Equation(intercepts.get(t, np.zeros(len(series))), lags.get(t, ()), noises[t])
+            for t in range(1, calendar.stages)
+        ]
+        return companion_process(system, self.years, equations)
+
+    def _outcomes(
+        self, series: Sequence[str], table: Table, rows: Integers
+    ) -> FiniteNoise | ContinuousNoise:
+        values, probabilities = table.others_for(series, "series")[rows], table["probability"][rows]
+        shocks = Shocks(shift=values) if self.noise == "additive" else Shocks(scale=values)
+        if np.isnan(probabilities).all():
+            return FiniteNoise.equally_likely(shocks)
+        if abs((total := np.nansum(probabilities)) - 1) > 1e-3 or np.isnan(probabilities).any():
+            message = f"give every outcome a probability, summing to 1; these sum to {total:.6g}"
+            table.fault(rows[0], "probability", message)
+            return FiniteNoise.none()
+        return FiniteNoise(shocks, probabilities / total)
+
+    def _normal(
+        self, system: PowerSystem, table: Table, rows: Integers
+    ) -> FiniteNoise | ContinuousNoise:
+        series = system.inflows.series
+        positions = table.positions("series", series, "series")[rows]
+        covariance = table.others_for(series, "series")[rows[np.argsort(positions)]]
+        if sorted(positions) != list(range(len(series))):
+            table.fault(rows[0], "series", "a covariance matrix needs one row for each series")
+        if table.faults:
+            return FiniteNoise.none()
+        spread = np.sqrt(abs(np.diag(covariance)))
+        divisor = np.where(spread > 0, spread, 1.0)
+        correlations = covariance / np.outer(divisor, divisor)
+        symmetric = np.allclose(correlations, correlations.T, atol=1e-4)
+        if not symmetric or np.linalg.eigvalsh(correlations)[0] < -1e-3:
+            table.fault(rows[0], None, "the matrix is not symmetric and positive semidefinite")
+            return FiniteNoise.none()
+        factor = spread[:, None] * principal_factor(correlations, spread * energy_weights(system))
+        return normal_noise(factor, None if self.noise == "additive" else np.zeros(len(series)))
+
+
+def _by_stage(
+    table: Table | None, calendar: Calendar, make: Callable[[Table, Integers], Part]
+) -> dict[int, Part]:
+    """`make` of each later stage's rows: its own, else its month's, else those with neither."""
+    if table is None:
+        return {}
+    stage, month = table["stage"], table["month"]
+    made: dict[int, Part] = {}
+    parts = {}
+    for t in range(1, calendar.stages):
+        by_month = np.isnan(stage) & (month == calendar.months[t] + 1)
+        candidates = (stage == t + 1, by_month, np.isnan(stage) & np.isnan(month))
+        rows = next((np.flatnonzero(found) for found in candidates if found.any()), None)
+        if rows is None:
+            table.fault(None, None, f"no row for stage {t + 1}, month {calendar.months[t] + 1}")
+            break
+        if rows[0] not in made:
+            made[rows[0]] = make(table, rows)
+        parts[t] = made[rows[0]]
+    return parts
+
+
+def _intercept(series: Sequence[str], table: Table, rows: Integers) -> Floats:
+    return table.others_for(series, "series")[rows[0]]
+
+
+def _lags(series: Sequence[str], table: Table, rows: Integers) -> list[sparse.csr_array]:
+    target = table.positions("series", series, "series")[rows]
+    source = table.positions("source", series, "series")[rows]
+    if table.faults:
+        return []
+    source = np.where(source < 0, target, source)
+    lag, values, shape = table["lag"][rows], table["coefficient"][rows], (len(series),) * 2
+    return [
+        sparse.csr_array((values[at], (target[at], source[at])), shape=shape)
+        for at in (lag == number for number in range(1, int(lag.max()) + 1))
+    ]

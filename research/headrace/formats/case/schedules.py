@@ -1,0 +1,127 @@
+"""Turning the rows of a table into values for every stage."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from headrace.formats.tables.columns import Table
+from headrace.hydro.system import Calendar
+from headrace.model.arrays import Floats, Integers
+from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
+from headrace.model.names import name_key
+
+
+def rows_by_stage(
+    table: Table, rows: Integers, calendar: Calendar, what: str = ""
+) -> Integers | None:
+    """Which of `rows` holds in each stage, for a table that lists every month or every stage.
+
+    Past the last listed stage, the last twelve repeat. A lone row with neither a month nor a
+    stage always holds. Gives None after a fault; `what` ends its message.
+    """
+    given = [name for name in ("stage", "month") if not np.isnan(table[name][rows]).all()]
+    if not given and len(rows) == 1:
+        return np.repeat(rows, calendar.stages)
+    if len(given) != 1:
+        table.fault(None, None, f"give either a row for each month or one for each stage{what}")
+        return None
+    period = given[0]
+    for row in rows[np.isnan(table[period][rows])]:
+        table.fault(row, period, "the cell is blank", unless_faulty=True)
+    listed = {int(table[period][row]): row for row in rows if not np.isnan(table[period][row])}
+    last = 12 if period == "month" else max(listed)
+    if len(listed) < last:
+        missing = [str(n) for n in range(1, min(last, len(listed) + 12) + 1) if n not in listed]
+        table.fault(None, period, f"missing {period} {', '.join(missing)}{what}")
+        return None
+    if period == "month":
+        return np.array([listed[month + 1] for month in calendar.months])
+    if last < min(12, calendar.stages):
+        message = f"the rows{what} end at stage {last} of {calendar.stages}; list 12 to repeat them"
+        table.fault(None, period, message)
+        return None
+    stages = np.arange(1, calendar.stages + 1)
+    repeated = np.where(stages > last, last - (last - stages) % 12, stages)
+    return np.array([listed[stage] for stage in repeated])
+
+
+class Schedule:
+    """Values by stage and item: a base value, and then the rows of a table of changes.
+
+    A row with a `month` holds in that month of every year, one with a `stage` from that stage
+    on, and one with neither always. Where they overlap, a stage beats a month, a later stage an
+    earlier one, and a row that names all its keys one that leaves some blank.
+
+    Parameters
+    ----------
+    keys
+        For each key column of `changes`, every item's name.
+    values
+        For each value column, every item's base value.
+    """
+
+    def __init__(
+        self,
+        calendar: Calendar,
+        keys: Mapping[str, Sequence[str] | NDArray[np.object_]],
+        values: Mapping[str, Floats],
+        changes: Table | None,
+    ) -> None:
+        size = 16 * calendar.stages * sum(map(len, values.values()))
+        check_limit("bytes of data by stage", size, MAX_ARRAY_BYTES)
+        self._changes = changes
+        self._values = {name: np.tile(base, (calendar.stages, 1)) for name, base in values.items()}
+        self._rows = {name: np.full(array.shape, -1) for name, array in self._values.items()}
+        if changes is not None:
+            self._apply(changes, calendar, keys)
+
+    def __getitem__(self, column: str) -> Floats:
+        return self._values[column]
+
+    def check_order(self, low: str, high: str) -> None:
+        """Record a fault for each change that puts `low` above `high`."""
+        if self._changes is None:
+            return
+        blamed = {-1}
+        for place in zip(*np.nonzero(self[low] > self[high]), strict=True):
+            column = max((low, high), key=lambda name: self._rows[name][place])
+            if (row := self._rows[column][place]) not in blamed:
+                blamed.add(row)
+                message = (
+                    f"in stage {place[0] + 1}, {low} {self[low][place]:.10g} is above "
+                    f"{high} {self[high][place]:.10g}"
+                )
+                self._changes.fault(row, column, message)
+
+    def _apply(
+        self,
+        changes: Table,
+        calendar: Calendar,
+        keys: Mapping[str, Sequence[str] | NDArray[np.object_]],
+    ) -> None:
+        items = {key: np.array([name_key(n) for n in names], str) for key, names in keys.items()}
+        known = np.ones(len(changes), dtype=bool)
+        for key, names in keys.items():
+            what = "region" if key in ("from", "to") else key
+            known &= (changes.positions(key, list(names), what) >= 0) | (changes[key] == "")
+        stage, month = (np.nan_to_num(changes[name]) for name in ("stage", "month"))
+        named = sum(changes[key] != "" for key in keys)
+        for row in np.lexsort((named, month, stage)):
+            matches = [
+                items[key] == name_key(changes[key][row]) for key in keys if changes[key][row]
+            ]
+            if not (known[row] and matches):
+                continue
+            chosen = np.all(matches, axis=0)
+            if not chosen.any():
+                shown = ", ".join(f"{key} {changes[key][row]}" for key in keys if changes[key][row])
+                changes.fault(row, "/".join(keys), f"there is nothing with {shown} to change")
+            when = np.arange(1, calendar.stages + 1) >= stage[row]
+            if month[row]:
+                when &= calendar.months + 1 == month[row]
+            place = np.ix_(when, chosen)
+            for column, values in self._values.items():
+                if not np.isnan(changes[column][row]):
+                    values[place] = changes[column][row]
+                    self._rows[column][place] = row

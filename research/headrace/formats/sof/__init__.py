@@ -1,0 +1,1 @@
+"""StochOptFormat, read and written."""

@@ -1,0 +1,183 @@
+"""Write a scenario tree as StochOptFormat 1, for other solvers to read."""
+
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from headrace.formats.sof.json_values import write_json
+from headrace.model.arrays import Floats
+from headrace.model.assembly import unused_name
+from headrace.model.errors import require
+from headrace.model.expansion import expand_state
+from headrace.model.problem import AT_LEAST, AT_MOST, Problem, RandomEntries, Stage, TerminalCost
+
+Object = dict[str, Any]
+
+
+class Names(NamedTuple):
+    """The file's variable for each column, incoming state and component of a stage."""
+
+    columns: Sequence[str]
+    incoming: Sequence[str]
+    random: Sequence[str]
+
+
+def write_sof(tree: Problem, path: str | Path) -> None:
+    """Write a problem whose stages all have finite outcomes; gzip if `path` ends in .gz.
+
+    The format has no dependence between stages, so lags become states. A terminal cost
+    becomes a variable and rows of the last stage.
+    """
+    require(
+        tree.is_finite, "StochOptFormat holds finite distributions only: call sample_tree first"
+    )
+    if any(step.transition is not None for step in tree.process):
+        tree = expand_state(tree)
+    # In the format every node has every state; those that a stage lacks stay at 0.
+    states = {name: 0.0 for stage in tree.stages for name in stage.state_names}
+    states |= zip(tree.initial_state_names, tree.initial_state.tolist(), strict=True)
+    nodes: dict[str, Object] = {}
+    subproblems = {}
+    for index, stage in enumerate(tree.stages):
+        key = str(index + 1)
+        subproblems[key] = subproblem = _subproblem(tree, index, states)
+        nodes[key] = {
+            "subproblem": key,
+            "realizations": _realisations(tree, index, subproblem["random_variables"]),
+        }
+        if index + 1 < len(tree.stages):
+            nodes[key]["successors"] = {str(index + 2): stage.discount}
+    document = {
+        "version": {"major": 1, "minor": 0},
+        "root": {"state_variables": states, "successors": {"1": 1.0}},
+        "nodes": nodes,
+        "subproblems": subproblems,
+    }
+    write_json(document, Path(path))
+
+
+def _realisations(tree: Problem, index: int, names: Sequence[str]) -> list[Object]:
+    noise = tree.outcomes(index)
+    values = noise.shocks.apply(tree.process[index].intercept).tolist()
+    return [
+        {"probability": min(probability, 1.0), "support": dict(zip(names, row, strict=True))}
+        for probability, row in zip(noise.probabilities.tolist(), values, strict=True)
+    ]
+
+
+def _subproblem(tree: Problem, index: int, states: Iterable[str]) -> Object:
+    stage = tree.stages[index]
+    bounds: dict[str, tuple[float, float]] = {}
+
+    def variable(name: str, lower: float = -math.inf, upper: float = math.inf) -> str:
+        name = unused_name(name, bounds)
+        bounds[name] = (lower, upper)
+        return name
+
+    columns = list(map(variable, stage.column_names, stage.lower.tolist(), stage.upper.tolist()))
+    random = [variable(name) for name in tree.process[index].names]
+    outgoing = {stage.column_names[column]: columns[column] for column in stage.states}
+    ends = {
+        name: {"in": variable(f"{name}_in"), "out": outgoing.get(name) or variable(name, 0, 0)}
+        for name in states
+    }
+    names = Names(columns, [ends[name]["in"] for name in tree.incoming_names(index)], random)
+    costs = _terms(columns, tree.sign * stage.cost)
+    constraints = _rows(stage, names)
+    if tree.terminal is not None and index == len(tree.stages) - 1:
+        future = variable("terminal_cost", float(tree.terminal.floor))
+        costs += _terms([future], [tree.sign * stage.discount])
+        arguments = [*outgoing.values(), *random[: tree.cut_components(index)]]
+        constraints += _terminal_rows(tree.terminal, future, arguments)
+    constraints += [
+        {"function": {"type": "Variable", "name": name}, "set": _set(*limits)}
+        for name, limits in bounds.items()
+        if limits != (-math.inf, math.inf)
+    ]
+    products = _products(stage.random_cost, columns, random, tree.sign).get(0, [])
+    return {
+        "state_variables": ends,
+        "random_variables": random,
+        "subproblem": {
+            "version": {"major": 1, "minor": 2},
+            "variables": [{"name": name} for name in bounds],
+            "objective": {
+                "sense": "max" if tree.maximise else "min",
+                "function": _function(costs, products, tree.sign * stage.constant),
+            },
+            "constraints": constraints,
+        },
+    }
+
+
+def _rows(stage: Stage, names: Names) -> list[Object]:
+    """``A x - B x_prev - ρ b (sense) k``."""
+    left = _products(stage.random_coefficients, names.columns, names.random, 1.0)
+    right = _products(stage.random_state_coefficients, names.incoming, names.random, -1.0)
+    matrix, rows = stage.matrix, []
+    for row, (name, side) in enumerate(zip(stage.row_names, stage.rhs.tolist(), strict=True)):
+        span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        terms = [
+            *_terms([names.columns[column] for column in matrix.indices[span]], matrix.data[span]),
+            *_terms(names.incoming, -stage.state_matrix[row]),
+            *_terms(names.random, -stage.random_matrix[row]),
+        ]
+        lower = -math.inf if stage.sense[row] == AT_MOST else side
+        upper = math.inf if stage.sense[row] == AT_LEAST else side
+        function = _function(terms, left.get(row, []) + right.get(row, []))
+        rows.append({"name": name, "function": function, "set": _set(lower, upper)})
+    return rows
+
+
+def _terminal_rows(terminal: TerminalCost, future: str, arguments: list[str]) -> list[Object]:
+    # The format forbids two equal constraints.
+    return [
+        {
+            "function": _function(_terms([future, *arguments], np.append(1.0, -cut[1:])), []),
+            "set": _set(float(cut[0]), math.inf),
+        }
+        for cut in np.unique(terminal.cuts, axis=0)
+    ]
+
+
+def _terms(variables: Sequence[str], coefficients: Floats | list[float]) -> list[Object]:
+    return [
+        {"variable": name, "coefficient": float(value)}
+        for name, value in zip(variables, coefficients, strict=True)
+        if value
+    ]
+
+
+def _products(
+    entries: RandomEntries | None, variables: Sequence[str], random: Sequence[str], sign: float
+) -> dict[int, list[Object]]:
+    """The quadratic terms of each row."""
+    by_row: dict[int, list[Object]] = {}
+    for row, column, component, value in zip(*(entries or ()), strict=True):
+        term = {"variable_1": random[component], "variable_2": variables[column]}
+        by_row.setdefault(int(row), []).append({"coefficient": sign * float(value)} | term)
+    return by_row
+
+
+def _function(terms: list[Object], products: list[Object], constant: float = 0.0) -> Object:
+    if not products:
+        return {"type": "ScalarAffineFunction", "terms": terms, "constant": constant}
+    return {
+        "type": "ScalarQuadraticFunction",
+        "affine_terms": terms,
+        "quadratic_terms": products,
+        "constant": constant,
+    }
+
+
+def _set(lower: float, upper: float) -> Object:
+    if lower == upper:
+        return {"type": "EqualTo", "value": lower}
+    if lower == -math.inf:
+        return {"type": "LessThan", "upper": upper}
+    if upper == math.inf:
+        return {"type": "GreaterThan", "lower": lower}
+    return {"type": "Interval", "lower": lower, "upper": upper}

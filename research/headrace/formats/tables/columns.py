@@ -1,0 +1,135 @@
+"""What a table should hold, and what one was found to hold."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, SupportsIndex
+
+import numpy as np
+from numpy.typing import NDArray
+
+from headrace.formats.tables.faults import Faults
+from headrace.model.arrays import Floats, Integers
+from headrace.model.names import name_key, unknown
+
+
+@dataclass(frozen=True)
+class Column:
+    """One column of a table.
+
+    Attributes
+    ----------
+    default
+        The value of a blank cell or an absent column; None if both are faults. Use "" or NaN
+        for "not given".
+    minimum, maximum
+        The range of a number. With an infinite `maximum`, "inf" is accepted.
+    gaps
+        Whether marks such as "NA" and "-" count as blank.
+    """
+
+    name: str
+    kind: Literal["text", "number", "integer", "month"] = "number"
+    default: str | float | None = None
+    minimum: float = -1e12
+    maximum: float = 1e12
+    gaps: bool = False
+
+
+@dataclass(frozen=True)
+class Spec:
+    """A table's name and columns.
+
+    Attributes
+    ----------
+    key
+        The columns that identify a row. Rows are sorted by them, and a repeat is a fault.
+    others
+        For a table with a column per region or series: what those columns hold.
+    """
+
+    name: str
+    columns: tuple[Column, ...]
+    key: tuple[str, ...] = ()
+    others: Column | None = None
+    required: bool = True
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A table's columns as arrays, in an order that does not depend on the file's.
+
+    Text columns hold `str`, and all others floats. A cell with a fault holds "" or NaN, so that
+    checking can go on: comparisons with NaN are false and add no second fault.
+
+    Attributes
+    ----------
+    lines
+        Each row's number in the file.
+    given
+        The columns of the `Spec` that the file has.
+    other_names, other_values
+        The columns of `Spec.others`, sorted by name, and their (rows, columns) values.
+    """
+
+    label: str
+    lines: Integers
+    columns: dict[str, NDArray[Any]]
+    given: frozenset[str]
+    other_names: tuple[str, ...]
+    other_values: Floats
+    faults: Faults
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def __getitem__(self, column: str) -> NDArray[Any]:
+        return self.columns[column]
+
+    def fault(
+        self,
+        row: SupportsIndex | None,
+        column: str | None,
+        message: str,
+        *,
+        unless_faulty: bool = False,
+    ) -> None:
+        """Record a fault; `row` is a position in the arrays.
+
+        `unless_faulty` holds it back if the cell already has one, which is then the cause.
+        """
+        place = [self.label]
+        if row is not None:
+            place.append(f"row {self.lines[int(row)]}")
+        if column is not None:
+            place.append(f"column {column}")
+        prefix = f"{', '.join(place)}: "
+        if not (unless_faulty and any(known.startswith(prefix) for known in self.faults.messages)):
+            self.faults.add(prefix + message)
+
+    def positions(self, column: str, names: Sequence[str], what: str) -> Integers:
+        """Where each cell of `column` is in `names`; -1 if blank, or unknown (a fault)."""
+        index = {name_key(name): position for position, name in enumerate(names)}
+        found = np.array([index.get(name_key(name), -1) for name in self[column]], dtype=np.int64)
+        for row in np.flatnonzero((found < 0) & (self[column] != "")):
+            self.fault(int(row), column, unknown(what, self[column][row], names))
+        return found
+
+    def others_for(self, names: Sequence[str], what: str, default: float | None = None) -> Floats:
+        """`other_values` with a column per name; a missing one is `default`, or a fault."""
+        index = {name_key(name): position for position, name in enumerate(names)}
+        values = np.full((len(self), len(names)), np.nan if default is None else default)
+        for name, column in zip(self.other_names, self.other_values.T, strict=True):
+            if name_key(name) in index:
+                values[:, index.pop(name_key(name))] = column
+            else:
+                self.fault(None, name, unknown(what, name, names))
+        if default is None:
+            for position in index.values():
+                self.fault(None, None, f"no column for {what} {names[position]!r}")
+        return values
+
+    def check_order(self, low: str, high: str) -> None:
+        """Record a fault for each row whose `low` column is above its `high` column."""
+        for row in np.flatnonzero(self[low] > self[high]):
+            message = f"{self[low][row]:.10g} is above {high}, {self[high][row]:.10g}"
+            self.fault(int(row), low, message)

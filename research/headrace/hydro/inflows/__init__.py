@@ -1,0 +1,1 @@
+"""The inflow protocol, noise, the check against history, and one file per model."""

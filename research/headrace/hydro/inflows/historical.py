@@ -1,0 +1,33 @@
+"""Inflows drawn from the years on record."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from headrace.hydro.inflows.model import Equation, companion_process
+from headrace.hydro.system import PowerSystem
+from headrace.model.errors import require
+from headrace.model.process import FiniteNoise, Process, Shocks
+
+
+@dataclass(frozen=True)
+class HistoricalInflows:
+    """Each stage takes its month from one year, all equally likely and independently of the past.
+
+    A year with a gap is left out. `years` is [first, last], or None for the whole history.
+    """
+
+    years: Sequence[int] | None = None
+
+    def fit(self, system: PowerSystem) -> Process:
+        record = system.inflows.record(self.years)
+        complete = record[~np.isnan(record).any(axis=(1, 2))]
+        require(len(complete), "every chosen year of the inflow history has a gap")
+        zeros = np.zeros(record.shape[2])
+        by_month = [
+            Equation(zeros, (), FiniteNoise.equally_likely(Shocks(shift=complete[:, month].copy())))
+            for month in range(12)
+        ]
+        equations = [by_month[month] for month in system.calendar.months[1:]]
+        return companion_process(system, self.years, equations)

@@ -1,0 +1,22 @@
+"""Stagewise independent inflows with three-parameter lognormal distributions."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from headrace.hydro.inflows.par import PeriodicAutoregressiveInflows
+from headrace.hydro.system import PowerSystem
+from headrace.model.process import Process
+
+
+@dataclass(frozen=True)
+class LognormalInflows:
+    """A shifted lognormal for each month and series, as in section 3 of Shapiro et al. (2011).
+
+    It has the history's mean, spread and spatial correlation, and its skewness unless that would
+    allow negative inflows. `years` is [first, last], or None for the whole history.
+    """
+
+    years: Sequence[int] | None = None
+
+    def fit(self, system: PowerSystem) -> Process:
+        return PeriodicAutoregressiveInflows(self.years, order=0).fit(system)

@@ -1,0 +1,92 @@
+"""The autoregressive model with multiplicative noise of Shapiro et al. (2013), section 5.2.3."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from headrace.hydro.inflows.model import (
+    Equation,
+    companion_process,
+    diagonal_lags,
+    fitting_record,
+    lagged,
+    regress,
+    require_order,
+)
+from headrace.hydro.inflows.noise import (
+    correlation,
+    energy_weights,
+    normal_noise,
+    principal_factor,
+    standardise,
+)
+from headrace.hydro.system import PowerSystem
+from headrace.model.arrays import Floats
+from headrace.model.process import ContinuousNoise, FiniteNoise, Process
+
+# A forecast below this share of the month's level would give one year a huge logarithmic error.
+_LEAST_FORECAST = 0.05
+
+
+@dataclass(frozen=True)
+class MultiplicativeInflows:
+    """``X_t = ε_t m_t (1 + Σ_l γ_l (X_{t-l} / m_{t-l} - 1))`` for each series: the paper's (5.7).
+
+    m is the month's geometric mean, γ is fitted by month, and log ε is jointly normal with mean
+    0. A month with a zero or negative flow has no logarithm: it takes the arithmetic mean, and
+    an ε of mean 1 with the variance of its errors.
+
+    Attributes
+    ----------
+    years
+        [first, last], or None for the whole history.
+    order
+        The number of lags.
+    """
+
+    years: Sequence[int] | None = None
+    order: int = 1
+
+    def __post_init__(self) -> None:
+        require_order("inflow.order", self.order)
+
+    def fit(self, system: PowerSystem) -> Process:
+        record = fitting_record(system, self.years)
+        positive = np.nanmin(record, axis=0) > 0
+        geometric = np.exp(np.nanmean(np.log(np.where(positive, record, 1.0)), axis=0))
+        level = np.where(positive, geometric, np.nanmean(record, axis=0))
+        divisor = np.where(level != 0, level, np.inf)
+        deviations = (record - level) / divisor
+        deviations[abs(deviations) < 1e-12] = 0  # the rounding of a constant series
+        earlier, weights = lagged(deviations, self.order), energy_weights(system)
+        by_month = {}
+        for month in set(system.calendar.months[1:].tolist()):
+            pairs = zip(deviations[:, month].T, earlier[:, month].swapaxes(0, 1), strict=True)
+            gamma = np.array([regress(values, predictors) for values, predictors in pairs])
+            forecast = 1 + np.where(gamma != 0, earlier[:, month] * gamma, 0).sum(axis=2)
+            importance = abs(level[month]) * weights
+            before = (month - 1 - np.arange(self.order)) % 12
+            coefficients = gamma.T * level[month] / divisor[before]
+            by_month[month] = Equation(
+                level[month] - (coefficients * level[before]).sum(axis=0),
+                diagonal_lags(coefficients),
+                _fit_noise(1 + deviations[:, month], forecast, positive[month], importance),
+            )
+        equations = [by_month[month] for month in system.calendar.months[1:]]
+        return companion_process(system, self.years, equations)
+
+
+def _fit_noise(
+    observed: Floats, forecast: Floats, positive: np.ndarray, importance: Floats
+) -> ContinuousNoise | FiniteNoise:
+    """ε from one month's flows and forecasts, (years, series), both relative to its level."""
+    usable = positive & (forecast > _LEAST_FORECAST)
+    logs = np.log(np.where(usable, observed, np.nan) / np.where(usable, forecast, np.nan))
+    errors = np.where(positive, logs, observed - forecast)
+    scores, _, spread = standardise(errors, size=np.ones(len(positive)))
+    _, mean_square, _ = standardise(forecast**2)
+    matched = np.sqrt(np.log1p(spread**2 / np.where(mean_square > 0, mean_square, np.inf)))
+    sigma = np.where(positive, spread, matched)
+    factor = sigma[:, None] * principal_factor(correlation(scores), sigma * importance)
+    return normal_noise(factor, log_mean=np.where(positive, 0, -(sigma**2) / 2))

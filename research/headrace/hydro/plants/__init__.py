@@ -1,0 +1,1 @@
+"""Single plants, their configuration by stage, and their aggregation."""

@@ -1,0 +1,253 @@
+"""From plants in cascades to energy reservoirs: the dissertation's (2.2) to (2.11) and (2.13)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from headrace.hydro.plants.configuration import Configuration
+from headrace.hydro.plants.data import MEDIUM_STORAGE, Plant, State, available_power
+from headrace.hydro.system import (
+    Calendar,
+    Deficits,
+    Exchanges,
+    Inflows,
+    Line,
+    Load,
+    PowerSystem,
+    Reservoirs,
+    Thermals,
+)
+from headrace.model.arrays import Floats, Integers
+from headrace.model.errors import InputError, require, require_count
+from headrace.model.names import name_key, unknown
+
+# ν: the hm³ that 1 m³/s brings in a mean month. With one length for all months, a MW-month is
+# the same amount of energy in every stage.
+MONTH_VOLUME = 2.63
+
+# Positions in `Heads`.
+MINIMUM, MEDIUM, MAXIMUM, EQUIVALENT = range(4)
+LEVELS = (MINIMUM, MEDIUM, MAXIMUM)
+
+
+@dataclass(frozen=True, eq=False)
+class Flows:
+    """Natural flows at the gauges, in m³/s, laid out as in `Inflows`."""
+
+    gauges: tuple[str, ...]
+    first_year: int
+    history: Floats
+    initial: Floats
+    past: Floats | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """All of a `PowerSystem` that does not come from the hydro plants."""
+
+    calendar: Calendar
+    regions: tuple[str, ...]
+    virtual_regions: tuple[str, ...]
+    load: Load
+    thermals: Thermals
+    exchanges: Exchanges
+    deficits: Deficits
+    notes: tuple[str, ...] = ()
+
+
+def aggregate(plants: Sequence[Plant], flows: Flows, grid: Grid) -> PowerSystem:
+    """The system whose reservoirs hold energy and whose inflow series stay water."""
+    configuration = Configuration(plants, grid.calendar.stages)
+    gauge = _positions([plant.gauge for plant in plants], flows.gauges, "gauge")
+    region = _positions([plant.region for plant in plants], grid.regions, "region")
+    controllable, uncontrollable = energy_matrices(configuration, gauge, len(flows.gauges))
+    inflows = Inflows(
+        flows.gauges,
+        flows.first_year,
+        flows.history,
+        flows.initial,
+        controllable,
+        uncontrollable,
+        flows.past,
+    )
+    mean_flow = monthly_means(flows.history)[grid.calendar.months][:, gauge].T
+    other_generation = grid.load.other_generation.copy()
+    for index, power in zip(region, fitting_out_energy(configuration, mean_flow), strict=True):
+        other_generation[:, index] += power
+    return PowerSystem(
+        calendar=grid.calendar,
+        regions=grid.regions,
+        virtual_regions=grid.virtual_regions,
+        reservoirs=energy_reservoirs(configuration, region),
+        inflows=inflows,
+        load=replace(grid.load, other_generation=other_generation),
+        thermals=grid.thermals,
+        exchanges=grid.exchanges,
+        deficits=grid.deficits,
+        notes=grid.notes + inflows.gap_notes(),
+        advance_plant=partial(_advance_plant, tuple(plants), flows, grid),
+    )
+
+
+def energy_reservoirs(configuration: Configuration, plant_region: Integers) -> Reservoirs:
+    """The reservoirs' data, with every storage plant at the same share of its useful volume."""
+    gather = configuration.gather
+    stored = configuration.useful_volume * configuration.to_sea(EQUIVALENT) / MONTH_VOLUME
+    capacity = stored.sum(axis=0)  # (2.2)
+    filling = filling_loss(configuration)
+    # With nothing stored to draw on, a new lake is filled from the river's own flow.
+    from_river = np.where(capacity > 0, 0, filling)
+    return Reservoirs(
+        names=configuration.reservoirs,
+        region=plant_region[configuration.member[:, 0].argmax(axis=0)],
+        initial_storage=(stored * gather(lambda plant: plant.initial_fraction)).sum(axis=0)[0],
+        min_storage=(stored * gather(lambda plant: plant.min_fraction)).sum(axis=0),
+        max_storage=(stored * gather(lambda plant: plant.max_fraction)).sum(axis=0),
+        correction=storage_correction(configuration, stored),
+        max_generation=fit_line(capacity, [max_generation(configuration, k) for k in LEVELS]),
+        min_outflow=fit_line(capacity, [min_outflow(configuration, k) for k in LEVELS]),
+        evaporation=fit_line(capacity, [evaporation(configuration, k) for k in LEVELS]),
+        diversion=fit_line(capacity, [diversion(configuration, k) for k in LEVELS]),
+        run_of_river_diversion=run_of_river_diversion(configuration) + from_river,
+        filling_loss=filling - from_river,
+    )
+
+
+def storage_correction(configuration: Configuration, stored: Floats) -> Floats:
+    """δ: what the last stage's lakes are worth now over what they were worth then.
+
+    A lake that is new in this stage starts empty, so it is in neither sum.
+    """
+    before = stored[:, :-1].sum(axis=0)
+    after = (stored[:, 1:] * configuration.stores[:, :-1]).sum(axis=0)
+    correction = np.ones(stored.shape[1:])
+    np.divide(after, before, out=correction[1:], where=before > 0)
+    return correction
+
+
+def energy_matrices(
+    configuration: Configuration, gauge: Integers, gauges: int
+) -> tuple[Floats, Floats]:
+    """The matrices that turn natural flows into EC (2.3) and EU (2.4).
+
+    What a lake lets through to the run-of-river plants below it is controllable, so it is taken
+    off their natural flow. The two sum to each plant's natural flow times its own ρH (2.5).
+    """
+    controllable = configuration.stores * configuration.to_next_reservoir(EQUIVALENT)
+    uncontrollable = configuration.own(EQUIVALENT) - controllable
+    at_gauge = np.eye(gauges)[gauge]
+    return (
+        np.tensordot(controllable, at_gauge, axes=(0, 0)),
+        np.tensordot(uncontrollable, at_gauge, axes=(0, 0)),
+    )
+
+
+def min_outflow(configuration: Configuration, level: int) -> Floats:
+    """EM (2.6)."""
+    flow = configuration.gather(lambda plant: plant.min_outflow) * configuration.stores
+    return (flow * configuration.to_next_reservoir(level)).sum(axis=0)
+
+
+def max_generation(configuration: Configuration, level: int) -> Floats:
+    """GH (2.7), of the plants in normal operation."""
+    operating = configuration.state == State.OPERATING
+    return (_available(configuration, level) * operating * configuration.member).sum(axis=0)
+
+
+def evaporation(configuration: Configuration, level: int) -> Floats:
+    """EV (2.8)."""
+    volume = configuration.gather(lambda plant: plant.evaporation * plant.areas[level] / 1000)
+    flow = volume * configuration.stores / MONTH_VOLUME
+    return (flow * configuration.to_sea(level)).sum(axis=0)
+
+
+def filling_loss(configuration: Configuration) -> Floats:
+    """EL (2.9). A plant that is filling has no productivity of its own yet."""
+
+    def monthly_volume(plant: Plant) -> float:
+        if plant.filling is None:
+            return 0.0
+        return plant.min_volume * (1 - plant.filling.done) / max(plant.filling.months, 1)
+
+    volume = configuration.gather(monthly_volume) * (configuration.state == State.FILLING)
+    return (volume * configuration.to_sea(EQUIVALENT)).sum(axis=0) / MONTH_VOLUME
+
+
+def diversion(configuration: Configuration, level: int) -> Floats:
+    """EDC (2.10): the loss from the first lake that the water would have reached, downwards."""
+    above_lake = configuration.to_next_reservoir(level) * ~configuration.stores
+    flow = configuration.gather(lambda plant: plant.diversion)
+    return (flow * (configuration.to_sea(level) - above_lake)).sum(axis=0)
+
+
+def run_of_river_diversion(configuration: Configuration) -> Floats:
+    """EDU (2.11), summed over the run-of-river plants as the dissertation's text has it."""
+    flow = configuration.gather(lambda plant: plant.diversion) * ~configuration.stores
+    return (flow * configuration.to_next_reservoir(EQUIVALENT)).sum(axis=0)
+
+
+def fitting_out_energy(configuration: Configuration, mean_flow: Floats) -> Floats:
+    """Each plant's part of EF in (2.13): what its first machines make of the month's mean flow."""
+    worth = configuration.gather(lambda plant: plant.productivity * plant.heads.medium)
+    energy = np.minimum(_available(configuration, MEDIUM), worth * mean_flow[..., None])
+    return np.maximum(energy, 0) * (configuration.state == State.FITTING_OUT)
+
+
+def fit_line(capacity: Floats, values: Sequence[Floats]) -> Line:
+    """The least-squares line through the values at empty, medium and full storage."""
+    shares = np.array([0, MEDIUM_STORAGE, 1])
+    centred = shares - shares.mean()
+    rise = np.tensordot(centred / (centred @ centred), np.array(values) - values[0], axes=1)
+    intercept = np.mean(values, axis=0) - rise * shares.mean()
+    slope = np.divide(rise, capacity, out=np.zeros_like(rise), where=capacity > 0)
+    return Line(np.where(capacity > 0, intercept, values[MEDIUM]), slope)
+
+
+def monthly_means(history: Floats) -> Floats:
+    """The (12, gauges) means of the flows on record; 0 where there is none."""
+    return np.nansum(history, axis=0) / np.maximum(np.isfinite(history).sum(axis=0), 1)
+
+
+def _available(configuration: Configuration, level: int) -> Floats:
+    def power(plant: Plant) -> Floats:
+        # A fictitious plant may list the machines of the real one that it stands for.
+        output = plant.power(plant.heads[level], configuration.stages) * (plant.productivity > 0)
+        return available_power(output, plant.forced_outage, plant.planned_outage)
+
+    return configuration.gather(power)
+
+
+def _positions(names: Sequence[str], choices: Sequence[str], what: str) -> Integers:
+    index = {name_key(choice): position for position, choice in enumerate(choices)}
+    for name in names:
+        if name_key(name) not in index:
+            raise InputError(unknown(what, name, choices))
+    return np.array([index[name_key(name)] for name in names], dtype=np.int64)
+
+
+def _advance_plant(
+    plants: tuple[Plant, ...], flows: Flows, grid: Grid, name: str, stage: int
+) -> PowerSystem:
+    require_count(f"the stage of plant {name!r}", stage)
+    chosen = plants[_positions([name], [plant.name for plant in plants], "hydro plant")[0]]
+    waiting = [plant.name for plant in plants if _unfinished(plant, stage)]
+    require(
+        _unfinished(chosen, stage),
+        f"{chosen.name} is complete by stage {stage} as it is; the plants that can be brought "
+        f"forward to that stage are: {', '.join(waiting) or 'none'}",
+    )
+    # A fictitious plant on the same gauge is the same dam, seen from another reservoir.
+    moved = [
+        plant.advanced(stage)
+        if plant is chosen or (plant.gauge == chosen.gauge and plant.productivity == 0)
+        else plant
+        for plant in plants
+    ]
+    return aggregate(moved, flows, grid)
+
+
+def _unfinished(plant: Plant, stage: int) -> bool:
+    earlier = plant.advanced(stage)
+    return (earlier.machines, earlier.filling) != (plant.machines, plant.filling)

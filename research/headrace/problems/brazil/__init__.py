@@ -1,0 +1,13 @@
+"""Brazil as four reservoirs. The folder `case` is also the template for a CSV case."""
+
+from pathlib import Path
+
+from headrace.formats.case.reader import read_case
+from headrace.hydro.system import PowerSystem
+
+BRAZIL = Path(__file__).with_name("case")
+
+
+def brazil_case(stages: int | None = None, discount: float | None = None) -> PowerSystem:
+    """The built-in Brazilian case. Its thermal plants and inflow history are synthetic."""
+    return read_case(BRAZIL, stages, discount)
