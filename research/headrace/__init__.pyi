@@ -61,6 +61,7 @@ from .sddp.risk import MeanAVaR as MeanAVaR
 from .sddp.risk import MeanSemideviation as MeanSemideviation
 from .sddp.risk import RiskMeasure as RiskMeasure
 from .sddp.schedules import Forward as Forward
+from .sddp.schedules import Growing as Growing
 from .sddp.schedules import Phases as Phases
 from .sddp.schedules import Schedule as Schedule
 from .sddp.simulation import simulate as simulate

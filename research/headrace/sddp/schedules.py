@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Protocol
 
-from headrace.model.errors import require, require_count
+from headrace.model.errors import require, require_between, require_count
 from headrace.sampling.paths import SampledPaths, block_size, fitting_blocks
 from headrace.sampling.points import MonteCarlo, Sampler
 from headrace.sampling.streams import Stream
@@ -39,15 +39,47 @@ class Phases:
         return next(value for first, value in reversed(self.phases) if first <= iteration)
 
 
+@dataclass(frozen=True)
+class Growing:
+    """Paths that grow with the run: each iteration has `share` of all the paths before it.
+
+    The number is a multiple of `first`, with which the run starts, and stops growing at `most`.
+    """
+
+    first: int = 16
+    share: float = 0.25
+    most: int = 2048
+
+    def __post_init__(self) -> None:
+        require_count("first", self.first)
+        require_between("share", self.share, 0, ends="()")
+        require_count("most", self.most, self.first)
+
+    @property
+    def largest(self) -> int:
+        return self.most // self.first * self.first
+
+    def at(self, iteration: int) -> int:
+        paths, total = self.first, 0
+        for _ in range(iteration - 1):
+            total += paths
+            paths = max(int(self.share * total / self.first), 1) * self.first
+            if paths >= self.largest:
+                return self.largest
+        return paths
+
+
 def scheduled(value: int | Schedule, iteration: int) -> int:
     return value.at(iteration) if hasattr(value, "at") else value
 
 
 def check_schedule(name: str, value: int | Schedule) -> list[int]:
     """Refuse a value that is no count, and return those that can be known in advance."""
-    values = (
-        [pair[1] for pair in value.phases] if isinstance(value, Phases) else [scheduled(value, 1)]
-    )
+    values = [scheduled(value, 1)]
+    if isinstance(value, Phases):
+        values = [pair[1] for pair in value.phases]
+    elif isinstance(value, Growing):
+        values.append(value.largest)
     for count in values:
         require_count(name, count)
     return values
