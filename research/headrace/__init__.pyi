@@ -24,6 +24,7 @@ from .model.distributions import Autoregressive as Autoregressive
 from .model.distributions import Discrete as Discrete
 from .model.errors import HeadraceError as HeadraceError
 from .model.errors import InputError as InputError
+from .model.errors import RefutedBoundError as RefutedBoundError
 from .model.errors import StageError as StageError
 from .model.expressions import total as total
 from .model.horizon import select_stages as select_stages

@@ -28,9 +28,9 @@ class Solvers:
         self._solvers = [stage_solver(stage, name, scale) for stage in problem.stages]
         self._solves = self._handovers = 0
 
-    def take_counts(self) -> tuple[int, int]:
-        """The LPs solved, and those handed over to HiGHS, since the last call."""
-        counts, self._solves, self._handovers = (self._solves, self._handovers), 0, 0
+    def take_counts(self) -> tuple[int, int, int]:
+        """The LPs solved, handed over to HiGHS, and left with weak duals, since the last call."""
+        counts, self._solves, self._handovers = (self._solves, self._handovers, 0), 0, 0
         return counts
 
     @property

@@ -19,6 +19,10 @@ class StageError(HeadraceError):
     """A stage LP is infeasible or unbounded."""
 
 
+class RefutedBoundError(HeadraceError):
+    """The run's own evidence contradicts a bound, so none is reported."""
+
+
 def require(condition: object, message: str) -> None:
     """Raise `InputError` with `message` unless `condition` holds."""
     if not condition:

@@ -28,6 +28,8 @@ class Iteration:
         The cuts held in all stages, and totals since the start.
     statistics, fired
         What the stopping and watched rules computed, and the names of those that fired.
+    weak_cuts
+        The LPs so far whose duals gave a valid bound, but not provably the best one.
     """
 
     number: int
@@ -44,6 +46,7 @@ class Iteration:
     cpu_seconds: float
     statistics: dict[str, float] = field(default_factory=dict)
     fired: tuple[str, ...] = ()
+    weak_cuts: int = 0
 
     def metrics(self, sign: float, is_neutral: bool) -> dict[str, float]:
         """The record by metric name, in the model's own sense; undefined values are left out."""
@@ -63,6 +66,7 @@ class Iteration:
             "cuts_made": self.cuts_made,
             "lp_solves": self.lp_solves,
             "handovers": self.handovers,
+            "weak_cuts": self.weak_cuts,
             "train_seconds": self.seconds,
         }
         metrics |= self.statistics

@@ -13,6 +13,7 @@ from headrace.lp.diagnosis import scaling_warning
 from headrace.lp.floors import future_floors
 from headrace.lp.solvers import Solvers
 from headrace.model.arrays import Floats
+from headrace.model.errors import require_count
 from headrace.model.expansion import expand_state
 from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.model.problem import Problem
@@ -27,7 +28,7 @@ from headrace.sddp.cut_pool import CutPool
 from headrace.sddp.passes import Passes
 from headrace.sddp.policy import Policy
 from headrace.sddp.records import Iteration, Progress
-from headrace.sddp.stopping import name_rules, stop_reason
+from headrace.sddp.stopping import AnyOf, IterationLimit, Stopping, name_rules, stop_reason
 
 Observer = Callable[[Iteration], None]
 
@@ -60,8 +61,24 @@ class Training:
         self._policy: Policy | None = None
         self.stop_reason: str | None = None
 
-    def run(self, observers: Iterable[Observer] = ()) -> "Training":
-        """Iterate until the stopping rule fires. Observers may raise to break off."""
+    def run(
+        self,
+        observers: Iterable[Observer] = (),
+        *,
+        iterations: int | None = None,
+        stopping: Stopping | None = None,
+    ) -> "Training":
+        """Iterate until the stopping rule fires. Observers may raise to break off.
+
+        To go on after that, give a number of further `iterations`, another rule, or both, of which
+        the first to be met stops it. The numbers are those of a training that never paused.
+        """
+        rules = [] if stopping is None else [stopping]
+        if iterations is not None:
+            require_count("iterations", iterations)
+            rules.append(IterationLimit(len(self.history) + iterations))
+        if rules:
+            self._stop_by(AnyOf(*rules) if len(rules) > 1 else rules[0])
         with one_blas_thread():
             while self.stop_reason is None:
                 self._iterate()
@@ -69,6 +86,14 @@ class Training:
                 for observe in observers:
                     observe(self.history[-1])
         return self
+
+    def _stop_by(self, stopping: Stopping) -> None:
+        self.algorithm = replace(self.algorithm, stopping=stopping)
+        self._rules = name_rules(stopping, *self.algorithm.watch)
+        if self.history:
+            self._progress.memory.clear()
+            self._progress.memory.update(self._memory_before)
+            self._judge()
 
     def _iterate(self) -> None:
         started, number = time.perf_counter(), len(self.history) + 1
@@ -96,7 +121,7 @@ class Training:
                 pool.keep(kept)
 
     def _record(self, bound: float, own: Estimate, paths: int, made: int, started: float) -> None:
-        work = np.zeros((self.communicator.size, 3))
+        work = np.zeros((self.communicator.size, 4))
         work[self.communicator.rank] = *self._solvers.take_counts(), time.perf_counter() - started
         self.communicator.complete(work)
         window = self.algorithm.forward.window
@@ -117,8 +142,9 @@ class Training:
                 cuts_made=last.cuts_made + made,
                 lp_solves=last.lp_solves + int(work[:, 0].sum()),
                 handovers=last.handovers + int(work[:, 1].sum()),
-                seconds=last.seconds + float(work[:, 2].max()),
-                cpu_seconds=last.cpu_seconds + float(work[:, 2].sum()),
+                seconds=last.seconds + float(work[:, 3].max()),
+                cpu_seconds=last.cpu_seconds + float(work[:, 3].sum()),
+                weak_cuts=last.weak_cuts + int(work[:, 2].sum()),
             )
         )
 
@@ -150,6 +176,10 @@ class Training:
     @property
     def handovers(self) -> int:
         return self.history[-1].handovers
+
+    @property
+    def weak_cuts(self) -> int:
+        return self.history[-1].weak_cuts
 
     @property
     def compiled_stages(self) -> int:
