@@ -1,10 +1,12 @@
 """The forward and backward passes, shared out among ranks."""
 
+from collections.abc import Iterator
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from headrace.lp.cuts import MAX_SCANNED_COMPONENTS
 from headrace.lp.kernel.cut_algebra import weighted_slopes
 from headrace.lp.solutions import Solutions
 from headrace.lp.solvers import Solvers
@@ -16,21 +18,23 @@ from headrace.sampling.paths import Paths
 from headrace.sddp.branch_units import BranchUnit, branch_units
 from headrace.sddp.cut_pool import CutPool
 from headrace.sddp.risk import RiskMeasure
-from headrace.sddp.stage_walk import walk
+from headrace.sddp.stage_walk import Visit, walk
+from headrace.sddp.weighted_walk import uniform_process, weighted_walk
 
 # Sizes of work units. Each unit starts its solver cold, so small ones cost time; they are used
 # only where there would otherwise be nothing to share out. Changing them changes rounding.
 PATHS_PER_UNIT = 16
 BRANCHES_PER_UNIT_OF_ONE_POINT = 64
-BRANCHES_PER_UNIT = 256
+LPS_PER_UNIT = 256
+FEWEST_UNITS_OF_SEVERAL_POINTS = 16
 _NO_SCALE = np.empty((0, 0))
 
 
 class _Solved(NamedTuple):
-    """One unit of branches, solved at one trial point."""
+    """One unit of branches, solved at one trial point or a few; `rows` is its place in the sums."""
 
-    place: int
-    point: int
+    rows: slice
+    points: range
     unit: BranchUnit
     realisations: Floats | None
     solutions: Solutions
@@ -53,17 +57,16 @@ class Passes:
         self._known_units: dict[tuple[int, int], list[BranchUnit]] = {}
         self._ends = list(accumulate((pool.states + pool.components for pool in pools), initial=1))
 
-    def forward(self, paths: Paths, iteration: int | None) -> tuple[Floats, list[Floats]]:
+    def forward(
+        self, paths: Paths, iteration: int | None, weighted: bool = False
+    ) -> tuple[Floats, list[Floats]]:
         """Each path's cost, and each stage's trial points. `iteration` None leaves no trace."""
         table = np.zeros((paths.count, self._ends[-1]))
         starts = even_starts(paths.count, PATHS_PER_UNIT)
         for unit in self._communicator.share(len(starts) - 1):
             rows = table[starts[unit] : starts[unit + 1]]
-            path, costs = (
-                paths.realisations(self._tree.process, *starts[unit : unit + 2]),
-                rows[:, 0],
-            )
-            for visit in walk(self._tree, self._solvers, self._pools, path):
+            costs = rows[:, 0]
+            for visit in self._visits(paths, starts[unit], starts[unit + 1], weighted):
                 pool, start = self._pools[visit.stage], self._ends[visit.stage]
                 costs += visit.cost
                 rows[:, start : start + pool.states] = visit.solutions.states
@@ -73,6 +76,13 @@ class Passes:
                     pool.note_use(visit.solutions, iteration)
         self._communicator.complete(table, starts)
         return table[:, 0], [table[:, a:b] for a, b in pairwise(self._ends)]
+
+    def _visits(self, paths: Paths, start: int, stop: int, weighted: bool) -> Iterator[Visit]:
+        tree, solvers, pools = self._tree, self._solvers, self._pools
+        if weighted and not self._is_neutral:
+            uniforms = paths.realisations(uniform_process(tree.process), start, stop)
+            return weighted_walk(tree, solvers, pools, uniforms, self._risk)
+        return walk(tree, solvers, pools, paths.realisations(tree.process, start, stop))
 
     def backward(self, trial_points: list[Floats], iteration: int) -> None:
         """From the last stage to the second, add a cut at each trial point of the stage before."""
@@ -92,29 +102,31 @@ class Passes:
         step, pool = self._tree.process[stage], self._pools[stage]
         units = self._units(stage, len(points) > 1)
         forecasts = step.forecast(points[:, states:])
+        starts = self._unit_starts(stage, len(points), units)
 
         solved = []
-        for index in self._communicator.share(len(points) * len(units)):
-            point, unit = index // len(units), units[index % len(units)]
-            realisations = unit.shocks.apply(forecasts[point % len(forecasts)])
-            incoming = points[point : point + 1, :states]
+        for index in self._communicator.share(len(starts) - 1):
+            rows, unit = slice(starts[index], starts[index + 1]), units[index % len(units)]
+            own = range(rows.start // len(units), (rows.stop - 1) // len(units) + 1)
+            batches = [unit.shocks.apply(forecasts[point % len(forecasts)]) for point in own]
+            incoming, realisations = points[own.start : own.stop, :states], batches[0]
+            if len(own) > 1:
+                incoming, realisations = incoming.repeat(len(realisations), 0), np.vstack(batches)
             solutions = self._solvers.solve(stage, pool, incoming, realisations)
             pool.note_use(solutions, iteration)
             # Only random coefficients of the states need the realisations again.
             kept = realisations if self._tree.stages[stage].random_state_coefficients else None
-            solved.append(_Solved(index, point, unit, kept, solutions))
+            solved.append(_Solved(rows, own, unit, kept, solutions))
 
-        weights = (
-            None if self._is_neutral else self._risk_weights(stage, len(points), units, solved)
-        )
+        weights = None if self._is_neutral else self._risk_weights(stage, starts, units, solved)
         components = 0 if step.transition is None else len(step.names)
-        sums = np.empty((len(points) * len(units), 1 + states + components))
+        sums = np.empty((starts[-1], 1 + states + components))
         for part in solved:
-            own = (
-                part.unit.probabilities if weights is None else weights[part.point][part.unit.span]
-            )
-            self._sum_slopes(sums[part.place], stage, own, part)
-        self._communicator.complete(sums)
+            shares = part.unit.probabilities[None]
+            if weights is not None:
+                shares = np.array([weights[point][part.unit.span] for point in part.points])
+            self._sum_slopes(sums[part.rows], stage, shares, part)
+        self._communicator.complete(sums, starts)
 
         if len(units) > 1:
             sums = np.add.reduce(sums.reshape(len(points), len(units), -1), axis=1)
@@ -123,25 +135,39 @@ class Passes:
         return np.concatenate([sums[:, : 1 + states], sums[:, 1 + states :] @ step.transition], 1)
 
     def _units(self, stage: int, has_many_points: bool) -> list[BranchUnit]:
-        key = stage, BRANCHES_PER_UNIT if has_many_points else BRANCHES_PER_UNIT_OF_ONE_POINT
+        key = stage, LPS_PER_UNIT if has_many_points else BRANCHES_PER_UNIT_OF_ONE_POINT
         if key not in self._known_units:
             self._known_units[key] = branch_units(self._tree, stage, self._pasts[stage], key[1])
         return self._known_units[key]
 
+    def _unit_starts(self, stage: int, points: int, units: list[BranchUnit]) -> list[int]:
+        """Where each unit of work starts among the pairs (point, unit of branches).
+
+        Points with few branches share a unit, which saves calls. Wide cuts gain more from a
+        batch whose lags are all the same.
+        """
+        together = min(
+            LPS_PER_UNIT // units[-1].span.stop, points // FEWEST_UNITS_OF_SEVERAL_POINTS
+        )
+        if together < 2 or self._pools[stage].components > MAX_SCANNED_COMPONENTS:
+            return list(range(points * len(units) + 1))
+        return even_starts(points, together)
+
     def _risk_weights(
-        self, stage: int, points: int, units: list[BranchUnit], solved: list[_Solved]
+        self, stage: int, starts: list[int], units: list[BranchUnit], solved: list[_Solved]
     ) -> dict[int, Floats]:
         """The weights of all branches, for the points that this rank has worked on."""
         probabilities = np.concatenate([unit.probabilities for unit in units])
-        values = np.empty((points, len(probabilities)))
+        values = np.empty((starts[-1] // len(units), len(probabilities)))
         for part in solved:
-            values[part.point, part.unit.span] = part.solutions.values
-        rows = range(0, values.size, len(probabilities))
-        starts = [row + unit.span.start for row in rows for unit in units]
-        self._communicator.complete(values.reshape(-1), [*starts, values.size])
+            own = values[part.points.start : part.points.stop, part.unit.span]
+            own[:] = part.solutions.values.reshape(own.shape)
+        places = [divmod(start, len(units)) for start in starts]
+        firsts = [point * len(probabilities) + units[unit].span.start for point, unit in places]
+        self._communicator.complete(values.reshape(-1), firsts)
         number = self._tree.first_stage + stage
-        own = {part.point for part in solved}
-        return {point: self._risk.weights(values[point], probabilities, number) for point in own}
+        points = {point for part in solved for point in part.points}
+        return {point: self._risk.weights(values[point], probabilities, number) for point in points}
 
     def _sum_slopes(self, out: Floats, stage: int, weights: Floats, part: _Solved) -> None:
         data, pool, solutions = self._tree.stages[stage], self._pools[stage], part.solutions
@@ -160,5 +186,6 @@ class Passes:
             _NO_SCALE if scale is None else scale,
         )
         if part.realisations is not None:
-            slopes = weights @ data.state_gradients(solutions.duals, part.realisations)
-            out[1 : 1 + len(slopes)] = slopes
+            gradients = data.state_gradients(solutions.duals, part.realisations)
+            gradients = gradients.reshape(len(out), weights.shape[1], gradients.shape[1])
+            out[:, 1 : 1 + gradients.shape[2]] = (weights[:, None] @ gradients)[:, 0]

@@ -98,6 +98,9 @@ class Forward:
     window
         An iteration with one path or block has no variance of its own, so its interval comes
         from this many of the latest iterations.
+    weighted
+        Under risk aversion, draw branches with the risk measure's weights. The mean forward cost
+        is then the mean under those weights.
     """
 
     paths: int | Schedule = 64
@@ -105,12 +108,14 @@ class Forward:
     backward_paths: int | None = None
     blocks: int | None = None
     window: int = 100
+    weighted: bool = False
 
     def __post_init__(self) -> None:
         counts = check_schedule("paths", self.paths)
         for count in counts:
             block_size(count, self.sampler, self._blocks(count))
         require_count("window", self.window, 2)
+        require(self.weighted in (True, False), f"weighted is true or false, not {self.weighted!r}")
         if self.backward_paths is not None:
             require_count("backward_paths", self.backward_paths)
             require(

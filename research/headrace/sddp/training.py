@@ -98,7 +98,7 @@ class Training:
     def _iterate(self) -> None:
         started, number = time.perf_counter(), len(self.history) + 1
         paths = self.algorithm.forward.draw(number, self.stream)
-        costs, trial_points = self._passes.forward(paths, number)
+        costs, trial_points = self._passes.forward(paths, number, self.algorithm.forward.weighted)
         trial_points = [points[: self.algorithm.forward.backward_paths] for points in trial_points]
         self._passes.backward(trial_points, number)
         bound = self._passes.lower_bound(number)

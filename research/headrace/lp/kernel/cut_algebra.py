@@ -54,37 +54,40 @@ def weighted_slopes(
     random_matrix: Floats,
     scale: Floats,
 ) -> None:
-    """``out = Σ_j w_j [value_j, π_j B, γ_j ∘ ε_j]`` with ``γ_j = π_j ρ + α_j D``.
+    """For each trial point, ``out = Σ_j w_j [value_j, π_j B, γ_j ∘ ε_j]``; ``γ_j = π_j ρ + α_j D``.
 
-    `out` may end before γ, when nothing needs it. `scale` is ε on the leading components.
+    The LPs are those of one point after another. `weights` has one row, or one per point. `out`
+    may end before γ, when nothing needs it. `scale` is ε on the leading components.
     """
-    states = state_matrix.shape[1]
-    gamma = out[1 + states :]
-    scaled = min(scale.shape[1], len(gamma))
-    mean_duals, leading = np.zeros(duals.shape[1]), np.empty(scaled)
-    out[:] = 0.0
-    for lp in range(len(weights)):
-        weight = weights[lp]
-        out[0] += weight * values[lp]
-        leading[:] = 0.0
-        for row in range(duals.shape[1]):
-            dual = duals[lp, row]
-            mean_duals[row] += weight * dual
+    states, branches = state_matrix.shape[1], weights.shape[1]
+    scaled = min(scale.shape[1], out.shape[1] - 1 - states)
+    mean_duals, leading = np.empty(duals.shape[1]), np.empty(scaled)
+    for point in range(len(out)):
+        sums, gamma = out[point], out[point, 1 + states :]
+        sums[:] = 0.0
+        mean_duals[:] = 0.0
+        for branch in range(branches):
+            lp, weight = point * branches + branch, weights[point % len(weights), branch]
+            sums[0] += weight * values[lp]
+            leading[:] = 0.0
+            for row in range(duals.shape[1]):
+                dual = duals[lp, row]
+                mean_duals[row] += weight * dual
+                for at in range(scaled):
+                    leading[at] += dual * random_matrix[row, at]
+            for slot in range(cut_duals.shape[1] if len(gamma) else 0):
+                dual = cut_duals[lp, slot]
+                if dual != 0.0:
+                    slopes = cut_rows[cut_indices[lp, slot], first_random:]
+                    for at in range(min(scaled, len(slopes))):
+                        leading[at] += dual * slopes[at]
+                    trailing, total = slopes[scaled:], gamma[scaled:]
+                    for at in range(len(trailing)):
+                        total[at] += weight * dual * trailing[at]
             for at in range(scaled):
-                leading[at] += dual * random_matrix[row, at]
-        for slot in range(cut_duals.shape[1] if len(gamma) else 0):
-            dual = cut_duals[lp, slot]
-            if dual != 0.0:
-                slopes = cut_rows[cut_indices[lp, slot], first_random:]
-                for at in range(min(scaled, len(slopes))):
-                    leading[at] += dual * slopes[at]
-                trailing, total = slopes[scaled:], gamma[scaled:]
-                for at in range(len(trailing)):
-                    total[at] += weight * dual * trailing[at]
-        for at in range(scaled):
-            gamma[at] += weight * scale[lp, at] * leading[at]
-    for row in range(len(mean_duals)):
-        for at in range(states):
-            out[1 + at] += mean_duals[row] * state_matrix[row, at]
-        for at in range(scaled, len(gamma)):
-            gamma[at] += mean_duals[row] * random_matrix[row, at]
+                gamma[at] += weight * scale[branch, at] * leading[at]
+        for row in range(len(mean_duals)):
+            for at in range(states):
+                sums[1 + at] += mean_duals[row] * state_matrix[row, at]
+            for at in range(scaled, len(gamma)):
+                gamma[at] += mean_duals[row] * random_matrix[row, at]
