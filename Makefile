@@ -7,14 +7,20 @@ READY = .venv/ready
 STUDIES ?= $(basename $(notdir $(wildcard experiments/*.yaml)))
 JOBS ?= 2
 DATA = ../shared/data
+QUICK = tests/model tests/sampling tests/formats/tables tests/sddp/test_optima.py \
+	tests/app/config tests/app/commands/test_run.py tests/test_stored_formats.py
 
-.PHONY: run test lint reports benchmark pins install
+.PHONY: run test quick lint reports benchmark pins install
 
 run: $(READY)
 	$(BIN)/headrace ranks=$(JOBS) $(ARGS)
 
 test: $(READY)
 	$(BIN)/pytest -n $(JOBS) --dist worksteal $(ARGS)
+
+# The engine against exact optima, the config, and what earlier releases stored.
+quick: $(READY)
+	$(BIN)/pytest -n $(JOBS) --dist worksteal $(QUICK) $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -15,8 +15,8 @@ import hydra
 import numpy as np
 import pytest
 
-from headrace.app.settings import read_settings
-from headrace.app.task import job_of
+from headrace.app.config.job import job_of
+from headrace.app.config.settings import read_settings
 
 BIN = Path(sys.executable).parent
 QUIET = ["tracking.enabled=false", "tracking.plots=false"]

@@ -3,6 +3,7 @@
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 
 from doc_pages import PROJECT
@@ -26,3 +27,13 @@ def test_the_wheel_has_every_source_file(tmp_path):
     assert {
         name for name in zipfile.ZipFile(wheel).namelist() if ".dist-info" not in name
     } == expected
+
+
+def test_pyproject_lists_every_package():
+    listed = tomllib.loads((PROJECT / "pyproject.toml").read_text())["tool"]["setuptools"]
+    found = {
+        (place + path.relative_to(PROJECT / folder).as_posix()).rpartition("/")[0].replace("/", ".")
+        for folder, place in SOURCES.items()
+        for path in (PROJECT / folder).rglob("__init__.py")
+    }
+    assert found == set(listed["packages"])

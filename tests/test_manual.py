@@ -8,7 +8,7 @@ import yaml
 import headrace as hr
 from command import result, steps, store
 from doc_pages import PROJECT, run_page
-from headrace.app.job import flatten
+from headrace.app.config.job import flatten
 
 PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
 

@@ -12,7 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pandas as pd
 
-from headrace.app.commands import exit_status
+from headrace.app.exit_status import exit_status
 from headrace.experiments.benchmark import cluster, commands, in_process, logging_cost, peers
 from headrace.experiments.benchmark.bench import Bench
 from headrace.reporting.tables import to_markdown

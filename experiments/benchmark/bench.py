@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from headrace.app.job import quoted
+from headrace.app.config.job import quoted
 from headrace.model.errors import require
 
 Row = dict[str, Any]

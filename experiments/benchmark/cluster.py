@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import headrace as hr
-from headrace.app.job import quoted
+from headrace.app.config.job import quoted
 from headrace.experiments.benchmark.bench import Bench, Row
 from headrace.parallel.communicator import Serial
 from headrace.sampling.streams import Stream

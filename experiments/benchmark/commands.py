@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 import headrace as hr
-from headrace.app.job import quoted
+from headrace.app.config.job import quoted
 from headrace.experiments.benchmark.bench import Bench, Row
 
 AUTOREGRESSIVE = "inflow=multiplicative case.discount=0.9906 forward.paths=16"

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from command import SMALL, run_here, settings, store
-from headrace.app.studies import built_in_studies, study_arms
-from headrace.app.sweep import _product
+from headrace.app.sweep.plan import product
+from headrace.app.sweep.studies import built_in_studies, study_arms
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +48,7 @@ def test_the_larger_sizes_have_valid_settings(study, size, monkeypatch, request)
     if study == "validation":
         monkeypatch.chdir(request.getfixturevalue("public_data").parent)
     for arm in study_arms(study, size):
-        overrides = [text for text in _product(arm.overrides)[-1] if "=@" not in text]
+        overrides = [text for text in product(arm.overrides)[-1] if "=@" not in text]
         assert settings(*overrides).algorithm.stopping
 
 

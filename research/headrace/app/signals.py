@@ -13,10 +13,6 @@ ECHO_SECONDS = 1.0
 class Interrupted(BaseException):
     """The job was asked to stop. Not an `Exception`, so that a sweep stops with it."""
 
-    @property
-    def status(self) -> int:
-        return 128 + self.args[0]
-
 
 @contextmanager
 def handling_signals(handler: Callable[[int], None]) -> Iterator[None]:

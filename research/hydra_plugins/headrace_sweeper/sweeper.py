@@ -9,6 +9,6 @@ class HeadraceSweeper(basic_sweeper.BasicSweeper):
     """The basic sweeper, with studies, a parent run in MLflow, restarts and an exit status."""
 
     def sweep(self, arguments: list[str]) -> Any:
-        from headrace.app.sweep import run_sweep
+        from headrace.app.sweep.launch import run_sweep
 
         raise SystemExit(run_sweep(self, self._parse_config() + arguments))

@@ -1,10 +1,10 @@
-"""The figures of result.json, and the summary that ends a run."""
+"""The assessment's figures in result.json, and the summary that ends a run."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
+from headrace.app.job.outputs import Result
 from headrace.assessment.assessor import width_terms
 from headrace.assessment.cic import GapInterval
 from headrace.assessment.effort import Effort
@@ -14,7 +14,6 @@ from headrace.sampling.estimates import Estimate
 from headrace.sddp.training import Training
 from headrace.tracking.simulation_files import QUANTILES, quantile_name
 
-Result = dict[str, Any]
 NEGLIGIBLE_WIDTH = 1e-7
 
 # Each term of the interval's width: what it is, and the key to raise.
@@ -26,25 +25,6 @@ TERMS = {
     "upper_error": ("the sampling error of PGP", "assess.paths"),
     "lower_error": ("the sampling error of LBE", "assess.trees"),
 }
-
-
-def training_result(training: Training) -> Result:
-    last = training.history[-1]
-    return {
-        "sense": "max" if training.tree.maximise else "min",
-        "stages": len(training.tree.stages),
-        "risk_neutral": training.algorithm.risk.is_neutral,
-        "tree_is_exact": training.tree.is_exact,
-        "lower_bound": training.bound,
-        "iterations": last.number,
-        "stop_reason": training.stop_reason,
-        "lp_solves": last.lp_solves,
-        "handovers": last.handovers,
-        "cuts": last.cuts,
-        "train_seconds": last.seconds,
-        "compiled_stages": training.compiled_stages,
-        **{f"fired/{name}": number for name, number in sorted(training.first_fired.items())},
-    }
 
 
 def pgp_result(costs: PolicyCosts, alpha: float, has_first_stages: bool) -> Result:

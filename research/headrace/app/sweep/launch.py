@@ -1,30 +1,24 @@
-"""Plan a sweep, check its jobs, and run them under one parent run."""
+"""Check a sweep's jobs, and run them under one parent run."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
-from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.utils import JobStatus
 
-from headrace.app.commands import FAILURE
-from headrace.app.job import override_key, quoted, resume_hint
-from headrace.app.settings import read_settings
+from headrace.app.config.job import job_of, resume_hint
+from headrace.app.config.settings import read_settings
+from headrace.app.exit_status import FAILURE
 from headrace.app.signals import Interrupted
-from headrace.app.studies import Arm, study_arms
-from headrace.app.task import job_of
+from headrace.app.sweep.plan import Plan, batches_of, make_plan, product
 from headrace.model.errors import HeadraceError, InputError, require
 from headrace.model.files import read_record, write_record
 from headrace.parallel.launch import world
 from headrace.tracking import run_folder as files
 from headrace.tracking.console import complain
-from headrace.tracking.journal import run_identity
 from headrace.tracking.store import tracking_uri, ui_directions
 from headrace.tracking.tracker import Tracker
 from headrace.tracking.upload import SWEEP_TAG
-
-Plan = dict[str, Any]
 
 
 def run_sweep(sweeper: BasicSweeper, arguments: list[str]) -> int:
@@ -36,10 +30,10 @@ def run_sweep(sweeper: BasicSweeper, arguments: list[str]) -> int:
     if config.resume:
         plan = read_record(folder / files.SWEEP, files.SWEEP_FORMAT)
         extra = [argument for argument in arguments if argument not in plan["arguments"]]
-        require(len(_product(extra)) == 1, "resume goes on with a sweep, and cannot widen it")
+        require(len(product(extra)) == 1, "resume goes on with a sweep, and cannot widen it")
     else:
-        plan, extra = _plan(config, arguments), []
-    batches = list(_batches(plan, extra, folder))
+        plan, extra = make_plan(config, arguments), []
+    batches = list(batches_of(plan, extra, folder))
     _check(sweeper, batches[0], plan, folder)
 
     with files.claimed(folder):
@@ -63,76 +57,6 @@ def run_sweep(sweeper: BasicSweeper, arguments: list[str]) -> int:
     if config.tracking.enabled:
         print(ui_directions(tracking_uri()))
     return max(statuses)
-
-
-def _product(arguments: list[str]) -> list[list[str]]:
-    return BasicSweeper.split_arguments(OverridesParser.create().parse_overrides(arguments), None)[
-        0
-    ]
-
-
-def _plan(config: Any, arguments: list[str]) -> Plan:
-    """The jobs, each with its overrides and with the values that set it apart in its arm."""
-    study = config.experiment and str(config.experiment)
-    for key in ("experiment", "size", "resume", "tracking.experiment"):
-        own = [argument for argument in arguments if override_key(argument) == key]
-        require(len(_product(own)) == 1, f"{key} cannot be swept")
-    jobs = []
-    for arm in study_arms(study, str(config.size)) if study else [Arm("", [])]:
-        lines = _product(_for_case(arm.overrides, arguments) + arguments)
-        for line in lines:
-            varying = [
-                override for override in line if not all(override in other for other in lines)
-            ]
-            swept = {override_key(override): override.partition("=")[2] for override in varying}
-            name = " ".join([arm.name, *varying]).strip() or "job"
-            jobs.append({"name": name, "arm": arm.name, "swept": swept, "overrides": line})
-    title = Path(study).stem if study else ""
-    keys = dict.fromkeys(key for job in jobs for key in job["swept"])
-    name = config.tracking.name or (
-        f"{title} ({config.size})" if study else f"sweep {', '.join(keys)}"
-    )
-    return {
-        "parent": run_identity(
-            str(name).strip(), str(config.tracking.experiment or title or "headrace")
-        ),
-        "study": title,
-        "size": str(config.size),
-        "arguments": arguments,
-        "search_path": [
-            s.path for s in config.hydra.runtime.config_sources if s.provider == "command-line"
-        ],
-        "jobs": jobs,
-    }
-
-
-def _for_case(overrides: list[str], arguments: list[str]) -> list[str]:
-    """A study's overrides, less the keys of its own case if the user has chosen another."""
-    if "case" not in map(override_key, arguments):
-        return overrides
-    shared = ("case.stages", "case.discount")
-    return [
-        text for text in overrides if not text.startswith("case.") or override_key(text) in shared
-    ]
-
-
-def _batches(plan: Plan, extra: list[str], folder: Path) -> Iterator[list[list[str]]]:
-    """Jobs that may run side by side. One that needs another's folder starts a new batch."""
-    first_job: dict[str, int] = {}
-    batch: list[list[str]] = []
-    for index, job in enumerate(plan["jobs"]):
-        line = []
-        for override in job["overrides"]:
-            key, _, arm = override.partition("=@")
-            if arm and arm in first_job:
-                override = f"{key}={quoted(folder / str(first_job[arm]))}"
-                if first_job[arm] >= index - len(batch):
-                    yield batch
-                    batch = []
-            line.append(override)
-        first_job.setdefault(job["arm"], index)
-        batch += _product(line + extra)
-    yield batch
 
 
 def _check(sweeper: BasicSweeper, lines: list[list[str]], plan: Plan, folder: Path) -> None:

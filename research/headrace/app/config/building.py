@@ -1,15 +1,23 @@
 """Turn one node of the config into an object, with errors that name the key."""
 
 import inspect
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 from hydra.errors import HydraException
 from hydra.utils import instantiate
 
-from headrace.app.job import Config
+from headrace.app.config.job import Config
 from headrace.model.errors import InputError, require
+
+
+def use_working_folder() -> None:
+    """Let a `_target_` name a module in the folder that the command was started from."""
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))
 
 
 @contextmanager

@@ -6,8 +6,9 @@ from pathlib import Path
 
 import hydra
 
-from headrace.app.commands import exit_status, use_working_folder
-from headrace.app.job import quoted
+from headrace.app.config.building import use_working_folder
+from headrace.app.config.job import job_of, quoted
+from headrace.app.exit_status import exit_status
 from headrace.model.errors import InputError, require
 
 
@@ -22,9 +23,8 @@ def main() -> None:
 
 
 def _export(target: Path, overrides: list[str], config_dir: Path | None) -> None:
-    from headrace.app.cases import load_case
-    from headrace.app.settings import read_settings
-    from headrace.app.task import job_of
+    from headrace.app.config.cases import load_case
+    from headrace.app.config.settings import read_settings
     from headrace.formats.case.writer import write_case
     from headrace.formats.sof.writer import write_sof
 

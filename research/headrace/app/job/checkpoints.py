@@ -53,8 +53,13 @@ def load_checkpoint(folder: Path, fingerprint: str) -> Saved | None:
 
 
 class Checkpoints:
-    def __init__(self, folder: Path, fingerprint: str, seconds: float) -> None:
-        self._folder, self._fingerprint, self._seconds = folder, fingerprint, seconds
+    """`trees` are the LBE trees finished so far. Only rank 0 saves."""
+
+    def __init__(
+        self, folder: Path, fingerprint: str, seconds: float, trees: dict[str, TreeBound]
+    ) -> None:
+        self._folder, self._seconds = folder, seconds
+        self.fingerprint, self.trees = fingerprint, trees
         self._last = time.monotonic()
 
     def save_if_due(self, training: Training) -> None:
@@ -67,11 +72,11 @@ class Checkpoints:
             noise = training.tree.outcomes(at)
             parts = noise.shocks._asdict() | {"probabilities": noise.probabilities}
             arrays |= {f"{name}/{at}": part for name, part in parts.items() if part is not None}
-        header = {"fingerprint": self._fingerprint, "history": records}
+        header = {"fingerprint": self.fingerprint, "history": records}
         write_archive(self._folder / CHECKPOINT, "checkpoint", CHECKPOINT_FORMAT, header, arrays)
         self._last = time.monotonic()
 
-    def save_trees(self, finished: dict[str, TreeBound]) -> None:
-        trees = {key: tree._asdict() for key, tree in finished.items()}
-        record = {"fingerprint": self._fingerprint, "trees": trees}
+    def save_trees(self) -> None:
+        trees = {key: tree._asdict() for key, tree in self.trees.items()}
+        record = {"fingerprint": self.fingerprint, "trees": trees}
         write_record(self._folder / TREES, CHECKPOINT_FORMAT, record)

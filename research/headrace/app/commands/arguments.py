@@ -1,70 +1,20 @@
-"""The `headrace` command."""
+"""What happens to the command line before Hydra reads it."""
 
-import os
-import sys
-from importlib import import_module
 from pathlib import Path
-from typing import Any
 
-import hydra
-from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.plugins import Plugins
-from omegaconf import DictConfig
 
-from headrace.app.commands import FAILURE, exit_status, use_working_folder
-from headrace.app.job import override_key, quoted
-from headrace.app.resume import earlier_overrides
+from headrace.app.config.job import override_key, quoted
+from headrace.app.config.resume import earlier_overrides
 from headrace.model.errors import require
 from headrace.model.files import read_record
-from headrace.parallel.launch import launched_rank, world
 from headrace.tracking import run_folder as files
 
 _MULTIRUN = ("-m", "--multirun")
 _CONFIG_DIR = ("-cd", "--config-dir")
 
 
-@hydra.main("pkg://headrace.conf", "config", version_base="1.3")
-def _hydra_main(config: DictConfig) -> int:
-    from headrace.app.task import run_job
-
-    return run_job(config)
-
-
-def main() -> None:
-    for library in ("OMP", "OPENBLAS", "MKL"):
-        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
-    sys.exit(exit_status(_run, is_speaker=launched_rank() == 0))
-
-
-def _run() -> int:
-    communicator = world()
-    if communicator.rank > 0:
-        from headrace.app.ranks import serve
-
-        return serve(communicator)
-    status = FAILURE
-    try:
-        status = exit_status(_run_hydra)
-    finally:
-        communicator.broadcast(status)
-    return status
-
-
-def _run_hydra() -> None:
-    use_working_folder()
-    # Hydra's scan misses the sweeper in an editable install. It reloads the sweeper's base
-    # class, so the import has to come after it.
-    plugins = Plugins.instance()
-    plugins.register(import_module("hydra_plugins.headrace_sweeper.sweeper").HeadraceSweeper)
-    # Hydra copies its whole store at each look-up, over 100 times for --help. It never changes it.
-    store: Any = ConfigStore.instance()
-    store.__deepcopy__ = lambda memo: store
-    sys.argv[1:] = _with_resumed_arguments(sys.argv[1:])
-    _hydra_main()
-
-
-def _with_resumed_arguments(arguments: list[str]) -> list[str]:
+def with_resumed_arguments(arguments: list[str]) -> list[str]:
     """Add to `resume=FOLDER` what that run or sweep was started with, and aim at its folder."""
     flags, given = _split(arguments)
     resumes = [override for override in given if override_key(override) == "resume"]

@@ -2,26 +2,22 @@
 
 from dataclasses import dataclass
 
-from headrace.app.building import build, naming, require_flag, split
-from headrace.app.job import Config, Job
-from headrace.assessment.effort import Effort, PathSample, check_gap_is_defined
+from headrace.app.config.building import build, naming, require_flag, split
+from headrace.app.config.effort import read_effort
+from headrace.app.config.job import Config, Job
+from headrace.app.config.risk import read_risk
+from headrace.assessment.effort import Effort
 from headrace.model.errors import require, require_between, require_choice, require_count
 from headrace.model.limits import MAX_BRANCHES, MAX_PATHS, check_limit
 from headrace.model.problem import Problem
-from headrace.sampling.branches import BranchSchedule, ExplicitBranches
-from headrace.sampling.points import LatinHypercube, MonteCarlo, Padded, QuasiMonteCarlo, Sampler
+from headrace.sampling.branches import BranchSchedule
+from headrace.sampling.points import Sampler
 from headrace.sampling.streams import Stream
 from headrace.sampling.trees import ScenarioTree, sample_tree
 from headrace.sddp.algorithm import Algorithm
 from headrace.sddp.schedules import Forward, Phases
 from headrace.sddp.stopping import AllOf, AnyOf, IterationLimit, Stopping, StoppingRule
 
-_PATH_SAMPLERS: dict[str, type[Sampler]] = {
-    "mc": MonteCarlo,
-    "lhs": LatinHypercube,
-    "rqmc": QuasiMonteCarlo,
-    "padded": Padded,
-}
 PATH_KEYS = (("case", "path"), ("inflow", "path"), ("horizon", "terminal"))
 
 
@@ -51,15 +47,13 @@ def read_settings(job: Job) -> Settings:
     branches = build("branches", config["branches"], "branches")
     check_limit("branches", branches.branches(1), MAX_BRANCHES)
     algorithm = _algorithm(config)
-    if config["assess"]["method"] == "cic":
-        check_gap_is_defined(algorithm.risk)
     return Settings(
         Stream(config["seed"]),
         build("tree", sampler, "points"),
         tree["sample_finite"],
         branches,
         algorithm,
-        _effort(config),
+        read_effort(config, algorithm.risk),
     )
 
 
@@ -74,11 +68,6 @@ def _check_plain_keys(config: Config) -> None:
     check_limit("simulated paths", config["simulate"]["paths"], MAX_PATHS)
     require_choice(
         "simulate.source", config["simulate"]["source"], ("process", "tree", "history", "none")
-    )
-    require_choice("assess.method", config["assess"]["method"], ("cic", "pgp", "none"))
-    require(
-        config["horizon"]["valued"] is None or config["assess"]["method"] != "none",
-        "horizon.valued needs the policy's cost: use assess=pgp or assess=cic",
     )
 
 
@@ -98,7 +87,7 @@ def _algorithm(config: Config) -> Algorithm:
         watch=tuple(watched.values()),
         forward=_forward(config),
         cuts=build("cuts", cuts, "needs_history", "select"),
-        risk=build("risk", config["risk"], "is_neutral", "weights"),
+        risk=read_risk(config),
         solver=config["solver"],
         dependence=config["dependence"],
     )
@@ -129,29 +118,3 @@ def _forward(config: Config) -> Forward:
     built = build("forward", sampler, "points")
     with naming("forward"):
         return Forward(sampler=built, **common)
-
-
-def _effort(config: Config) -> Effort:
-    node = config["assess"]
-    require_choice("assess.sampler", node["sampler"], list(_PATH_SAMPLERS))
-    if node["target"] is not None:
-        require(node["method"] == "cic", "assess.target is a width of the interval: use assess=cic")
-        require_between("assess.target", node["target"], 0, 1, ends="()")
-        require_between("assess.minutes", node["minutes"], 0)
-    branches = _lbe_branches(node["branches"], config["branches"])
-    with naming("assess"):
-        paths = PathSample(node["paths"], _PATH_SAMPLERS[node["sampler"]](), node["blocks"])
-        return Effort(paths, node["trees"], branches, node["iterations"], node["alpha"])
-
-
-def _lbe_branches(value: int | list[int] | None, schedule: Config) -> BranchSchedule | None:
-    """A list is n'(t) itself; a number is n'(1) in a schedule shaped like the policy's."""
-    if value is None:
-        return None
-    if "n" in schedule and not isinstance(value, list):
-        branches = build("assess.branches", schedule | {"n": value})
-    else:
-        with naming("assess.branches"):
-            branches = ExplicitBranches(value if isinstance(value, list) else [value])
-    check_limit("branches in assess.branches", branches.branches(1), MAX_BRANCHES)
-    return branches

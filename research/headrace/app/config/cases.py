@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from headrace.app.building import build, naming
-from headrace.app.job import Config, Job, override_key
+from headrace.app.config.building import build, naming
+from headrace.app.config.job import Config, Job, override_key
 from headrace.formats.sof.reader import SofCase
 from headrace.hydro.inflows.check import historical_paths, inflow_statistics
 from headrace.hydro.stage_model import build_problem

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
-from headrace.app.job import Config, Job, flatten, override_key
+from headrace.app.config.job import Config, Job, flatten, override_key
 from headrace.model.errors import InputError, require
 from headrace.tracking.run_folder import read_run
 

@@ -8,21 +8,19 @@ import subprocess
 import sys
 import tempfile
 import threading
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 
-from headrace.app.commands import FAILURE, MISTAKE
-from headrace.app.execution import execute
-from headrace.app.job import Job
+from headrace.app.config.job import Job
+from headrace.app.exit_status import SIGNALLED, Failure, exit_status, status_of
 from headrace.app.signals import Interrupted, handling_signals
-from headrace.model.errors import HeadraceError, InputError, require
+from headrace.model.errors import InputError, require
 from headrace.parallel.communicator import Communicator
-from headrace.parallel.garbage import collect_less
 from headrace.parallel.launch import launched_rank, world
-from headrace.tracking.console import complain
 
 
-def dispatch(job: Job) -> int:
+def run_on_ranks(job: Job) -> int:
     """Called where Hydra runs the job; returns its exit status."""
     communicator, ranks = world(), job.config["ranks"]
     if communicator.size == 1 and isinstance(ranks, int) and ranks > 1:
@@ -31,19 +29,25 @@ def dispatch(job: Job) -> int:
         communicator.size == 1 or ranks in (1, communicator.size),
         f"ranks={ranks}, but the launcher started {communicator.size} processes; leave ranks out",
     )
-    return execute(communicator.broadcast(job), communicator)
+    return _run(communicator.broadcast(job), communicator)
 
 
 def serve(communicator: Communicator) -> int:
     """On ranks other than 0, which alone runs Hydra: take part in its jobs until it is done."""
     with handling_signals(lambda number: None):  # rank 0 decides what a signal means
         while isinstance(order := communicator.broadcast(None), Job):
-            try:
-                execute(order, communicator)
-            except Interrupted:
-                continue
+            with suppress(Interrupted):
+                _run(order, communicator)
     assert isinstance(order, int)
     return order
+
+
+def _run(job: Job | None, communicator: Communicator) -> int:
+    # This imports the solvers and pandas, which --help and a mistyped key need not wait for.
+    from headrace.app.job.steps import run_job
+
+    assert job is not None
+    return status_of(lambda: run_job(job, communicator))
 
 
 def _launch(job: Job, ranks: int) -> int:
@@ -69,11 +73,11 @@ def _launch(job: Job, ranks: int) -> int:
             with handling_signals(forward):
                 launcher.wait()
         status = int(answer.read_text()) if answer.exists() else None
-    if received or (status or 0) > 128:
-        raise Interrupted(received[0] if received else (status or 0) - 128)
+    if received or (status or 0) > SIGNALLED:
+        raise Interrupted(received[0] if received else (status or 0) - SIGNALLED)
     if status is None:
-        complain(f"an MPI rank died; mpiexec ended with status {launcher.returncode}")
-    return FAILURE if status is None else status
+        raise Failure(f"an MPI rank died; mpiexec ended with status {launcher.returncode}")
+    return status
 
 
 def _end_with_parent() -> None:
@@ -83,26 +87,17 @@ def _end_with_parent() -> None:
     os.kill(os.getpid(), signal.SIGKILL)
 
 
-def _run_rank(order: Path, answer: Path) -> None:
-    collect_less()
-    if launched_rank() == 0:
-        threading.Thread(target=_end_with_parent, daemon=True).start()
-    try:
-        communicator = world()
-        job = Job(**json.loads(order.read_text())) if communicator.rank == 0 else None
-        job = communicator.broadcast(job)
-        assert job is not None
-        status = execute(job, communicator)
-    except Interrupted as interruption:
-        status = interruption.status
-    except HeadraceError as error:
-        status = MISTAKE
-        if launched_rank() == 0:
-            complain(str(error))
-    # The status goes by file, as launchers greet a nonzero one with a page of their own errors.
-    if launched_rank() == 0:
-        answer.write_text(str(status))
+def _run_rank(order: Path) -> int:
+    communicator = world()
+    job = Job(**json.loads(order.read_text())) if communicator.rank == 0 else None
+    return _run(communicator.broadcast(job), communicator)
 
 
 if __name__ == "__main__":
-    _run_rank(Path(sys.argv[1]), Path(sys.argv[2]))
+    if launched_rank() == 0:
+        threading.Thread(target=_end_with_parent, daemon=True).start()
+    with handling_signals(lambda number: None):
+        status = exit_status(lambda: _run_rank(Path(sys.argv[1])))
+        # The status goes by file, as launchers greet a nonzero one with a page of their own errors.
+        if launched_rank() == 0:
+            Path(sys.argv[2]).write_text(str(status))

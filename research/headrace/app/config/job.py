@@ -6,6 +6,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+
+from headrace.model.errors import InputError
+
 Config = dict[str, Any]
 
 
@@ -39,6 +44,28 @@ class Job:
         here = Path(str(path)).expanduser()
         there = Path(self.started_in) / here
         return there if not here.exists() and there.exists() else here
+
+
+def job_of(config: DictConfig, hydra: Any, folder: Path) -> Job:
+    """`hydra` is the config's hydra node."""
+    try:
+        own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+        plain: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
+    except MissingMandatoryValue as error:
+        raise InputError(f"{error.full_key} must be given, as in {error.full_key}=...") from None
+    except OmegaConfBaseException as error:
+        raise InputError(f"{error.full_key}: {str(error.msg).splitlines()[0]}") from None
+    choices = {
+        group: str(option)
+        for group, option in hydra.runtime.choices.items()
+        if group in plain and group != "watch" and option is not None
+    }
+    overrides = list({override_key(text): text for text in hydra.overrides.task}.values())
+    return Job(plain, choices, overrides, search_path(hydra), str(Path.cwd()), str(folder))
+
+
+def search_path(hydra: Any) -> list[str]:
+    return [one.path for one in hydra.runtime.config_sources if one.provider == "command-line"]
 
 
 def flatten(config: Config, prefix: str = "") -> Config:

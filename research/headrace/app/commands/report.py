@@ -7,8 +7,8 @@ import tempfile
 from importlib import import_module
 from pathlib import Path
 
-from headrace.app.commands import exit_status, mlflow_errors
-from headrace.app.studies import built_in_studies
+from headrace.app.exit_status import exit_status, mlflow_errors
+from headrace.app.sweep.studies import built_in_studies
 from headrace.model.errors import require
 from headrace.tracking.console import complain
 from headrace.tracking.store import open_client, sqlite_file, tracking_uri

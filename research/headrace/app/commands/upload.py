@@ -4,7 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
-from headrace.app.commands import exit_status, mlflow_errors
+from headrace.app.exit_status import exit_status, mlflow_errors
 from headrace.model.errors import require
 from headrace.tracking.journal import JOURNAL_FILE
 from headrace.tracking.store import open_client, tracking_uri, ui_directions

@@ -1,13 +1,11 @@
-"""What all the commands share: a user's mistake is a short message and status 2."""
+"""The one place where an error becomes a message and an exit status."""
 
 import os
 import re
 import signal
-import sys
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 from hydra.errors import HydraException
 from omegaconf.errors import OmegaConfBaseException
@@ -16,39 +14,48 @@ from yaml import YAMLError
 from headrace.app.signals import Interrupted, handling_signals, interrupt_now
 from headrace.model.errors import HeadraceError
 from headrace.parallel.garbage import collect_less
+from headrace.parallel.launch import launched_rank
 from headrace.tracking.console import complain
 from headrace.tracking.store import brief_problem
 
-FAILURE, MISTAKE = 1, 2
+FAILURE, MISTAKE, SIGNALLED = 1, 2, 128
+
+Work = Callable[[], int | None]
 
 
-def use_working_folder() -> None:
-    """Let a `_target_` name a module in the folder that the command was started from."""
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))
+class Failure(Exception):
+    """Work broke off through no mistake of the user's; the message says all there is to say."""
 
 
-def exit_status(command: Callable[[], int | None], is_speaker: bool = True) -> int:
+def exit_status(command: Work) -> int:
+    """The status of a whole process, which a signal may end."""
     # Hydra would print its errors itself and exit with status 1.
     os.environ["HYDRA_FULL_ERROR"] = "1"
     collect_less()
     try:
         with handling_signals(interrupt_now):
-            return command() or 0
+            return status_of(command)
     except SystemExit as ending:
         if ending.code is None or isinstance(ending.code, int):
             return ending.code or 0
         raise
     except Interrupted as interruption:
-        return interruption.status
+        return SIGNALLED + interruption.args[0]
     except KeyboardInterrupt:
-        return 128 + signal.SIGINT
+        return SIGNALLED + signal.SIGINT
+
+
+def status_of(work: Work) -> int:
+    """The status of a command or of one job, whose error is told once, by rank 0."""
+    try:
+        return work() or 0
     except Exception as error:
-        if not _is_mistake(error):
+        if not (isinstance(error, Failure) or _is_mistake(error)):
             raise
-        if is_speaker:
-            complain(str(error) if isinstance(error, HeadraceError) else _shortened(error))
-        return MISTAKE
+        if launched_rank() == 0:
+            is_own = isinstance(error, HeadraceError | Failure)
+            complain(str(error) if is_own else _shortened(error))
+        return FAILURE if isinstance(error, Failure) else MISTAKE
 
 
 @contextmanager
@@ -59,8 +66,8 @@ def mlflow_errors(uri: str) -> Iterator[None]:
     except Exception as error:
         if type(error).__module__.partition(".")[0] not in ("mlflow", "requests", "sqlalchemy"):
             raise
-        complain(f"MLflow could not be reached or refused: {brief_problem(error, uri)}")
-        raise SystemExit(FAILURE) from None
+        problem = brief_problem(error, uri)
+        raise Failure(f"MLflow could not be reached or refused: {problem}") from None
 
 
 def _is_mistake(error: Exception) -> bool:

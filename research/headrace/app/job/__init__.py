@@ -1,0 +1,1 @@
+"""One job: its ranks, its steps, and what it records."""

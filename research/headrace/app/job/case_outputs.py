@@ -1,0 +1,51 @@
+"""What a job says about its case before training, and writes for it at the end."""
+
+from textwrap import indent
+
+from headrace.app.job.context import Context
+from headrace.app.job.outputs import Result
+from headrace.lp.diagnosis import scaling_warning
+from headrace.sddp.policy import Policy
+from headrace.sddp.training import Training
+from headrace.tracking import run_folder as files
+
+
+def describe_case(context: Context, training: Training) -> None:
+    if not (outputs := context.outputs):
+        return
+    tree, ranks = training.tree, context.communicator.size
+    outputs.tracker.tags({"mpi_ranks": ranks})
+    sizes = [len(tree.outcomes(at).probabilities) for at in range(len(tree.stages))]
+    outputs.console.say(
+        f"{context.title}: {len(sizes)} stages, up to {max(sizes):,} branches"
+        f"{' (all outcomes, unsampled)' if tree.is_exact else ''}, "
+        f"{ranks} rank{'s' * (ranks > 1)}, solver {training.algorithm.solver}"
+    )
+    if notes := "\n".join(f"- {note}" for note in context.case.notes):
+        outputs.console.say(notes)
+        # As code, since MLflow shows this as Markdown and notes quote the user's names.
+        outputs.tracker.tags({"mlflow.note.content": indent(notes, "    ")})
+        outputs.text(files.NOTES, notes + "\n")
+    if warning := scaling_warning(tree):
+        outputs.console.warn(warning)
+
+
+def write_case_outputs(context: Context, policy: Policy) -> Result:
+    if not (outputs := context.outputs):
+        return {}
+    sof, hydrology = context.case.sof, context.case.hydrology
+    result: Result = {"synthetic_data": context.case.is_synthetic}
+    if sof and sof.has_validation:
+        outputs.file(files.SOF_RESULTS, lambda path: sof.write_results(policy, path))
+    if not hydrology:
+        return result
+    result["series"] = len(hydrology.system.inflows.series)
+    if len(statistics := hydrology.statistics(context.settings.stream)):
+        outputs.table(files.INFLOW_CHECK, statistics)
+        result["negative_inflow_fraction"] = float(statistics["negative_fraction"].mean())
+        if outputs.wants_plots:
+            from headrace.reporting.run_figures import plot_inflow_check
+
+            name = f"{files.PLOTS}/inflows.png"
+            outputs.file(name, lambda path: plot_inflow_check(path, statistics, context.title))
+    return result

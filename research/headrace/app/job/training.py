@@ -1,0 +1,108 @@
+"""The training step: start or resume, train under observers, and keep the policy."""
+
+from pathlib import Path
+
+import numpy as np
+
+from headrace.app.job.checkpoints import Checkpoints, load_checkpoint
+from headrace.app.job.context import Context
+from headrace.app.job.outputs import Outputs, Result
+from headrace.app.signals import Interrupted
+from headrace.model.fingerprint import fingerprint
+from headrace.sddp.records import Iteration
+from headrace.sddp.training import Observer, Training
+from headrace.tracking import run_folder as files
+
+
+def prepare_training(context: Context) -> tuple[Training, Checkpoints]:
+    """This writes nothing, so a job that it refuses leaves no trace."""
+    job, settings, communicator = context.job, context.settings, context.communicator
+    digest, saved = "", None
+    if communicator.rank == 0:
+        digest = fingerprint(context.case.problem)
+        if job.resume_from:
+            saved = load_checkpoint(Path(job.resume_from), digest)
+    saved = communicator.broadcast(saved)
+    tree = settings.sample_tree(context.case.problem)
+    tree = saved.tree(tree) if saved else tree
+    training = Training(tree, settings.algorithm, settings.stream, communicator)
+    if saved:
+        training.restore(saved.records, saved.arrays)
+    seconds, trees = job.config["checkpoint"]["seconds"], saved.trees if saved else {}
+    return training, Checkpoints(Path(job.folder), digest, seconds, trees)
+
+
+def run_training(context: Context, training: Training, checkpoints: Checkpoints) -> Result:
+    observers: list[Observer] = []
+    if outputs := context.outputs:
+        outputs.tracker.tags({"data_hash": checkpoints.fingerprint})
+        log = _logger(outputs, training)
+        if training.history:
+            outputs.console.say(f"Resuming after iteration {len(training.history):,}")
+        for record in training.history:
+            log(record)
+        limit = context.job.config["stopping"]["max_iterations"]
+        show = _progress(outputs, training, limit)
+        observers = [log, show, lambda _: checkpoints.save_if_due(training)]
+    training.run([*observers, _stopper(context, training, checkpoints)])
+    if outputs:
+        checkpoints.save(training)
+        _write_training(outputs, training, context.title)
+    return _training_result(training)
+
+
+def _logger(outputs: Outputs, training: Training) -> Observer:
+    sense = training.tree.sign, training.algorithm.risk.is_neutral
+    return lambda record: outputs.tracker.iteration(record.number, record.metrics(*sense))
+
+
+def _progress(outputs: Outputs, training: Training, limit: int) -> Observer:
+    def show(record: Iteration) -> None:
+        sign = training.tree.sign
+        detail = f"bound {sign * record.bound:.6g}  forward {sign * record.forward.mean:.6g}"
+        outputs.console.progress("Training", record.number, limit, detail)
+
+    return show
+
+
+def _stopper(context: Context, training: Training, checkpoints: Checkpoints) -> Observer:
+    def stop_if_asked(record: Iteration) -> None:
+        # All ranks must break off after the same iteration, whichever of them got the signal.
+        signal = np.array([float(context.stop.number)])
+        context.communicator.maximum(signal)
+        if signal[0]:
+            if context.outputs:
+                checkpoints.save(training)
+            raise Interrupted(int(signal[0]))
+
+    return stop_if_asked
+
+
+def _write_training(outputs: Outputs, training: Training, title: str) -> None:
+    table = training.iterations
+    outputs.text(files.ITERATIONS, table.to_csv(index=False))
+    outputs.file(files.POLICY, training.policy.save)
+    if outputs.wants_plots:
+        from headrace.reporting.run_figures import plot_convergence
+
+        name = f"{files.PLOTS}/convergence.png"
+        outputs.file(name, lambda path: plot_convergence(path, table, title))
+
+
+def _training_result(training: Training) -> Result:
+    last = training.history[-1]
+    return {
+        "sense": "max" if training.tree.maximise else "min",
+        "stages": len(training.tree.stages),
+        "risk_neutral": training.algorithm.risk.is_neutral,
+        "tree_is_exact": training.tree.is_exact,
+        "lower_bound": training.bound,
+        "iterations": last.number,
+        "stop_reason": training.stop_reason,
+        "lp_solves": last.lp_solves,
+        "handovers": last.handovers,
+        "cuts": last.cuts,
+        "train_seconds": last.seconds,
+        "compiled_stages": training.compiled_stages,
+        **{f"fired/{name}": number for name, number in sorted(training.first_fired.items())},
+    }
