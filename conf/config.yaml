@@ -32,6 +32,7 @@ forward:
   backward_paths: null # null: all forward paths
   blocks: null # for lhs, rqmc and padded; null: as many as fit, up to 5
   window: 100 # iterations behind the interval, when one has a single path or block
+  weighted: false # under risk aversion, draw branches with the risk measure's weights
 stopping:
   max_iterations: 1000
 watch: {}

@@ -67,3 +67,8 @@ def test_rules_combine_by_name():
         hr.BoundStalling(),
     )
     assert cap == hr.IterationLimit(1000) and len(chosen.algorithm.watch) == 3
+
+
+def test_forward_paths_can_follow_the_risk_measure():
+    assert settings("forward.weighted=true", "risk=avar", "assess=pgp").algorithm.forward.weighted
+    assert not settings().algorithm.forward.weighted

@@ -112,7 +112,9 @@ def _stopping(node: Config, watched: dict[str, StoppingRule]) -> Stopping:
 
 
 def _forward(config: Config) -> Forward:
-    common, sampler = split(config["forward"], "paths", "backward_paths", "blocks", "window")
+    keys = "paths", "backward_paths", "blocks", "window", "weighted"
+    common, sampler = split(config["forward"], *keys)
+    require_flag("forward.weighted", common["weighted"])
     if config["schedule"]:
         common["paths"] = build("schedule", config["schedule"], "at")
     built = build("forward", sampler, "points")
