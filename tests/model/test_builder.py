@@ -84,8 +84,9 @@ def test_states_appear_change_order_and_vanish():
     second.constraint("b", b.outgoing == b.incoming + 1)
     first.state("unused")
     first.state("a", lower=3)
-    assert hr.solve_extensive_form(model.build()) == pytest.approx(806)
-    assert trained(model).bound == pytest.approx(806)
+    with pytest.warns(UserWarning, match="the state 'unused', but nothing in stage 2"):
+        assert hr.solve_extensive_form(model.build()) == pytest.approx(806)
+        assert trained(model).bound == pytest.approx(806)
 
 
 @pytest.mark.parametrize(("sense", "sign"), [("min", -1), ("max", 1)])
@@ -172,6 +173,36 @@ def test_a_state_may_not_skip_a_stage():
         stage.state(name, initial=1)
     with pytest.raises(InputError, match="stage 3 reads the state 'volume', but stage 2"):
         model.build()
+
+
+@pytest.mark.parametrize(
+    ("state", "series", "side", "message"),
+    [
+        ("v{}", "rain", "incoming", r"'v1', but nothing in stage 2 .* 'v2' starts .* 1 more stage"),
+        ("v", "rain", "outgoing", "nothing receives the value of the state 'v'"),
+        ("v", "rain{}", "incoming", "'rain2' starts from its initial values .* 'rain1' ends"),
+    ],
+)
+def test_a_value_that_is_handed_on_in_vain_is_named_once(state, series, side, message):
+    model = hr.Model(3)
+    for stage in model.stages:
+        volume = stage.state(state.format(stage.number), initial=1)
+        rain = hr.Autoregressive([0.5], hr.Discrete([0, 1]), initial=[1])
+        inflow = stage.random(series.format(stage.number), rain)
+        stage.constraint("water", 2 * volume.outgoing <= getattr(volume, side) + inflow)
+    with pytest.warns(UserWarning, match=message) as caught:
+        model.build()
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_state_may_end_and_another_begin_without_a_warning():
+    model = hr.Model(3)
+    first, second, third = model.stages
+    first.state("seed", lower=2)
+    second.constraint("growth", second.state("crop").outgoing == 3 * second.incoming("seed"))
+    third.objective(third.incoming("crop"))
+    assert hr.solve_extensive_form(model.build()) == pytest.approx(6)
 
 
 def test_too_many_stages_are_refused_at_once():

@@ -11,6 +11,7 @@ from scipy import sparse
 from headrace.model.arrays import Floats, Integers
 from headrace.model.errors import InputError, require
 from headrace.model.expressions import ONE, Terms, incoming_factor
+from headrace.model.handover import check_handover
 from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.model.problem import EQUAL, Outputs, Problem, RandomEntries, Stage
 from headrace.model.process import Process, Step
@@ -82,7 +83,9 @@ def assemble(
     drafts: Sequence[Draft], process: Process, maximise: bool, future_bound: float | None
 ) -> Problem:
     sign = -1.0 if maximise else 1.0
-    _check_states(drafts)
+    for draft in drafts:
+        require(draft.columns or draft.objective is not None, f"stage {draft.number} is empty")
+    check_handover(drafts)
     drafts = [_with_objective_offset(draft) for draft in drafts]
     initial = drafts[0].initial
     received = [list(initial), *(draft.states for draft in drafts[:-1])]
@@ -109,21 +112,6 @@ def unused_name(name: str, taken: Container[str]) -> str:
         count += 1
         candidate = f"{name}_{count}"
     return candidate
-
-
-def _check_states(drafts: Sequence[Draft]) -> None:
-    """Refuse a state that skips a stage, as it would silently start afresh."""
-    last_seen: dict[str, int] = {}
-    for draft in drafts:
-        require(draft.columns or draft.objective is not None, f"stage {draft.number} is empty")
-        for name in draft.incoming:
-            last = last_seen.get(name, draft.number - 1)
-            require(
-                last == draft.number - 1,
-                f"stage {draft.number} reads the state {name!r}, "
-                f"but stage {last + 1} does not hand it on",
-            )
-        last_seen |= dict.fromkeys(draft.states, draft.number)
 
 
 def _with_objective_offset(draft: Draft) -> Draft:

@@ -1,4 +1,4 @@
-"""Matching the names that people type."""
+"""Matching and showing the names that people type."""
 
 import difflib
 import re
@@ -26,15 +26,26 @@ def closest(name: str, choices: Iterable[str], cutoff: float = 0.7) -> str | Non
     return by_key[matches[0]] if matches else None
 
 
+def listed(names: Sequence[str], most: int = _SHOWN_CHOICES) -> str:
+    """The first few `names`, and the number of the rest."""
+    more = f" and {len(names) - most:,} more" * (len(names) > most)
+    return ", ".join(shortened(name, 80) for name in names[:most]) + more
+
+
+def shortened(name: str, width: int = 32) -> str:
+    """`name` in at most `width` characters. Both ends stay, as long names often differ last."""
+    if len(name) <= width:
+        return name
+    tail = (width - 1) // 3
+    return f"{name[: width - 1 - tail]}…{name[len(name) - tail :]}"
+
+
 def unknown(what: str, name: str, choices: Iterable[str]) -> str:
     """The message for a name that is not among `choices`."""
     choices = list(dict.fromkeys(choices))
-    listed = ", ".join(choices[:_SHOWN_CHOICES]) or "none"
-    if len(choices) > _SHOWN_CHOICES:
-        listed += f" and {len(choices) - _SHOWN_CHOICES} more"
     guess = closest(name, choices)
     hint = f"did you mean {guess!r}? The" if guess else "the"
-    return f"unknown {what} {name[:80]!r}; {hint} choices are {listed}"
+    return f"unknown {what} {name[:80]!r}; {hint} choices are {listed(choices) or 'none'}"
 
 
 def position(place: str, what: str, name: str, choices: Sequence[str]) -> int:
