@@ -3,7 +3,7 @@
 import pandas as pd
 
 from headrace.reporting.page import Page
-from headrace.reporting.studies.common import extra_cost, paired_rows
+from headrace.reporting.studies.common import error_level, extra_cost, paired_rows
 from headrace.reporting.sweeps import Run, Sweep
 
 TITLE = "Case study: instances A to E"
@@ -61,9 +61,8 @@ def decisions(page: Page, sweep: Sweep) -> None:
 def costs(page: Page, sweep: Sweep) -> None:
     runs = {run.arm: run for run in sweep.runs}
     page.table("paired_tests", "The first instance's cost less the second's.", paired_rows(runs))
-    with page.figure("costs", "Each instance's cost on the true process, with its 95% error.") as (
-        axes,
-    ):
+    bars = f"its {error_level(sweep.runs, 2)} interval"
+    with page.figure("costs", f"Each instance's cost on the true process, with {bars}.") as (axes,):
         means, errors = ([run[key] for run in sweep.runs] for key in ("upper_mean", "upper_error"))
         axes.bar(list(runs), means, 0.6, yerr=errors, capsize=4)
         axes.set(xlabel="instance", ylabel="policy cost")

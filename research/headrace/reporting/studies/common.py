@@ -29,6 +29,11 @@ def change(value: float, base: float) -> float:
     return 100 * relative(value - base, base)
 
 
+def error_level(runs: Iterable[Run], sides: int) -> str:
+    """The level of the runs' errors, which are one-sided: drawn on both sides they hold less."""
+    return f"{100 * (1 - sides * max(float(run['assess.alpha']) for run in runs)):.4g}%"
+
+
 def paired_rows(runs: Mapping[str, Run], column: str = "cost") -> list[Row]:
     pairs = compare({name: run.costs(column) for name, run in runs.items()})
     pairs.columns = ["First", "Second", "Difference", "± (90%)", "p-value"]

@@ -1,7 +1,7 @@
 """The ONS report's table 9 and sections 6 and 7."""
 
 from headrace.reporting.page import Page
-from headrace.reporting.studies.common import change, extra_cost, extra_cost_cells
+from headrace.reporting.studies.common import change, error_level, extra_cost, extra_cost_cells
 from headrace.reporting.sweeps import Sweep
 
 TITLE = "The horizon, and the tree against the true process"
@@ -21,8 +21,9 @@ def lengths(page: Page, sweep: Sweep) -> None:
         for run in runs
     ]
     caption = f"The policy's cost over the first {valued} stages, by the length of its horizon."
-    page.table("lengths", f"{caption} Extra cost is against the longest.", rows)
-    with page.figure("lengths", caption) as (axes,):
+    errors = f"Errors are one-sided, at {error_level(runs, 1)}."
+    page.table("lengths", f"{caption} {errors} Extra cost is against the longest.", rows)
+    with page.figure("lengths", f"{caption} Bars are {error_level(runs, 2)} intervals.") as (axes,):
         axes.errorbar(
             *([row[key] for row in rows] for key in ("Stages", "Cost", "Error")),
             fmt="o-",
@@ -77,8 +78,9 @@ def tree_and_truth(page: Page, sweep: Sweep) -> None:
         | {"On the true process": run["upper_mean"], "Error": run["upper_error"]}
         for run in runs
     ]
-    caption = "The policy's cost on its own tree and on the true process, with 95% errors."
-    page.table("tree_and_truth", caption, rows)
+    caption = "The policy's cost on its own tree and on the true process, with"
+    page.table("tree_and_truth", f"{caption} one-sided {error_level(runs, 1)} errors.", rows)
+    caption += f" {error_level(runs, 2)} intervals."
     with page.figure("tree_and_truth", caption) as (axes,):
         steps = [run["iterations"] for run in runs]
         for mean, error in (("On the tree", "Its error"), ("On the true process", "Error")):

@@ -3,6 +3,7 @@
 from headrace.reporting.page import Page
 from headrace.reporting.studies.common import (
     change,
+    error_level,
     interval_cells,
     paired_rows,
     plot_interval_parts,
@@ -22,7 +23,8 @@ def policies(page: Page, sweep: Sweep) -> None:
         | {"Error, %": 100 * relative(run["upper_error"], run["upper_mean"])}
         for size, run in runs.items()
     ]
-    page.table("upper_bounds", "Each policy's cost on the true process, with its 95% error.", rows)
+    error = f"its one-sided {error_level(sweep.runs, 1)} error"
+    page.table("upper_bounds", f"Each policy's cost on the true process, with {error}.", rows)
     pairs = paired_rows(runs)
     page.table("paired_tests", "The cost with the first n(1) less that with the second.", pairs)
     better = sum(pair["Difference"] > pair["± (90%)"] for pair in pairs)
@@ -47,14 +49,16 @@ def lower_bounds(page: Page, sweep: Sweep) -> None:
         | {"Error, %": 100 * relative(run["lower_error"], run["upper_mean"])}
         for run in runs
     ]
-    page.table("lower_bounds", "LBE's estimate, with its 95% error.", rows)
+    error = f"its one-sided {error_level(runs, 1)} error"
+    page.table("lower_bounds", f"LBE's estimate, with {error}.", rows)
     page.finding(
         f"LBE's error goes from {rows[0]['Error, %']:.1f}% to {rows[-1]['Error, %']:.1f}% "
         "as its trees grow.",
         "there it falls from 12.5% to 1.7%.",
         rows[-1]["Error"] < rows[0]["Error"],
     )
-    caption = "Policy cost and lower bound with their errors, and each LBE tree's bound."
+    bars = f"their {error_level(runs, 2)} intervals"
+    caption = f"Policy cost and lower bound with {bars}, and each LBE tree's bound."
     with page.figure("bounds", caption, 3) as (upper, lower, trees):
         for axes, side, key in ((upper, "upper", "branches.n"), (lower, "lower", "lbe_branches")):
             means, errors = ([run[f"{side}_{part}"] for run in runs] for part in ("mean", "error"))
