@@ -24,6 +24,21 @@ class Estimate:
         deviation = float(means.std(ddof=1)) if len(means) > 1 else math.nan
         return cls(float(means.mean()), deviation, len(means))
 
+    @classmethod
+    def of_series(cls, values: Floats, span: float) -> "Estimate":
+        """For a series whose values depend on each other if they are less than `span` apart.
+
+        Its projections on cosines that are slow against `span` are nearly independent and vary
+        as its mean does, so each is one degree of freedom. Too short a series has no error.
+        """
+        count = len(values)
+        waves = min(int(count / (2 * span)), count - 1)
+        if not waves:
+            return cls(float(values.mean()), math.nan, 1)
+        projections = scipy.fft.dct(values, norm="ortho")[1 : 1 + waves]
+        variance = np.mean(projections**2) / count
+        return cls(float(values.mean()), math.sqrt(variance * (waves + 1)), waves + 1)
+
     @property
     def standard_error(self) -> float:
         return self.deviation / math.sqrt(self.samples)
