@@ -16,7 +16,9 @@ from .hydro.inflows.lognormal import LognormalInflows as LognormalInflows
 from .hydro.inflows.model import InflowModel as InflowModel
 from .hydro.inflows.multiplicative import MultiplicativeInflows as MultiplicativeInflows
 from .hydro.inflows.par import PeriodicAutoregressiveInflows as PeriodicAutoregressiveInflows
+from .hydro.plausibility import plausibility_warnings as plausibility_warnings
 from .hydro.stage_model import build_problem as build_problem
+from .hydro.summary import summarise_case as summarise_case
 from .hydro.system import PowerSystem as PowerSystem
 from .hydro.what_if import WhatIf as WhatIf
 from .model.builder import Model as Model

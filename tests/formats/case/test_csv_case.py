@@ -55,6 +55,7 @@ def test_all_faults_are_listed_at_once(tmp_path):
     assert "column month: missing month 5 of 2003" in str(error.value)
 
 
+@pytest.mark.filterwarnings("ignore::headrace.hydro.plausibility.ImplausibleCase")
 @pytest.mark.parametrize("table", [*TABLES, "inflows"])
 def test_no_damage_to_a_table_gives_a_traceback(tmp_path, table):
     folder = write_small_case(tmp_path)

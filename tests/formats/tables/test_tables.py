@@ -10,18 +10,20 @@ import pytest
 from openpyxl import Workbook
 
 from headrace.formats.case.reader import read_case
-from headrace.formats.tables import files as sheets
 from headrace.formats.tables.columns import Column, Spec
 from headrace.formats.tables.folder import Tables
+from headrace.formats.tables.units import PERCENT, Quantity, spellings
 from headrace.hydro.inflows.historical import HistoricalInflows
 from headrace.hydro.stage_model import build_problem
 from headrace.model.errors import InputError, LimitError
+from headrace.model.limits import MAX_FILE_BYTES, MAX_UNPACKED_BYTES
 from hydro_cases import problem_numbers, write_small_case
 
 NUMBER = re.compile(r"[\d.]+")
 MESES = "Janeiro fev. MARÇO abr maio jun Julho ago set out Novembro dez"
 MONTHS = "Jan february MAR April May Jun July Aug Sept Oct Nov December"
-VALUES = Spec("values", (Column("name", "text"), Column("value")), ("name",))
+MONEY = Quantity("in money", PERCENT | spellings(1, "R$"))
+VALUES = Spec("values", (Column("name", "text"), Column("value", unit=MONEY)), ("name",))
 
 
 def numbers(path):
@@ -129,7 +131,7 @@ def read_values(folder, content=None):
         ("name;value\na;1.234\nb;0,5", [1234, 0.5]),
         ("name;value\na;1.234\nb;0.5", [1.234, 0.5]),
         ("name;value\na;1.234\nb;1.234.567", [1234, 1234567]),
-        ("sep=;\nNome;Value (R$)\na;R$ 2,5\nb;5%\nc;(3)\nd;1,5E+3", [2.5, 0.05, -3, 1500]),
+        ("sep=;\nName;Value (R$)\na;R$ 2,5\nb;5%\nc;(3)\nd;1,5E+3", [2.5, 0.05, -3, 1500]),
         (",name,value,Remarks\n0,b,2,checked\n1,a,1", [1, 2]),
     ],
 )
@@ -175,7 +177,7 @@ def test_a_damaged_workbook_is_named(tmp_path):
 
 def test_a_huge_file_is_refused_unread(tmp_path):
     with (tmp_path / "values.csv").open("wb") as file:
-        file.truncate(sheets.MAX_FILE_BYTES + 1)
+        file.truncate(MAX_FILE_BYTES + 1)
     with pytest.raises(LimitError, match=r"bytes in values\.csv"):
         read_values(tmp_path)
 
@@ -183,6 +185,6 @@ def test_a_huge_file_is_refused_unread(tmp_path):
 def test_a_workbook_that_unpacks_too_far_is_refused(tmp_path):
     with zipfile.ZipFile(tmp_path / "case.xlsx", "w") as archive:
         archive.writestr("xl/workbook.xml", "")
-        archive.filelist[0].file_size = sheets.MAX_UNPACKED_BYTES + 1
+        archive.filelist[0].file_size = MAX_UNPACKED_BYTES + 1
     with pytest.raises(LimitError, match="unpacked bytes"):
         read_values(tmp_path)

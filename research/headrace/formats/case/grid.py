@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from headrace.formats.case import specs
+from headrace.formats.case.case_tables import read_by_name
 from headrace.formats.case.schedules import Schedule, rows_by_stage
 from headrace.formats.tables.columns import Table
 from headrace.formats.tables.folder import Tables
@@ -23,7 +24,7 @@ def read_load(
 ) -> Load:
     """Demand by load level in the real `regions`."""
     levels, durations, multipliers = _read_levels(tables, calendar, regions)
-    other = tables.read(specs.OTHER_GENERATION)
+    other = read_by_name(tables, specs.OTHER_GENERATION, regions)
     return Load(
         levels,
         durations,
@@ -35,7 +36,7 @@ def read_load(
 def _read_levels(
     tables: Tables, calendar: Calendar, regions: Sequence[str]
 ) -> tuple[tuple[str, ...], Floats, Floats | float]:
-    table = tables.read(specs.LOAD_LEVELS)
+    table = read_by_name(tables, specs.LOAD_LEVELS, regions)
     if table is None or not (levels := distinct(table["level"])):
         return ("all",), np.ones((calendar.stages, 1)), 1.0
     positions = table.positions("level", levels, "load level")

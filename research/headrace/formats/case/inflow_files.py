@@ -9,9 +9,11 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
-from headrace.formats.case.specs import MONTH, STAGE
+from headrace.formats.case.case_tables import CaseTables
+from headrace.formats.case.specs import MONTH, STAGE, share
+from headrace.formats.case.units import SERIES
 from headrace.formats.tables.columns import Column, Spec, Table
-from headrace.formats.tables.folder import Tables
+from headrace.formats.tables.units import PLAIN, SHARE, Quantity
 from headrace.hydro.inflows.model import MAX_ORDER, Equation, companion_process
 from headrace.hydro.inflows.noise import energy_weights, normal_noise, principal_factor
 from headrace.hydro.system import Calendar, PowerSystem
@@ -22,22 +24,27 @@ from headrace.model.process import ContinuousNoise, FiniteNoise, Process, Shocks
 Part = TypeVar("Part")
 
 
-def _spec(name: str, keys: tuple[Column, ...], *values: Column, wide: bool = True) -> Spec:
+def _spec(name: str, keys: tuple[Column, ...], *values: Column, unit: Quantity | None) -> Spec:
+    """With a `unit`, the table has a column per series."""
     keys = (STAGE, MONTH, *keys)
-    others = Column("value") if wide else None
+    others = None if unit is None else Column("value", unit=unit)
     return Spec(name, (*keys, *values), tuple(key.name for key in keys), others, required=False)
 
 
 _SERIES = Column("series", "text")
 _LAG = Column("lag", "integer", 1, minimum=1, maximum=MAX_ORDER)
-INTERCEPTS = _spec("intercepts", ())
+INTERCEPTS = _spec("intercepts", (), unit=SERIES)
 COEFFICIENTS = _spec(
-    "coefficients", (_SERIES, Column("source", "text", ""), _LAG), Column("coefficient"), wide=False
+    "coefficients",
+    (_SERIES, Column("source", "text", ""), _LAG),
+    Column("coefficient", unit=SHARE),
+    unit=None,
 )
-NOISE = _spec(
-    "noise", (Column("outcome", "text"),), Column("probability", default=nan, minimum=0, maximum=1)
-)
-COVARIANCE = _spec("covariance", (_SERIES,))
+NOISE = {
+    kind: _spec("noise", (Column("outcome", "text"),), share("probability", nan), unit=unit)
+    for kind, unit in (("additive", SERIES), ("multiplicative", SHARE))
+}
+COVARIANCE = _spec("covariance", (_SERIES,), unit=PLAIN)
 
 
 @dataclass(frozen=True)
@@ -64,12 +71,15 @@ class FileInflows:
 
     def fit(self, system: PowerSystem) -> Process:
         system.inflows.record(self.years)  # refuses bad years even if no mean is needed
-        tables, calendar, series = Tables(self.path), system.calendar, system.inflows.series
+        tables, calendar, series = CaseTables(self.path), system.calendar, system.inflows.series
+        tables.calendar = calendar
         if ("noise" in tables) == ("covariance" in tables):
             tables.faults.add("give exactly one of the tables noise and covariance")
         intercepts = _by_stage(tables.read(INTERCEPTS), calendar, partial(_intercept, series))
         lags = _by_stage(tables.read(COEFFICIENTS), calendar, partial(_lags, series))
-        listed = _by_stage(tables.read(NOISE), calendar, partial(self._outcomes, series))
+        listed = _by_stage(
+            tables.read(NOISE[self.noise]), calendar, partial(self._outcomes, series)
+        )
         normal = _by_stage(tables.read(COVARIANCE), calendar, partial(self._normal, system))
         tables.unread_notes()
         tables.faults.raise_if_any()

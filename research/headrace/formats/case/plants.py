@@ -6,8 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from headrace.formats.case.schedules import Schedule
-from headrace.formats.case.specs import INFLOWS, RECENT_INFLOWS, changes_spec
-from headrace.formats.case.water import read_history, read_recent_inflows
+from headrace.formats.case.specs import amount, changes_spec, share
+from headrace.formats.case.units import (
+    AREA,
+    EVAPORATION,
+    FLOW,
+    HEAD,
+    MONTHS,
+    POWER,
+    PRODUCTIVITY,
+    VOLUME,
+)
+from headrace.formats.case.water import read_history, read_inflow_tables, read_recent_inflows
 from headrace.formats.tables.columns import Column, Spec, Table
 from headrace.formats.tables.folder import Tables
 from headrace.hydro.plants.aggregation import Flows
@@ -24,25 +34,17 @@ from headrace.hydro.system import Calendar
 from headrace.model.limits import MAX_SERIES, check_limit
 
 
-def _amount(name: str, default: float = 0.0) -> Column:
-    return Column(name, default=default, minimum=0)
-
-
-def _share(name: str, default: float = 0.0) -> Column:
-    return Column(name, default=default, minimum=0, maximum=1)
-
-
 def _head(name: str, default: float | None = np.nan) -> Column:
-    return Column(name, default=default, minimum=0, maximum=10_000)
+    return Column(name, default=default, minimum=0, maximum=10_000, unit=HEAD)
 
 
 # The columns of `plants` that `plant_changes` can change.
 _CHANGING = (
-    _share("min_fraction"),
-    _share("max_fraction", 1.0),
-    Column("evaporation", default=0.0),
-    _amount("min_outflow"),
-    Column("diversion", default=0.0),
+    share("min_fraction", 0.0),
+    share("max_fraction", 1.0),
+    Column("evaporation", default=0.0, unit=EVAPORATION),
+    amount("min_outflow", FLOW, 0.0),
+    Column("diversion", default=0.0, unit=FLOW),
 )
 PLANTS = Spec(
     "plants",
@@ -53,16 +55,20 @@ PLANTS = Spec(
         Column("downstream", "text", default="", gaps=True),
         Column("gauge", "text", default=""),
         # Physics allows 0.00981. The limit catches a productivity that has the head in it.
-        Column("productivity", minimum=0, maximum=0.02),
+        Column("productivity", minimum=0, maximum=0.02, unit=PRODUCTIVITY),
         _head("head", None),
         *map(_head, ("min_head", "medium_head", "max_head")),
-        *map(_amount, ("capacity", "min_volume", "max_volume", "min_area", "max_area")),
-        *(_amount(name, np.nan) for name in ("medium_area", "initial_inflow")),
-        *map(_share, ("initial_fraction", "forced_outage", "planned_outage", "filling_done")),
+        amount("capacity", POWER, 0.0),
+        *(amount(name, VOLUME, 0.0) for name in ("min_volume", "max_volume")),
+        *(amount(name, AREA, 0.0) for name in ("min_area", "max_area")),
+        amount("medium_area", AREA, np.nan),
+        amount("initial_inflow", FLOW, np.nan),
+        *(share(name, 0.0) for name in ("initial_fraction", "filling_done")),
+        *(share(name, 0.0) for name in ("forced_outage", "planned_outage")),
         Column("turbine_exponent", default=1.5, minimum=0, maximum=10),
         Column("base_units", "integer", default=1, minimum=0),
         Column("filling_stage", "integer", default=np.nan),
-        Column("filling_months", "integer", default=np.nan, minimum=0),
+        Column("filling_months", "integer", default=np.nan, minimum=0, unit=MONTHS),
         *_CHANGING,
     ),
     key=("name",),
@@ -72,7 +78,7 @@ MACHINES = Spec(
     (
         Column("plant", "text"),
         Column("units", "integer", default=1, minimum=0),
-        Column("power", minimum=0),
+        amount("power", POWER),
         _head("nominal_head"),
         Column("first_stage", "integer", default=1),
     ),
@@ -89,7 +95,8 @@ def read_plants(
     `regions` are those with demand. Faults go to `tables.faults`, and then the result is None.
     """
     table, changes = tables.read(PLANTS), tables.read(CHANGES)
-    history, recent = tables.read(INFLOWS), tables.read(RECENT_INFLOWS)
+    used = () if table is None else (*table["gauge"], *table["name"])
+    history, recent = read_inflow_tables(tables, FLOW, used)
     if table is None:
         return None
     check_limit("hydro plants", len(table), MAX_SERIES)
@@ -97,7 +104,7 @@ def read_plants(
         table.fault(None, None, "there is no plant")
         return None
     # Without a history there is nothing to check the gauges against.
-    gauges = (*table["gauge"], *table["name"]) if history is None else history.other_names
+    gauges = used if history is None else history.other_names
     table = _resolve_names(table, regions, gauges)
     _check_plants(table)
     faults_before = len(tables.faults)

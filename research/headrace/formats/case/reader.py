@@ -1,25 +1,31 @@
 """Read a power system from a folder of CSV tables, or from the sheets of one workbook."""
 
+import warnings
 from dataclasses import replace
 from os import PathLike
 
 import numpy as np
 
 from headrace.formats.case import specs
+from headrace.formats.case.case_tables import CaseTables, with_stages
 from headrace.formats.case.grid import (
-    distinct,
     read_deficits,
     read_exchanges,
     read_load,
     read_thermals,
 )
-from headrace.formats.case.plants import PLANTS, read_plants
+from headrace.formats.case.plants import read_plants
+from headrace.formats.case.regions import read_demand
+from headrace.formats.case.settings import read_calendar
+from headrace.formats.case.units import HOURLY, PRICED_ENERGY
 from headrace.formats.case.water import read_water
-from headrace.formats.tables.folder import Tables
 from headrace.hydro.plants.aggregation import Grid, aggregate
-from headrace.hydro.system import Calendar, Load, PowerSystem
+from headrace.hydro.plausibility import ImplausibleCase, plausibility_warnings
+from headrace.hydro.system import Load, PowerSystem
+from headrace.model.errors import require
+from headrace.model.names import listed
 
-DEFAULT_STAGES = 24
+_ALWAYS_NEEDED = ("demand", "thermals", "exchanges", "deficit", "inflows")
 
 
 def read_case(
@@ -28,16 +34,20 @@ def read_case(
     """The system in the tables at `path`, as docs/cases.md describes them.
 
     `stages` and `discount`, the factor per stage, default to the case's settings, or else to
-    24 and 1. One `InputError` lists every fault found.
+    24 and 1. One `InputError` lists every fault found, and numbers that can hardly be meant
+    get a warning.
     """
-    tables = Tables(path)
-    calendar = _read_calendar(tables, stages, discount)
-    demand = tables.read(specs.DEMAND)
-    regions = () if demand is None else demand.other_names
-    if not regions:
-        if demand is not None:
-            demand.fault(None, None, "there is no column for a region")
-        regions = _regions_without_demand(tables)
+    system = _read_system(_open_case(path), stages, discount)
+    for message in plausibility_warnings(system):
+        warnings.warn(message, ImplausibleCase, stacklevel=2)
+    return system
+
+
+def _read_system(tables: CaseTables, stages: int | None, discount: float | None) -> PowerSystem:
+    demand, regions = read_demand(tables)
+    calendar = tables.calendar = read_calendar(tables, demand, stages, discount)
+    if demand is not None:
+        demand = with_stages(demand, specs.DEMAND, calendar)
     load = read_load(tables, demand, calendar, regions)
     thermals = read_thermals(tables, calendar, regions)
     exchanges, virtual = read_exchanges(tables, calendar, regions, load.levels)
@@ -48,7 +58,11 @@ def read_case(
     plants = read_plants(tables, calendar, regions) if by_plant else None
     water = None if by_plant else read_water(tables, calendar, regions)
     written = tables.read(specs.NOTES)
-    notes = (*(() if written is None else written["note"]), *tables.unread_notes())
+    notes = (
+        *(() if written is None else written["note"]),
+        *_price_notes(tables),
+        *tables.unread_notes(),
+    )
     tables.faults.raise_if_any()
 
     assert thermals and exchanges and deficits
@@ -72,31 +86,24 @@ def read_case(
     )
 
 
-def _read_calendar(tables: Tables, stages: int | None, discount: float | None) -> Calendar:
-    settings: dict[str, float] = {}
-    if (table := tables.read(specs.SETTINGS)) is not None and len(table):
-        settings = {name: float(table[name][0]) for name in table.columns}
-        settings = {name: value for name, value in settings.items() if not np.isnan(value)}
-        if len(table) > 1:
-            table.fault(1, None, "settings has one row of values")
-        if {"discount", "annual_rate"} <= settings.keys():
-            table.fault(0, "annual_rate", "give either this or discount, not both")
-    own_discount = settings.get("discount", (1 + settings.get("annual_rate", 0)) ** (-1 / 12))
-    return Calendar(
-        stages=int(settings.get("stages", DEFAULT_STAGES)) if stages is None else stages,
-        start_month=int(settings.get("start_month", 1)),
-        start_year=int(settings["start_year"]) if "start_year" in settings else None,
-        discount=own_discount if discount is None else discount,
+def _open_case(path: str | PathLike[str]) -> CaseTables:
+    tables = CaseTables(path, _ALWAYS_NEEDED)
+    require(
+        any(name in tables for name in _ALWAYS_NEEDED),
+        f"{tables.path} holds none of a case's tables, which are {', '.join(_ALWAYS_NEEDED)} and "
+        f"reservoirs; it has {listed(tables.labels()) or 'no table at all'}",
     )
+    return tables
 
 
-def _regions_without_demand(tables: Tables) -> tuple[str, ...]:
-    """Stand-ins when demand cannot be read, so that no other table is blamed for it."""
-    names: list[str] = []
-    for spec in (specs.THERMALS, specs.RESERVOIRS, PLANTS):
-        if spec.name in tables and (table := tables.read(spec)) is not None:
-            names.extend(table["region"])
-    return distinct(names)
+def _price_notes(tables: CaseTables) -> tuple[str, ...]:
+    energy, place = tables.conventions.stated.get(PRICED_ENERGY, ("", None))
+    if energy != HOURLY:
+        return ()
+    return (
+        f"{place}: costs are per MWh, and all of the case's costs are taken to be. Marginal costs "
+        "are then per MWh too, and a total cost times 730, the hours of a month, is in money.",
+    )
 
 
 def _with_virtual_regions(load: Load, count: int) -> Load:

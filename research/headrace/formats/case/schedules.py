@@ -23,13 +23,20 @@ def rows_by_stage(
     given = [name for name in ("stage", "month") if not np.isnan(table[name][rows]).all()]
     if not given and len(rows) == 1:
         return np.repeat(rows, calendar.stages)
+    months = (calendar.start_month + table["stage"][rows] - 2) % 12 + 1
+    if len(given) == 2 and np.array_equal(months, table["month"][rows]):
+        given = ["stage"]  # the months only label the stages
+    if not given and any(table.place(row, "month") in table.faults for row in rows):
+        return None
     if len(given) != 1:
         table.fault(None, None, f"give either a row for each month or one for each stage{what}")
         return None
     period = given[0]
-    for row in rows[np.isnan(table[period][rows])]:
-        table.fault(row, period, "the cell is blank", unless_faulty=True)
-    listed = {int(table[period][row]): row for row in rows if not np.isnan(table[period][row])}
+    if len(unplaced := rows[np.isnan(table[period][rows])]):
+        for row in unplaced:
+            table.fault(row, period, "the cell is blank", unless_faulty=True)
+        return None
+    listed = {int(table[period][row]): row for row in rows}
     last = 12 if period == "month" else max(listed)
     if len(listed) < last:
         missing = [str(n) for n in range(1, min(last, len(listed) + 12) + 1) if n not in listed]

@@ -6,9 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from headrace.formats.case import specs
+from headrace.formats.case.case_tables import read_by_name
 from headrace.formats.case.schedules import Schedule
+from headrace.formats.case.units import ENERGY, SERIES
 from headrace.formats.tables.columns import Table
 from headrace.formats.tables.folder import Tables
+from headrace.formats.tables.units import Quantity
 from headrace.hydro.system import Calendar, Inflows, Line, Reservoirs
 from headrace.model.arrays import Floats
 from headrace.model.names import name_key
@@ -19,8 +22,12 @@ def read_water(
 ) -> tuple[Reservoirs, Inflows] | None:
     """The reservoirs and their inflows; None only after a fault."""
     table, changes = tables.read(specs.RESERVOIRS), tables.read(specs.RESERVOIR_CHANGES)
-    history, recent = tables.read(specs.INFLOWS), tables.read(specs.RECENT_INFLOWS)
     energy = tables.read(specs.INFLOW_ENERGY)
+    used = () if table is None else (*table["name"], *table["region"])
+    if energy is None:
+        history, recent = read_inflow_tables(tables, ENERGY, used)
+    else:
+        history, recent = read_inflow_tables(tables, SERIES, list(energy["series"]))
     if table is None:
         return None
     if not len(table):
@@ -52,6 +59,17 @@ def read_water(
         tables.faults.add(f"recent_inflows must give {name} for months_before 0, the first stage")
     past = known[1:] if len(known) > 1 else None
     return reservoirs, Inflows(series, first_year, record, known[0], *matrices, past)
+
+
+def read_inflow_tables(
+    tables: Tables, unit: Quantity, names: Sequence[str]
+) -> tuple[Table | None, Table | None]:
+    """The history and the recent inflows, with series in `unit` of which `names` are used."""
+    history, recent = (
+        read_by_name(tables, replace(spec, others=replace(specs.INFLOW, unit=unit)), names)
+        for spec in (specs.INFLOWS, specs.RECENT_INFLOWS)
+    )
+    return history, recent
 
 
 def _named_and_sorted(table: Table) -> Table:
@@ -100,7 +118,10 @@ def _corrections(changes: Table | None, calendar: Calendar, names: Sequence[str]
     corrections = np.ones((calendar.stages, len(names)))
     if changes is not None:
         positions = changes.positions("name", names, "name")
-        for row in np.flatnonzero(~np.isnan(changes["storage_correction"]) & (positions >= 0)):
+        is_due = ~np.isnan(changes["storage_correction"]) & ~changes.columns.get(
+            "is_past", np.False_
+        )
+        for row in np.flatnonzero(is_due & (positions >= 0)):
             stage = changes["stage"][row]
             if np.isnan(stage):
                 changes.fault(row, "stage", "a storage_correction needs one", unless_faulty=True)

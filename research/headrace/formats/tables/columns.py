@@ -1,15 +1,16 @@
 """What a table should hold, and what one was found to hold."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal, SupportsIndex
 
 import numpy as np
 from numpy.typing import NDArray
 
-from headrace.formats.tables.faults import Faults
+from headrace.formats.tables.faults import Faults, Place
+from headrace.formats.tables.units import PLAIN, Quantity
 from headrace.model.arrays import Floats, Integers
-from headrace.model.names import name_key, unknown
+from headrace.model.names import listed, name_key, unknown
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,16 @@ class Column:
         The range of a number. With an infinite `maximum`, "inf" is accepted.
     gaps
         Whether marks such as "NA" and "-" count as blank.
+    unit
+        The units that a number may be stated in.
+    share_of
+        The column of which a percentage in this one is a share.
+    year
+        For a month: the column that takes the year of a date.
+    past
+        For a month: whether its dates are on record, which settles two-digit years.
+    dates_to
+        For an integer: the column of months that takes any date found in this one.
     """
 
     name: str
@@ -33,6 +44,11 @@ class Column:
     minimum: float = -1e12
     maximum: float = 1e12
     gaps: bool = False
+    unit: Quantity = PLAIN
+    share_of: str = ""
+    year: str = ""
+    past: bool = False
+    dates_to: str = ""
 
 
 @dataclass(frozen=True)
@@ -45,6 +61,9 @@ class Spec:
         The columns that identify a row. Rows are sorted by them, and a repeat is a fault.
     others
         For a table with a column per region or series: what those columns hold.
+    label
+        What the others are of, such as "region". A table with a column of this name and a
+        `month` may have a row for each of them, and a column per month or one of values.
     """
 
     name: str
@@ -52,6 +71,7 @@ class Spec:
     key: tuple[str, ...] = ()
     others: Column | None = None
     required: bool = True
+    label: str = ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +89,10 @@ class Table:
         The columns of the `Spec` that the file has.
     other_names, other_values
         The columns of `Spec.others`, sorted by name, and their (rows, columns) values.
+    percentages
+        The columns in which a number was given as a percentage.
+    skipped
+        The other columns that were not to be read.
     """
 
     label: str
@@ -78,6 +102,8 @@ class Table:
     other_names: tuple[str, ...]
     other_values: Floats
     faults: Faults
+    percentages: frozenset[str] = frozenset()
+    skipped: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -97,14 +123,20 @@ class Table:
 
         `unless_faulty` holds it back if the cell already has one, which is then the cause.
         """
-        place = [self.label]
-        if row is not None:
-            place.append(f"row {self.lines[int(row)]}")
-        if column is not None:
-            place.append(f"column {column}")
-        prefix = f"{', '.join(place)}: "
-        if not (unless_faulty and any(known.startswith(prefix) for known in self.faults.messages)):
-            self.faults.add(prefix + message)
+        place = self.place(row, column)
+        if not (unless_faulty and place in self.faults):
+            self.faults.add(message, place)
+
+    def place(self, row: SupportsIndex | None = None, column: str | None = None) -> Place:
+        return Place(self.label, None if row is None else int(self.lines[int(row)]), column)
+
+    def take(self, rows: Integers | Sequence[int]) -> "Table":
+        """A table of these `rows`, in their order."""
+        at = np.asarray(rows, dtype=np.int64)
+        columns = {name: column[at] for name, column in self.columns.items()}
+        return replace(
+            self, lines=self.lines[at], columns=columns, other_values=self.other_values[at]
+        )
 
     def positions(self, column: str, names: Sequence[str], what: str) -> Integers:
         """Where each cell of `column` is in `names`; -1 if blank, or unknown (a fault)."""
@@ -123,9 +155,9 @@ class Table:
                 values[:, index.pop(name_key(name))] = column
             else:
                 self.fault(None, name, unknown(what, name, names))
-        if default is None:
-            for position in index.values():
-                self.fault(None, None, f"no column for {what} {names[position]!r}")
+        if default is None and index:
+            missing = listed([repr(names[position]) for position in index.values()])
+            self.fault(None, None, f"no column for {what} {missing}")
         return values
 
     def check_order(self, low: str, high: str) -> None:

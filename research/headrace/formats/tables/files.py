@@ -1,29 +1,26 @@
-"""Text files and workbooks as rows of cells, whatever their encoding and separator."""
+"""Text files as rows of cells, whatever their encoding and separator."""
 
 import codecs
 import csv
 import io
 import re
-import warnings
-import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date
 from pathlib import Path
-from typing import Any, TypeAlias
 
-from headrace.formats.tables.cells import Cell
+from headrace.formats.tables.cells import ACCOUNTING_ZERO, Cell, Row
 from headrace.model.errors import InputError, require
-from headrace.model.limits import MAX_FILE_BYTES, MAX_UNPACKED_BYTES, check_limit
-
-Row: TypeAlias = tuple[int, list[Cell]]
+from headrace.model.limits import MAX_FILE_BYTES, check_limit
 
 MAX_CELLS = 20_000_000
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 
+_END = "\uffff"
+_BARE_NUMBER = re.compile(r'[\s"]*-?\d[\d.,]*[\s"]*')
 # A small accented letter in UTF-8, which no one would type in Windows-1252.
 _UTF8_LETTER = re.compile(rb"\xc3[\xa1-\xbc]")
+# No Western word has so many accented letters in a row.
+_FOREIGN_WORD = re.compile(rb"[\xa1-\xff]{4}")
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -35,45 +32,52 @@ _MARKS = (
 
 @dataclass(frozen=True)
 class TextSheet:
-    """A delimited text file."""
+    """A delimited text file. It `is_garbled` if its code page seems to be another."""
 
     label: str
     text: str
+    is_garbled: bool = False
     separators = (",", ";", "\t", "|")
 
     def rows(self, separator: str) -> Iterator[Row]:
-        """The rows that are not blank, each with its line number."""
-        lines = io.StringIO(self.text, newline=None)
+        """The rows that are not blank, each with the number of its first line."""
+        # The last line comes back as a row of its own, unless a quotation mark was left open.
+        lines = io.StringIO(f"{self.text}\n{_END}", newline=None)
         reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        first = 1
         try:
             for cells in reader:
-                trimmed: list[Cell] = [cell.strip().strip("\ufeff\u200b") for cell in cells]
+                if cells == [_END]:
+                    return
+                if reader.line_num > first and _swallows_rows(cells, separator):
+                    raise csv.Error("this cell runs on into the rows below")
+                trimmed: list[Cell] = [
+                    cell if cell == ACCOUNTING_ZERO else cell.strip().strip("\ufeff\u200b")
+                    for cell in cells
+                ]
                 if any(trimmed):
-                    yield reader.line_num, trimmed
-        except csv.Error as error:
+                    yield first, trimmed
+                first = reader.line_num + 1
+        except csv.Error:
             raise InputError(
-                f"{self.label}, row {reader.line_num}: {error}; is a quotation mark left open?"
+                f"{self.label}, row {first}: a quotation mark is left open, and would swallow "
+                "what follows it; close it or remove it"
             ) from None
 
 
-@dataclass(frozen=True)
-class WorkbookSheet:
-    """One sheet of a workbook."""
-
-    label: str
-    content: list[Row]
-    separators = ("",)
-
-    def rows(self, separator: str) -> Iterator[Row]:
-        return iter(self.content)
-
-
-Sheet: TypeAlias = TextSheet | WorkbookSheet
+def _swallows_rows(cells: list[str], separator: str) -> bool:
+    """Whether a cell of several lines holds the end of the file, or what looks like a row."""
+    filled = sum(cell != "" for cell in cells)
+    lines = (line.split(separator) for cell in cells if "\n" in cell for line in cell.split("\n"))
+    return cells[-1].endswith(_END) or any(
+        len(parts) >= max(2, filled - 1) and any(_BARE_NUMBER.fullmatch(part) for part in parts)
+        for parts in lines
+    )
 
 
 def read_text(path: Path) -> TextSheet:
     """Decode a text file: by its byte-order mark, else as UTF-8, else as Windows-1252."""
-    data = _read_bytes(path)
+    data = read_bytes(path)
     require(
         not data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")),
         f"{path.name} is a workbook, not text: save it as CSV or as .xlsx",
@@ -92,7 +96,10 @@ def read_text(path: Path) -> TextSheet:
         if "\0" not in text:
             separators = sum(map(text.count, (*TextSheet.separators[1:], "\n")))
             check_limit(f"cells in {path.name}", max(separators, text.count(",")), MAX_CELLS)
-            return TextSheet(path.name, text)
+            is_garbled = encoding == "cp1252" and bool(_FOREIGN_WORD.search(data))
+            return TextSheet(path.name, text, is_garbled)
+        line = text.count("\n", 0, text.index("\0")) + 1
+        require(text.count("\0") > 9, f"{path.name}, row {line}: remove the NUL character")
     raise InputError(f"{path.name} is not text in UTF-8, UTF-16 or Windows-1252: save it as CSV")
 
 
@@ -106,58 +113,9 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     return ("utf-8-sig", "cp1252")
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
         check_limit(f"bytes in {path.name}", path.stat().st_size, MAX_FILE_BYTES)
         return path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-
-
-def read_workbook(path: Path) -> dict[str, WorkbookSheet]:
-    """The sheets of an .xlsx file that hold anything, by title."""
-    data = _read_bytes(path)
-    try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            unpacked = sum(member.file_size for member in archive.infolist())
-            check_limit(f"unpacked bytes in {path.name}", unpacked, MAX_UNPACKED_BYTES)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            sheets = dict(_workbook_sheets(path.name, data))
-    except InputError:
-        raise
-    except Exception as error:  # a damaged file fails in zipfile, zlib, XML or openpyxl
-        raise InputError(f"{path.name} cannot be read as an .xlsx workbook: {error}") from None
-    return {title: sheet for title, sheet in sheets.items() if sheet.content}
-
-
-def _workbook_sheets(name: str, data: bytes) -> Iterator[tuple[str, WorkbookSheet]]:
-    from openpyxl import load_workbook
-
-    # Read twice: a formula that was never calculated must not pass for a blank cell.
-    values, formulas = (
-        load_workbook(io.BytesIO(data), read_only=True, data_only=only) for only in (True, False)
-    )
-    cells = 0
-    for sheet, written in zip(values.worksheets, formulas.worksheets, strict=True):
-        sheet.reset_dimensions()
-        written.reset_dimensions()
-        content = []
-        pairs = zip(sheet.iter_rows(), written.iter_rows(values_only=True), strict=True)
-        for number, (row, sources) in enumerate(pairs, start=1):
-            cells += len(row) + 1
-            check_limit(f"cells in {name}", cells, MAX_CELLS)
-            found = [_workbook_cell(*pair) for pair in zip(row, sources, strict=True)]
-            if any(cell != "" for cell in found):
-                content.append((number, found))
-        yield sheet.title, WorkbookSheet(f"{name}, sheet {sheet.title}", content)
-
-
-def _workbook_cell(cell: Any, source: object) -> Cell:
-    value = cell.value
-    if value is None:
-        uncalculated = source is not None and cell.data_type == "n"
-        return f"{source} (a formula with no saved value)" if uncalculated else ""
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return float(value)
-    return value if isinstance(value, date) else re.sub(r"^[\s\ufeff]+|\s+$", "", str(value))
