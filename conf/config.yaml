@@ -22,6 +22,7 @@ dependence: sharing # or expansion
 seed: 0
 ranks: 1
 resume: null # the folder of an earlier run or sweep
+warm_start: null # a policy file or run folder to start from
 experiment: null # a study, with -m
 size: default # of the study: smoke, default or paper
 

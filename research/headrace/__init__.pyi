@@ -25,6 +25,7 @@ from .model.builder import Model as Model
 from .model.distributions import Autoregressive as Autoregressive
 from .model.distributions import Discrete as Discrete
 from .model.errors import HeadraceError as HeadraceError
+from .model.errors import InfeasiblePathsError as InfeasiblePathsError
 from .model.errors import InputError as InputError
 from .model.errors import RefutedBoundError as RefutedBoundError
 from .model.errors import StageError as StageError
@@ -81,5 +82,5 @@ from .sddp.stopping import IterationLimit as IterationLimit
 from .sddp.stopping import StoppingRule as StoppingRule
 from .sddp.stopping import TimeLimit as TimeLimit
 from .sddp.stopping import Verdict as Verdict
+from .sddp.train import train as train
 from .sddp.training import Training as Training
-from .sddp.training import train as train

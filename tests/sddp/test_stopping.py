@@ -113,3 +113,17 @@ def test_a_watched_rule_shows_where_it_would_have_stopped(rule):
     assert watched.first_fired[rule.name] == len(stopped.history) < 40
     assert list(watched.iterations.lower_bound) == list(plain.iterations.lower_bound)
     assert watched.iterations.filter(like=f"{rule.name}/").notna().any(axis=None)
+
+
+@pytest.mark.parametrize("centre", [5, 0.1 + 0.2])
+@pytest.mark.parametrize("rule", [hr.BoundStalling(5), hr.GainPerCpuHour(0.1, 3, 2)], ids=repr)
+def test_a_bound_that_has_risen_to_an_optimum_of_zero_stalls(rule, centre):
+    model = hr.Model(2)
+    first, second = model.stages
+    first.state("x", initial=0, upper=10)
+    miss = second.variable("miss", lower=-1)
+    second.constraint("over", miss >= (second.incoming("x") - centre) / 3)
+    second.constraint("under", miss >= 7 * (centre - second.incoming("x")))
+    second.objective(miss)
+    training = hr.train(model.build(), hr.Algorithm(hr.AnyOf(rule, hr.IterationLimit(30))))
+    assert training.stop_reason == rule.name

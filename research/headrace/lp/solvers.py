@@ -46,11 +46,22 @@ class Solvers:
         with_columns: bool = False,
     ) -> Solutions:
         try:
-            solutions = self._solvers[stage].solve(cuts, incoming, realisations, with_columns)
+            return self.attempt(stage, cuts, incoming, realisations, with_columns)
         except StageFailure as failure:
             raise explain_failure(
                 self._problem, stage, failure.incoming, failure.realisation
             ) from None
+
+    def attempt(
+        self,
+        stage: int,
+        cuts: Cuts,
+        incoming: Floats,
+        realisations: Floats,
+        with_columns: bool = False,
+    ) -> Solutions:
+        """`solve`, but a stage with no optimum raises `StageFailure`, unexplained."""
+        solutions = self._solvers[stage].solve(cuts, incoming, realisations, with_columns)
         self._solves += len(realisations)
         self._handovers += solutions.handovers
         return solutions

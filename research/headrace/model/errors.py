@@ -1,6 +1,7 @@
 """Errors that a user can mend. The command line prints them and exits with status 2."""
 
 from collections.abc import Sequence
+from pathlib import PurePath
 
 
 class HeadraceError(Exception):
@@ -19,6 +20,13 @@ class StageError(HeadraceError):
     """A stage LP is infeasible or unbounded."""
 
 
+class InfeasiblePathsError(StageError):
+    """A policy met an infeasible stage on `failed` of the `paths` that were simulated."""
+
+    failed: int
+    paths: int
+
+
 class RefutedBoundError(HeadraceError):
     """The run's own evidence contradicts a bound, so none is reported."""
 
@@ -27,6 +35,28 @@ def require(condition: object, message: str) -> None:
     """Raise `InputError` with `message` unless `condition` holds."""
     if not condition:
         raise InputError(message)
+
+
+def require_type(name: str, value: object, kinds: type | tuple[type, ...], what: str) -> None:
+    """Refuse a value of none of the `kinds`; `what` says in words what is wanted."""
+    if not isinstance(value, kinds):
+        raise _wrong_type(name, value, what)
+
+
+def require_methods(name: str, value: object, methods: Sequence[str], what: str) -> None:
+    """Refuse anything but an instance that has these `methods`."""
+    if isinstance(value, type) or not all(hasattr(value, method) for method in methods):
+        raise _wrong_type(name, value, what)
+
+
+def _wrong_type(name: str, value: object, what: str) -> InputError:
+    if isinstance(value, type):
+        found = f"the class {value.__name__} itself: call it, as in {value.__name__}()"
+    elif value is None or isinstance(value, str | int | float | PurePath):
+        found = repr(value)
+    else:
+        found = f"an object of type {type(value).__name__}"
+    return InputError(f"{name} must be {what}, not {found}")
 
 
 def require_choice(name: str, value: object, options: Sequence[str]) -> None:

@@ -1,7 +1,7 @@
 """A short signature that tells whether stored cuts belong to a problem."""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy import sparse
@@ -23,18 +23,20 @@ def fingerprint(problem: Problem) -> str:
 
 def _numbers(problem: Problem) -> Iterator[object]:
     yield from (problem.initial_state, problem.maximise, *(problem.terminal or ()))
-    for stage, step in zip(problem.stages, problem.process, strict=True):
-        yield from (stage.cost, stage.lower, stage.upper, stage.matrix, stage.sense, stage.rhs)
-        yield from (stage.state_matrix, stage.random_matrix, stage.states)
-        yield from (stage.discount, stage.constant, step.intercept, step.transition)
+    for index, step in enumerate(problem.process):
         noise = probe_shocks(step.noise)
-        yield from (noise.probabilities, *noise.shocks)
-        for entries in (
-            stage.random_cost,
-            stage.random_coefficients,
-            stage.random_state_coefficients,
-        ):
-            yield from entries or (None,)
+        yield from stage_numbers(problem, index, (noise.probabilities, *noise.shocks))
+
+
+def stage_numbers(problem: Problem, index: int, noise: Iterable[object]) -> Iterator[object]:
+    """All that defines a stage, with `noise` standing for its noise."""
+    stage, step = problem.stages[index], problem.process[index]
+    yield from (stage.cost, stage.lower, stage.upper, stage.matrix, stage.sense, stage.rhs)
+    yield from (stage.state_matrix, stage.random_matrix, stage.states)
+    yield from (stage.discount, stage.constant, step.intercept, step.transition)
+    yield from noise
+    for entries in (stage.random_cost, stage.random_coefficients, stage.random_state_coefficients):
+        yield from entries or (None,)
 
 
 def _rounded(numbers: object) -> bytes:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from headrace.model.errors import require, require_count
-from headrace.model.problem import Problem
+from headrace.model.problem import Problem, require_problem
 from headrace.model.process import typical_pasts
 
 
@@ -13,7 +13,13 @@ def select_stages(problem: Problem, first: int = 1, last: int | None = None) -> 
     """Stages `first` to `last`, counted from 1.
 
     A later start begins at the problem's initial state, after a past of average realisations.
+    A tree keeps its branches, and its true problem is cut down with it.
     """
+    require_problem("problem", problem)
+    return problem.changed(lambda each: _select(each, first, last))
+
+
+def _select(problem: Problem, first: int, last: int | None) -> Problem:
     count = len(problem.stages)
     last = count if last is None else last
     require_count("first", first)

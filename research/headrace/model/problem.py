@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -9,7 +10,7 @@ import numpy as np
 import scipy  # loads scipy.sparse, which is slow, only when it is used
 
 from headrace.model.arrays import Floats, Integers
-from headrace.model.errors import require
+from headrace.model.errors import require, require_count, require_type
 from headrace.model.limits import MAX_STAGES, check_limit
 from headrace.model.process import FiniteNoise, Process
 
@@ -166,6 +167,21 @@ class Problem:
         return f"<Problem: {len(self.stages)} stages, {'max' if self.maximise else 'min'}imising>"
 
     @property
+    def horizon(self) -> str:
+        return f"stages {self.first_stage} to {self.first_stage + len(self.stages) - 1}"
+
+    def stage_index(self, stage: int) -> int:
+        """The place in `stages` of the stage with this number."""
+        first, count = self.first_stage, len(self.stages)
+        require_count("stage", stage, first)
+        require(stage < first + count, f"stage is {stage}, but the last is {first + count - 1}")
+        return stage - first
+
+    def changed(self, change: Callable[[Problem], Problem]) -> Problem:
+        """``change(self)``. A scenario tree makes the same change to its true problem."""
+        return change(self)
+
+    @property
     def sign(self) -> float:
         """Turns a value of the arrays into one in the model's own sense."""
         return -1.0 if self.maximise else 1.0
@@ -198,3 +214,8 @@ class Problem:
         """What the slopes G and D of this stage's cuts multiply."""
         components = self.process[stage].names[: self.cut_components(stage)]
         return self.stages[stage].state_names + components
+
+
+def require_problem(name: str, value: object) -> None:
+    what = "a Problem, such as model.build() or build_problem(system, process) gives"
+    require_type(name, value, Problem, what)

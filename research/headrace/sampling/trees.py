@@ -1,13 +1,15 @@
 """Scenario trees with common samples per stage (SSTII and SSTIDM in de Queiroz 2011, 3.5)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
 
 from headrace.model.arrays import Floats, Integers
-from headrace.model.errors import require
+from headrace.model.errors import require_methods
 from headrace.model.limits import MAX_ARRAY_BYTES, MAX_BRANCHES, check_limit
-from headrace.model.problem import Problem
+from headrace.model.problem import Problem, require_problem
 from headrace.model.process import FiniteNoise, typical_pasts
 from headrace.sampling.branches import BranchSchedule, ConstantBranches
 from headrace.sampling.points import QuasiMonteCarlo, Sampler, open_cube
@@ -27,6 +29,24 @@ class ScenarioTree(Problem):
     def is_exact(self) -> bool:
         """Whether the tree is the true process, so that its bounds are the true problem's."""
         return not any(_is_sampled(step.noise, self.sample_finite) for step in self.source.process)
+
+    def __repr__(self) -> str:
+        most = max(len(self.outcomes(at).probabilities) for at in range(len(self.stages)))
+        kind = "all outcomes" if self.is_exact else "sampled"
+        return f"<ScenarioTree: {self.horizon}, up to {most:,} branches, {kind}>"
+
+    def changed(self, change: Callable[[Problem], Problem]) -> "ScenarioTree":
+        source, own = self.in_step().source.changed(change), change(self)
+        steps = zip(source.process, own.process, strict=True)
+        process = tuple(replace(true, noise=sampled.noise) for true, sampled in steps)
+        return replace(self, **_all_but_process(source), process=process, source=source)
+
+    def in_step(self) -> "ScenarioTree":
+        """This tree, with any change that was made to it alone made to its true problem too."""
+        own, true = _all_but_process(self), _all_but_process(self.source)
+        if all(own[name] is true[name] for name in own):
+            return self
+        return replace(self, source=replace(self.source, **own))
 
     def resample(
         self, seed: int | Stream, branches: BranchSchedule | None = None
@@ -52,15 +72,18 @@ def sample_tree(
     sample_finite
         Also sample from stages that have a list of outcomes, which otherwise stand as they are.
     """
-    require(isinstance(problem, Problem), "expected a Problem; for a Model, pass model.build()")
+    require_problem("problem", problem)
     branches, sampler = branches or ConstantBranches(), sampler or QuasiMonteCarlo()
+    require_methods("branches", branches, ["branches"], "a schedule such as ConstantBranches(20)")
+    require_methods("sampler", sampler, ["points"], "a sampler such as LatinHypercube()")
     sizes = check_tree_size(problem, branches, sample_finite)
     stream = as_stream(seed).child("tree")
     pasts = typical_pasts(problem.process)
     steps = []
     for index, (stage, step) in enumerate(zip(problem.stages, problem.process, strict=True)):
         if _is_sampled(step.noise, sample_finite):
-            rng = stream.child(index).generator()
+            # Keyed by the stage's number, so that a later start keeps the branches of the rest.
+            rng = stream.child(problem.first_stage - 1 + index).generator()
             points = sampler.points(sizes[index], [step.noise.dimension], rng)
             noise = FiniteNoise.equally_likely(step.noise.draw(open_cube(points)))
         else:
@@ -69,15 +92,19 @@ def sample_tree(
         order = _alike_together(realisations @ stage.random_matrix.T, realisations)
         noise = FiniteNoise(noise.shocks.take(order), noise.probabilities[order])
         steps.append(replace(step, noise=noise))
-    copied = {field.name: getattr(problem, field.name) for field in fields(Problem)}
-    copied["process"] = tuple(steps)
     return ScenarioTree(
-        **copied,
+        **_all_but_process(problem),
+        process=tuple(steps),
         source=problem,
         branches=branches,
         sampler=sampler,
         sample_finite=sample_finite,
     )
+
+
+def _all_but_process(problem: Problem) -> dict[str, Any]:
+    names = [field.name for field in fields(Problem) if field.name != "process"]
+    return {name: getattr(problem, name) for name in names}
 
 
 def check_tree_size(problem: Problem, branches: BranchSchedule, sample_finite: bool) -> list[int]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from headrace.lp import SOLVER_NAMES
-from headrace.model.errors import require, require_choice
+from headrace.model.errors import require, require_choice, require_methods, require_type
 from headrace.sddp.cut_removal import CutRemoval, KeepAll
 from headrace.sddp.risk import Expectation, RiskMeasure
 from headrace.sddp.schedules import Forward
@@ -36,6 +36,10 @@ class Algorithm:
     dependence: str = "sharing"
 
     def __post_init__(self) -> None:
+        require_type("watch", self.watch, Sequence, "a list of stopping rules")
+        require_methods("forward", self.forward, ["draw"], "a Forward, such as Forward(paths=20)")
+        require_methods("cuts", self.cuts, ["select"], "a rule such as KeepLast(200)")
+        require_methods("risk", self.risk, ["weights"], "a measure such as MeanAVaR(0.5, 0.1)")
         require_choice("solver", self.solver, SOLVER_NAMES)
         require_choice("dependence", self.dependence, ("sharing", "expansion"))
         for rule in single_rules(self.stopping, *self.watch):

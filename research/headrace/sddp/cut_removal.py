@@ -73,7 +73,11 @@ class KeepDominant:
     needs_history = True
 
     def select(self, pool: CutPool, iteration: int) -> Integers | None:
-        if not len(pool) or iteration % max(1, 2 ** iteration.bit_length() // 32):
+        if (
+            not len(pool)
+            or not len(pool.trial_points)
+            or iteration % max(1, 2 ** iteration.bit_length() // 32)
+        ):
             return None
         points, rows = pool.trial_points, pool.rows
         highest = [

@@ -1,16 +1,15 @@
 """The forward and backward passes, shared out among ranks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from headrace.lp.cuts import MAX_SCANNED_COMPONENTS
+from headrace.lp.cuts import MAX_SCANNED_COMPONENTS, Cuts
 from headrace.lp.kernel.cut_algebra import weighted_slopes
-from headrace.lp.solutions import Solutions
-from headrace.lp.solvers import Solvers
-from headrace.model.arrays import Floats
+from headrace.lp.solutions import Solutions, StageFailure
+from headrace.model.arrays import Floats, Integers
 from headrace.model.problem import Problem
 from headrace.model.process import typical_pasts
 from headrace.parallel.communicator import Communicator, even_starts
@@ -18,7 +17,8 @@ from headrace.sampling.paths import Paths
 from headrace.sddp.branch_units import BranchUnit, branch_units
 from headrace.sddp.cut_pool import CutPool
 from headrace.sddp.risk import RiskMeasure
-from headrace.sddp.stage_walk import Visit, walk
+from headrace.sddp.stage_walk import Stuck, Visit, walk
+from headrace.sddp.tree_solvers import TreeSolvers
 from headrace.sddp.weighted_walk import uniform_process, weighted_walk
 
 # Sizes of work units. Each unit starts its solver cold, so small ones cost time; they are used
@@ -46,7 +46,7 @@ class Passes:
     def __init__(
         self,
         tree: Problem,
-        solvers: Solvers,
+        solvers: TreeSolvers,
         pools: list[CutPool],
         risk: RiskMeasure,
         communicator: Communicator,
@@ -58,47 +58,103 @@ class Passes:
         self._ends = list(accumulate((pool.states + pool.components for pool in pools), initial=1))
 
     def forward(
-        self, paths: Paths, iteration: int | None, weighted: bool = False
+        self,
+        paths: Paths,
+        iteration: int | None,
+        weighted: bool = False,
+        guides: Mapping[int, Cuts] | None = None,
     ) -> tuple[Floats, list[Floats]]:
-        """Each path's cost, and each stage's trial points. `iteration` None leaves no trace."""
-        table = np.zeros((paths.count, self._ends[-1]))
+        """Each path's cost, and each stage's trial points. `iteration` None leaves no trace.
+
+        `guides` are cuts that decide some stages in place of their own.
+        """
+        while True:
+            table = self._forward_table(paths, iteration, weighted, guides or {})
+            trial_points = [table[:, a:b] for a, b in pairwise(self._ends)]
+            if not table[:, -1].any():
+                return table[:, 0], trial_points
+            self._cut_off_paths(table[:, -1].astype(int) - 1, trial_points)
+
+    def _forward_table(
+        self, paths: Paths, iteration: int | None, weighted: bool, guides: Mapping[int, Cuts]
+    ) -> Floats:
+        """A row per path: its cost, its trial points, and 1 + the stage where its unit stuck."""
+        cuts = [guides.get(stage, pool) for stage, pool in enumerate(self._pools)]
+        table = np.zeros((paths.count, self._ends[-1] + 1))
         starts = even_starts(paths.count, PATHS_PER_UNIT)
         for unit in self._communicator.share(len(starts) - 1):
             rows = table[starts[unit] : starts[unit + 1]]
-            costs = rows[:, 0]
-            for visit in self._visits(paths, starts[unit], starts[unit + 1], weighted):
-                pool, start = self._pools[visit.stage], self._ends[visit.stage]
-                costs += visit.cost
-                rows[:, start : start + pool.states] = visit.solutions.states
-                if pool.components:
-                    rows[:, start + pool.states : self._ends[visit.stage + 1]] = visit.realisations
-                if iteration is not None:
-                    pool.note_use(visit.solutions, iteration)
+            try:
+                for visit in self._visits(paths, starts[unit], starts[unit + 1], weighted, cuts):
+                    self._enter(rows, visit)
+                    if iteration is not None and visit.stage not in guides:
+                        self._pools[visit.stage].note_use(visit.solutions, iteration)
+            except Stuck as stuck:
+                rows[:, -1] = 1 + stuck.args[0]
         self._communicator.complete(table, starts)
-        return table[:, 0], [table[:, a:b] for a, b in pairwise(self._ends)]
+        return table
 
-    def _visits(self, paths: Paths, start: int, stop: int, weighted: bool) -> Iterator[Visit]:
-        tree, solvers, pools = self._tree, self._solvers, self._pools
+    def _enter(self, rows: Floats, visit: Visit) -> None:
+        pool, start = self._pools[visit.stage], self._ends[visit.stage]
+        rows[:, 0] += visit.cost
+        rows[:, start : start + pool.states] = visit.solutions.states
+        if pool.components:
+            rows[:, start + pool.states : self._ends[visit.stage + 1]] = visit.realisations
+
+    def _visits(
+        self, paths: Paths, start: int, stop: int, weighted: bool, cuts: list[Cuts]
+    ) -> Iterator[Visit]:
+        tree, solvers = self._tree, self._solvers.solvers
         if weighted and not self._is_neutral:
             uniforms = paths.realisations(uniform_process(tree.process), start, stop)
-            return weighted_walk(tree, solvers, pools, uniforms, self._risk)
-        return walk(tree, solvers, pools, paths.realisations(tree.process, start, stop))
+            return weighted_walk(tree, solvers, cuts, uniforms, self._risk)
+        path = paths.realisations(tree.process, start, stop)
+        return walk(tree, solvers, cuts, path, explain=False)
 
-    def backward(self, trial_points: list[Floats], iteration: int) -> None:
-        """From the last stage to the second, add a cut at each trial point of the stage before."""
+    def _cut_off_paths(self, stuck_at: Integers, trial_points: list[Floats]) -> None:
+        """From where paths stuck, cut off their states backwards, as far as they lead there."""
+        before = [np.tile(self._tree.initial_state, (len(stuck_at), 1)), *trial_points]
+        is_doomed, has_cut = np.zeros(len(stuck_at), dtype=bool), False
+        for stage in range(stuck_at.max(), -1, -1):
+            is_doomed |= stuck_at == stage
+            if is_doomed.any() and self._solvers.cut_off(stage, before[stage][is_doomed]):
+                has_cut = True
+            else:
+                is_doomed[:] = False
+        if not has_cut:
+            stage = stuck_at.max()
+            raise self._solvers.failure(stage, self._pools[stage], before[stage][stuck_at == stage])
+
+    def backward(self, trial_points: list[Floats], iteration: int) -> int:
+        """From the last stage to the second, add a cut at each trial point of the stage before,
+        and return how many. A point that can lead to an infeasible stage is cut off instead."""
+        made = 0
         for stage in range(len(self._pools) - 1, 0, -1):
             pool, points = self._pools[stage - 1], trial_points[stage - 1]
             rows = self._value_and_slopes(stage, points, pool.states, iteration)
+            if (has_failed := np.isnan(rows[:, 0])).any():
+                self._cut_off(stage, points[has_failed])
+                rows, points = rows[~has_failed], points[~has_failed]
             rows[:, 0] -= np.vecdot(rows[:, 1:], points)
             pool.add_made_at(rows, points, iteration)
+            made += len(rows)
+        return made
 
     def lower_bound(self, iteration: int) -> float:
         start = self._tree.initial_state[None]
-        return float(self._value_and_slopes(0, start, start.size, iteration)[0, 0])
+        bound = float(self._value_and_slopes(0, start, start.size, iteration)[0, 0])
+        if np.isnan(bound):
+            self._cut_off(0, start)
+        return bound
+
+    def _cut_off(self, stage: int, points: Floats) -> None:
+        if not self._solvers.cut_off(stage, points):
+            raise self._solvers.failure(stage, self._pools[stage], points)
 
     def _value_and_slopes(self, stage: int, points: Floats, states: int, iteration: int) -> Floats:
         """[value, G, D] of the stage's risk-adjusted cost at each point (Theorem 1 of de Queiroz
-        and Morton 2013, with the risk measure's weights in place of probabilities)."""
+        and Morton 2013, with the risk measure's weights in place of probabilities). It is NaN
+        for the points of a unit that has an LP with no optimum."""
         step, pool = self._tree.process[stage], self._pools[stage]
         units = self._units(stage, len(points) > 1)
         forecasts = step.forecast(points[:, states:])
@@ -112,7 +168,10 @@ class Passes:
             incoming, realisations = points[own.start : own.stop, :states], batches[0]
             if len(own) > 1:
                 incoming, realisations = incoming.repeat(len(realisations), 0), np.vstack(batches)
-            solutions = self._solvers.solve(stage, pool, incoming, realisations)
+            try:
+                solutions = self._solvers.solvers.attempt(stage, pool, incoming, realisations)
+            except StageFailure:
+                continue
             pool.note_use(solutions, iteration)
             # Only random coefficients of the states need the realisations again.
             kept = realisations if self._tree.stages[stage].random_state_coefficients else None
@@ -120,7 +179,7 @@ class Passes:
 
         weights = None if self._is_neutral else self._risk_weights(stage, starts, units, solved)
         components = 0 if step.transition is None else len(step.names)
-        sums = np.empty((starts[-1], 1 + states + components))
+        sums = np.full((starts[-1], 1 + states + components), np.nan)
         for part in solved:
             shares = part.unit.probabilities[None]
             if weights is not None:
@@ -158,7 +217,7 @@ class Passes:
     ) -> dict[int, Floats]:
         """The weights of all branches, for the points that this rank has worked on."""
         probabilities = np.concatenate([unit.probabilities for unit in units])
-        values = np.empty((starts[-1] // len(units), len(probabilities)))
+        values = np.zeros((starts[-1] // len(units), len(probabilities)))
         for part in solved:
             own = values[part.points.start : part.points.stop, part.unit.span]
             own[:] = part.solutions.values.reshape(own.shape)
@@ -170,7 +229,8 @@ class Passes:
         return {point: self._risk.weights(values[point], probabilities, number) for point in points}
 
     def _sum_slopes(self, out: Floats, stage: int, weights: Floats, part: _Solved) -> None:
-        data, pool, solutions = self._tree.stages[stage], self._pools[stage], part.solutions
+        data = self._solvers.problem.stages[stage]
+        pool, solutions = self._pools[stage], part.solutions
         scale = part.unit.shocks.scale
         weighted_slopes(
             out,

@@ -5,25 +5,26 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from headrace.lp.cuts import Cuts
+from headrace.lp.feasibility_rows import restricted, with_feasibility_cuts
 from headrace.lp.solvers import Solvers
 from headrace.model.arrays import Floats
-from headrace.model.errors import InputError, require, require_between, require_count
+from headrace.model.errors import require, require_between, require_count, require_type
 from headrace.model.fingerprint import fingerprint
-from headrace.model.problem import Problem, TerminalCost
+from headrace.model.problem import Problem, TerminalCost, require_problem
 from headrace.model.process import FiniteNoise
-from headrace.sddp.archive import read_archive, write_archive
+from headrace.sddp.matching import matched, some
+from headrace.sddp.policy_file import Origin, StoredPolicy, read_policy, write_policy
+from headrace.sddp.signatures import future_signatures
 
-POLICY_FORMAT = 1
-POLICY_FILE = "policy.npz"
+FilePath = str | PathLike[str]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Decision:
     """What a policy does in one situation, in the model's own sense.
 
@@ -43,22 +44,54 @@ class Decision:
     cost: float
     value: float
 
+    def __repr__(self) -> str:
+        shown = some([f"{name} = {value + 0.0:.6g}" for name, value in self.variables.items()])
+        return f"<Decision: {shown}; objective {self.cost:.6g}, {self.value:.6g} with the future>"
+
 
 class Policy:
-    """Decides each stage by solving its LP with the cuts in place of the future."""
+    """Decides each stage by solving its LP with the cuts in place of the future.
+
+    Attributes
+    ----------
+    feasibility
+        Each stage's feasibility cuts, ``0 ≥ g + G x + D b``.
+    solved
+        `problem` with those cuts as rows, which is what `solvers` solve.
+    """
 
     def __init__(
-        self, problem: Problem, rows: Sequence[Floats], floors: Sequence[float], solver: str
+        self,
+        problem: Problem,
+        rows: Sequence[Floats],
+        floors: Sequence[float],
+        solver: str,
+        feasibility: Sequence[Floats] | None = None,
+        origin: Origin | None = None,
     ) -> None:
-        self.problem, self._solver = problem, solver
+        self.problem, self._solver, self.origin = problem, solver, origin
+        self.feasibility = list(feasibility or (cuts[:0].copy() for cuts in rows))
+        self.solved = with_feasibility_cuts(problem, self.feasibility)
         self.cuts = []
         for index, stage in enumerate(problem.stages):
-            self.cuts.append(Cuts(len(stage.states), problem.cut_components(index), floors[index]))
+            states, components = len(stage.states), rows[index].shape[1] - 1 - len(stage.states)
+            require(
+                components in (problem.cut_components(index), len(problem.process[index].names)),
+                f"the cuts of stage {problem.first_stage + index} do not fit its states",
+            )
+            self.cuts.append(Cuts(states, components, floors[index]))
             self.cuts[-1].add(rows[index], skip_copies=False)
+
+    def __repr__(self) -> str:
+        first, count = self.problem.first_stage, len(self.cuts)
+        text = f"stages {first} to {first + count - 1}, {sum(map(len, self.cuts[:-1])):,} cuts"
+        if feasibility := sum(map(len, self.feasibility)):
+            text += f" and {feasibility:,} feasibility cuts"
+        return f"<Policy: {text}; states {some(self.problem.stages[0].state_names)}>"
 
     @cached_property
     def solvers(self) -> Solvers:
-        return Solvers(self.problem, self._solver)
+        return Solvers(self.solved, self._solver)
 
     def decide(
         self,
@@ -70,21 +103,14 @@ class Policy:
 
         The first stage's state, and values that are not random, may be left out.
         """
-        index = self._index(stage)
-        problem, data, step = self.problem, self.problem.stages[index], self.problem.process[index]
-        state_names = problem.incoming_names(index)
-        initial = problem.initial_state if index == 0 else None
-        incoming = _vector("state", state_names, state, initial)
-        known = None
-        if isinstance(step.noise, FiniteNoise) and step.transition is None:
-            outcomes = step.noise.shocks.apply(step.intercept)
-            known = np.where(np.ptp(outcomes, axis=0) == 0, outcomes[0], np.nan)
-        values = _vector("realisation", step.names, realisation, known)
+        problem, index = self.solved, self.problem.stage_index(stage)
+        data, (incoming, values) = problem.stages[index], self._situation(index, state, realisation)
         solved = self.solvers.solve(index, self.cuts[index], incoming, values, with_columns=True)
         assert solved.columns is not None
+        gradients = data.state_gradients(solved.duals, values)[0]
         return Decision(
             pd.Series(solved.columns[0], data.column_names),
-            pd.Series(0.0 - data.state_gradients(solved.duals, values)[0], state_names),
+            pd.Series(0.0 - gradients, problem.incoming_names(index)),
             pd.Series(problem.sign * solved.duals[0] + 0.0, data.row_names),
             problem.sign * float(solved.costs[0]),
             problem.sign * float(solved.values[0]),
@@ -92,98 +118,151 @@ class Policy:
 
     def cut_table(self, stage: int) -> pd.DataFrame:
         """The cuts on the future after `stage`, in the model's own sense, one per row."""
-        index = self._index(stage)
-        columns = ["intercept", *self.problem.cut_names(index)]
+        index = self.problem.stage_index(stage)
+        columns = ["intercept", *self._slope_names(index)]
         return pd.DataFrame(self.problem.sign * self.cuts[index].rows, columns=columns)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        problem = self.problem
-        header = {
-            "fingerprint": fingerprint(problem),
-            "first_stage": problem.first_stage,
-            "maximise": problem.maximise,
-            "floors": [cuts.floor for cuts in self.cuts],
-            "slope_names": [problem.cut_names(index) for index in range(len(self.cuts))],
-        }
-        arrays = {f"cuts/{index}": cuts.rows for index, cuts in enumerate(self.cuts)}
-        write_archive(Path(path), "policy", POLICY_FORMAT, header, arrays)
+    def applied_to(self, other: Problem | None) -> "Policy":
+        """The same cuts in the stages of `other`, which brings its own process and initial state.
+
+        States and random values are matched by name. A terminal cost stays, if `other` has none.
+        """
+        own = self.problem
+        if other is None or other is own:
+            return self
+        require_problem("on", other)
+        require(
+            (other.first_stage, len(other.stages)) == (own.first_stage, len(own.stages)),
+            f"on: the policy is for {own.horizon}, but that problem has {other.horizon}",
+        )
+        require(other.maximise == own.maximise, "on: that problem optimises in the other direction")
+        rows, feasibility, floors = [], [], [cuts.floor for cuts in self.cuts]
+        for index, cuts in enumerate(self.cuts[: None if own.terminal else -1]):
+            refusal = (
+                f"on: after stage {own.first_stage + index} the policy goes by {{cuts}}, but that "
+                "problem has {stage}. To try its values, give them as GivenPaths"
+            )
+            kinds = cuts.rows, self.feasibility[index]
+            moved = matched(kinds, self._slope_names(index), other, index, refusal)
+            rows.append(moved[0])
+            feasibility.append(moved[1])
+        last = len(own.stages) - 1
+        if other.terminal is None and own.terminal is not None:
+            other = replace(other, terminal=TerminalCost(floors[-1], rows[-1]))
+        end = other.terminal or TerminalCost(0.0, np.empty((0, 1 + len(other.cut_names(last)))))
+        rows, floors = [*rows[:last], end.cuts], [*floors[:last], end.floor]
+        feasibility = [*feasibility[:last], end.cuts[:0]]
+        return Policy(other, rows, floors, self._solver, feasibility, self.origin)
+
+    def stored(self) -> StoredPolicy:
+        """All that a file holds of this policy."""
+        problem = getattr(self.problem, "source", self.problem)
+        return StoredPolicy(
+            fingerprint(problem),
+            problem.first_stage,
+            problem.maximise,
+            [self._slope_names(index) for index in range(len(self.cuts))],
+            [cuts.floor for cuts in self.cuts],
+            [cuts.rows for cuts in self.cuts],
+            self.feasibility,
+            future_signatures(problem),
+            self.origin,
+        )
+
+    def save(self, path: FilePath) -> None:
+        require_type("path", path, (str, PathLike), "the name of a file")
+        write_policy(Path(path), self.stored())
 
     @classmethod
-    def load(cls, path: str | PathLike[str], problem: Problem, solver: str = "fast") -> "Policy":
-        """Open a policy file, or that of a run folder, for the problem it was trained on."""
-        problem = getattr(problem, "source", problem)
-        header, rows = _read_policy(Path(path))
-        require(
-            header["fingerprint"] == fingerprint(problem),
-            f"{path} was trained on another problem: the data, horizon or process differ",
-        )
-        return cls(problem, rows, header["floors"], solver)
+    def load(cls, path: FilePath, problem: Problem, solver: str = "fast") -> "Policy":
+        """Open a policy file, or that of a run folder, for a problem with the same future.
 
-    def _index(self, stage: int) -> int:
-        first, count = self.problem.first_stage, len(self.cuts)
-        require_count("stage", stage, first)
-        require(stage < first + count, f"stage is {stage}, but the last is {first + count - 1}")
-        return stage - first
+        It may start from another state, or at a later stage.
+        """
+        require_type("path", path, (str, PathLike), "a policy file or a run folder")
+        require_problem("problem", problem)
+        problem, saved = getattr(problem, "source", problem), read_policy(Path(path))
+        if saved.fingerprint != fingerprint(problem):
+            count = len(problem.stages)
+            require(
+                (saved.true_futures or [])[-count:] == future_signatures(problem),
+                f"{path} was trained on another problem: the data, horizon or process differ. "
+                "It can still serve as train's warm_start",
+            )
+            saved = saved.last(count)
+        return cls(problem, saved.cuts, saved.floors, solver, saved.feasibility, saved.origin)
+
+    def _slope_names(self, index: int) -> tuple[str, ...]:
+        values = self.problem.process[index].names[: self.cuts[index].components]
+        return self.problem.stages[index].state_names + values
+
+    def _situation(
+        self, index: int, state: Mapping[str, float] | None, realisation: Mapping[str, float] | None
+    ) -> tuple[Floats, Floats]:
+        problem, step = self.problem, self.problem.process[index]
+        initial = problem.initial_state if index == 0 else None
+        incoming = _vector("state", problem.incoming_names(index), state, initial)
+        known = None
+        if isinstance(step.noise, FiniteNoise) and step.transition is None:
+            outcomes = step.noise.shocks.apply(step.intercept)
+            known = np.where(np.ptp(outcomes, axis=0) == 0, outcomes[0], np.nan)
+        return incoming, _vector("realisation", step.names, realisation, known)
+
+
+def require_policy(policy: object) -> None:
+    what = "a Policy, such as training.policy or Policy.load(path, problem)"
+    require_type("policy", policy, Policy, what)
+
+
+def as_stored(name: str, policy: Policy | StoredPolicy | FilePath) -> StoredPolicy:
+    """A policy as plain data; `name` is the argument's, for messages."""
+    what = "a Policy (such as training.policy), a policy file or a run folder"
+    require_type(name, policy, (Policy, StoredPolicy, str, PathLike), what)
+    if isinstance(policy, StoredPolicy):
+        return policy
+    return policy.stored() if isinstance(policy, Policy) else read_policy(Path(policy))
 
 
 def with_terminal_policy(
-    problem: Problem, path: str | PathLike[str], stage: int | None = None
+    problem: Problem, path: FilePath | Policy, stage: int | None = None
 ) -> Problem:
-    """Value what is left after the last stage by a saved policy's cuts.
+    """Value what is left after the last stage by the cuts of a policy, or of its file.
 
-    `stage` is the saved stage whose future cost is taken; by default the one with the same
-    number as this problem's last.
+    `stage` is the policy's stage whose future cost is taken; by default the one with the same
+    number as this problem's last. On a tree, the true problem gets the terminal cost too.
     """
-    header, rows = _read_policy(Path(path))
-    first = header["first_stage"]
+    require_problem("problem", problem)
+    saved, label = as_stored("path", path), "the policy" if isinstance(path, Policy) else path
+    first, count = saved.first_stage, len(saved.cuts)
     stage = problem.first_stage + len(problem.stages) - 1 if stage is None else stage
     require_count("the terminal stage", stage)
+    at = stage - first
     require(
-        first <= stage < first + len(rows) and len(rows[stage - first]),
-        f"{path} has stages {first} to {first + len(rows) - 1}, and no cuts after stage {stage}",
+        0 <= at < count and len(saved.cuts[at]),
+        f"{label} has stages {first} to {first + count - 1}, and no cuts after stage {stage}",
     )
-    require(header["maximise"] == problem.maximise, f"{path} optimises in the other direction")
-    saved, states = tuple(header["slope_names"][stage - first]), problem.stages[-1].state_names
-    require(
-        saved in (states, states + problem.process[-1].names),
-        f"{path}: the cuts of stage {stage} are in {_some(saved)}, but this problem ends with "
-        f"{_some(states + problem.process[-1].names)}. If lags are missing, keep the case's full "
-        "horizon and cut it short with horizon.last or select_stages",
+    require(saved.maximise == problem.maximise, f"{label} optimises in the other direction")
+    refusal = (
+        f"{label}: the cuts of stage {stage} are in {{cuts}}, but this problem ends with "
+        "{stage}. If lags are missing, keep the case's full horizon and cut it short with "
+        "horizon.last or select_stages"
     )
-    return replace(
-        problem, terminal=TerminalCost(header["floors"][stage - first], rows[stage - first])
-    )
-
-
-def _read_policy(path: Path) -> tuple[dict[str, Any], list[Floats]]:
-    path = path / POLICY_FILE if path.is_dir() else path
-    header, arrays = read_archive(path, "policy", POLICY_FORMAT)
-    try:
-        names = header["slope_names"]
-        rows = [arrays[f"cuts/{index}"] for index in range(len(names))]
-        is_whole = len(header["floors"]) == len(rows) and all(
-            cuts.shape[1:] == (1 + len(slopes),) and np.isfinite(cuts).all()
-            for cuts, slopes in zip(rows, names, strict=True)
-        )
-    except KeyError as error:
-        raise InputError(f"{path} is damaged: {error} is missing") from None
-    require(is_whole, f"{path} is damaged: its cuts do not fit its header")
-    return header, rows
-
-
-def _some(names: Sequence[str]) -> str:
-    more = f" and {len(names) - 10} more" if len(names) > 10 else ""
-    return (", ".join(names[:10]) or "nothing") + more
+    kinds, last = (saved.cuts[at], saved.feasibility[at]), len(problem.stages) - 1
+    cuts, feasibility = matched(kinds, saved.slope_names[at], problem, last, refusal)
+    stages = (*problem.stages[:-1], restricted(problem.stages[-1], feasibility))
+    terminal = TerminalCost(saved.floors[at], cuts)
+    return problem.changed(lambda each: replace(each, stages=stages, terminal=terminal))
 
 
 def _vector(
     what: str, names: Sequence[str], given: Mapping[str, float] | None, defaults: Floats | None
 ) -> Floats:
+    require_type(f"the {what}", given, (Mapping, pd.Series, type(None)), "a dict of values by name")
     vector = np.full(len(names), np.nan) if defaults is None else defaults.copy()
     for name, value in ({} if given is None else given).items():
-        require(name in names, f"the {what} has no {name!r}; it has {_some(names)}")
+        require(name in names, f"the {what} has no {name!r}; it has {some(names)}")
         require_between(f"{what} {name!r}", value, -np.inf, ends="()")
         vector[names.index(name)] = value
     missing = [name for name, value in zip(names, vector, strict=True) if np.isnan(value)]
-    require(not missing, f"the {what} lacks {_some(missing)}")
+    require(not missing, f"the {what} lacks {some(missing)}")
     return vector[None]

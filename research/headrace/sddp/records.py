@@ -13,7 +13,9 @@ INTERVAL_ALPHA = 0.05
 
 @dataclass(frozen=True)
 class Iteration:
-    """The state of training after one iteration. Costs are in the minimising sense.
+    """The state of training after one iteration.
+
+    Costs are in the minimising sense; `metrics()` gives them in the model's own.
 
     Attributes
     ----------
@@ -30,6 +32,8 @@ class Iteration:
         What the stopping and watched rules computed, and the names of those that fired.
     weak_cuts
         The LPs so far whose duals gave a valid bound, but not provably the best one.
+    sign, is_neutral
+        -1 if the model maximises, and whether its risk measure is the expectation.
     """
 
     number: int
@@ -47,9 +51,23 @@ class Iteration:
     statistics: dict[str, float] = field(default_factory=dict)
     fired: tuple[str, ...] = ()
     weak_cuts: int = 0
+    sign: float = 1.0
+    is_neutral: bool = True
 
-    def metrics(self, sign: float, is_neutral: bool) -> dict[str, float]:
+    def __repr__(self) -> str:
+        return f"<Iteration {self.summary}>"
+
+    @property
+    def summary(self) -> str:
+        bound, mean = self.sign * self.bound, self.sign * self.forward.mean
+        return f"{self.number:,}: bound {bound:,.8g}, forward mean {mean:,.6g}, {self.cuts:,} cuts"
+
+    def metrics(
+        self, sign: float | None = None, is_neutral: bool | None = None
+    ) -> dict[str, float]:
         """The record by metric name, in the model's own sense; undefined values are left out."""
+        sign = self.sign if sign is None else sign
+        is_neutral = self.is_neutral if is_neutral is None else is_neutral
         error = self.forward.error(INTERVAL_ALPHA / 2)
         metrics = {
             "lower_bound": sign * self.bound,

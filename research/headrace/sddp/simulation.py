@@ -1,19 +1,25 @@
 """Run a policy along many paths, a batch at a time, so that memory does not grow with them."""
 
-from collections.abc import Iterator
+import warnings
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from headrace.lp.diagnosis import explain_failure
 from headrace.model.arrays import Floats
+from headrace.model.assembly import unused_name
+from headrace.model.errors import InfeasiblePathsError, RefutedBoundError, StageError, require_type
 from headrace.model.problem import Outputs, Problem
 from headrace.parallel.blas import one_blas_thread
-from headrace.parallel.communicator import Communicator, Serial
-from headrace.sampling.paths import Paths, SampledPaths
+from headrace.parallel.communicator import Communicator, Result, Serial
+from headrace.sampling.paths import Paths, SampledPaths, checked_realisations
 from headrace.sampling.streams import Stream, as_stream
-from headrace.sddp.policy import Policy
-from headrace.sddp.stage_walk import Visit, walk
+from headrace.sddp.evidence import FutureCosts
+from headrace.sddp.policy import Policy, require_policy
+from headrace.sddp.progress_line import progress_line
+from headrace.sddp.stage_walk import Stuck, Visit, walk
 
 PATHS_PER_UNIT = 256
 LEADING_COLUMNS = ("path", "stage", "cost", "present_cost")
@@ -28,12 +34,17 @@ def simulate(
 ) -> pd.DataFrame:
     """One row per path and stage: its cost, that cost discounted, and the model's outputs.
 
-    Paths follow the true process, or that of `on`, such as the tree the policy was trained on.
-    With several ranks, only rank 0 gets rows.
+    The policy runs on the true problem, or `on` another (see `Policy.applied_to`), such as the
+    tree it was trained on. With several ranks, only rank 0 gets rows.
     """
     if not isinstance(paths, Paths):
+        require_type("paths", paths, (int, np.integer), "a whole number, or GivenPaths(values)")
         paths = SampledPaths(paths, as_stream(seed).child("pgp"))
-    tables = list(simulation_tables(policy, paths, on, communicator or Serial()))
+    communicator, tables = communicator or Serial(), []
+    with progress_line("Simulation", communicator) as show:
+        for table in simulation_tables(policy, paths, on, communicator):
+            tables.append(table)
+            show(f"{table['path'].iloc[-1] + 1:,} of {paths.count:,} paths")
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
 
@@ -41,15 +52,20 @@ def simulation_tables(
     policy: Policy, paths: Paths, on: Problem | None, communicator: Communicator
 ) -> Iterator[pd.DataFrame]:
     """`simulate`, batch by batch. An output that a stage lacks is NaN there."""
-    problem = policy.problem
-    outputs = [stage.outputs or _everything(problem, at) for at, stage in enumerate(problem.stages)]
+    require_policy(policy)
+    policy = policy.applied_to(on)
+    problem = policy.solved
+    variables = {name for stage in problem.stages for name in stage.column_names}
+    outputs = [
+        stage.outputs or _everything(problem, at, variables)
+        for at, stage in enumerate(problem.stages)
+    ]
     names = dict.fromkeys(name for stage in outputs for name in stage.names)
     place = {name: 2 + at for at, name in enumerate(names)}
     places = [[place[name] for name in stage.names] for stage in outputs]
-    titles = [f"{name}_" if name in LEADING_COLUMNS else name for name in names]
+    titles = [unused_name(f"{name}_", names) if name in LEADING_COLUMNS else name for name in names]
 
-    def work(unit: int) -> pd.DataFrame:
-        visits = list(_visits(policy, paths, on, unit, with_columns=True))
+    def tabulate(unit: int, visits: list[Visit]) -> pd.DataFrame:
         count = len(visits[0].cost)
         values = np.full((count, len(visits), 2 + len(names)), np.nan)
         for visit in visits:
@@ -64,8 +80,10 @@ def simulation_tables(
         table.insert(0, "path", np.repeat(unit * PATHS_PER_UNIT + np.arange(count), len(visits)))
         return table
 
-    with one_blas_thread():
-        yield from communicator.map(work, -(-paths.count // PATHS_PER_UNIT), to_all=False)
+    try:
+        yield from follow(policy, paths, communicator, tabulate, with_columns=True, to_all=False)
+    except RefutedBoundError as error:  # what the policy did is a fact, whatever the bound
+        warnings.warn(str(error), stacklevel=3)
 
 
 def stage_costs(
@@ -75,26 +93,79 @@ def stage_costs(
 
     A terminal cost has a last column of its own, as it belongs to the stages beyond.
     """
+    policy = policy.applied_to(on)
 
-    def work(unit: int) -> Floats:
-        costs = []
-        for visit in _visits(policy, paths, on, unit):
-            costs.append(visit.weight * visit.solutions.costs)
+    def costs_of(unit: int, visits: list[Visit]) -> Floats:
+        costs = [visit.weight * visit.solutions.costs for visit in visits]
         if policy.problem.terminal is not None:
-            costs.append(visit.cost - costs[-1])
+            costs.append(visits[-1].cost - costs[-1])
         return np.column_stack(costs)
 
+    return follow(policy, paths, communicator, costs_of)
+
+
+def follow(
+    policy: Policy,
+    paths: Paths,
+    communicator: Communicator,
+    summarise: Callable[[int, list[Visit]], Result],
+    with_columns: bool = False,
+    to_all: bool = True,
+) -> Iterator[Result]:
+    """Yield ``summarise(unit, visits)`` for each unit of paths, in order.
+
+    After the last unit this raises if paths met an infeasible stage, or refute `future_bound`.
+    """
+    problem, futures = policy.solved, FutureCosts(policy.problem)
+
+    def work(unit: int) -> tuple[list[Result], dict[int, Floats], list[Stuck]]:
+        span = unit * PATHS_PER_UNIT, min((unit + 1) * PATHS_PER_UNIT, paths.count)
+        path = checked_realisations(paths, problem, *span)
+        try:
+            visits = list(walk(problem, policy.solvers, policy.cuts, path, with_columns, False))
+        except Stuck as failure:
+            # Where optima tie, a path alone may take another course than in its batch.
+            alone = _stuck_paths(policy, checked_realisations(paths, problem, *span))
+            return [], {}, alone or [failure]
+        return [summarise(unit, visits)], FutureCosts.margins(problem, visits), []
+
+    first, failed = None, 0
     with one_blas_thread():
-        yield from communicator.map(work, -(-paths.count // PATHS_PER_UNIT))
+        units = -(-paths.count // PATHS_PER_UNIT)
+        for results, margins, stuck in communicator.map(work, units, to_all):
+            first, failed = first or next(iter(stuck), None), failed + len(stuck)
+            futures.add(margins)
+            yield from () if failed else results
+    if first:
+        raise _infeasible_error(problem, first, failed, paths.count)
+    is_neutral = policy.origin is not None and policy.origin.is_neutral
+    if isinstance(paths, SampledPaths) and (error := futures.refutation(is_neutral)):
+        raise error
 
 
-def _visits(
-    policy: Policy, paths: Paths, on: Problem | None, unit: int, with_columns: bool = False
-) -> Iterator[Visit]:
-    start, problem = unit * PATHS_PER_UNIT, policy.problem
-    stop = min(start + PATHS_PER_UNIT, paths.count)
-    path = paths.realisations((on or problem).process, start, stop)
-    return walk(problem, policy.solvers, policy.cuts, path, with_columns)
+def _stuck_paths(policy: Policy, path: Iterator[Floats]) -> list[Stuck]:
+    """Take the paths of a unit that has failed one by one."""
+    stages, failures = list(path), []
+    for at in range(len(stages[0])):
+        single = (values[at : at + 1] for values in stages)
+        try:
+            list(walk(policy.solved, policy.solvers, policy.cuts, single, explain=False))
+        except Stuck as failure:
+            failures.append(failure)
+    return failures
+
+
+def _infeasible_error(problem: Problem, first: Stuck, failed: int, paths: int) -> StageError:
+    explanation = explain_failure(problem, *first.args)
+    if "is infeasible" not in str(explanation).partition("\n")[0]:
+        return explanation
+    error = InfeasiblePathsError(
+        f"the policy meets an infeasible stage on {failed:,} of {paths:,} paths "
+        f"({100 * failed / paths:.3g}%), so it has no finite cost and there is no interval. More "
+        f"iterations or branches may find the missing feasibility cuts. On one path, {explanation}"
+    )
+    error.failed, error.paths = failed, paths
+    return error
 
 
 def _known(problem: Problem, visit: Visit) -> Floats:
@@ -107,11 +178,16 @@ def _known(problem: Problem, visit: Visit) -> Floats:
     return np.hstack([*parts, np.ones((count, 1))])
 
 
-def _everything(problem: Problem, index: int) -> Outputs:
-    """Every variable, realisation and marginal value of a state."""
+def _everything(problem: Problem, index: int, variables: set[str]) -> Outputs:
+    """Every variable, realisation and marginal value of a state, under names that differ."""
     stage, states = problem.stages[index], problem.incoming_names(index)
-    layout = [*stage.column_names, *[None] * len(states), *problem.process[index].names]
-    layout += [None] * len(stage.rhs) + [f"marginal_value[{name}]" for name in states] + [None]
+    drawn = [
+        unused_name(f"random[{name}]", variables) if name in variables else name
+        for name in problem.process[index].names
+    ]
+    values = [unused_name(f"marginal_value[{name}]", variables) for name in states]
+    layout = [*stage.column_names, *[None] * len(states), *drawn]
+    layout += [*[None] * len(stage.rhs), *values, None]
     picked = {name: at for at, name in enumerate(layout) if name is not None}
     return Outputs(
         tuple(picked), sparse.eye_array(len(layout), format="csr")[list(picked.values())]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from types import MappingProxyType
 from typing import NamedTuple, Protocol
 
-from headrace.model.errors import require, require_between, require_count
+from headrace.model.errors import require, require_between, require_count, require_methods
 from headrace.sampling.estimates import relative
 from headrace.sddp.records import Progress
 
@@ -56,8 +56,8 @@ class TimeLimit:
 class BoundStalling:
     """The bound gained at most `tolerance`, relatively, over the last `iterations`.
 
-    A bound that has never risen has not stalled but has yet to start, unless the forward
-    paths cost no more than it.
+    A bound that has never risen, or stands at 0, has not stalled but has yet to start, unless
+    the forward paths cost no more than it.
     """
 
     iterations: int = 50
@@ -109,16 +109,23 @@ class GainPerCpuHour:
 
 def _gain(progress: Progress, number: int, span: int) -> float:
     now, then = progress.history[number - 1].bound, progress.history[number - 1 - span].bound
-    return relative(now - then, now)
+    return 0.0 if abs(now - then) <= _rounding(progress) else relative(now - then, now)
+
+
+def _rounding(progress: Progress) -> float:
+    """What is 0 but for rounding. A bound of 0 has no size of its own, so costs lend theirs."""
+    first, latest = progress.history[0], progress.latest
+    spread = latest.forward.deviation if math.isfinite(latest.forward.deviation) else 0.0
+    return 1e-12 * max(abs(first.path_mean), abs(latest.path_mean), spread)
 
 
 def _has_started(progress: Progress) -> bool:
     first, latest = progress.history[0], progress.latest
-    has_risen = not math.isclose(latest.bound, first.bound, rel_tol=1e-6)
-    if has_risen:
-        return latest.bound != 0
+    zero = _rounding(progress)
+    if abs(latest.bound) > zero and not math.isclose(latest.bound, first.bound, rel_tol=1e-6):
+        return True
     mean_cost = sum(record.path_mean for record in progress.history) / len(progress.history)
-    return min(mean_cost, latest.forward.mean) <= latest.bound + 1e-6 * abs(latest.bound)
+    return min(mean_cost, latest.forward.mean) <= latest.bound + 1e-6 * abs(latest.bound) + zero
 
 
 class _Combination:
@@ -146,6 +153,8 @@ def single_rules(*rules: Stopping) -> Iterator[StoppingRule]:
         if isinstance(rule, _Combination):
             yield from single_rules(*rule.rules)
         else:
+            what = "a stopping rule such as IterationLimit(100)"
+            require_methods("each of stopping and watch", rule, ["check", "name"], what)
             yield rule
 
 

@@ -1,40 +1,55 @@
 """The SDDP loop."""
 
 import time
-import warnings
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from headrace.lp.diagnosis import scaling_warning
+from headrace.lp.cuts import Cuts
 from headrace.lp.floors import future_floors
-from headrace.lp.solvers import Solvers
+from headrace.lp.solutions import StageFailure
 from headrace.model.arrays import Floats
-from headrace.model.errors import require_count
+from headrace.model.errors import require, require_count, require_type
 from headrace.model.expansion import expand_state
 from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
-from headrace.model.problem import Problem
 from headrace.parallel.blas import one_blas_thread
 from headrace.parallel.communicator import Communicator, Serial
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import SampledPaths
-from headrace.sampling.streams import Stream, as_stream
-from headrace.sampling.trees import ScenarioTree, sample_tree
+from headrace.sampling.streams import Stream
+from headrace.sampling.trees import ScenarioTree
 from headrace.sddp.algorithm import Algorithm
-from headrace.sddp.cut_pool import CutPool
+from headrace.sddp.evidence import Audit, working_floors
+from headrace.sddp.observers import Observer, observing
 from headrace.sddp.passes import Passes
-from headrace.sddp.policy import Policy
+from headrace.sddp.policy import FilePath, Policy, as_stored
+from headrace.sddp.policy_file import Origin, StoredPolicy
+from headrace.sddp.pools import PoolContents, filled_pools, remove_cuts
 from headrace.sddp.records import Iteration, Progress
+from headrace.sddp.signatures import future_signatures
+from headrace.sddp.stage_walk import Stuck
 from headrace.sddp.stopping import AnyOf, IterationLimit, Stopping, name_rules, stop_reason
+from headrace.sddp.tree_solvers import TreeSolvers
+from headrace.sddp.warm_start import WarmStart, inherit
 
-Observer = Callable[[Iteration], None]
+FIRST_AUDIT = 16  # then at each doubling, and at the end
 
 
 class Training:
-    """SDDP on one scenario tree: its cuts, its history, and the means to go on."""
+    """SDDP on one scenario tree: its cuts, its history, and the means to go on.
+
+    Attributes
+    ----------
+    warm_start
+        What was used of the policy that it was given to start from, if any.
+    observers
+        Those that every `run` calls, beside its own.
+    """
 
     def __init__(
         self,
@@ -42,24 +57,40 @@ class Training:
         algorithm: Algorithm,
         stream: Stream,
         communicator: Communicator | None = None,
+        warm_start: Policy | StoredPolicy | FilePath | None = None,
     ) -> None:
+        require_type("tree", tree, ScenarioTree, "a tree from sample_tree")
+        what = "an Algorithm, such as Algorithm(IterationLimit(100))"
+        require_type("algorithm", algorithm, Algorithm, what)
         algorithm.check_stages(tree.first_stage + len(tree.stages) - 1)
         width = sum(len(tree.cut_names(at)) for at in range(len(tree.stages)))
         check_limit(
             "bytes for a forward pass", 8 * width * algorithm.forward.most_paths, MAX_ARRAY_BYTES
         )
-        self.tree, self.algorithm, self.stream = tree, algorithm, stream
+        self.tree, self.algorithm, self.stream = tree.in_step(), algorithm, stream
         self.communicator = communicator or Serial()
         self.history: list[Iteration] = []
+        self.stop_reason: str | None = None
+        self.observers: list[Observer] = []
         self._rules = name_rules(algorithm.stopping, *algorithm.watch)
         self._progress = Progress(self.history, {}, self._reference_costs)
         self._memory_before: dict[str, Floats] = {}
-        solved = expand_state(tree) if algorithm.dependence == "expansion" else tree
-        self._solvers = Solvers(solved, algorithm.solver)
-        self._pools = _empty_pools(solved, future_floors(tree), algorithm.cuts.needs_history)
-        self._passes = Passes(solved, self._solvers, self._pools, algorithm.risk, self.communicator)
+        self._solved = expand_state(tree) if algorithm.dependence == "expansion" else tree
+        self._solvers = TreeSolvers(self._solved, algorithm.solver)
+        self._assumed_floors = future_floors(tree)
+        self._floors = working_floors(tree, self._assumed_floors)
         self._policy: Policy | None = None
-        self.stop_reason: str | None = None
+        self._fill({})
+        self._guides: dict[int, Cuts] = {}
+        self.warm_start: WarmStart | None = None
+        if warm_start is not None:
+            self._start_from(as_stored("warm_start", warm_start))
+
+    def __repr__(self) -> str:
+        if not self.history:
+            return f"<Training: {self.tree.horizon}, no iterations yet>"
+        state = f"stopped by {self.stop_reason}" if self.stop_reason else "not finished"
+        return f"<Training: {self.tree.horizon}, iteration {self.history[-1].summary}, {state}>"
 
     def run(
         self,
@@ -79,46 +110,85 @@ class Training:
             rules.append(IterationLimit(len(self.history) + iterations))
         if rules:
             self._stop_by(AnyOf(*rules) if len(rules) > 1 else rules[0])
-        with one_blas_thread():
+        with one_blas_thread(), observing(self, self.observers, observers) as observe:
             while self.stop_reason is None:
-                self._iterate()
-                self._judge()
-                for observe in observers:
-                    observe(self.history[-1])
+                self._whole_or_not_at_all(self._iterate)
+                observe(self.history[-1])
+                if (number := len(self.history)) >= FIRST_AUDIT and number.bit_count() == 1:
+                    self._audit()
+            self._audit()
         return self
+
+    def guide_by(self, policy: Policy) -> None:
+        """Let a policy of the same true problem choose the next iteration's trial points."""
+        for stage, (cuts, pool) in enumerate(zip(policy.cuts[:-1], self._pools, strict=False)):
+            if (cuts.states, cuts.components) == (pool.states, pool.components):
+                self._guides[stage] = cuts
+            else:
+                self._guide(stage, cuts.rows, cuts.floor)
+
+    def _guide(self, stage: int, rows: Floats, floor: float) -> None:
+        pool = self._pools[stage]
+        require(rows.shape[1] == pool.rows.shape[1], "the guiding policy is of another problem")
+        self._guides[stage] = Cuts(pool.states, pool.components, floor)
+        self._guides[stage].add(rows, skip_copies=False)
+
+    def _iterate(self) -> None:
+        started, number = time.perf_counter(), len(self.history) + 1
+        forward = self.algorithm.forward
+        paths = forward.draw(number, self.stream)
+        costs, trial_points = self._passes.forward(paths, number, forward.weighted, self._guides)
+        trial_points = [points[: forward.backward_paths] for points in trial_points]
+        made = self._passes.backward(trial_points, number)
+        bound = self._passes.lower_bound(number)
+        remove_cuts(self._pools, self.algorithm.cuts, number, self.communicator)
+        self._record(bound, Estimate.of(costs, paths.block_size), paths.count, made, started)
+        self._judge()
+        self._guides, self._policy = {}, None
+
+    def _whole_or_not_at_all(self, iterate: Callable[[], None]) -> None:
+        """After Ctrl-C or an error, go back to where the last iteration ended."""
+        contents = [PoolContents.of(pool) for pool in self._pools[:-1]]
+        feasibility, number = self._solvers.feasibility, len(self.history)
+        memory, before = dict(self._progress.memory), self._memory_before
+        try:
+            iterate()
+        except BaseException:
+            self._fill(dict(enumerate(contents)))
+            self._solvers.restrict(feasibility)
+            self._solvers.take_counts()
+            del self.history[number:]
+            self._remember(memory)
+            self._memory_before, self.stop_reason = before, None
+            raise
+
+    def _fill(self, contents: dict[int, PoolContents]) -> None:
+        keeps_history = self.algorithm.cuts.needs_history
+        self._pools = filled_pools(self._solved, self._floors, keeps_history, contents)
+        risk = self.algorithm.risk
+        self._passes = Passes(self._solved, self._solvers, self._pools, risk, self.communicator)
+        self._policy = None
+
+    def _start_from(self, old: StoredPolicy) -> None:
+        gift = inherit(old, self.tree, self._futures)
+        self.warm_start = gift.report
+        self._assumed_floors = np.maximum(self._assumed_floors, gift.floors)
+        self._fill({stage: PoolContents(rows) for stage, rows in gift.cuts.items()})
+        own = self._solvers.feasibility
+        self._solvers.restrict([gift.feasibility.get(at, rows) for at, rows in enumerate(own)])
+        for stage, (rows, floor) in gift.guides.items():
+            self._guide(stage, rows, floor)
 
     def _stop_by(self, stopping: Stopping) -> None:
         self.algorithm = replace(self.algorithm, stopping=stopping)
         self._rules = name_rules(stopping, *self.algorithm.watch)
         if self.history:
-            self._progress.memory.clear()
-            self._progress.memory.update(self._memory_before)
+            self._remember(self._memory_before)
             self._judge()
 
-    def _iterate(self) -> None:
-        started, number = time.perf_counter(), len(self.history) + 1
-        paths = self.algorithm.forward.draw(number, self.stream)
-        costs, trial_points = self._passes.forward(paths, number, self.algorithm.forward.weighted)
-        trial_points = [points[: self.algorithm.forward.backward_paths] for points in trial_points]
-        self._passes.backward(trial_points, number)
-        bound = self._passes.lower_bound(number)
-        self._remove_cuts(number)
-        self._policy = None
-        made = len(trial_points[0]) * (len(self._pools) - 1)
-        self._record(bound, Estimate.of(costs, paths.block_size), paths.count, made, started)
-
-    def _remove_cuts(self, number: int) -> None:
-        pools, removal = self._pools[:-1], self.algorithm.cuts  # terminal cuts are data, and stay
-        if removal.needs_history and pools and self.communicator.size > 1:
-            last_used = np.concatenate([pool.last_used for pool in pools])
-            self.communicator.maximum(last_used)
-            ends = np.cumsum([len(pool) for pool in pools])
-            for pool, part in zip(pools, np.split(last_used, ends), strict=False):
-                pool.last_used = part
-        for pool in pools:
-            kept = removal.select(pool, number)
-            if kept is not None and len(kept) < len(pool):
-                pool.keep(kept)
+    def _remember(self, memory: dict[str, Floats]) -> None:
+        self._progress.memory.clear()
+        self._progress.memory.update(memory)
 
     def _record(self, bound: float, own: Estimate, paths: int, made: int, started: float) -> None:
         work = np.zeros((self.communicator.size, 4))
@@ -136,7 +206,8 @@ class Training:
                 bound=max(bound, last.bound),  # removing cuts can lower it; the old one still holds
                 path_mean=own.mean,
                 forward=forward,
-                is_settled=own.samples > 1 or forward.samples == window,
+                # Guided paths tell the cost of the old policy, on which no rule may stop this one.
+                is_settled=(own.samples > 1 or forward.samples == window) and not self._guides,
                 paths=paths,
                 cuts=sum(len(pool) for pool in self._pools[:-1]),
                 cuts_made=last.cuts_made + made,
@@ -145,6 +216,8 @@ class Training:
                 seconds=last.seconds + float(work[:, 3].max()),
                 cpu_seconds=last.cpu_seconds + float(work[:, 3].sum()),
                 weak_cuts=last.weak_cuts + int(work[:, 2].sum()),
+                sign=self.tree.sign,
+                is_neutral=bool(self.algorithm.risk.is_neutral),
             )
         )
 
@@ -161,29 +234,50 @@ class Training:
         self.history[-1] = replace(self.history[-1], statistics=statistics, fired=tuple(fired))
         self.stop_reason = stop_reason(self.algorithm.stopping, fired)
 
+    def _audit(self) -> None:
+        solvers, stream = self._solvers, self.stream.child("audit", len(self.history))
+        audit = Audit(solvers.problem, solvers.solvers, self._pools, self.algorithm.risk, stream)
+        # A policy that still lacks feasibility cuts has no finite cost to refute anything with.
+        with solvers.uncounted(), suppress(Stuck, StageFailure):
+            audit.check_future_bound()
+            audit.check_bound(self.history)
+
     def _reference_costs(self, paths: int) -> Floats:
         return self._passes.forward(SampledPaths(paths, self.stream.child("reference")), None)[0]
+
+    @cached_property
+    def _futures(self) -> list[str]:
+        return future_signatures(self.tree, self.algorithm.risk)
+
+    @property
+    def _latest(self) -> Iteration:
+        require(self.history, "this training has not finished an iteration: call its run()")
+        return self.history[-1]
 
     @property
     def bound(self) -> float:
         """The bound on the tree's optimum: from below if the model minimises, else from above."""
-        return self.tree.sign * self.history[-1].bound
+        return self.tree.sign * self._latest.bound
 
     @property
     def lp_solves(self) -> int:
-        return self.history[-1].lp_solves
+        return self._latest.lp_solves
 
     @property
     def handovers(self) -> int:
-        return self.history[-1].handovers
+        return self._latest.handovers
 
     @property
     def weak_cuts(self) -> int:
-        return self.history[-1].weak_cuts
+        return self._latest.weak_cuts
+
+    @property
+    def feasibility_cuts(self) -> int:
+        return sum(len(rows) for rows in self._solvers.feasibility)
 
     @property
     def compiled_stages(self) -> int:
-        return self._solvers.compiled_stages
+        return self._solvers.solvers.compiled_stages
 
     @property
     def first_fired(self) -> dict[str, int]:
@@ -193,10 +287,8 @@ class Training:
     @property
     def iterations(self) -> pd.DataFrame:
         """One row per iteration."""
-        sign, is_neutral = self.tree.sign, self.algorithm.risk.is_neutral
         return pd.DataFrame(
-            {"iteration": record.number, **record.metrics(sign, is_neutral)}
-            | {"fired": "+".join(record.fired)}
+            {"iteration": record.number, **record.metrics(), "fired": "+".join(record.fired)}
             for record in self.history
         )
 
@@ -205,62 +297,43 @@ class Training:
         """A copy of the present cuts, as a policy for the true problem."""
         if self._policy is None:
             rows, floors = [pool.rows for pool in self._pools], [pool.floor for pool in self._pools]
-            self._policy = Policy(self.tree.source, rows, floors, self.algorithm.solver)
+            is_neutral = bool(self.algorithm.risk.is_neutral)
+            origin = Origin(self._futures, self._assumed_floors.tolist(), is_neutral)
+            solver, feasibility = self.algorithm.solver, self._solvers.feasibility
+            self._policy = Policy(self.tree.source, rows, floors, solver, feasibility, origin)
         return self._policy
 
     def snapshot(self) -> tuple[list[dict[str, Any]], dict[str, Floats]]:
         """All that `restore` needs, as plain records and arrays."""
         arrays = {f"memory/{key}": values for key, values in self._memory_before.items()}
+        arrays["assumed_floors"] = self._assumed_floors
         for stage, pool in enumerate(self._pools[:-1]):
-            arrays[f"cuts/{stage}"] = pool.rows
-            arrays[f"last_used/{stage}"] = pool.last_used
-            arrays[f"trial_points/{stage}"] = pool.trial_points
+            arrays |= {
+                f"{name}/{stage}": part for name, part in PoolContents.of(pool)._asdict().items()
+            }
+            if len(rows := self._solvers.feasibility[stage]):
+                arrays[f"feasibility/{stage}"] = rows
         return [record.to_plain() for record in self.history], arrays
 
     def restore(self, records: list[dict[str, Any]], arrays: dict[str, Floats]) -> None:
         """Take up a snapshot of the same tree, to go on until this training's own rule fires."""
-        self.history[:] = map(Iteration.from_plain, records)
+        sense = {"sign": self.tree.sign, "is_neutral": bool(self.algorithm.risk.is_neutral)}
+        self.history[:] = (Iteration.from_plain(record | sense) for record in records)
         for key, values in arrays.items():
             if key.startswith("memory/"):
                 self._progress.memory[key.removeprefix("memory/")] = values
-        for stage, pool in enumerate(self._pools[:-1]):
-            pool.add(arrays[f"cuts/{stage}"], skip_copies=False)
-            pool.last_used = arrays[f"last_used/{stage}"].copy()
-            pool.trial_points = arrays[f"trial_points/{stage}"]
+        self._assumed_floors = arrays.get("assumed_floors", self._assumed_floors)
+        self._fill(
+            {
+                stage: PoolContents(*(arrays[f"{name}/{stage}"] for name in PoolContents._fields))
+                for stage in range(len(self._pools) - 1)
+            }
+        )
+        own = enumerate(self._solvers.feasibility)
+        self._solvers.restrict([arrays.get(f"feasibility/{at}", rows[:0]) for at, rows in own])
         if self.history:
+            self._guides = {}
             self._judge()
 
 
 _BEFORE_START = Iteration(0, -np.inf, 0.0, Estimate(0.0, 0.0, 0), False, 0, 0, 0, 0, 0, 0.0, 0.0)
-
-
-def _empty_pools(tree: Problem, floors: Floats, keeps_history: bool) -> list[CutPool]:
-    last = len(tree.stages) - 1
-    pools = [
-        CutPool(len(stage.states), tree.cut_components(at), floors[at], keeps_history and at < last)
-        for at, stage in enumerate(tree.stages)
-    ]
-    if tree.terminal is not None:
-        pools[-1].add(tree.terminal.cuts)
-    return pools
-
-
-def train(
-    tree: Problem,
-    algorithm: Algorithm | None = None,
-    seed: int | Stream = 0,
-    communicator: Communicator | None = None,
-    observers: Iterable[Observer] = (),
-) -> Training:
-    """Run SDDP on a tree from `sample_tree`; any other problem is first sampled by its defaults."""
-    if not isinstance(tree, ScenarioTree):
-        tree = sample_tree(tree, seed=seed)
-    warn_of_scaling(tree)
-    training = Training(tree, algorithm or Algorithm(), as_stream(seed), communicator)
-    with training.communicator.shared_failures():
-        return training.run(tuple(observers))
-
-
-def warn_of_scaling(problem: Problem) -> None:
-    if message := scaling_warning(problem):
-        warnings.warn(message, stacklevel=3)

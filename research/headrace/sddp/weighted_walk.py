@@ -9,12 +9,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from headrace.lp.cuts import Cuts
+from headrace.lp.solutions import StageFailure
 from headrace.lp.solvers import Solvers
 from headrace.model.arrays import Floats
 from headrace.model.problem import Problem
 from headrace.model.process import ContinuousNoise, FiniteNoise, Process, Shocks, Step
 from headrace.sddp.risk import RiskMeasure
-from headrace.sddp.stage_walk import Visit, walk
+from headrace.sddp.stage_walk import Stuck, Visit, walk
 
 # A branch may look cheap only because it has few cuts, so each keeps this much of its probability.
 LEAST_SHARE = 0.1
@@ -45,7 +46,10 @@ def weighted_walk(
 
     def draw(stage: int, state: Floats, forecast: Floats, uniform: Floats) -> Floats:
         noise = tree.outcomes(stage)
-        values = solvers.solve(stage, cuts[stage], state, noise.shocks.apply(forecast)).values
+        try:
+            values = solvers.attempt(stage, cuts[stage], state, noise.shocks.apply(forecast)).values
+        except StageFailure as failure:
+            raise Stuck(stage, failure.incoming, failure.realisation) from None
         weights = risk.weights(values, noise.probabilities, tree.first_stage + stage)
         weights = np.maximum(weights, LEAST_SHARE * noise.probabilities)
         return FiniteNoise(noise.shocks, weights / weights.sum()).draw(uniform).apply(forecast)
@@ -60,6 +64,6 @@ def weighted_walk(
                 ]
             )
 
-    for visit in walk(tree, solvers, cuts, path()):
+    for visit in walk(tree, solvers, cuts, path(), explain=False):
         states, previous = visit.solutions.states, visit.realisations
         yield visit

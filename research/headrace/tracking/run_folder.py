@@ -16,7 +16,7 @@ from headrace.tracking.journal import JOURNAL_FILE
 RUN_FORMAT = 1
 RESULT_FORMAT = 1
 SWEEP_FORMAT = 1
-CHECKPOINT_FORMAT = 1
+TREES_FORMAT = 1
 
 RUN = "run.json"
 CONFIG = "config.yaml"

@@ -11,9 +11,10 @@ from headrace.model.errors import InputError, require
 from headrace.model.files import read_record, write_record
 from headrace.model.process import FiniteNoise, Shocks
 from headrace.sampling.trees import ScenarioTree
-from headrace.sddp.archive import read_archive, write_archive
+from headrace.sddp.archive import read_archive
+from headrace.sddp.checkpoint import CHECKPOINT_FORMAT, write_checkpoint
 from headrace.sddp.training import Training
-from headrace.tracking.run_folder import CHECKPOINT, CHECKPOINT_FORMAT, TREES
+from headrace.tracking.run_folder import CHECKPOINT, TREES, TREES_FORMAT
 
 
 class Saved(NamedTuple):
@@ -39,7 +40,7 @@ def load_checkpoint(folder: Path, fingerprint: str) -> Saved | None:
     header, arrays = read_archive(folder / CHECKPOINT, "checkpoint", CHECKPOINT_FORMAT)
     trees: dict[str, Any] = {"fingerprint": fingerprint, "trees": {}}
     if (folder / TREES).exists():
-        trees = read_record(folder / TREES, CHECKPOINT_FORMAT)
+        trees = read_record(folder / TREES, TREES_FORMAT)
     for name, record in ((CHECKPOINT, header), (TREES, trees)):
         require(
             record.get("fingerprint") == fingerprint,
@@ -67,16 +68,10 @@ class Checkpoints:
             self.save(training)
 
     def save(self, training: Training) -> None:
-        records, arrays = training.snapshot()
-        for at in range(len(training.tree.stages)):
-            noise = training.tree.outcomes(at)
-            parts = noise.shocks._asdict() | {"probabilities": noise.probabilities}
-            arrays |= {f"{name}/{at}": part for name, part in parts.items() if part is not None}
-        header = {"fingerprint": self.fingerprint, "history": records}
-        write_archive(self._folder / CHECKPOINT, "checkpoint", CHECKPOINT_FORMAT, header, arrays)
+        write_checkpoint(self._folder / CHECKPOINT, training, {"fingerprint": self.fingerprint})
         self._last = time.monotonic()
 
     def save_trees(self) -> None:
         trees = {key: tree._asdict() for key, tree in self.trees.items()}
         record = {"fingerprint": self.fingerprint, "trees": trees}
-        write_record(self._folder / TREES, CHECKPOINT_FORMAT, record)
+        write_record(self._folder / TREES, TREES_FORMAT, record)

@@ -4,28 +4,35 @@ from pathlib import Path
 
 import numpy as np
 
+from headrace.app.config.building import naming
 from headrace.app.job.checkpoints import Checkpoints, load_checkpoint
 from headrace.app.job.context import Context
 from headrace.app.job.outputs import Outputs, Result
 from headrace.app.signals import Interrupted
 from headrace.model.fingerprint import fingerprint
+from headrace.sddp.observers import Observer
+from headrace.sddp.policy_file import read_policy
 from headrace.sddp.records import Iteration
-from headrace.sddp.training import Observer, Training
+from headrace.sddp.training import Training
 from headrace.tracking import run_folder as files
 
 
 def prepare_training(context: Context) -> tuple[Training, Checkpoints]:
     """This writes nothing, so a job that it refuses leaves no trace."""
     job, settings, communicator = context.job, context.settings, context.communicator
-    digest, saved = "", None
+    digest, saved, old = "", None, None
     if communicator.rank == 0:
         digest = fingerprint(context.case.problem)
         if job.resume_from:
             saved = load_checkpoint(Path(job.resume_from), digest)
-    saved = communicator.broadcast(saved)
+        # A checkpoint holds all that a warm start gave, so its policy may be gone by now.
+        if job.config["warm_start"] is not None and not saved:
+            with naming("warm_start"):
+                old = read_policy(job.locate(job.config["warm_start"]))
+    saved, old = communicator.broadcast((saved, old))
     tree = settings.sample_tree(context.case.problem)
     tree = saved.tree(tree) if saved else tree
-    training = Training(tree, settings.algorithm, settings.stream, communicator)
+    training = Training(tree, settings.algorithm, settings.stream, communicator, old)
     if saved:
         training.restore(saved.records, saved.arrays)
     seconds, trees = job.config["checkpoint"]["seconds"], saved.trees if saved else {}
@@ -36,7 +43,10 @@ def run_training(context: Context, training: Training, checkpoints: Checkpoints)
     observers: list[Observer] = []
     if outputs := context.outputs:
         outputs.tracker.tags({"data_hash": checkpoints.fingerprint})
-        log = _logger(outputs, training)
+        log = _logger(outputs)
+        if training.warm_start:
+            outputs.console.say(str(training.warm_start))
+            outputs.tracker.tags({"warm_start_use": str(training.warm_start)})
         if training.history:
             outputs.console.say(f"Resuming after iteration {len(training.history):,}")
         for record in training.history:
@@ -51,9 +61,8 @@ def run_training(context: Context, training: Training, checkpoints: Checkpoints)
     return _training_result(training)
 
 
-def _logger(outputs: Outputs, training: Training) -> Observer:
-    sense = training.tree.sign, training.algorithm.risk.is_neutral
-    return lambda record: outputs.tracker.iteration(record.number, record.metrics(*sense))
+def _logger(outputs: Outputs) -> Observer:
+    return lambda record: outputs.tracker.iteration(record.number, record.metrics())
 
 
 def _progress(outputs: Outputs, training: Training, limit: int) -> Observer:
@@ -101,7 +110,9 @@ def _training_result(training: Training) -> Result:
         "stop_reason": training.stop_reason,
         "lp_solves": last.lp_solves,
         "handovers": last.handovers,
+        "weak_cuts": last.weak_cuts,
         "cuts": last.cuts,
+        "feasibility_cuts": training.feasibility_cuts,
         "train_seconds": last.seconds,
         "compiled_stages": training.compiled_stages,
         **{f"fired/{name}": number for name, number in sorted(training.first_fired.items())},

@@ -1,0 +1,228 @@
+"""Look for evidence against the user's `future_bound`, and against the bound of a training.
+
+Each check has a cheap first look, and confirms what that finds on a fresh, large sample. Every
+rank does all of it, with the same result.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from headrace.lp.cuts import Cuts
+from headrace.lp.floors import _least_by_bounds as least_by_bounds
+from headrace.lp.solutions import Solutions
+from headrace.lp.solvers import Solvers
+from headrace.model.arrays import Floats
+from headrace.model.errors import RefutedBoundError
+from headrace.model.problem import Problem
+from headrace.model.process import typical_pasts
+from headrace.sampling.estimates import Estimate
+from headrace.sampling.paths import SampledPaths
+from headrace.sampling.streams import Stream
+from headrace.sddp.records import Iteration
+from headrace.sddp.risk import RiskMeasure
+from headrace.sddp.stage_walk import Visit, walk
+
+SUSPICION, PROOF = 1e-3, 1e-9  # p-values
+FEW_PATHS, MANY_PATHS, FEWEST_WITNESSES = 16, 2048, 100
+PATHS_PER_WALK = 256
+TOLERANCE = 1e-6
+
+
+def working_floors(tree: Problem, floors: Floats) -> Floats:
+    """`floors`, moved beyond the user's bound wherever the variables' bounds do not prove it.
+
+    A policy gains nothing from states whose future beats the floor. So on a floor that is too
+    tight it would never visit the states that refute it.
+    """
+    if (claimed := tree.future_floor) is None:
+        return floors
+    proven = floors.copy()
+    for index in range(len(floors) - 1, 0, -1):
+        discount = tree.stages[index].discount
+        later = discount * proven[index] if discount else 0.0
+        proven[index - 1] = least_by_bounds(tree, index) + later
+    beyond = claimed - max(abs(claimed), _usual_money(tree))
+    return np.append(proven[:-1].clip(beyond, claimed), floors[-1])
+
+
+def _usual_money(tree: Problem) -> float:
+    """The order of magnitude of the objective: a usual price times a usual amount, per stage."""
+    prices, amounts = [], [tree.initial_state]
+    for index, past in enumerate(typical_pasts(tree.process)):
+        stage, step = tree.stages[index], tree.process[index]
+        realisation = tree.outcomes(index).shocks.apply(step.forecast(past))[-1]
+        prices.append(stage.cost_at(realisation))
+        amounts += [stage.rhs + stage.random_matrix @ realisation, stage.lower, stage.upper]
+    return len(tree.stages) * _usual(prices) * _usual(amounts)
+
+
+def _usual(arrays: list[Floats]) -> float:
+    sizes = np.abs(np.concatenate(arrays))
+    sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
+    return float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else 1.0
+
+
+class FutureCosts:
+    """What paths went on to cost, after each stage where the cuts had reached the user's bound.
+
+    Choosing paths by the cuts looks only at their past, so the mean of what follows is still at
+    least the least cost-to-go.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._sums = np.zeros((len(problem.stages), 3))
+        self._highest = np.full(len(problem.stages), -np.inf)
+
+    @staticmethod
+    def margins(problem: Problem, visits: Sequence[Visit]) -> dict[int, Floats]:
+        """By stage, how far the future costs of those paths stayed above the bound."""
+        if (claimed := problem.future_floor) is None:
+            return {}
+        tolerance, margins = _tolerance(claimed, visits), {}
+        future = _with_terminal(problem, visits[-1].solutions)
+        for visit in visits[-2::-1]:
+            solutions, discount = visit.solutions, problem.stages[visit.stage].discount
+            is_reached = solutions.values - solutions.costs <= discount * (claimed + tolerance)
+            if discount and is_reached.any():
+                margins[visit.stage] = future[is_reached] - claimed + tolerance
+            future = solutions.costs + discount * future
+        return margins
+
+    def add(self, margins: dict[int, Floats]) -> None:
+        for stage, values in margins.items():
+            self._sums[stage] += len(values), values.sum(), values @ values
+            self._highest[stage] = max(self._highest[stage], values.max())
+
+    def refutation(self, is_neutral: bool) -> RefutedBoundError | None:
+        """Under risk aversion the mean proves nothing, so every path must beat the bound."""
+        for stage in np.flatnonzero(self._sums[:, 0] >= FEWEST_WITNESSES):
+            count, total, squares = self._sums[stage]
+            deviation = np.sqrt(max(squares - total**2 / count, 0.0) / (count - 1))
+            margin = Estimate(total / count, deviation, int(count))
+            if margin.p_value_below(0.0) < PROOF and (is_neutral or self._highest[stage] < 0):
+                mean = (self._problem.future_floor or 0.0) + margin.mean
+                how = f"on average over {margin.samples:,} simulated paths"
+                return _floor_error(self._problem, int(stage), mean, how)
+        return None
+
+
+@dataclass(frozen=True)
+class Audit:
+    """The checks of one training in its present state; they leave no trace in it."""
+
+    tree: Problem
+    solvers: Solvers
+    cuts: Sequence[Cuts]
+    risk: RiskMeasure
+    stream: Stream
+
+    def check_future_bound(self) -> None:
+        claimed = self.tree.future_floor
+        if claimed is None or all(cuts.floor >= claimed for cuts in self.cuts[:-1]):
+            return
+        [visits] = self._walks("floor", FEW_PATHS)
+        last = len(visits) - 1
+        least = min(
+            self._weighed(last, _with_terminal(self.tree, solutions))
+            for solutions in self._branches_after(visits[-2])
+        )
+        if least < claimed - _tolerance(claimed, visits):
+            raise _floor_error(self.tree, last - 1, least, "from a state that the policy reaches")
+        if any(values.min() < 0 for values in FutureCosts.margins(self.tree, visits).values()):
+            futures = FutureCosts(self.tree)
+            for visits in self._walks("floor again", MANY_PATHS):
+                futures.add(FutureCosts.margins(self.tree, visits))
+            if error := futures.refutation(self.risk.is_neutral):
+                raise error
+
+    def check_bound(self, history: Sequence[Iteration]) -> None:
+        """No policy costs less than a lower bound, but a sample that misses a rare, dear outcome
+        does. So the cuts must also be above what the next stage gives over all its outcomes."""
+        bound, later_half = history[-1].bound, history[len(history) // 2 :]
+        means = Estimate.of(np.array([record.path_mean for record in later_half]))
+        level = bound - 10 * TOLERANCE * max(abs(bound), abs(means.mean))
+        looks = (means, history[-1].forward)
+        if not self.risk.is_neutral or not any(p.p_value_below(level) < SUSPICION for p in looks):
+            return
+        [visits] = self._walks("bound", 2 * FEW_PATHS)
+        level = min(level, bound - 10 * _tolerance(bound, visits))
+        if Estimate.of(self._costs_over_all_outcomes(visits)).p_value_below(level) >= SUSPICION:
+            return
+        walks = self._walks("bound again", MANY_PATHS)
+        cost = Estimate.of(np.hstack([sum(visit.cost for visit in visits) for visits in walks]))
+        if cost.p_value_below(level) < PROOF:
+            raise _bound_error(self.tree, bound, cost)
+
+    def _costs_over_all_outcomes(self, visits: list[Visit]) -> Floats:
+        """Unbiased estimates of the policy's cost: the first stage's value, plus what each stage's
+        cuts lack of the next stage's mean value."""
+        realisations = self.tree.outcomes(0).shocks.apply(self.tree.process[0].intercept)
+        first = self.solvers.attempt(0, self.cuts[0], self.tree.initial_state[None], realisations)
+        costs = np.full(len(visits[0].cost), self._weighed(0, first.values))
+        for visit in visits[:-1]:
+            means = [self._weighed(visit.stage + 1, s.values) for s in self._branches_after(visit)]
+            foreseen = visit.solutions.values - visit.solutions.costs
+            discount = self.tree.stages[visit.stage].discount
+            costs += visit.weight * (discount * np.array(means) - foreseen)
+        return costs
+
+    def _walks(self, purpose: str, count: int) -> Iterator[list[Visit]]:
+        paths = SampledPaths(count, self.stream.child(purpose))
+        for start in range(0, count, PATHS_PER_WALK):
+            path = paths.realisations(self.tree.process, start, min(start + PATHS_PER_WALK, count))
+            yield list(walk(self.tree, self.solvers, self.cuts, path, explain=False))
+
+    def _branches_after(self, visit: Visit) -> Iterator[Solutions]:
+        """For each path, the next stage under all its outcomes."""
+        stage = visit.stage + 1
+        shocks, step = self.tree.outcomes(stage).shocks, self.tree.process[stage]
+        for state, past in zip(visit.solutions.states, visit.realisations, strict=True):
+            realisations = shocks.apply(step.forecast(past[None]))
+            yield self.solvers.attempt(stage, self.cuts[stage], state[None], realisations)
+
+    def _weighed(self, stage: int, values: Floats) -> float:
+        probabilities = self.tree.outcomes(stage).probabilities
+        return float(
+            self.risk.weights(values, probabilities, self.tree.first_stage + stage) @ values
+        )
+
+
+def _with_terminal(problem: Problem, last: Solutions) -> Floats:
+    return last.costs if problem.terminal is None else last.values
+
+
+def _tolerance(bound: float, visits: Sequence[Visit]) -> float:
+    turnover = sum(float(np.abs(visit.solutions.costs).max()) for visit in visits)
+    return TOLERANCE * max(abs(bound), turnover)
+
+
+def _floor_error(problem: Problem, index: int, found: float, how: str) -> RefutedBoundError:
+    what, side, move = (
+        ("reward", "above", "Raise") if problem.maximise else ("cost", "below", "Lower")
+    )
+    claimed = problem.sign * (problem.future_floor or 0.0) + 0.0
+    return RefutedBoundError(
+        f"future_bound is refuted: it says that the {what} of the remaining stages is never {side} "
+        f"{claimed:.6g}, but after stage {problem.first_stage + index} it is "
+        f"{problem.sign * found:.6g} {how}. A bound or an interval that rests on it may be false, "
+        f"so none is given. {move} future_bound (case.future_bound for an SOF file), or leave it "
+        "out to have it derived."
+    )
+
+
+def _bound_error(tree: Problem, bound: float, cost: Estimate) -> RefutedBoundError:
+    side, what = ("upper", "earns") if tree.maximise else ("lower", "costs")
+    cause = (
+        "a future_bound that is too tight"
+        if tree.future_floor is not None
+        else "cuts that were made for other data, or a numerical failure in a badly scaled stage"
+    )
+    return RefutedBoundError(
+        f"the {side} bound of {tree.sign * bound:.8g} is refuted: on the same tree the policy "
+        f"{what} {tree.sign * cost.mean:.8g} (standard error {cost.standard_error:.3g}, "
+        f"{cost.samples:,} fresh paths), so no bound or interval is given. The likely cause is "
+        f"{cause}."
+    )

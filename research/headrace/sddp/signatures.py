@@ -1,0 +1,80 @@
+"""Signatures that are equal only where what follows a stage is the same problem.
+
+Stored policies hold them. After a change here, stored cuts are no longer recognised.
+"""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from headrace.model.arrays import Floats
+from headrace.model.fingerprint import stage_numbers
+from headrace.model.problem import Problem
+from headrace.model.process import probe_shocks
+from headrace.sddp.risk import Expectation, RiskMeasure
+
+# Numbers count as equal to 40 bits, or 12 digits, which is finer than any LP is solved.
+_DROPPED_BITS = np.uint64(12)
+
+
+def future_signatures(problem: Problem, risk: RiskMeasure | None = None) -> list[str]:
+    """For each stage, a signature of all later stages, their noise and how it is weighed."""
+    return _chain(problem, risk or Expectation(), first=1)
+
+
+def whole_signature(tree: Problem, risk: RiskMeasure) -> str:
+    """A signature of all that the optimum of `tree` and its floors depend on."""
+    return _digest([_chain(tree, risk, first=0)[0], tree.initial_state, tree.future_floor])
+
+
+def _chain(problem: Problem, risk: RiskMeasure, first: int) -> list[str]:
+    signatures = [_digest([problem.maximise, *(problem.terminal or ())])]
+    for index in reversed(range(first, len(problem.stages))):
+        noise = probe_shocks(problem.process[index].noise)
+        parts = [part for part in noise.shocks if part is not None]
+        # The order of the outcomes does not matter.
+        outcomes = np.column_stack([*parts, noise.probabilities])
+        outcomes = outcomes[np.lexsort(_rounded(outcomes).T)]
+        widths = str([None if part is None else part.shape[1] for part in noise.shocks])
+        weighing = _risk_marks(risk, np.sort(noise.probabilities), problem.first_stage + index)
+        numbers = stage_numbers(problem, index, noise=(outcomes, widths, *weighing))
+        signatures.append(_digest([signatures[-1], *numbers]))
+    return signatures[::-1]
+
+
+def _risk_marks(risk: RiskMeasure, probabilities: Floats, stage: int) -> Iterator[object]:
+    """What tells one stage's measure from another: its kind, and its weights for some costs."""
+    if risk.is_neutral or len(probabilities) == 1:
+        return
+    # Weights for a few costs reveal the parameters of the built-in measures, but not of any.
+    is_built_in = type(risk).__module__.startswith("headrace.")
+    yield type(risk).__name__ if is_built_in else repr(risk)
+    places = np.arange(len(probabilities), dtype=float)
+    for costs in (places**2, -places, np.modf(places * 2**0.5)[0]):
+        yield risk.weights(costs, probabilities, stage)
+    yield risk.weights(np.arange(101.0), np.full(101, 1 / 101), stage)
+
+
+def _digest(parts: Iterable[Any]) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        if part is None or isinstance(part, str):
+            digest.update(f"{part};".encode())
+        elif isinstance(part, sparse.sparray):
+            entries = sparse.csr_array(part, copy=True)
+            entries.sum_duplicates()
+            entries.eliminate_zeros()
+            digest.update(
+                _digest([part.shape, entries.indptr, entries.indices, entries.data]).encode()
+            )
+        else:
+            digest.update(str(np.shape(part)).encode() + _rounded(part).tobytes())
+    return digest.hexdigest()[:32]
+
+
+def _rounded(numbers: object) -> np.ndarray:
+    bits = (np.array(numbers, dtype=float, ndmin=1) + 0.0).view(np.uint64)  # -0 becomes 0
+    return (bits + (np.uint64(1) << (_DROPPED_BITS - np.uint64(1)))) >> _DROPPED_BITS

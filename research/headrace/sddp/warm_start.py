@@ -1,0 +1,133 @@
+"""What an earlier policy can give a new training: its cuts, or else the first trial points."""
+
+from dataclasses import dataclass
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from headrace.lp.floors import future_floors
+from headrace.model.arrays import Floats
+from headrace.model.errors import require
+from headrace.model.problem import Problem
+from headrace.sampling.trees import ScenarioTree
+from headrace.sddp.matching import reordered, some
+from headrace.sddp.policy_file import StoredPolicy
+from headrace.sddp.signatures import future_signatures
+
+KEPT = "cuts kept"
+GUIDED = "first trial points only"
+UNUSED = "nothing used"
+
+
+class StageStart(NamedTuple):
+    stage: int
+    use: str
+    reason: str
+    cuts: int
+
+
+@dataclass(frozen=True, repr=False)
+class WarmStart:
+    """What became of the old policy in each stage that has a future."""
+
+    stages: tuple[StageStart, ...]
+
+    @property
+    def kept(self) -> list[int]:
+        """The stages that start with the old cuts."""
+        return [start.stage for start in self.stages if start.use == KEPT]
+
+    @property
+    def guided(self) -> list[int]:
+        """The stages where the old cuts only choose the first trial points."""
+        return [start.stage for start in self.stages if start.use == GUIDED]
+
+    def __repr__(self) -> str:
+        lines = ["Warm start:" if self.stages else "Warm start: a single stage needs no cuts"]
+        for (use, reason), group in groupby(self.stages, lambda start: (start.use, start.reason)):
+            starts = list(group)
+            first, last = starts[0].stage, starts[-1].stage
+            span = f"stages {first} to {last}" if last > first else f"stage {first}"
+            count = f"{sum(start.cuts for start in starts):,} " if use == KEPT else ""
+            lines.append(f"  {span}: {count}{use}, as {reason}")
+        return "\n".join(lines)
+
+
+class Inheritance(NamedTuple):
+    """By stage index: cuts to keep, cuts and floors that only guide, and the floors assumed."""
+
+    report: WarmStart
+    cuts: dict[int, Floats]
+    feasibility: dict[int, Floats]
+    guides: dict[int, tuple[Floats, float]]
+    floors: Floats
+
+
+def inherit(old: StoredPolicy, tree: ScenarioTree, futures: list[str]) -> Inheritance:
+    """`futures` are the signatures of `tree` under the new risk measure."""
+    require(
+        old.maximise == tree.maximise, "warm_start: the policy optimises in the other direction"
+    )
+    count, shift = len(tree.stages), len(old.cuts) - len(tree.stages)
+    reasons, floors = _reasons_against(old, tree, futures)
+    # A future that is the same fixes which old stage a new one is. Failing that, numbers do.
+    if all(reasons) and 0 <= tree.first_stage - old.first_stage < len(old.cuts) - 1:
+        shift = tree.first_stage - old.first_stage
+    elif all(reasons):
+        shift = 0
+    starts, cuts, feasibility, guides = [], {}, {}, {}
+    for index, reason in enumerate(reasons):
+        at, use = index + shift, GUIDED
+        if not reason:
+            use, reason = KEPT, "the future is the same problem"
+            cuts[index], feasibility[index] = old.cuts[at], old.feasibility[at]
+        elif not 0 <= at < len(old.cuts) or not len(old.cuts[at]):
+            use, reason = UNUSED, "the policy has no cuts there"
+        elif not set(old.slope_names[at]) & set(tree.stages[index].state_names):
+            use, reason = UNUSED, "the policy knows none of the states"
+        else:
+            rows = reordered(old.cuts[at], old.slope_names[at], tree.cut_names(index))
+            guides[index] = rows, old.floors[at]
+        starts.append(StageStart(tree.first_stage + index, use, reason, len(cuts.get(index, ()))))
+    if count > 1 and not cuts:
+        _require_a_common_state(old, tree)
+    return Inheritance(WarmStart(tuple(starts)), cuts, feasibility, guides, floors)
+
+
+def _reasons_against(
+    old: StoredPolicy, tree: ScenarioTree, futures: list[str]
+) -> tuple[list[str], Floats]:
+    """For each stage but the last, why the old cuts prove nothing, or ""; and the floors on which
+    the others rest."""
+    count, shift = len(tree.stages), len(old.cuts) - len(tree.stages)
+    assumed = np.full(count, -np.inf)
+    if old.origin is None or old.true_futures is None:
+        return ["the policy does not record its tree and risk measure"] * (count - 1), assumed
+    true_futures, reasons, floors_hold = future_signatures(tree.source), [], True
+    proven = None
+    for index in reversed(range(count - 1)):
+        at = index + shift
+        if at < 0 or old.origin.futures[at] != futures[index]:
+            is_same = at >= 0 and old.true_futures[at] == true_futures[index]
+            what = "the tree or the risk measure" if is_same else "a later stage"
+            reasons.append(f"{what} differs")
+            continue
+        # A stage's cuts rest on the floors of the stages after it.
+        proven = future_floors(tree) if proven is None else proven
+        floor, limit = old.origin.floors[at + 1], proven[index + 1]
+        floors_hold = floors_hold and floor <= limit + 1e-12 * abs(limit)
+        if floors_hold:
+            assumed[index + 1] = floor
+        reasons.append("" if floors_hold else "the old floors may not hold for the new states")
+    return reasons[::-1], assumed
+
+
+def _require_a_common_state(old: StoredPolicy, tree: Problem) -> None:
+    known = dict.fromkeys(name for names in old.slope_names for name in names)
+    states = dict.fromkeys(name for stage in tree.stages[:-1] for name in stage.state_names)
+    require(
+        not states or known.keys() & states.keys(),
+        f"warm_start: the policy's cuts are in {some(list(known))}, but this problem's states are "
+        f"{some(list(states))}",
+    )

@@ -1,0 +1,110 @@
+"""Problems without complete recourse."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import headrace as hr
+from engine_cases import BOTH_SOLVERS, train
+from headrace.sampling.streams import Stream
+
+
+def clearance(initial=15):
+    """The stock must be gone by the end, and only 10 can be moved in a stage."""
+    model = hr.Model(3)
+    for stage in model.stages:
+        stock = stage.state("stock", initial=initial, upper=0 if stage.number == 3 else 50)
+        moved = stage.variable("moved", upper=10)
+        stage.constraint("balance", stock.outgoing == stock.incoming - moved)
+        stage.objective((4 + stage.number) * moved)
+        stage.report_state_value("worth", stock)
+    return model.build()
+
+
+def no_deficit(rain, stages=5, unit=1.0, initial=70):
+    """Fuel is limited, so water must be held back for dry stages. `unit` is that of the water."""
+    model = hr.Model(stages, discount=0.9)
+    for stage in model.stages:
+        volume = stage.state("volume", initial=initial * unit, upper=150 * unit)
+        hydro, fuel = stage.variable("hydro"), stage.variable("fuel", upper=40)
+        inflow = unit * stage.random("rain", rain)
+        stage.constraint("water", volume.outgoing + hydro <= volume.incoming + inflow)
+        stage.constraint("load", hydro / unit + fuel == 70)
+        stage.objective(10 * fuel)
+    return model.build()
+
+
+RAINS = {
+    "independent": hr.Discrete([18, 30, 60]),
+    "additive": hr.Autoregressive(
+        [0.4, 0.2], hr.Discrete([-9, 0, 9]), intercept=14, initial=[30, 30]
+    ),
+    "multiplicative": hr.Autoregressive(
+        [0.6], hr.Discrete([0.7, 1, 1.3]), intercept=14, initial=[30], multiplicative=True
+    ),
+}
+
+
+@pytest.mark.parametrize("solver", BOTH_SOLVERS)
+def test_the_optimum_by_hand(solver):
+    training = train(clearance(), 5, solver=solver)
+    assert training.bound == pytest.approx(10 * 5 + 5 * 6) and training.feasibility_cuts
+    assert list(hr.simulate(training.policy, 1).worth[:2]) == pytest.approx([-6, -6])
+
+
+@pytest.mark.parametrize("rain", RAINS)
+@pytest.mark.parametrize(
+    ("unit", "choices"),
+    [
+        (1, {}),
+        (1, {"solver": "highs"}),
+        (1, {"dependence": "expansion"}),
+        (1e-4, {"cuts": hr.KeepDominant()}),
+        (1e4, {}),
+    ],
+)
+def test_the_extensive_forms_optimum(rain, unit, choices):
+    training = train(no_deficit(RAINS[rain], unit=unit), 25, 16, **choices)
+    assert training.feasibility_cuts
+    assert training.bound == pytest.approx(hr.solve_extensive_form(no_deficit(RAINS[rain])), 1e-6)
+    hr.evaluate_policy(training.policy, 500)
+
+
+def test_under_risk_aversion_with_either_kind_of_path():
+    problem, risk = no_deficit(RAINS["additive"]), hr.MeanAVaR(0.5, 0.4)
+    plain = train(problem, 25, 16, risk=risk)
+    weighted = train(problem, 25, risk=risk, forward=hr.Forward(16, weighted=True))
+    assert weighted.bound == pytest.approx(plain.bound, 1e-5)
+    assert plain.bound > hr.solve_extensive_form(problem)
+
+
+def test_they_are_saved_resumed_inherited_and_part_of_a_terminal_cost(tmp_path):
+    problem = no_deficit(RAINS["additive"])
+    whole, half = train(problem, 20, 16), train(problem, 1, 16)
+    resumed = hr.Training(whole.tree, whole.algorithm, Stream(0))
+    resumed.restore(*half.snapshot())
+    assert resumed.run().iterations.lower_bound.equals(whole.iterations.lower_bound)
+    whole.policy.save(tmp_path / "policy.npz")
+    loaded = hr.Policy.load(tmp_path, problem)
+    assert hr.simulate(loaded, 50).equals(hr.simulate(whole.policy, 50))
+    warm = hr.Training(whole.tree, whole.algorithm, Stream(0), warm_start=tmp_path)
+    assert warm.feasibility_cuts == whole.feasibility_cuts
+    head = hr.with_terminal_policy(hr.select_stages(problem, last=2), tmp_path)
+    assert hr.solve_extensive_form(head) == pytest.approx(hr.solve_extensive_form(problem), 1e-6)
+
+
+def test_an_infeasible_problem_names_the_models_own_conflict():
+    with pytest.raises(hr.StageError, match=r"(?s)stage 3 is infeasible.*balance.*problem itself"):
+        train(clearance(initial=31), 5)
+
+
+def test_infeasible_paths_of_the_true_process_are_counted_and_give_no_interval():
+    tree = hr.sample_tree(no_deficit(stats.uniform(10, 40), 2, initial=45), hr.ConstantBranches(4))
+    training = train(tree, 10)
+    with pytest.raises(hr.InfeasiblePathsError, match=r"of 600 paths.*no interval") as caught:
+        hr.evaluate_policy(training.policy, 600)
+    # The policy keeps just enough for the tree's driest outcome, and fails below it.
+    chance = (np.min(tree.outcomes(1).shocks.shift) - 10) / 40
+    assert stats.binomtest(caught.value.failed, 600, chance).pvalue > 1e-3
+    with pytest.raises(hr.InfeasiblePathsError):
+        hr.assess(training, 200, 2)
