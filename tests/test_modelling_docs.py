@@ -27,6 +27,8 @@ def test_the_modelling_page(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
     output, names = run_page("docs/modelling.md", tmp_path)
     assert names["training"].bound == pytest.approx(names["exact"])
+    cascade = names["river_training"]
+    assert cascade.bound == pytest.approx(hr.solve_extensive_form(cascade.tree))
     [message] = shown_output("docs/modelling.md")
     assert message in output
 

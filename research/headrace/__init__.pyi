@@ -29,6 +29,7 @@ from .model.errors import InfeasiblePathsError as InfeasiblePathsError
 from .model.errors import InputError as InputError
 from .model.errors import RefutedBoundError as RefutedBoundError
 from .model.errors import StageError as StageError
+from .model.expression_arrays import array as array
 from .model.expressions import total as total
 from .model.horizon import select_stages as select_stages
 from .model.problem import Problem as Problem

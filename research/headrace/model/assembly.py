@@ -3,6 +3,7 @@
 import math
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -170,22 +171,26 @@ def _stage(draft: Draft, received: list[str], step: Step, sign: float) -> Stage:
 def _entries(expressions: Iterable[Terms], draft: Draft, received: list[str]) -> Entries:
     """Incoming states are renumbered as `received`; a new one becomes its initial value."""
     listed = list(expressions)
-    keys = [index for terms in listed for key in terms for index in key]
-    factor, component = np.array(keys, dtype=np.int64).reshape(-1, 2).T.copy()
-    value = np.array([value for terms in listed for value in terms.values()], dtype=float)
+    keys = np.fromiter(chain.from_iterable(chain.from_iterable(listed)), dtype=np.int64)
+    factor, component = keys.reshape(-1, 2).T.copy()
+    value = np.fromiter(chain.from_iterable(terms.values() for terms in listed), dtype=float)
     names, positions = list(draft.incoming), {name: index for index, name in enumerate(received)}
-    for entry in np.flatnonzero(factor < ONE):
-        name = names[incoming_factor(factor[entry])]
+    entries = np.flatnonzero(factor < ONE)
+    used, which = np.unique(factor[entries], return_inverse=True)
+    factors, scales = np.full(len(used), ONE), np.ones(len(used))
+    for at, old in enumerate(used.tolist()):
+        name = names[incoming_factor(old)]
         if name in positions:
-            factor[entry] = incoming_factor(positions[name])
+            factors[at] = incoming_factor(positions[name])
         elif name in draft.initial:
-            factor[entry] = ONE
-            value[entry] *= draft.initial[name]
+            scales[at] = draft.initial[name]
         else:
             raise InputError(
                 f"stage {draft.number}: no earlier stage hands on the state {name!r}, "
                 "so it needs an initial value"
             )
+    factor[entries] = factors[which]
+    value[entries] *= scales[which]
     row = np.arange(len(listed)).repeat([len(terms) for terms in listed])
     return Entries(row, factor, component, value)
 
@@ -212,7 +217,8 @@ def _check_independence(draft: Draft, step: Step, *parts: Entries) -> None:
 
 def _outputs(draft: Draft, received: list[str], components: int, sign: float) -> Outputs:
     # A state that is new in this stage has no incoming value to price.
-    reports = {name: r for name, r in draft.reports.items() if r.state in (None, *received)}
+    states = {name: index for index, name in enumerate(received)}
+    reports = {name: r for name, r in draft.reports.items() if r.state is None or r.state in states}
     sizes = [len(draft.columns), len(received), components, len(draft.rows), len(received), 1]
     incoming, realisation, duals, values, one, width = np.cumsum(sizes).tolist()
     terms = _entries((report.terms for report in reports.values()), draft, received)
@@ -231,7 +237,7 @@ def _outputs(draft: Draft, received: list[str], components: int, sign: float) ->
         prices = {duals + constraints[each]: sign * w for each, w in report.duals.items()}
         if report.state is not None:
             # Cost saved in the arrays is already reward gained in a model that maximises.
-            prices[values + received.index(report.state)] = 1.0
+            prices[values + states[report.state]] = 1.0
         rows += [row] * len(prices)
         columns += prices
         weights += prices.values()

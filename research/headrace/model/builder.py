@@ -1,7 +1,8 @@
 """Write a multistage LP with named variables and ordinary arithmetic."""
 
 import math
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any, overload
 
 import numpy as np
@@ -10,6 +11,14 @@ from numpy.typing import ArrayLike
 from headrace.model.assembly import Draft, Report, assemble
 from headrace.model.distributions import finite_array
 from headrace.model.errors import InputError, require, require_between, require_count
+from headrace.model.expression_arrays import (
+    ExpressionArray,
+    Relations,
+    StateArray,
+    array,
+    declared,
+    object_array,
+)
 from headrace.model.expressions import (
     ONE,
     Expression,
@@ -18,12 +27,15 @@ from headrace.model.expressions import (
     State,
     as_number,
     incoming_factor,
+    is_array,
     owned_terms,
 )
 from headrace.model.limits import MAX_STAGES, check_limit
-from headrace.model.problem import Problem
+from headrace.model.plain_comparisons import ADVICE, recover
+from headrace.model.problem import AT_MOST, Problem
 from headrace.model.process import Process, Step
-from headrace.model.random_values import build_process, declare
+from headrace.model.random_values import RandomValues, build_process, declare, declare_array
+from headrace.model.shapes import Axes, Shape
 
 
 class Model:
@@ -71,6 +83,12 @@ class Model:
 
     def build(self) -> Problem:
         """The model as arrays, ready to sample and train."""
+        for stage in self.stages:
+            if stage.waiting:
+                raise stage._error(
+                    f"({stage.waiting[0]}) was compared in a NumPy array, but never became a "
+                    f"constraint; {ADVICE}"
+                )
         drafts = [stage._draft for stage in self.stages]
         process = self._process or build_process([draft.random_values for draft in drafts])
         return assemble(drafts, process, self._maximise, self._future_bound)
@@ -81,7 +99,9 @@ class StageBuilder:
 
     def __init__(self, number: int, discount: float, step: Step | None) -> None:
         self.number = number
+        self.waiting: list[Relation] = []  # see plain_comparisons
         self._step = step
+        self._row_axes: dict[str, Axes] = {}
         self._draft = Draft(number, discount)
         if step is not None:
             self._draft.components = {name: index for index, name in enumerate(step.names)}
@@ -140,7 +160,9 @@ class StageBuilder:
         names = tuple(name) if joint else (name,)
         components = self._draft.components
         if self._step is None:
-            self._declare(names, distribution)
+            with self._naming(f"random value {', '.join(map(repr, names))}"):
+                drawn = declare(names, distribution)
+            self._add_random(drawn)
         elif distribution is not None:
             raise self._error(f"{name!r} takes no distribution, as the model has a process")
         elif unknown := [each for each in names if each not in components]:
@@ -148,25 +170,84 @@ class StageBuilder:
         values = tuple(Expression(self, {(ONE, components[each]): 1.0}) for each in names)
         return values if joint else values[0]
 
+    def variables(
+        self, name: str, shape: Shape, lower: ArrayLike = 0.0, upper: ArrayLike = math.inf
+    ) -> ExpressionArray:
+        """An array of decisions, named ``name[0]``, ``name[1]`` and so on.
+
+        `shape` is a length, a list of labels to name them by, or a tuple of these with one for
+        each axis. The bounds broadcast to it.
+        """
+        axes, rows = self._elements("variable", name, shape, lower=lower, upper=upper)
+        return declared([self.variable(*row) for row in rows], axes.shape)
+
+    def states(
+        self,
+        name: str,
+        shape: Shape,
+        initial: ArrayLike | None = None,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = math.inf,
+    ) -> StateArray:
+        """An array of states, shaped and named as `variables` are."""
+        axes, rows = self._elements("state", name, shape, initial=initial, lower=lower, upper=upper)
+        return StateArray(name, object_array([self.state(*row) for row in rows], axes.shape))
+
+    def incoming_states(
+        self, name: str, shape: Shape, initial: ArrayLike | None = None
+    ) -> ExpressionArray:
+        """The incoming values of an array of states, for a stage that need not hand them on."""
+        axes, rows = self._elements("state", name, shape, initial=initial)
+        return declared([self.incoming(*row) for row in rows], axes.shape)
+
+    def random_values(
+        self, name: str, shape: Shape, distribution: object = None
+    ) -> ExpressionArray:
+        """An array of random values, shaped and named as `variables` are.
+
+        `distribution` is a joint one of them all, that of a single value, from which each is
+        then drawn independently, or an array of values that are known.
+        """
+        axes, _ = self._elements("random value", name, shape)
+        names = axes.names(name)
+        if self._step is not None:
+            return declared(list(self.random(names, distribution)), axes.shape)
+        with self._naming(f"random values {name!r}"):
+            groups = declare_array(axes, name, distribution)
+        for drawn in groups:
+            self._add_random(drawn)
+        components = self._draft.components
+        return declared([Expression(self, {(ONE, components[n]): 1.0}) for n in names], axes.shape)
+
     def random_sum(self, weights: ArrayLike) -> Expression:
         """The weighted sum of the stage's leading random values."""
-        array = finite_array(f"stage {self.number}: weights", weights)
+        numbers = finite_array(f"stage {self.number}: weights", weights)
         count = len(self._draft.components)
-        if array.ndim != 1 or len(array) > count:
-            raise self._error(f"weights of shape {array.shape} do not fit {count} random value(s)")
-        used = np.flatnonzero(array).tolist()
-        return Expression(self, {(ONE, index): float(array[index]) for index in used})
-
-    def constraint(self, name: str, relation: Relation) -> None:
-        """Add ``left == right``, ``<=`` or ``>=``. Its dual is per unit added to the right side."""
-        self._check_new("constraint", name, self._draft.rows)
-        if not isinstance(relation, Relation):
+        if numbers.ndim != 1 or len(numbers) > count:
             raise self._error(
-                f"constraint {name!r} must compare expressions with ==, <= or >=, "
-                f"but is {relation!r}"
+                f"weights of shape {numbers.shape} do not fit {count} random value(s)"
             )
-        terms = owned_terms(relation.difference, self, f"constraint {name!r}")
-        self._draft.rows[name] = (terms, relation.sense)
+        used = np.flatnonzero(numbers).tolist()
+        return Expression(self, {(ONE, index): float(numbers[index]) for index in used})
+
+    def constraint(self, name: str, relation: Any, labels: Shape | None = None) -> None:
+        """Add ``left == right``, ``<=`` or ``>=``. Its dual is per unit added to the right side.
+
+        Arrays give a row per element, named by `labels` or by position as `variables` are.
+        """
+        self._check_new("constraint", name, self._draft.rows)
+        self._check_new("constraint", name, self._row_axes)
+        if not isinstance(relation, Relations | list | tuple | np.ndarray):
+            self._add_row(name, relation)
+            return
+        items = np.asarray(relation.items if isinstance(relation, Relations) else relation)
+        if items.dtype == bool and isinstance(relation, np.ndarray):
+            with self._naming(f"constraint {name!r}"):
+                items = recover(items, self.waiting)
+        axes = self._row_axes[name] = self._axes(name, items, labels)
+        for each, item in zip(axes.names(name), items.flat, strict=True):
+            self._check_new("constraint", each, self._draft.rows)
+            self._add_row(each, item)
 
     def objective(self, expression: Operand) -> None:
         """Set the stage's own cost, or its reward when maximising."""
@@ -174,9 +255,16 @@ class StageBuilder:
             raise self._error("the objective is already set: add its parts up and set it once")
         self._draft.objective = owned_terms(expression, self, "the objective")
 
-    def report(self, name: str, expression: Operand) -> None:
-        """Have simulations record `expression`. With no report they record every variable."""
+    def report(self, name: str, expression: Any, labels: Shape | None = None) -> None:
+        """Have simulations record an expression or an array, in place of every variable."""
         self._check_new("report", name, self._draft.reports)
+        if is_array(expression):
+            items = array(expression).items
+            for each, item in zip(
+                self._axes(name, items, labels).names(name), items.flat, strict=True
+            ):
+                self.report(each, item)
+            return
         terms = owned_terms(expression, self, f"report {name!r}")
         if any(ONE not in key for key in terms):
             raise self._error(
@@ -187,13 +275,21 @@ class StageBuilder:
     def report_price(self, name: str, constraints: str | Mapping[str, float]) -> None:
         """Record a constraint's dual, or a weighted sum of duals: d objective / d right side."""
         self._check_new("report", name, self._draft.reports)
+        if isinstance(constraints, str) and (axes := self._row_axes.get(constraints)):
+            for suffix in axes.suffixes:
+                self.report_price(name + suffix, constraints + suffix)
+            return
         weights = {constraints: 1.0} if isinstance(constraints, str) else dict(constraints)
         finite_array(f"stage {self.number}: the weights of {name!r}", list(weights.values()))
         self._draft.reports[name] = Report(duals=weights)
 
-    def report_state_value(self, name: str, state: State) -> None:
+    def report_state_value(self, name: str, state: State | StateArray) -> None:
         """Record the cost saved, or the reward gained, per extra unit of the incoming `state`."""
         self._check_new("report", name, self._draft.reports)
+        if isinstance(state, StateArray):
+            for each in state.items.flat:
+                self.report_state_value(name + each.name.removeprefix(state.name), each)
+            return
         if not isinstance(state, State) or state.incoming.owner is not self:
             raise self._error(f"report {name!r} needs a state of this stage, not {state!r}")
         self._draft.reports[name] = Report(state=state.name)
@@ -202,16 +298,52 @@ class StageBuilder:
         """How messages spell a term of an expression."""
         return self._draft.term_name(factor, component)
 
-    def _declare(self, names: tuple[str, ...], distribution: object) -> None:
-        try:
-            values = declare(names, distribution)
-        except InputError as error:
-            raise self._error(f"random value {', '.join(map(repr, names))}: {error}") from None
+    def _add_row(self, name: str, relation: object) -> None:
+        if isinstance(relation, Relation):
+            terms = owned_terms(relation.difference, self, f"constraint {name!r}")
+            self._draft.rows[name] = (terms, relation.sense)
+        elif not isinstance(relation, bool | np.bool_):
+            raise self._error(
+                f"constraint {name!r} must compare expressions with ==, <= or >=, "
+                f"but is {relation!r}"
+            )
+        elif relation:
+            # Python has already judged a comparison of numbers, as that of an empty sum is.
+            self._draft.rows[name] = ({}, AT_MOST)
+        else:
+            raise self._error(
+                f"constraint {name!r} has no variable, as when a sum is empty, and does not hold"
+            )
+
+    def _add_random(self, values: RandomValues) -> None:
         components = self._draft.components
-        for name in names:
+        for name in values.names:
             self._check_new("random value", name, components)
             components[name] = len(components)
         self._draft.random_values.append(values)
+
+    def _elements(
+        self, kind: str, name: str, shape: Shape, **numbers: ArrayLike | None
+    ) -> tuple[Axes, Iterator[tuple[Any, ...]]]:
+        """The axes of a new array, and each element's name and `numbers`."""
+        self._check_new(kind, name, ())
+        with self._naming(f"{kind}s {name!r}"):
+            axes = Axes(shape)
+            columns = [axes.spread(what, values) for what, values in numbers.items()]
+        return axes, zip(axes.names(name), *columns, strict=True)
+
+    def _axes(self, name: str, items: np.ndarray, labels: Shape | None) -> Axes:
+        with self._naming(f"the labels of {name!r}"):
+            axes = Axes(items.shape if labels is None else labels)
+            require(axes.shape == items.shape, f"their shape is {axes.shape}, not {items.shape}")
+        return axes
+
+    @contextmanager
+    def _naming(self, what: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise type(error)(f"stage {self.number}: {what}: {error}") from None
 
     def _check_new(self, kind: str, name: object, taken: Container[str]) -> None:
         if not isinstance(name, str) or not name:

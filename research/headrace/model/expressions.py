@@ -1,11 +1,15 @@
 """Linear expressions in one stage's variables, whose coefficients may be random."""
 
 import math
+import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NoReturn, Protocol, SupportsFloat, TypeAlias
+from typing import Any, NoReturn, Protocol, SupportsFloat, TypeAlias
 
-from headrace.model.errors import InputError, require
+import numpy as np
+
+from headrace.model.errors import InputError
+from headrace.model.plain_comparisons import ADVICE, is_comparing
 from headrace.model.problem import AT_LEAST, AT_MOST, EQUAL
 
 # A term is keyed by (factor, component) and stands for coefficient × factor × b[component].
@@ -13,6 +17,8 @@ from headrace.model.problem import AT_LEAST, AT_MOST, EQUAL
 ONE = -1
 Terms: TypeAlias = dict[tuple[int, int], float]
 Operand: TypeAlias = "Expression | SupportsFloat"
+
+_SIGNS = {AT_MOST: "<=", EQUAL: "==", AT_LEAST: ">="}
 
 
 def incoming_factor(index: int) -> int:
@@ -24,15 +30,20 @@ class Owner(Protocol):
     """The stage that an expression belongs to."""
 
     number: int
+    waiting: list["Relation"]
 
     def term_name(self, factor: int, component: int) -> str: ...
 
 
 class Expression:
-    """A sum of terms, made by ordinary arithmetic. Comparing two gives a `Relation`."""
+    """A sum of terms, made by ordinary arithmetic. Comparing two gives a `Relation`.
+
+    With an array on the other side, it broadcasts.
+    """
 
     __slots__ = ("owner", "terms")
-    __array_ufunc__ = None  # Makes NumPy scalars leave the arithmetic to this class.
+    __array_ufunc__ = None  # Makes NumPy leave the arithmetic to this class.
+    __pandas_priority__ = 5000  # And pandas.
     __hash__ = object.__hash__
 
     def __init__(self, owner: Owner | None, terms: Terms) -> None:
@@ -47,15 +58,21 @@ class Expression:
         text = " + ".join(shown + ["..."] * (len(self.terms) > 8))
         return text.replace("+ -", "- ") or "0"
 
-    def __add__(self, other: Operand) -> "Expression":
+    def __add__(self, other: Any) -> Any:
+        if is_array(other):
+            return _broadcast(np.add, self, other)
         return Expression(self.owner, self.terms.copy())._absorb(other, 1.0)
 
     __radd__ = __add__
 
-    def __sub__(self, other: Operand) -> "Expression":
+    def __sub__(self, other: Any) -> Any:
+        if is_array(other):
+            return _broadcast(np.subtract, self, other)
         return Expression(self.owner, self.terms.copy())._absorb(other, -1.0)
 
-    def __rsub__(self, other: Operand) -> "Expression":
+    def __rsub__(self, other: Any) -> Any:
+        if is_array(other):
+            return _broadcast(np.subtract, other, self)
         return (-self)._absorb(other, 1.0)
 
     def __neg__(self) -> "Expression":
@@ -64,28 +81,39 @@ class Expression:
     def __pos__(self) -> "Expression":
         return self
 
-    def __mul__(self, other: Operand) -> "Expression":
+    def __mul__(self, other: Any) -> Any:
         if isinstance(other, Expression):
             return self._product(other)
+        if is_array(other):
+            return _broadcast(np.multiply, self, other)
         scale = as_number(other)
         return Expression(self.owner, {key: scale * value for key, value in self.terms.items()})
 
     __rmul__ = __mul__
 
-    def __truediv__(self, other: Operand) -> "Expression":
+    def __truediv__(self, other: Any) -> Any:
+        if is_array(other):
+            return _broadcast(np.true_divide, self, other)
         if isinstance(other, Expression):
             other._refuse_nonlinear()
         divisor = as_number(other)
-        require(divisor != 0, f"({self}) is divided by zero")
+        if divisor == 0:
+            raise InputError(f"({self}) is divided by zero")
         return self * (1 / divisor)
 
-    def __eq__(self, other: Operand) -> "Relation":  # type: ignore[override]
+    def __eq__(self, other: Any) -> Any:
+        if is_array(other):
+            return _broadcast(np.equal, self, other)
         return Relation(self - other, EQUAL)
 
-    def __le__(self, other: Operand) -> "Relation":
+    def __le__(self, other: Any) -> Any:
+        if is_array(other):
+            return _broadcast(np.less_equal, self, other)
         return Relation(self - other, AT_MOST)
 
-    def __ge__(self, other: Operand) -> "Relation":
+    def __ge__(self, other: Any) -> Any:
+        if is_array(other):
+            return _broadcast(np.greater_equal, self, other)
         return Relation(self - other, AT_LEAST)
 
     def _refuse_strict(self, other: object) -> NoReturn:
@@ -135,6 +163,9 @@ class Expression:
         return self.owner or other.owner
 
 
+_SINGLE = (Expression, float, int)
+
+
 @dataclass(frozen=True, eq=False)
 class Relation:
     """``difference (sense) 0``, where `difference` is the left side less the right."""
@@ -142,10 +173,17 @@ class Relation:
     difference: Expression
     sense: int
 
-    def __bool__(self) -> NoReturn:
+    def __repr__(self) -> str:
+        return f"{self.difference} {_SIGNS[self.sense]} 0"
+
+    def __bool__(self) -> bool:
+        if self.difference.owner is not None and is_comparing(sys._getframe(1)):
+            self.difference.owner.waiting.append(self)
+            return True
         raise InputError(
             "a constraint is neither true nor false: write a <= x <= b as two constraints or as "
-            "bounds, and keep variables out of if, min and max"
+            "bounds, and keep variables out of if, min and max. "
+            f"To compare arrays, {ADVICE}"
         )
 
 
@@ -158,12 +196,24 @@ class State:
     outgoing: Expression
 
 
-def total(operands: Iterable[Operand]) -> Expression:
-    """The sum of expressions and numbers. Unlike `sum`, it takes linear time."""
+def total(operands: Iterable[Any]) -> Expression:
+    """The sum of expressions, numbers and whole arrays. Unlike `sum`, it takes linear time."""
     result = Expression(None, {})
     for operand in operands:
-        result._absorb(operand, 1.0)
+        result._absorb(total(operand) if is_array(operand) else operand, 1.0)
     return result
+
+
+def is_array(value: object) -> bool:
+    if isinstance(value, _SINGLE):
+        return False
+    return isinstance(value, list | tuple | range) or bool(getattr(value, "ndim", 0))
+
+
+def _broadcast(ufunc: np.ufunc, left: object, right: object) -> Any:
+    from headrace.model.expression_arrays import apply  # which builds on this module
+
+    return apply(ufunc, left, right)
 
 
 def as_expression(operand: Operand) -> Expression:
@@ -182,10 +232,15 @@ def as_number(value: object) -> float:
 
 def owned_terms(operand: Operand, owner: Owner, what: str) -> Terms:
     """The nonzero terms of `operand`, which must be finite and belong to `owner`."""
-    expression = as_expression(operand)
     where = f"stage {owner.number}: {what}"
+    if is_array(operand):
+        raise InputError(f"{where} is an array: add it up with hr.total or its .sum()")
+    expression = as_expression(operand)
     if expression.owner and expression.owner is not owner:
         raise InputError(f"{where} uses ({expression}) of {foreign_stage(expression.owner, owner)}")
+    values = expression.terms.values()
+    if all(values) and math.isfinite(sum(values)):
+        return expression.terms  # shared, as no expression changes once it is handed out
     for key, value in expression.terms.items():
         if not math.isfinite(value):
             name = owner.term_name(*key)

@@ -1,12 +1,15 @@
 """From the random values that the stages declare to the process in companion form."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from headrace.model.arrays import Floats
 from headrace.model.distributions import (
     Autoregressive,
+    Continuous,
     Discrete,
     Source,
     joint_noise,
@@ -14,8 +17,10 @@ from headrace.model.distributions import (
     source_width,
 )
 from headrace.model.errors import require
+from headrace.model.expressions import is_array
 from headrace.model.limits import MAX_SERIES, check_limit
 from headrace.model.process import Process, Step
+from headrace.model.shapes import Axes
 
 # A component of b: a name, and how many stages ago it had this value.
 Lagged = tuple[str, int]
@@ -39,6 +44,31 @@ def declare(names: tuple[str, ...], distribution: object) -> RandomValues:
     width = source_width(values.noise)
     require(width == len(names), f"{len(names)} name(s) for a distribution of {width} value(s)")
     return values
+
+
+def declare_array(axes: Axes, name: str, distribution: Any) -> list[RandomValues]:
+    """One joint distribution, known values, or independent copies of a single value's."""
+    names = tuple(axes.names(name))
+    if not names:
+        return []
+    if is_array(distribution):
+        distribution = Discrete([axes.spread("the array of known values", distribution)])
+    if isinstance(distribution, Autoregressive):
+        source = distribution.noise
+    elif hasattr(distribution, "__float__"):
+        return [declare(names, distribution)]
+    else:
+        source = noise_source(distribution)
+    if source_width(source) > 1:
+        return [declare(names, distribution)]
+    single = declare(names[:1], distribution)
+    if isinstance(source, Continuous) and single.recursion is None:
+        return [RandomValues(names, Continuous(len(names), partial(_each, source)), None)]
+    return [single._replace(names=(each,)) for each in names]
+
+
+def _each(source: Continuous, uniforms: Floats) -> Floats:
+    return source.quantiles(uniforms.reshape(-1, 1)).reshape(uniforms.shape)
 
 
 def build_process(stages: Sequence[Sequence[RandomValues]]) -> Process:
