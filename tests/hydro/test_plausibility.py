@@ -46,6 +46,8 @@ def spike(values):
         ("reservoirs", "initial_storage", lambda v: 0 * v + 30, "likewise NE, S, SE"),
         ("reservoirs", "max_storage", lambda v: 730 * v, "in MWh"),
         ("inflows", "history", spike, "month 1 of 1934"),
+        ("inflows", "history", lambda v: np.where(spike(v) > v, 0, v), "In 1934 the history of N"),
+        ("inflows", "history", lambda v: np.where(v == v.max(), -9999, v), "leave its cells blank"),
         ("inflows", "initial", lambda v: v / 1000, "first stage's inflow"),
         ("deficits", "cost", lambda v: v / 1000, "same unit"),
         ("calendar", "discount", lambda v: 0.12, "annual_rate"),

@@ -13,6 +13,8 @@ from headrace.hydro.summary import Totals, mean_energy_inflows, totals
 from headrace.hydro.system import PowerSystem
 from headrace.model.names import listed, shortened
 
+_CODES_FOR_MISSING = (-999, -999.9, -9999, -99999)
+
 
 class ImplausibleCase(UserWarning):
     """A case was read, but some of its numbers can hardly be meant."""
@@ -119,6 +121,14 @@ def _inflows(system: PowerSystem) -> Iterator[str]:
         yield (
             f"The inflow of {name} in month {at[1] + 1} of {inflows.years[at[0]]} is "
             f"{_n(history[at])} MW-month, against a usual {_n(usual[at[1:]])}{more}."
+        )
+    is_code = np.isin(inflows.history, _CODES_FOR_MISSING)
+    is_void = (inflows.history == 0).all(axis=1) & (np.nanmedian(inflows.history, (0, 1)) > 0)
+    if found := _first(is_code.any(axis=1) | is_void, inflows.series):
+        at, name, more = found
+        yield (
+            f"In {inflows.years[at[0]]} the history of {name} is all zeros, or has a code such as "
+            f"-9999{more}. If the inflow is missing, leave its cells blank."
         )
     month = system.calendar.months[0]
     first, usual, scale = matrix @ inflows.initial, usual[month], scale[month]

@@ -117,6 +117,8 @@ HARMLESS = {
         demand("month,Norte (MWmed),São Paulo [GW]", lambda m: (m, load(m)[0], f"{load(m)[1]}e-3")),
         None,
     ),
+    "units without brackets": (edited("demand", "Norte,São Paulo", "Norte_MW,São Paulo MW"), None),
+    "codes above the header": ({"demand": "code,4,1\n" + TABLES["demand"]}, None),
     "unit in a header": (
         edited(
             "exchanges", "capacity", "capacity_GW", ",260", ",.26", ",240", ",.24", "120", ".12"
@@ -266,6 +268,12 @@ def test_an_edit_gives_the_same_problem(tmp_path, clean, edit):
         ({"thermals": '"Plants\n' + THERMALS}, "row 1: a quotation mark is left open"),
         ({"thermals": NOTED.replace(",180,", ",1,180,")}, "row 3: the row has 7 cells"),
         ({"thermals": "Eólica,Norte,0,5,1\n" + THERMALS}, "row 1: this row of data is above"),
+        (
+            edited("thermal_changes", "name,", "Óleo,2,,5\nname,"),
+            "row 1: this row of data is above",
+        ),
+        (edited("settings", "0.97", "12% a.a."), "name the column annual_rate"),
+        (edited("thermals", "cost", "cost (€/kWh)", "120", "120 EUR"), "but the header says"),
         (edited("thermal_changes", ",3,", ",2026-01,"), "needs start_year"),
         (
             edited("thermal_changes", ",3,", ",01/02/2026,") | {"settings": SETTINGS},
@@ -353,6 +361,9 @@ def test_a_workbook_among_other_files(tmp_path, clean):
     (tmp_path / "README.txt").write_text("Our case")
     workbook(tmp_path / "case.xlsx", **sheets)
     assert np.array_equal(numbers(hr.read_case(tmp_path, stages=14)), clean)
+    workbook(tmp_path / "case (2).xlsx", **sheets)
+    with pytest.raises(hr.InputError, match="give the path of one workbook"):
+        hr.read_case(tmp_path)
     workbook(tmp_path / "csv" / "old.xlsx", settings="discount\n0.5")
     assert np.array_equal(numbers(read(tmp_path / "csv")), clean)
 

@@ -361,7 +361,8 @@ def reservoir(multiplicative):
         late = stage.state("late", initial=2, lower=1).incoming if stage.number in (2, 3) else 0
         stage.objective((price + 1) * thermal + late + 3)
     cuts = np.array([[9, -1.5, 0.1, -0.3], [6, -0.5, 0, -0.1]])
-    return replace(model.build(), terminal=TerminalCost(1.0, cuts))
+    with pytest.warns(UserWarning, match="hands on the state 'late'"):
+        return replace(model.build(), terminal=TerminalCost(1.0, cuts))
 
 
 @pytest.fixture(

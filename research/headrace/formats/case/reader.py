@@ -91,7 +91,8 @@ def _open_case(path: str | PathLike[str]) -> CaseTables:
     require(
         any(name in tables for name in _ALWAYS_NEEDED),
         f"{tables.path} holds none of a case's tables, which are {', '.join(_ALWAYS_NEEDED)} and "
-        f"reservoirs; it has {listed(tables.labels()) or 'no table at all'}",
+        f"reservoirs; it has {listed(tables.labels()) or 'no table at all'}. Tables are read from "
+        ".csv and .xlsx files",
     )
     return tables
 

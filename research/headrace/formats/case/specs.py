@@ -3,7 +3,7 @@
 from dataclasses import replace
 from math import inf, nan
 
-from headrace.formats.case.units import ENERGY, MONTHS, POWER, PRICE, YEARLY_RATE
+from headrace.formats.case.units import DISCOUNT, ENERGY, MONTHS, POWER, PRICE, YEARLY_RATE
 from headrace.formats.tables.columns import Column, Spec
 from headrace.formats.tables.units import SHARE, Quantity
 from headrace.model.limits import MAX_STAGES
@@ -38,7 +38,7 @@ SETTINGS = Spec(
         Column("stages", "integer", nan, minimum=1, maximum=MAX_STAGES, unit=MONTHS),
         Column("start_month", "month", nan, year="start_year"),
         Column("start_year", "integer", nan, minimum=1, maximum=9999),
-        Column("discount", default=nan, minimum=1e-6, maximum=1, unit=SHARE),
+        Column("discount", default=nan, minimum=1e-6, maximum=1, unit=DISCOUNT),
         Column("annual_rate", default=nan, minimum=0, maximum=1, unit=YEARLY_RATE),
     ),
     required=False,

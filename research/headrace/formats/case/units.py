@@ -5,7 +5,7 @@ from itertools import product
 from headrace.formats.tables.units import PERCENT, SHARE, Quantity, Unit, spellings, unit_key
 
 _WATTS = {"kW": 1e-3, "MW": 1.0, "GW": 1e3, "TW": 1e6}
-_MEAN = ("", "med", "médio", "médios", "avg", "average", "a", "m")
+_MEAN = ("", "med", "médio", "médios", "avg", "average")
 _MONTH = ("month", "months", "mo", "mês", "meses", "med-mês")
 _HOURS = ("h", "h/month", "h/mês", "h/year", "h/ano")
 
@@ -24,7 +24,7 @@ _WATER = dict.fromkeys(
 )
 
 # Over a stage of one month, a mean power in MW and an energy in MW-month are the same number.
-_MEGAWATTS = _watts(_MEAN + _MONTH) | spellings(1, "aMW")
+_MEGAWATTS = _watts(_MEAN + _MONTH) | spellings(1, "aMW MWa MWm") | spellings(1e3, "GWm")
 POWER = Quantity("in MW", _MEGAWATTS, _BY_HOURS | _NO_SHARE | _WATER)
 ENERGY = Quantity("in MW-month", _MEGAWATTS, POWER.refused)
 
@@ -57,6 +57,11 @@ MONTHS = Quantity(
 YEARLY_RATE = Quantity(
     "a rate per year, such as 0.12 or 12%",
     {**SHARE.units, **spellings(0.01, "%a.a. %aa %p.a. %/year %/ano")},
+)
+DISCOUNT = Quantity(
+    "the factor per month",
+    SHARE.units,
+    dict.fromkeys(YEARLY_RATE.units, "for a rate per year, name the column annual_rate"),
 )
 
 PRICED_ENERGY, HOURLY = "unit of priced energy", "MWh"

@@ -1,6 +1,7 @@
 """From a parsed StochOptFormat chain to a problem, by way of the builder."""
 
 import math
+import warnings
 from dataclasses import dataclass, field
 
 from headrace.formats.sof.graph import Chain, Node, Support, naming
@@ -60,7 +61,10 @@ def build_problem(
     for stage, node in zip(model.stages, nodes, strict=True):
         with naming(f"node {node.name!r}"):
             layouts.append(_fill(stage, node, chain.initial_state, scale))
-    return model.build(), layouts
+    with warnings.catch_warnings():
+        # Expanded files carry every random value as a state, whether a later node reads it or not.
+        warnings.filterwarnings("ignore", "nothing receives the value")
+        return model.build(), layouts
 
 
 def _common_sense(nodes: list[Node]) -> str:

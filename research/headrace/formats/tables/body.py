@@ -123,16 +123,7 @@ class Body:
 
     def _check_title(self, line: int, cells: list[Cell]) -> None:
         """Refuse a row of data above the header, and a title that states another unit."""
-        numbers = self._positions("number", required=True) or self._positions("number")
-        is_data = (
-            len(self.header.columns) > 1
-            and bool(numbers)
-            and all(is_number(cell_at(cells, position)) for position in numbers)
-            and cell_at(cells, min(self.header.columns)) != ""
-            and not is_summary(as_text(cells[min(self.header.columns)]))
-            and list(map(as_text, cells)) != [str(n + 1) for n in range(len(cells))]
-        )
-        if is_data:
+        if self._is_data(cells):
             message = f"this row of data is above the header, in row {self.header.line}"
             self.faults.add(message, Place(self.label, line))
         columns = self.header.columns
@@ -151,6 +142,24 @@ class Body:
                         "after its name, so that it is clear which numbers to convert",
                         Place(self.label, line),
                     )
+
+    def _is_data(self, cells: list[Cell]) -> bool:
+        columns = self.header.columns
+        filled = {at: cell for at in columns if (cell := cell_at(cells, at)) != ""}
+        needed = {
+            min(columns),
+            *self._positions("text", "integer", "month", "number", required=True),
+        }
+        numbers = [filled[at] for at in self._positions("number", "integer") if at in filled]
+        return (
+            len(filled) > 1
+            and needed <= filled.keys()
+            and bool(numbers)
+            and all(is_number(cell) or is_dash(cell) for cell in numbers)
+            and all(moments(filled[at]) for at in self._positions("month") if at in filled)
+            and not is_summary(as_text(filled[min(columns)]))
+            and list(map(as_text, cells)) != [str(n + 1) for n in range(len(cells))]
+        )
 
     def _is_total(self, row: Row, rows: Sequence[Row]) -> bool:
         """A name alone does not make a total, as a plant or a company may be called so."""

@@ -60,7 +60,9 @@ def guarded(text: str) -> str:
 
 def as_number(cell: Cell) -> Number:
     if isinstance(cell, float):
-        return Number(dict.fromkeys(".,", float(cell)), getattr(cell, "unit", ""))
+        # A currency's format is often given to a whole sheet.
+        unit = getattr(cell, "unit", "")
+        return Number(dict.fromkeys(".,", float(cell)), "" if _CURRENCY.fullmatch(unit) else unit)
     if not isinstance(cell, str) or len(cell) > 400:
         return Number({})
     if values := _readings(cell):

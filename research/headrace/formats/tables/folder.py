@@ -130,17 +130,23 @@ class Tables:
                 self._add([(key, file)])
             elif not _is_readable(file):
                 self._unread.setdefault(key, []).append(file)
-        lacking = [name for name in expected if name not in self]
-        for file in readable if lacking and len(readable) > 1 else ():
+        if len(readable) > 1 and (lacking := [name for name in expected if name not in self]):
+            own = set(map(self._key, expected))
+            self._add_workbook([f for f in readable if name_key(_stem(f)) not in own], lacking)
+
+    def _add_workbook(self, files: list[Path], names: list[str]) -> None:
+        """Take the sheets of the workbook among `files` that has one of these tables."""
+        keys = {name_key(word) for name in names for word in (name, *self._synonyms.get(name, ()))}
+        books = {f: read_workbook(f) for f in files if f.suffix.lower() in WORKBOOK_SUFFIXES}
+        found = [file for file, sheets in books.items() if keys & set(map(name_key, sheets))]
+        shown = listed([file.name for file in found])
+        require(len(found) < 2, f"{self.path} has tables in {shown}: give the path of one workbook")
+        for file in found:
             key = name_key(_stem(file))
-            if file.suffix.lower() in WORKBOOK_SUFFIXES and key not in map(self._key, expected):
-                sheets = read_workbook(file)
-                titles = set(map(name_key, sheets))
-                words = (word for n in lacking for word in (n, *self._synonyms.get(n, ())))
-                if titles & set(map(name_key, words)):
-                    self._sources[key].remove(file)
-                    self._sources = {key: found for key, found in self._sources.items() if found}
-                    self._add(sheets.items())
+            self._sources[key].remove(file)
+            if not self._sources[key]:
+                del self._sources[key]
+            self._add(books[file].items())
 
     def _sheet(self, source: Source, spec: Spec) -> Sheet:
         """Of a workbook that is one table: the sheet of its name, or the one with its header."""
@@ -206,7 +212,7 @@ def _files(path: Path) -> list[Path]:
 
 def _stem(file: Path) -> str:
     # Windows hides extensions, which makes names such as demand.csv.csv common.
-    return file.stem.removesuffix(".csv") if _is_readable(file) else file.stem
+    return file.stem.removesuffix(".csv")
 
 
 def _is_readable(source: Source) -> bool:

@@ -10,6 +10,7 @@ from headrace.formats.tables.cells import Cell, Row, as_text
 from headrace.formats.tables.columns import Column, Spec
 from headrace.formats.tables.faults import Faults, Place
 from headrace.formats.tables.files import TextSheet
+from headrace.formats.tables.units import unit_key
 from headrace.formats.tables.workbooks import WorkbookSheet
 from headrace.model.errors import InputError
 from headrace.model.limits import MAX_SERIES
@@ -149,10 +150,14 @@ def _splits(text: str) -> list[tuple[str, str, bool]]:
 
 
 def without_unit(text: str, column: Column) -> tuple[str, str]:
-    """Brackets that hold no unit are part of a user's name."""
-    match = _BRACKETS.fullmatch(text) if len(text) <= 1000 else None
-    is_unit = match and column.unit.knows(match[2]) and not match[2].isdigit()
-    return (match[1], match[2]) if match and is_unit else (text, "")
+    """The name of one of the other columns, and its unit. What is no unit is part of the name."""
+    units = column.unit.units
+    for name, unit, is_bracketed in _splits(text) if len(text) <= 1000 else ():
+        # Without brackets, a word such as "share" or "1" more likely belongs to the name.
+        is_plain = unit_key(unit) in units and "1" not in units
+        if column.unit.knows(unit) and not unit.isdigit() and (is_bracketed or is_plain):
+            return name, unit
+    return text, ""
 
 
 def _has_one_column(sheet: Sheet, separator: str) -> bool:

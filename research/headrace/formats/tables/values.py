@@ -178,9 +178,12 @@ class Converter:
         if number.currency:
             self._unit(column, number.currency, self.place(row, name))
         if stated:
-            value = scaled(value, self._unit(column, stated, self.place(row, name)).factor)
+            factor = self._unit(column, stated, self.place(row, name)).factor
+            value = scaled(value, factor)
             if unit_key(stated) in PERCENT:
                 self.percentages.setdefault(name, []).append(row)
+            elif own and unit and factor != self._unit(column, unit, self.place(row, name)).factor:
+                raise InputError(f"the cell is in {own!r}, but the header says {unit!r}")
         _check_range(value, column)
         return value
 
