@@ -2,10 +2,13 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numba
+
+from headrace.lp.kernel.disk_cache import DiskCache
 
 njit: Any = numba.njit  # its type stubs lack the options used here
 
@@ -28,7 +31,7 @@ def source_digest() -> str:
 
 def cached(function: Callable[..., Any]) -> Any:
     """Compile an entry point on first use, and keep the result on disk where that is possible."""
-    try:
-        return njit(cache=True, error_model="numpy")(function)
-    except RuntimeError:  # neither the package's folder nor the user's cache is writable
-        return njit(error_model="numpy")(function)
+    compiled = njit(error_model="numpy")(function)
+    with suppress(RuntimeError):  # neither the package's folder nor the user's cache is writable
+        compiled._cache = DiskCache(function)
+    return compiled
