@@ -13,6 +13,7 @@ from headrace.assessment.pgp import PolicyCosts
 from headrace.model.errors import require
 from headrace.model.files import read_record
 from headrace.tracking import run_folder as files
+from headrace.tracking.journal import DATA_TAG, PROBLEM_GROUPS
 from headrace.tracking.upload import JOB_TAG, PARENT_TAG, SWEEP_TAG
 
 
@@ -139,7 +140,21 @@ def _remarks(runs: list[Run], parent: Any, named: list[Any]) -> list[str]:
         )
     if len({(run.tags["version.headrace"], run.tags["git_commit"]) for run in runs}) > 1:
         remarks.append("The runs come from different commits of Headrace; the manifest lists them.")
-    return remarks
+    return remarks + _mixed_data(runs)
+
+
+def _mixed_data(runs: list[Run]) -> list[str]:
+    """Runs whose configs describe one problem should have solved one problem."""
+    groups: dict[str, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for run in runs:
+        config = [item for item in run.params.items() if item[0].startswith(PROBLEM_GROUPS)]
+        groups[str(sorted(config))][run.tags[DATA_TAG]].append(run.name)
+    return [
+        "The data changed during the sweep, so these runs solved different problems with the "
+        f"same settings: {' against '.join('; '.join(names) for names in by_data.values())}."
+        for by_data in groups.values()
+        if len(by_data) > 1
+    ]
 
 
 def _search(client: Any, experiments: list[str], query: str) -> list[Any]:

@@ -1,5 +1,6 @@
 """Progress and messages: live on a terminal, a line every few seconds elsewhere."""
 
+import os
 import sys
 import time
 from contextlib import suppress
@@ -44,7 +45,7 @@ class Console:
         if task != self._task:
             self.end_progress()
             self._task, self._last_line = task, time.monotonic() - SECONDS_BETWEEN_LINES + 1
-            self._bar = _start_bar(task) if sys.stdout.isatty() else None
+            self._bar = _start_bar(task) if _is_terminal() else None
         if self._bar:
             self._bar.update(self._bar.task_ids[0], completed=done, total=total, detail=detail)
         if time.monotonic() - self._last_line >= SECONDS_BETWEEN_LINES:
@@ -58,6 +59,11 @@ class Console:
         if self._bar:
             self._bar.stop()
         self._bar, self._task = None, ""
+
+
+def _is_terminal() -> bool:
+    """Open MPI gives each rank a terminal of its own, even if the output ends in a file."""
+    return sys.stdout.isatty() and "OMPI_COMM_WORLD_SIZE" not in os.environ
 
 
 def _start_bar(task: str) -> "Progress":

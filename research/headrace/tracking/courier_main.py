@@ -1,6 +1,5 @@
 """The courier's own side: read orders from standard input, and answer on standard output."""
 
-import fcntl
 import json
 import os
 import queue
@@ -8,13 +7,13 @@ import signal
 import sys
 import threading
 import time
-from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from headrace.parallel.garbage import collect_less
 from headrace.tracking.journal import JOURNAL_FILE, parse_events, whole_lines
+from headrace.tracking.locks import lock
 from headrace.tracking.store import brief_problem, open_client
 from headrace.tracking.upload import Upload
 
@@ -54,8 +53,7 @@ def _deliver(delivery: _Delivery, orders: Orders) -> str | None:
     """Follow one journal until the run ends. If the orders just stop, it was killed outright."""
     with (delivery.folder / JOURNAL_FILE).open("ab") as journal:
         # The courier of a killed run may still be at work when the run is resumed.
-        with suppress(OSError):  # some cluster file systems have no locks
-            fcntl.flock(journal, fcntl.LOCK_EX)
+        lock(journal)
         pause = 0.0
         while True:
             try:
@@ -74,7 +72,8 @@ def _deliver(delivery: _Delivery, orders: Orders) -> str | None:
 
 def main() -> None:
     collect_less()
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)  # SLURM signals every process of a job
+    for number in (signal.SIGTERM, signal.SIGUSR1, signal.SIGUSR2):
+        signal.signal(number, signal.SIG_IGN)  # SLURM signals every process of a job
     answers, sys.stdout = sys.stdout, sys.stderr
     orders: Orders = queue.SimpleQueue()
 

@@ -17,6 +17,9 @@ from headrace.model.files import check_version
 
 JOURNAL_FILE = "tracking.jsonl"
 JOURNAL_FORMAT = 1
+# The tag with the problem's fingerprint, and the groups of the config that make the problem.
+DATA_TAG = "data_hash"
+PROBLEM_GROUPS = ("case", "inflow", "what_if", "horizon")
 
 Event = dict[str, Any]
 
@@ -45,6 +48,13 @@ def parse_events(folder: Path, text: bytes) -> Iterator[Event]:
             raise InputError(f"{folder / JOURNAL_FILE} is damaged at {line[:40]!r}") from None
         check_version(folder / JOURNAL_FILE, event.get("format_version", 0), JOURNAL_FORMAT)
         yield event
+
+
+def logged_data(folder: Path) -> str | None:
+    """The fingerprint of the problem that the run in `folder` began to solve, if it did."""
+    events = parse_events(folder, whole_lines(folder)) if (folder / JOURNAL_FILE).exists() else ()
+    tags = (event.get("tags", {}) for event in events)
+    return next((found[DATA_TAG] for found in tags if DATA_TAG in found), None)
 
 
 class Journal:

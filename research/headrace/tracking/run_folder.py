@@ -1,6 +1,5 @@
 """The files of a run, and who may write them."""
 
-import fcntl
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,8 +9,9 @@ from typing import Any
 
 from headrace.model.errors import InputError, require
 from headrace.model.files import read_record, write_record
-from headrace.tracking.console import LOG_FILE
+from headrace.tracking.console import LOG_FILE, complain
 from headrace.tracking.journal import JOURNAL_FILE
+from headrace.tracking.locks import lock
 
 RUN_FORMAT = 1
 RESULT_FORMAT = 1
@@ -55,13 +55,12 @@ def is_finished(folder: Path) -> bool:
 def claimed(folder: Path) -> Iterator[None]:
     """Keep other runs out of `folder`. The claim ends with the process, however it ends."""
     folder.mkdir(parents=True, exist_ok=True)
-    with (folder / ".lock").open("a") as lock:
+    with (folder / ".lock").open("a") as file:
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if not lock(file, wait=False):
+                complain(f"{folder} cannot be locked here, so keep other runs out of it", "warning")
         except BlockingIOError:
             raise InputError(f"{folder} is in use by a run that is still going") from None
-        except OSError:
-            pass  # some cluster file systems have no locks
         yield
 
 

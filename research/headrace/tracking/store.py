@@ -1,6 +1,5 @@
 """Where the MLflow store is, and how to open it."""
 
-import fcntl
 import os
 import re
 import shlex
@@ -10,6 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 from urllib.parse import unquote
+
+from headrace.tracking.locks import lock
+from headrace.tracking.moved_store import ARTIFACTS, follow_move
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -81,17 +83,26 @@ def open_client(uri: str) -> "MlflowClient":
     from mlflow import MlflowClient  # takes seconds
 
     with creation_lock(uri):
-        return MlflowClient(uri)
+        client = MlflowClient(uri)
+        if database := sqlite_file(uri):
+            follow_move(database)
+        return client
 
 
 def experiment_id(client: "MlflowClient", uri: str, name: str) -> str:
     """Find or create an experiment. Call it under `creation_lock`."""
     if (experiment := client.get_experiment_by_name(name)) is not None:
-        if experiment.lifecycle_stage == "deleted":
-            client.restore_experiment(experiment.experiment_id)
-        return experiment.experiment_id
+        if experiment.lifecycle_stage != "deleted":
+            return experiment.experiment_id
+        # A deleted experiment keeps its name from being used, and only a live one can be renamed.
+        deleted = experiment.experiment_id
+        client.restore_experiment(deleted)
+        try:
+            client.rename_experiment(deleted, f"{name} (deleted, id {deleted})")
+        finally:
+            client.delete_experiment(deleted)
     database = sqlite_file(uri)
-    artifacts = (database.parent / "mlartifacts").as_uri() if database else None
+    artifacts = (database.parent / ARTIFACTS).as_uri() if database else None
     return client.create_experiment(name, artifacts)
 
 
@@ -102,6 +113,6 @@ def creation_lock(uri: str) -> Iterator[None]:
         yield
         return
     database.parent.mkdir(parents=True, exist_ok=True)
-    with database.with_name(f"{database.name}.lock").open("a") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
+    with database.with_name(f"{database.name}.lock").open("a") as file:
+        lock(file)
         yield
