@@ -25,6 +25,7 @@ resume: null # the folder of an earlier run or sweep
 warm_start: null # a policy file or run folder to start from
 experiment: null # a study, with -m
 size: default # of the study: smoke, default or paper
+objective: null # the figure of result.json that a job returns to a sweeper such as Optuna
 
 tree:
   sample_finite: false # also sample from a finite distribution, such as the historical years

@@ -4,6 +4,7 @@ import contextlib
 import io
 import json
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -19,6 +20,7 @@ from headrace.app.config.job import job_of
 from headrace.app.config.settings import read_settings
 
 BIN = Path(sys.executable).parent
+MPIEXEC = shutil.which("mpiexec", path=BIN) or shutil.which("mpiexec")
 QUIET = ["tracking.enabled=false", "tracking.plots=false"]
 SMALL = [
     "case.stages=4",
@@ -40,7 +42,7 @@ def settings(*overrides):
 
 
 def start(folder, *arguments, program="headrace", ranks=None, env=None, **options):
-    launcher = [BIN / "mpiexec", "-n", str(ranks)] if ranks else []
+    launcher = [MPIEXEC, "-n", str(ranks)] if ranks else []
     return subprocess.Popen(
         [*launcher, BIN / program, *map(str, arguments)],
         cwd=folder,
@@ -51,6 +53,10 @@ def start(folder, *arguments, program="headrace", ranks=None, env=None, **option
         text=True,
         **options,
     )
+
+
+def is_open_mpi():
+    return b"open-mpi" in subprocess.run([MPIEXEC, "--version"], capture_output=True).stdout
 
 
 def finish(process, status=0):

@@ -46,6 +46,18 @@ class FailsInLbe(hr.KeepAll):
         if iteration == 20 and hr.world().rank == 1:
             raise ZeroDivisionError("a bug in one tree")
 """
+LARGE_BROADCAST = """
+import numpy as np
+import headrace as hr
+
+size, cuts = 2**28 + 1000, None
+if hr.world().rank == 0:
+    cuts = np.zeros(size)
+    cuts[[0, 2**28, -1]] = 1, 2, 3
+cuts = hr.world().broadcast({"cuts": cuts})["cuts"]
+assert list(np.flatnonzero(cuts)) == [0, 2**28, size - 1] and cuts[-1] == 3 and cuts.flags.writeable
+print("whole")
+"""
 FAULTY = [
     *SMALL,
     "+stopping._target_=faulty.Faulty",
@@ -138,3 +150,8 @@ def test_a_serial_run_needs_no_mpi(tmp_path):
     without_mpi = {"PYTHONPATH": str(tmp_path)}
     assert "Optimality gap" in run(tmp_path, *SMALL, *QUIET, env=without_mpi).out
     assert "no MPI library" in run(tmp_path, *SMALL, "ranks=2", env=without_mpi, status=2).err
+
+
+def test_a_broadcast_above_two_gibibytes(tmp_path):
+    (tmp_path / "large.py").write_text(LARGE_BROADCAST)
+    assert run(tmp_path, "large.py", program="python", ranks=2).out.count("whole") == 2

@@ -13,12 +13,15 @@ from yaml import YAMLError
 
 from headrace.app.signals import Interrupted, handling_signals, interrupt_now
 from headrace.model.errors import HeadraceError
+from headrace.model.waiting import listening
 from headrace.parallel.garbage import collect_less
 from headrace.parallel.launch import launched_rank
 from headrace.tracking.console import complain
+from headrace.tracking.screen import forgiving_output
 from headrace.tracking.store import brief_problem
 
 FAILURE, MISTAKE, SIGNALLED = 1, 2, 128
+KILLED = "as happens when the system runs out of memory or a scheduler's limit is reached"
 
 Work = Callable[[], int | None]
 
@@ -47,15 +50,30 @@ def exit_status(command: Work) -> int:
 
 def status_of(work: Work) -> int:
     """The status of a command or of one job, whose error is told once, by rank 0."""
-    try:
-        return work() or 0
-    except Exception as error:
-        if not (isinstance(error, Failure) or _is_mistake(error)):
-            raise
-        if launched_rank() == 0:
-            is_own = isinstance(error, HeadraceError | Failure)
-            complain(str(error) if is_own else _shortened(error))
-        return FAILURE if isinstance(error, Failure) else MISTAKE
+    with forgiving_output(), listening(_say_task):
+        try:
+            return work() or 0
+        except Exception as error:
+            is_failure = isinstance(error, Failure | MemoryError)
+            if not (is_failure or _is_mistake(error)):
+                raise
+            if launched_rank() == 0:
+                complain(message_of(error))
+            return FAILURE if is_failure else MISTAKE
+
+
+def message_of(error: Exception) -> str:
+    if isinstance(error, MemoryError):
+        return (
+            f"out of memory{f' ({error})' * bool(str(error))}. Use fewer branches, paths, stages "
+            "or ranks on this machine, or remove cuts with cuts=active"
+        )
+    return str(error) if isinstance(error, HeadraceError | Failure) else _shortened(error)
+
+
+def _say_task(task: str) -> None:
+    if launched_rank() == 0:
+        print(f"{task} ...", flush=True)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""Turn SIGINT and SIGTERM into a request to stop at the next safe point."""
+"""Turn a signal into a request to stop at the next safe point."""
 
 import signal
 import threading
@@ -8,6 +8,8 @@ from contextlib import contextmanager
 
 # Launchers deliver one Ctrl-C more than once, which must not count as impatience.
 ECHO_SECONDS = 1.0
+# How schedulers warn of a time limit, and the only signals that Open MPI passes on in peace.
+WARNINGS = (signal.SIGUSR1, signal.SIGUSR2)
 
 
 class Interrupted(BaseException):
@@ -19,7 +21,7 @@ def handling_signals(handler: Callable[[int], None]) -> Iterator[None]:
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    numbers = (signal.SIGINT, signal.SIGTERM)
+    numbers = (signal.SIGINT, signal.SIGTERM, *WARNINGS)
     before = [signal.signal(number, lambda received, _: handler(received)) for number in numbers]
     try:
         yield
@@ -39,7 +41,7 @@ class StopRequest:
         self.number, self._time = 0, 0.0
 
     def receive(self, number: int) -> None:
-        if not self.number:
+        if not self.number or number in WARNINGS:  # a warning decides whether a job is requeued
             self.number, self._time = number, time.monotonic()
         elif number == signal.SIGINT and time.monotonic() - self._time > ECHO_SECONDS:
             raise Interrupted(number)

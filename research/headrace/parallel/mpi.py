@@ -35,11 +35,13 @@ class Mpi:
     def __init__(self) -> None:
         try:
             from mpi4py import MPI  # starts MPI, which a serial run must not need
+            from mpi4py.util import pkl5
         except (ImportError, RuntimeError) as error:
             raise InputError(
                 "no MPI library was found: load your cluster's, or install the mpich package"
             ) from error
         self._mpi, self._world = MPI, MPI.COMM_WORLD.Dup()
+        self._large = pkl5.Intracomm(self._world)  # for messages above MPI 3's limit of 2 GiB
         self.rank, self.size = self._world.rank, self._world.size
         # An answer to a roll call is a failure flag, then the numbers that it carries.
         self._answer = np.zeros(1 + CARRIED_BY_ROLL_CALL)
@@ -72,7 +74,7 @@ class Mpi:
 
     def broadcast(self, value: Result) -> Result:
         self._roll_call()
-        return self._world.bcast(value)
+        return self._large.bcast(value)
 
     def map(
         self, work: Callable[[int], Result], units: int, to_all: bool = True

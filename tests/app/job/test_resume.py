@@ -12,6 +12,7 @@ from command import (
     QUIET,
     SMALL,
     finish,
+    is_open_mpi,
     numbers,
     processes_in,
     result,
@@ -93,10 +94,14 @@ def stops_while_writing(process, partial):
         (signal.SIGINT, 1, None),
         (signal.SIGTERM, 1, None),
         (signal.SIGINT, 2, None),
+        (signal.SIGUSR2, 2, None),
+        (signal.SIGUSR1, 1, 2),
         (signal.SIGTERM, 1, 2),
     ],
 )
 def test_a_signal_writes_a_checkpoint(tmp_path, unbroken, number, own, outer):
+    if outer and number == signal.SIGTERM and is_open_mpi():
+        pytest.skip("Open MPI's mpiexec kills its ranks a second after SIGTERM")
     folder = tmp_path / "run"
     arguments = [*LONG, *QUIET, "checkpoint.seconds=9999", f"ranks={own}", "hydra.run.dir=run"]
     process = start(tmp_path, *arguments, ranks=outer)
@@ -104,6 +109,7 @@ def test_a_signal_writes_a_checkpoint(tmp_path, unbroken, number, own, outer):
     assert not (folder / "checkpoint.npz").exists()
     process.send_signal(number)
     assert "go on with: headrace resume=" in finish(process, 128 + number).err
+    assert "\x1b" not in process.out  # no progress bar in a pipe
     assert json.loads((folder / "run.json").read_text())["status"] == "KILLED"
     assert "Resuming after iteration" in run_here(tmp_path, "resume=run", "ranks=1").out
     assert numbers(folder) == unbroken

@@ -1,10 +1,13 @@
 """What happens to the command line before Hydra reads it."""
 
+import os
 from pathlib import Path
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import OmegaConf
 
 from headrace.app.config.job import override_key, quoted
+from headrace.app.config.overrides import as_meant
 from headrace.app.config.resume import earlier_overrides
 from headrace.model.errors import require
 from headrace.model.files import read_record
@@ -14,18 +17,20 @@ _MULTIRUN = ("-m", "--multirun")
 _CONFIG_DIR = ("-cd", "--config-dir")
 
 
-def with_resumed_arguments(arguments: list[str]) -> list[str]:
+def for_hydra(arguments: list[str]) -> list[str]:
+    flags, overrides = _split(arguments)
+    return _with_resumed(flags, as_meant(overrides))
+
+
+def _with_resumed(flags: list[str], given: list[str]) -> list[str]:
     """Add to `resume=FOLDER` what that run or sweep was started with, and aim at its folder."""
-    flags, given = _split(arguments)
     resumes = [override for override in given if override_key(override) == "resume"]
     if not resumes:
         return flags + given
     parsed = OverridesParser.create().parse_override(resumes[-1])
-    require(not parsed.is_sweep_override(), "resume cannot be swept")
     if parsed.value() is None:
         return flags + given
-    # As typed, since Hydra would read a folder named 007 as a number.
-    folder = Path(resumes[-1].partition("=")[2].strip("\"'")).expanduser()
+    folder = Path(str(OmegaConf.create([parsed.value()])[0]))
     require(folder.is_dir(), f"resume: there is no folder {folder}")
     target = quoted(folder)
     given = [override for override in given if override not in resumes] + [f"resume={target}"]
@@ -37,7 +42,9 @@ def with_resumed_arguments(arguments: list[str]) -> list[str]:
     else:
         saved = files.read_run(folder)
         require(not set(flags) & set(_MULTIRUN), f"resume: {folder} is a single run; leave out -m")
-        given = [f"hydra.run.dir={target}", *earlier_overrides(saved["overrides"], given), *given]
+        earlier = as_meant(text for text in saved["overrides"] if text.startswith("~"))
+        earlier = [text for text in saved["overrides"] if not text.startswith("~")] + earlier
+        given = [f"hydra.run.dir={target}", *earlier_overrides(earlier, given), *given]
     if saved["search_path"] and not any(flag.partition("=")[0] in _CONFIG_DIR for flag in flags):
         flags += ["--config-dir", saved["search_path"][0]]
     return flags + given
@@ -45,5 +52,13 @@ def with_resumed_arguments(arguments: list[str]) -> list[str]:
 
 def _split(arguments: list[str]) -> tuple[list[str], list[str]]:
     """Flags with their values, and overrides. Hydra wants the overrides in one piece."""
-    overrides = [text for text in arguments if text[:1] == "~" or ("=" in text and text[0] != "-")]
-    return [text for text in arguments if text not in overrides], overrides
+    flags: list[str] = []
+    overrides = []
+    for before, text in zip(["", *arguments], arguments, strict=False):
+        if before in _CONFIG_DIR:
+            flags.append(os.path.expanduser(text))
+        elif text[:1] == "~" or ("=" in text and text[0] != "-"):
+            overrides.append(text)
+        else:
+            flags.append(text)
+    return flags, overrides

@@ -13,7 +13,7 @@ from hydra.core.plugins import Plugins
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
-from headrace.app.commands.arguments import with_resumed_arguments
+from headrace.app.commands.arguments import for_hydra
 from headrace.app.config.building import use_working_folder
 from headrace.app.config.job import job_of
 from headrace.app.config.resume import resumed
@@ -50,16 +50,17 @@ def _start_hydra() -> None:
     # Hydra copies its whole store at each look-up, which would double the time of --help.
     store: Any = ConfigStore.instance()
     store.__deepcopy__ = lambda memo: store
-    sys.argv[1:] = with_resumed_arguments(sys.argv[1:])
+    sys.argv[1:] = for_hydra(sys.argv[1:])
     _task()
 
 
 @hydra.main("pkg://headrace.conf", "config", version_base="1.3")
-def _task(config: DictConfig) -> int:
+def _task(config: DictConfig) -> object:
     """Hydra calls this for each job, in this process or in one of its launcher's."""
     folder = Path(HydraConfig.get().runtime.output_dir)
+    os.chdir(HydraConfig.get().runtime.cwd)  # hydra.job.chdir waits until all paths are opened
     if HydraConfig.get().mode == RunMode.MULTIRUN:
-        return status_of(lambda: run_member(config, folder))
+        return run_member(config, folder)
     status = status_of(lambda: _run_alone(config, folder))
     _remove_if_empty(folder)
     raise SystemExit(status)  # Hydra drops what a single run returns

@@ -4,6 +4,7 @@ import inspect
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,9 @@ def build(key: str, node: Config, *methods: str) -> Any:
     with naming(key):
         require("_target_" in node, "its YAML file has no _target_")
         try:
-            call = instantiate(node, _partial_=True, _convert_="all")
+            # The node is resolved already, so a "${" in it is text, such as a folder's name.
+            text, rest = split(node, *(name for name in node if "${" in str(node[name])))
+            call = partial(instantiate(rest, _partial_=True, _convert_="all"), **text)
             inspect.signature(call).bind()
         except (HydraException, TypeError, ValueError) as error:
             cause = error.__cause__ or error

@@ -1,11 +1,13 @@
 """One job as plain data, which can be sent to other ranks or stored."""
 
+import os
 import re
 import shlex
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from hydra.core.override_parser.types import Quote, QuotedString
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
@@ -28,6 +30,8 @@ class Job:
         The folder that relative paths in the config were meant for.
     sweep
         For a sweep's job: its `parent` run, `index`, `name`, `arm` and `swept` values.
+    works_in_folder
+        Whether its steps have `folder` as their working folder, as `hydra.job.chdir` asks.
     """
 
     config: Config
@@ -38,10 +42,11 @@ class Job:
     folder: str
     resume_from: str | None = None
     sweep: dict[str, Any] = field(default_factory=dict)
+    works_in_folder: bool = False
 
     def locate(self, path: object) -> Path:
         """A path from the config; that of a resumed run may be relative to where it began."""
-        here = Path(str(path)).expanduser()
+        here = Path(os.path.expanduser(str(path)))
         there = Path(self.started_in) / here
         return there if not here.exists() and there.exists() else here
 
@@ -60,8 +65,12 @@ def job_of(config: DictConfig, hydra: Any, folder: Path) -> Job:
         for group, option in hydra.runtime.choices.items()
         if group in plain and group != "watch" and option is not None
     }
-    overrides = list({override_key(text): text for text in hydra.overrides.task}.values())
-    return Job(plain, choices, overrides, search_path(hydra), str(Path.cwd()), str(folder))
+    typed: Any = OmegaConf.to_container(hydra.overrides.task)
+    # Interpolations are stored resolved, but an escaped "${" must stay escaped for a resume.
+    texts = [text if "\\${" in text else hydra.overrides.task[at] for at, text in enumerate(typed)]
+    overrides = list({override_key(text): text for text in texts}.values())
+    places = search_path(hydra), str(Path.cwd()), str(folder)
+    return Job(plain, choices, overrides, *places, works_in_folder=bool(hydra.job.chdir))
 
 
 def search_path(hydra: Any) -> list[str]:
@@ -82,11 +91,11 @@ def override_key(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
 
 
-def quoted(path: Path) -> str:
+def quoted(path: Path | str) -> str:
     """`path` as the value of an override, whatever characters it has."""
-    return '"{}"'.format(str(path).replace('"', '\\"'))
+    without_interpolation = re.sub(r"(\\*)\$\{", r"\1\1\\${", str(path))
+    return QuotedString(without_interpolation, Quote.double).with_quotes()
 
 
 def resume_hint(folder: Path) -> str:
-    is_plain = re.fullmatch(r"[\w./-]+", str(folder), re.ASCII)
-    return f"go on with: headrace resume={folder if is_plain else shlex.quote(quoted(folder))}"
+    return f"go on with: headrace resume={shlex.quote(str(folder))}"

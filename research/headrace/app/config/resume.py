@@ -17,6 +17,7 @@ CHANGEABLE = (
     "tracking",
     "ranks",
     "resume",
+    "objective",
     "horizon.valued",
     "horizon.terminal",
     "case.path",

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from headrace.app.config.building import build, naming, require_flag, split
 from headrace.app.config.effort import read_effort
+from headrace.app.config.inputs import input_paths
 from headrace.app.config.job import Config, Job
 from headrace.app.config.risk import read_risk
 from headrace.assessment.effort import Effort
@@ -17,8 +18,6 @@ from headrace.sampling.trees import ScenarioTree, sample_tree
 from headrace.sddp.algorithm import Algorithm
 from headrace.sddp.schedules import Forward, Phases
 from headrace.sddp.stopping import AllOf, AnyOf, IterationLimit, Stopping, StoppingRule
-
-PATH_KEYS = (("case", "path"), ("inflow", "path"), ("horizon", "terminal"))
 
 
 @dataclass(frozen=True)
@@ -39,9 +38,9 @@ class Settings:
 def read_settings(job: Job) -> Settings:
     config = job.config
     _check_plain_keys(config)
-    for group, key in PATH_KEYS:
-        if (path := config[group].get(key)) is not None:
-            require(job.locate(path).exists(), f"{group}.{key}: there is no {path}")
+    for key, path in input_paths(job).items():
+        if key != "warm_start":  # which a run with a checkpoint no longer needs
+            require(path.exists(), f"{key}: there is no {path}")
     tree, sampler = split(config["tree"], "sample_finite")
     require_flag("tree.sample_finite", tree["sample_finite"])
     branches = build("branches", config["branches"], "branches")
@@ -61,6 +60,11 @@ def _check_plain_keys(config: Config) -> None:
     for group in ("case", "inflow", "horizon", "what_if", "checkpoint", "tracking"):
         require(isinstance(config[group], dict), f"{group} has keys: set {group}.KEY=VALUE")
     require_count("ranks", config["ranks"])
+    objective = config["objective"] or []
+    require(
+        isinstance(objective, str | list),
+        f"objective is a figure of result.json or a list of them, not {objective!r}",
+    )
     require_between("checkpoint.seconds", config["checkpoint"]["seconds"], 0)
     require_flag("tracking.enabled", config["tracking"]["enabled"])
     require_flag("tracking.plots", config["tracking"]["plots"])
@@ -103,7 +107,7 @@ def _stopping(node: Config, watched: dict[str, StoppingRule]) -> Stopping:
         return AnyOf(build("stopping", rule, "name", "check"), cap)
     require_choice("stopping.combine", rule["combine"], ("any", "all"))
     require(watched, f"stopping={rule['combine']} combines watched rules: add watch=[gap,stall]")
-    names = rule["of"] or list(watched)
+    names = rule.get("of") or list(watched)
     require(isinstance(names, list), f"stopping.of must be a list, not {names!r}")
     for name in names:
         require_choice("each of stopping.of", name, list(watched))

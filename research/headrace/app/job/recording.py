@@ -9,8 +9,9 @@ from typing import Any, Self
 
 import yaml
 
+from headrace.app.config.inputs import input_digests
 from headrace.app.config.job import Job, flatten, override_key, resume_hint
-from headrace.app.exit_status import Failure
+from headrace.app.exit_status import Failure, message_of
 from headrace.app.job.outputs import Outputs, Result
 from headrace.app.job.results import summary
 from headrace.app.signals import Interrupted
@@ -36,6 +37,7 @@ class Recording:
         self._job, self._folder, self._is_root = job, Path(job.folder), is_root
         self._claim = ExitStack()
         self._outputs: Outputs | None = None
+        self._inputs: dict[str, str] = {}
 
     def start(self) -> Outputs | None:
         """Nothing is written before the first call."""
@@ -43,6 +45,7 @@ class Recording:
             job, console, node = self._job, Console(self._folder), self._job.config["tracking"]
             self._claim.enter_context(files.claimed(self._folder))
             self._prepare_folder(console)
+            self._inputs = input_digests(job)
             self._write_run("RUNNING")
             tracker = Tracker(self._folder, _identity(job), node["enabled"])
             self._outputs = Outputs(self._folder, console, tracker, node["plots"])
@@ -80,9 +83,10 @@ class Recording:
 
     def _fail(self, error: Exception) -> str:
         """The message for the screen. The traceback of an unforeseen error goes to the log."""
-        if isinstance(error, OSError):
-            self._close("FAILED", str(error))
-            return str(error)
+        if isinstance(error, OSError | MemoryError):
+            traceback.clear_frames(error.__traceback__)  # frees memory to end the run with
+            self._close("FAILED", message_of(error))
+            return message_of(error)
         message, log = f"{type(error).__name__}: {error}", self._folder / LOG_FILE
         whole = f"{message}\n{''.join(traceback.format_exception(error))}".strip()
         self._close("FAILED", whole)
@@ -113,7 +117,9 @@ class Recording:
             files.copy_for_resume(source, self._folder)
 
     def _write_run(self, status: str) -> None:
-        files.write_run(self._folder, {"status": status, **asdict(self._job)})
+        files.write_run(
+            self._folder, {"status": status, **asdict(self._job), "inputs": self._inputs}
+        )
 
 
 def _identity(job: Job) -> dict[str, Any]:

@@ -1,9 +1,12 @@
 """The steps of one job, which every rank takes together: train, assess, simulate."""
 
+from collections.abc import Iterator
+from contextlib import ExitStack, chdir, contextmanager
 from dataclasses import replace
 
 from headrace.app.config.building import use_working_folder
 from headrace.app.config.cases import load_case
+from headrace.app.config.inputs import changed_inputs
 from headrace.app.config.job import Job
 from headrace.app.config.settings import read_settings
 from headrace.app.job.assessment import check_assessment, run_assessment
@@ -12,30 +15,38 @@ from headrace.app.job.context import Context
 from headrace.app.job.recording import Recording
 from headrace.app.job.simulation import run_simulation, simulation_paths
 from headrace.app.job.training import prepare_training, run_training
-from headrace.app.signals import StopRequest, handling_signals
+from headrace.app.signals import StopRequest
+from headrace.model.errors import InputError
+from headrace.model.waiting import announced
 from headrace.parallel.blas import one_blas_thread
 from headrace.parallel.communicator import Communicator
 
 
-def run_job(job: Job, communicator: Communicator) -> None:
+def run_job(job: Job, communicator: Communicator, stop: StopRequest) -> None:
     use_working_folder()
-    stop = StopRequest()
     with (
-        handling_signals(stop.receive),
         one_blas_thread(),
         Recording(job, communicator.rank == 0) as recording,
         communicator.shared_failures(),
+        ExitStack() as working_folder,
     ):
         # A sweep accounts for every job in MLflow. A single run that is refused leaves no
         # trace, and a refused resume leaves the earlier run as it was.
         if job.sweep:
             recording.start()
-        context = Context(job, read_settings(job), load_case(job), communicator, stop)
+        with announced("Reading the case and fitting its random process"):
+            context = Context(job, read_settings(job), load_case(job), communicator, stop)
         check_assessment(context)
         paths = simulation_paths(context)
-        training, checkpoints = prepare_training(context)
+        with (
+            announced("Sampling the tree and deriving floors for the future cost"),
+            _naming_changes(job),
+        ):
+            training, checkpoints = prepare_training(context)
 
         context = replace(context, outputs=recording.start())
+        if job.works_in_folder and communicator.rank == 0:
+            working_folder.enter_context(chdir(job.folder))
         describe_case(context, training)
         result = run_training(context, training, checkpoints)
         logged = set(training.history[-1].metrics(1.0, True))
@@ -43,3 +54,13 @@ def run_job(job: Job, communicator: Communicator) -> None:
         result |= figures | run_simulation(context, training, paths)
         result |= write_case_outputs(context, training.policy)
         recording.finish(result, logged)
+
+
+@contextmanager
+def _naming_changes(job: Job) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        if changes := changed_inputs(job):
+            raise type(error)(f"{error}.{changes}") from None
+        raise

@@ -1,14 +1,15 @@
 """Check a sweep's jobs, and run them under one parent run."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.utils import JobStatus
 
-from headrace.app.config.job import job_of, resume_hint
+from headrace.app.config.job import Job, job_of, resume_hint
 from headrace.app.config.settings import read_settings
-from headrace.app.exit_status import FAILURE
+from headrace.app.exit_status import FAILURE, KILLED, Failure
 from headrace.app.signals import Interrupted
 from headrace.app.sweep.plan import Plan, batches_of, make_plan, product
 from headrace.model.errors import HeadraceError, InputError, require
@@ -16,6 +17,7 @@ from headrace.model.files import read_record, write_record
 from headrace.parallel.launch import world
 from headrace.tracking import run_folder as files
 from headrace.tracking.console import complain
+from headrace.tracking.journal import logged_data
 from headrace.tracking.store import tracking_uri, ui_directions
 from headrace.tracking.tracker import Tracker
 from headrace.tracking.upload import SWEEP_TAG
@@ -23,21 +25,27 @@ from headrace.tracking.upload import SWEEP_TAG
 
 def run_sweep(sweeper: BasicSweeper, arguments: list[str]) -> int:
     """The exit status: 0 only if every job finished."""
+    assert sweeper.hydra_context is not None
     config: Any = sweeper.config
+    loader = sweeper.hydra_context.config_loader
     folder = Path(config.hydra.sweep.dir).absolute()
     is_basic = config.hydra.runtime.choices["hydra/launcher"] == "basic"
     require(world().size == 1 or is_basic, "under mpiexec, leave hydra/launcher as it is")
     if config.resume:
         plan = read_record(folder / files.SWEEP, files.SWEEP_FORMAT)
         extra = [argument for argument in arguments if argument not in plan["arguments"]]
-        require(len(product(extra)) == 1, "resume goes on with a sweep, and cannot widen it")
+        require(
+            len(product(extra, loader)) == 1, "resume goes on with a sweep, and cannot widen it"
+        )
     else:
-        plan, extra = make_plan(config, arguments), []
+        plan, extra = make_plan(config, arguments, loader), []
     batches = list(batches_of(plan, extra, folder))
     _check(sweeper, batches[0], plan, folder)
 
     with files.claimed(folder):
-        if not config.resume:
+        if config.resume:
+            _check_begun(sweeper, [line for batch in batches for line in batch], plan, folder)
+        else:
             files.set_aside(folder)
             write_record(folder / files.SWEEP, files.SWEEP_FORMAT, plan)
         _record_parent(folder, plan, config, "RUNNING")
@@ -47,6 +55,8 @@ def run_sweep(sweeper: BasicSweeper, arguments: list[str]) -> int:
             is_interrupted = isinstance(error, Interrupted | KeyboardInterrupt)
             _record_parent(folder, plan, config, "KILLED" if is_interrupted else "FAILED")
             complain(resume_hint(folder), "interrupted")
+            if type(error).__module__.partition(".")[0] in ("joblib", "submitit"):
+                raise Failure(f"the launcher lost a job, {KILLED}: {error}") from error
             raise
         _record_parent(folder, plan, config, "FAILED" if any(statuses) else "FINISHED")
 
@@ -59,16 +69,30 @@ def run_sweep(sweeper: BasicSweeper, arguments: list[str]) -> int:
     return max(statuses)
 
 
+def _job(sweeper: BasicSweeper, line: list[str], plan: Plan, folder: Path) -> Job:
+    assert sweeper.hydra_context is not None and sweeper.config is not None
+    config = sweeper.hydra_context.config_loader.load_sweep_config(sweeper.config, line)
+    job = job_of(config, config.hydra, folder)
+    return replace(job, started_in=plan.get("started_in", job.started_in))
+
+
+def _check_begun(sweeper: BasicSweeper, lines: list[list[str]], plan: Plan, folder: Path) -> None:
+    from headrace.app.sweep.same_data import check_same_data  # imports the readers
+
+    folders = [folder / str(index) for index in range(len(lines))]
+    if not all(map(files.is_finished, folders)):
+        begun = [pair for pair in zip(lines, folders, strict=True) if logged_data(pair[1])]
+        check_same_data(_job(sweeper, line, plan, own) for line, own in begun)
+
+
 def _check(sweeper: BasicSweeper, lines: list[list[str]], plan: Plan, folder: Path) -> None:
     """Tell of every mistake before any solving starts; go on if there are jobs without one."""
-    assert sweeper.hydra_context is not None and sweeper.config is not None
     refused: dict[str, list[str]] = {}
-    for line, job in zip(lines, plan["jobs"], strict=False):
-        config = sweeper.hydra_context.config_loader.load_sweep_config(sweeper.config, line)
+    for index, line in enumerate(lines):
         try:
-            read_settings(job_of(config, config.hydra, folder))
+            read_settings(_job(sweeper, line, plan, folder))
         except HeadraceError as error:
-            refused.setdefault(str(error), []).append(job["name"])
+            refused.setdefault(str(error), []).append(plan["jobs"][index]["name"])
     if sum(map(len, refused.values())) == len(lines):
         raise InputError("\n".join(refused))
     for message, names in refused.items():

@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from headrace.app.config.job import override_key, quoted, search_path
+from headrace.app.config.overrides import as_meant
 from headrace.app.sweep.studies import Arm, study_arms
 from headrace.model.errors import require
 from headrace.tracking.journal import run_identity
@@ -15,20 +17,22 @@ from headrace.tracking.journal import run_identity
 Plan = dict[str, Any]
 
 
-def product(arguments: list[str]) -> list[list[str]]:
-    overrides = OverridesParser.create().parse_overrides(arguments)
+def product(arguments: list[str], loader: ConfigLoader | None = None) -> list[list[str]]:
+    """`loader` lists a group's options for `glob`."""
+    overrides = OverridesParser.create(loader).parse_overrides(arguments)
     return BasicSweeper.split_arguments(overrides, None)[0]
 
 
-def make_plan(config: Any, arguments: list[str]) -> Plan:
+def make_plan(config: Any, arguments: list[str], loader: ConfigLoader) -> Plan:
     """The jobs, each with its overrides and with the values that set it apart in its arm."""
     study = config.experiment and str(config.experiment)
     for key in ("experiment", "size", "resume", "tracking.experiment"):
         own = [argument for argument in arguments if override_key(argument) == key]
-        require(len(product(own)) == 1, f"{key} cannot be swept")
+        require(len(product(own, loader)) == 1, f"{key} cannot be swept")
     jobs = []
     for arm in study_arms(study, str(config.size)) if study else [Arm("", [])]:
-        lines = product(_for_case(arm.overrides, arguments) + arguments)
+        lines = product(as_meant(_for_case(arm.overrides, arguments)) + arguments, loader)
+        require(lines, "the sweep has no job: a glob or a range in it is empty")
         for line in lines:
             varying = [
                 override for override in line if not all(override in other for other in lines)
@@ -49,6 +53,7 @@ def make_plan(config: Any, arguments: list[str]) -> Plan:
         "size": str(config.size),
         "arguments": arguments,
         "search_path": search_path(config.hydra),
+        "started_in": str(Path.cwd()),
         "jobs": jobs,
     }
 
