@@ -85,3 +85,4 @@ from .sddp.stopping import TimeLimit as TimeLimit
 from .sddp.stopping import Verdict as Verdict
 from .sddp.train import train as train
 from .sddp.training import Training as Training
+from .tracking.observer import MlflowLog as MlflowLog
