@@ -12,6 +12,7 @@ import headrace as hr
 from headrace.experiments.benchmark.bench import Bench, Row
 from headrace.lp import solvers
 from headrace.lp.piecewise import merge_columns
+from headrace.lp.scaling.units import scale_problem
 
 
 def _ring(regions: int, levels: int) -> hr.Problem:
@@ -59,7 +60,8 @@ def crossover(bench: Bench) -> Iterator[Row]:
             with mock.patch.multiple(solvers, **lifted):
                 last = hr.train(problem, algorithm).history[-1]
             times[solver] = 1e6 * last.seconds / last.lp_solves
-        tableau = merge_columns(problem.stages[1], 1.0).slack_basis.matrix
+        scaled, units = scale_problem(problem)
+        tableau = merge_columns(scaled.stages[1], units[1]).slack_basis.matrix
         yield {
             "States": regions,
             "Rows": len(problem.stages[1].rhs),

@@ -7,7 +7,7 @@ import pytest
 
 import headrace as hr
 from headrace.lp.diagnosis import explain_failure, scaling_warning
-from headrace.lp.highs_model import silent_highs
+from headrace.lp.highs.model import silent_highs
 from headrace.model.errors import StageError
 
 NOTHING = np.zeros(0)
@@ -85,25 +85,26 @@ def test_a_folder_that_cannot_be_written_does_not_hide_the_explanation(tmp_path)
     assert "could not be written" in str(error)
 
 
-def scaled(cost=1e4, entry=1.0, upper=2e5):
+def scaled(cost=1e4, entry=1.0, upper=2e5, unit=1.0):
     model = hr.Model(2)
     for stage in model.stages:
         x, y = stage.variable("x", upper=upper), stage.variable("y")
-        stage.constraint("mix", x + entry * y >= 1e-14 * stage.random("rain", 1))
-        stage.objective(0.0005 * x + cost * y)
+        stage.constraint("mix", x + unit * y >= 50 + 1e-14 * stage.random("rain", 1))
+        stage.constraint("share", x + entry * unit * y <= 70)
+        stage.objective(0.0005 * x + cost * unit * y)
     return model.build()
 
 
-def test_ordinary_scaling_passes_in_silence():
-    assert scaling_warning(scaled()) is None
+@pytest.mark.parametrize("options", [{}, {"upper": 1e15}, {"unit": 1e12}, {"unit": 1e-12}])
+def test_what_scaling_mends_passes_in_silence(options):
+    assert scaling_warning(scaled(**options)) is None
 
 
 @pytest.mark.parametrize(
     ("options", "part"),
     [
         ({"cost": 1e9}, "0.0005 (cost of x) to 1e+09 (cost of y)"),
-        ({"entry": 1e-11}, "1e-11 (y in mix)"),
-        ({"upper": 1e15, "cost": 1e8}, "1e+15 (upper bound of x)"),
+        ({"entry": 1e-13}, "1e-13 (y in share)"),
     ],
 )
 def test_bad_scaling_names_the_worst_numbers(options, part):

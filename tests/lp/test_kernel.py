@@ -14,7 +14,7 @@ from headrace.lp.cuts import Cuts
 from headrace.lp.kernel.arrays import Basis, CutView, Program, Workspace
 from headrace.lp.kernel.batch import solve_batch
 from headrace.lp.kernel.scan import most_violated
-from headrace.lp.solvers import stage_solver
+from headrace.lp.solvers import Solvers
 
 COUNT_COMPILATIONS = """
 import headrace as hr
@@ -40,7 +40,7 @@ def test_a_second_process_compiles_nothing():
 
 
 def test_a_read_only_array_compiles_nothing():
-    solver, frozen = stage_solver(reservoir().stages[1], "fast", 1.0), np.ones((1, 1))
+    solver, frozen = Solvers(reservoir(), "fast")._solver(1), np.ones((1, 1))
     frozen.flags.writeable = False
     solver.solve(Cuts(1, 1, 0.0), frozen, frozen)
     assert len(solve_batch.signatures) == 1
@@ -58,7 +58,7 @@ def test_a_read_only_install_caches_in_the_users_folder(tmp_path):
 
 
 def test_the_cut_scan_uses_vector_instructions():
-    program, _, basis, work = stage_solver(reservoir().stages[1], "fast", 1.0)._fixed
+    program, _, basis, work = Solvers(reservoir(), "fast")._solver(1)._fixed
     cuts = CutView(*Cuts(1, 1, 0.0).view(np.zeros((1, 1))))
 
     @numba.njit

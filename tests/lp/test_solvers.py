@@ -9,10 +9,12 @@ from scipy import optimize, sparse
 from engine_cases import BOTH_SOLVERS
 from headrace.lp.cuts import Cuts
 from headrace.lp.fast_solver import FastSolver
-from headrace.lp.highs_solver import HighsSolver
+from headrace.lp.highs.solver import HighsSolver
+from headrace.lp.scaling.units import find_units
 from headrace.lp.solutions import StageFailure
-from headrace.lp.solvers import MAX_KERNEL_ROWS, cost_scale, stage_solver
-from headrace.model.problem import RandomEntries, Stage
+from headrace.lp.solvers import MAX_KERNEL_ROWS, stage_solver
+from headrace.model.problem import Problem, RandomEntries, Stage
+from headrace.model.process import FiniteNoise, Shocks, Step
 
 KINDS = ["plain", "degenerate", "parallel columns", "near-parallel cuts", "wide", "badly scaled"]
 
@@ -133,7 +135,11 @@ def check_slopes(solved, stage, cuts, incoming, realisations):
 
 
 def solver_for(stage, name):
-    return stage_solver(stage, name, cost_scale((stage,)))
+    components, incoming = stage.random_matrix.shape[1], stage.state_matrix.shape[1]
+    noise = FiniteNoise.equally_likely(Shocks(shift=np.ones((1, components))))
+    step = Step(("b",) * components, np.zeros(components), None, noise)
+    problem = Problem((stage,), (step,), np.ones(incoming), ("x",) * incoming)
+    return stage_solver(stage, name, find_units(problem)[0])
 
 
 @pytest.mark.parametrize("name", BOTH_SOLVERS)

@@ -1,12 +1,13 @@
-"""The exact optimum of a small tree, as one LP. It shares no code with SDDP, which it checks."""
+"""The exact optimum of a small tree, as one LP. It checks SDDP, so it uses no cuts."""
 
+import warnings
 from collections.abc import Sequence
 
-import highspy
 import numpy as np
 from scipy import sparse
 
-from headrace.lp.highs_model import pass_lp, silent_highs
+from headrace.lp.highs.checked import THOROUGH, CheckedLp, configured_highs
+from headrace.lp.scaling.units import scale_problem
 from headrace.model.arrays import Floats, Integers
 from headrace.model.errors import InputError, StageError, require
 from headrace.model.limits import MAX_EXTENSIVE_COLUMNS, check_limit
@@ -27,7 +28,9 @@ def solve_extensive_form(tree: Problem, risk: RiskMeasure | None = None) -> floa
         nodes *= len(tree.outcomes(index).probabilities)
         columns += nodes * len(stage.cost)
     check_limit("columns in the extensive form", columns, MAX_EXTENSIVE_COLUMNS)
-    return tree.sign * _ExtensiveForm(tree, risk or Expectation()).solve()
+    scaled, (units, *_) = scale_problem(tree)
+    optimum = _ExtensiveForm(scaled, risk or Expectation()).solve(units.dearest)
+    return tree.sign * units.money * optimum
 
 
 def _combine(terms: Sequence[tuple[float, Linear]]) -> Linear:
@@ -44,23 +47,25 @@ class _ExtensiveForm:
         self._columns = self._rows = 0
         self._one = self._add_columns(np.ones(1), np.ones(1))
 
-    def solve(self) -> float:
+    def solve(self, dearest: float) -> float:
         start = self._add_columns(self._tree.initial_state, self._tree.initial_state)
         columns, weights = self._future(0, start, np.empty((1, 0)))
         rows, entry_columns, values = map(np.concatenate, zip(*self._entries, strict=True))
         matrix = sparse.csr_array((values, (rows, entry_columns)), (self._rows, self._columns))
         cost = np.zeros(self._columns)
         np.add.at(cost, columns, weights)
-        highs = silent_highs()
-        highs.setOptionValue("dual_feasibility_tolerance", 1e-10)
         (lower, upper), (low, high) = np.hstack(self._column_bounds), np.hstack(self._row_bounds)
-        pass_lp(highs, cost, (lower, upper), matrix, (low, high))
-        highs.run()
-        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        highs = configured_highs(THOROUGH)
+        lp = CheckedLp(highs, cost, (lower, upper), matrix, (low, high), dearest, THOROUGH)
+        if (answer := lp.solve()) is None:
+            status = "Infeasible" if lp.is_infeasible else "no solution could be certified"
             raise StageError(
-                f"the extensive form has no optimum: {highs.modelStatusToString(status)}"
+                f"the extensive form has no optimum: {'Unbounded' if lp.is_unbounded else status}"
             )
-        return highs.getObjectiveValue()
+        optimum = float(cost @ answer.point)
+        if answer.is_weak and not np.isclose(answer.bound, optimum, rtol=1e-7, atol=1e-7):
+            warnings.warn("the extensive form's solution is not proved optimal", stacklevel=3)
+        return optimum
 
     def _future(self, index: int, states: Integers, previous: Floats) -> Linear:
         """The risk-adjusted cost from stage `index` on, below one node of the stage before."""

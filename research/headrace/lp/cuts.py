@@ -1,13 +1,19 @@
 """The cuts of one stage, ``θ ≥ g + G x + D b``, stored for fast scanning."""
 
 import numpy as np
+from numpy.typing import NDArray
 
-from headrace.lp.kernel.cut_algebra import append_cuts
+from headrace.lp.kernel.cut_algebra import SMALLEST_SCREENED, append_cuts
+from headrace.lp.kernel.index import group_cuts
 from headrace.lp.kernel.lanes import SINGLES
 from headrace.model.arrays import Floats, Integers
+from headrace.model.errors import InputError
 
 # Past this many components, one matrix product per batch gives D b faster than the scan does.
 MAX_SCANNED_COMPONENTS = 16
+# Fewer cuts are scanned whole. The index needs a block for each lane.
+FEWEST_INDEXED = SINGLES * SINGLES
+INDEXINGS_PER_DOUBLING = 32
 _NO_INTERCEPTS = np.empty((0, 0))
 
 
@@ -16,16 +22,27 @@ class Cuts:
 
     Each is a row [g, G, D]. D is absent (`components` is 0) where the next stage's realisation
     does not depend on this one's. A single-precision copy in blocks, the *screen*, serves the
-    kernel's scan.
+    kernel's scan. Once there are many, the blocks hold similar cuts and have an index (see
+    `headrace.lp.kernel.index`), which depends on the rows alone.
+
+    Attributes
+    ----------
+    wants_index
+        Set it to False for cuts that are often removed, as each removal costs a new index.
     """
 
     _rows: Floats
     _largest: Floats
+    _screen: NDArray[np.float32]
+    _order: Integers
+    _count: int
+    _grouped: int
 
     def __init__(self, states: int, components: int, floor: float) -> None:
         self.states, self.components, self.floor = states, components, float(floor)
         self._is_wide = components > MAX_SCANNED_COMPONENTS
         self._point = np.ones(1 + states + (0 if self._is_wide else components))
+        self.wants_index = not self._is_wide
         self._reset(SINGLES)
 
     def __len__(self) -> int:
@@ -37,6 +54,8 @@ class Cuts:
 
     def add(self, rows: Floats, skip_copies: bool = True) -> int:
         """Append `rows`, but for those already here, and return how many that was."""
+        if rows.shape[1:] != self._rows.shape[1:]:
+            raise InputError(f"cuts of shape {rows.shape} need {self._rows.shape[1]} columns")
         if self._count + len(rows) > len(self._rows):
             held = self.rows
             self._reset(int(1.5 * (self._count + len(rows))))
@@ -46,8 +65,7 @@ class Cuts:
     def keep(self, indices: Integers) -> None:
         """Drop all cuts but these."""
         kept = self._rows[indices]
-        self._count = 0
-        self._largest[:] = 0.0
+        self._clear()
         self._append(kept, skip_copies=False)
 
     def intercepts(self, realisations: Floats) -> Floats:
@@ -61,8 +79,10 @@ class Cuts:
         intercepts += rows[:, 0] + rows[:, first + split :] @ realisations[0, split:]
         return intercepts
 
-    def view(self, realisations: Floats) -> tuple:
+    def view(self, realisations: Floats, is_exact: bool = True) -> tuple:
         """The fields of the kernel's `CutView`."""
+        if self._count >= FEWEST_INDEXED and self.wants_index:
+            self._update_index()
         intercepts = _NO_INTERCEPTS
         if self._is_wide and self._count:
             intercepts = self.intercepts(realisations)
@@ -75,28 +95,58 @@ class Cuts:
             self._point,
             self._count,
             self.floor,
+            self._order,
+            self._means,
+            self._scores,
+            self._queue,
+            self._grouped,
+            is_exact,
         )
+
+    def _update_index(self) -> None:
+        step = 2 ** (self._count.bit_length() - 1) // INDEXINGS_PER_DOUBLING
+        if (grouped := self._count // step * step) == self._grouped:
+            return
+        rows, blocks = self._rows[:grouped], grouped // SINGLES
+        spreads = rows[:: blocks // 16, 1:].std(axis=0)
+        features = rows[:, 1:] / np.where(spreads > 0, spreads, np.inf)
+        self._order[:grouped] = group_cuts(features, SINGLES)
+        screened = rows.astype(np.float32).take(self._order[:grouped], axis=0)
+        screened[np.abs(screened) <= SMALLEST_SCREENED] = 0.0
+        self._screen[:blocks] = screened.reshape(blocks, SINGLES, -1).swapaxes(1, 2)
+        means = np.zeros((-(-blocks // SINGLES) * SINGLES, rows.shape[1]), np.float32)
+        means[:blocks], means[blocks:, 0] = self._screen[:blocks].mean(axis=2), -np.inf
+        self._means = aligned(means.reshape(-1, SINGLES, rows.shape[1]).swapaxes(1, 2))
+        self._scores = aligned(np.empty((len(self._means) + 1, SINGLES), np.float32))
+        self._grouped = grouped
 
     def _reset(self, capacity: int) -> None:
         blocks = -(-capacity // SINGLES)
-        self._count = 0
         self._rows = np.empty((blocks * SINGLES, 1 + self.states + self.components))
         self._screen = aligned(np.zeros((blocks, len(self._point), SINGLES), np.float32))
+        self._means, self._scores = self._screen[:0], np.empty((0, SINGLES), np.float32)
+        self._clear()
+
+    def _clear(self) -> None:
+        self._count = self._grouped = 0
         self._screen[:, 0] = -np.inf
         self._largest = np.zeros(len(self._point))
+        self._table = np.full(2 * len(self._rows) + 1, -1)
+        self._order, self._queue = np.arange(len(self._rows)), np.arange(len(self._screen) + 1)
 
     def _append(self, rows: Floats, skip_copies: bool) -> int:
         before = self._count
         self._count = append_cuts(
-            self._rows, self._screen, self._largest, before, rows, skip_copies
+            self._rows, self._screen, self._largest, self._table, before, rows, skip_copies
         )
         return self._count - before
 
 
 def as_compiled(array: Floats) -> Floats:
-    """A strided or read-only array would have the kernel compiled a second time."""
+    """Any other kind of array would have the kernel compiled a second time."""
     flags = array.flags
-    return array if flags.c_contiguous and flags.writeable else array.copy()
+    is_plain = flags.c_contiguous and flags.writeable and array.dtype == np.float64
+    return array if is_plain else np.array(array, float, order="C")
 
 
 def aligned(array: np.ndarray) -> np.ndarray:

@@ -4,27 +4,27 @@ import re
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import highspy
 import numpy as np
 
-from headrace.lp.highs_model import new_highs
+from headrace.lp.cuts import Cuts
+from headrace.lp.highs.model import new_highs
+from headrace.lp.scaling.units import Units, find_units, scale_stage
 from headrace.model.arrays import Floats
 from headrace.model.assembly import unused_name
 from headrace.model.errors import StageError
 from headrace.model.problem import AT_LEAST, AT_MOST, EQUAL, Problem, Stage
 
 MAX_LISTED = 12
-# With tolerances of 1e-7 on numbers of 16 digits, little is left beyond these.
+# Numbers have 16 digits, so little is left of the smaller of two that are further apart.
 MAX_SPREAD = 1e10
-MAX_MAGNITUDE = 1e12
 
 SYMBOLS = {AT_MOST: "<=", EQUAL: "==", AT_LEAST: ">="}
 RECOURSE = (
-    "SDDP needs relatively complete recourse: every stage must be feasible for every state that "
-    "earlier stages can leave and every realisation, so add a penalised slack variable to one of "
-    "these constraints, or check their units."
+    "A model with relatively complete recourse, whose stages are feasible for every state that "
+    "earlier stages can leave and every realisation, cannot fail so: add a penalised slack "
+    "variable to one of these constraints, or check their units."
 )
 NO_CUTS_YET = (
     "Bound the variable or check the sign of its cost. A stage must be bounded on its own, even if "
@@ -33,12 +33,18 @@ NO_CUTS_YET = (
 
 
 def explain_failure(
-    problem: Problem, stage: int, incoming: Floats, realisation: Floats, folder: Path | None = None
+    problem: Problem,
+    stage: int,
+    incoming: Floats,
+    realisation: Floats,
+    folder: Path | None = None,
+    cuts: Cuts | None = None,
 ) -> StageError:
     """The error to raise when `stage`, counted from 0, has no optimum. Writes its LP."""
     arrays, number = problem.stages[stage], problem.first_stage + stage
-    highs = new_highs(arrays, incoming, realisation)
-    written = _write_lp(highs, arrays, number, folder)
+    units = find_units(problem)[stage]
+    as_written = new_highs(arrays, incoming, realisation)
+    highs = new_highs(scale_stage(arrays, units), incoming / units.incoming, realisation)
     highs.setOptionValue("presolve", "off")  # Presolve cannot tell infeasible from unbounded.
     highs.run()
     status = highs.getModelStatus()
@@ -51,16 +57,25 @@ def explain_failure(
         verdict = "could not be solved"
         findings = [
             f"Without its cuts HiGHS reports {highs.modelStatusToString(status)!r}, so the trouble "
-            "is numerical: choose units that bring the coefficients closer together."
+            "is numerical: look for costs or coefficients that are far apart in any units."
         ]
+        if cuts is not None:
+            _add_cuts(as_written, arrays, cuts, realisation)
     lines = [
         f"stage {number} {verdict}.",
         f"  incoming state: {_assignments(problem.incoming_names(stage), incoming)}",
         f"  realisation: {_assignments(problem.process[stage].names, realisation)}",
         *findings,
-        written,
+        _write_lp(as_written, arrays, number, folder),
     ]
     return StageError("\n".join(lines))
+
+
+def _add_cuts(highs: highspy.Highs, stage: Stage, cuts: Cuts, realisation: Floats) -> None:
+    highs.addCol(stage.discount, cuts.floor, np.inf, 0, np.empty(0, np.int32), np.empty(0))
+    columns = np.append(stage.states, len(stage.cost)).astype(np.int32)
+    for row, side in zip(cuts.rows, cuts.intercepts(realisation[None])[0], strict=True):
+        highs.addRow(side, np.inf, len(columns), columns, np.append(-row[1 : len(columns)], 1.0))
 
 
 def _conflict(highs: highspy.Highs, stage: Stage, sides: Floats) -> list[str]:
@@ -102,9 +117,11 @@ def _runaway(highs: highspy.Highs, stage: Stage) -> str:
 
 
 def _write_lp(highs: highspy.Highs, stage: Stage, number: int, folder: Path | None) -> str:
-    for column, name in enumerate(_lp_names(stage.column_names)):
+    has_cuts = highs.getNumCol() > len(stage.cost)
+    cuts = (f"cut{cut}" for cut in range(highs.getNumRow() - len(stage.rhs)))
+    for column, name in enumerate(_lp_names(stage.column_names + ("future",) * has_cuts)):
         highs.passColName(column, name)
-    for row, name in enumerate(_lp_names(stage.row_names)):
+    for row, name in enumerate(_lp_names((*stage.row_names, *cuts))):
         highs.passRowName(row, name)
     try:
         path = Path(folder or tempfile.mkdtemp(prefix="headrace-")) / f"stage_{number}.lp"
@@ -114,7 +131,9 @@ def _write_lp(highs: highspy.Highs, stage: Stage, number: int, folder: Path | No
         return f"The LP could not be written: {error}"
     if highs.writeModel(str(path)) == highspy.HighsStatus.kError:
         return f"The LP could not be written to {path}"
-    return f"The LP, as a minimisation and without cuts, is in {path}"
+    return (
+        f"The LP, as a minimisation and {'with its' if has_cuts else 'without'} cuts, is in {path}"
+    )
 
 
 def _lp_names(names: Iterable[str]) -> list[str]:
@@ -137,65 +156,40 @@ def _listing(items: Sequence[str]) -> str:
     return (", ".join(items[:MAX_LISTED]) or "none") + more
 
 
-class Coefficient(NamedTuple):
-    size: float
-    place: str
-
-
 def scaling_warning(problem: Problem) -> str | None:
-    """One message on the worst-scaled numbers of any stage, or None if all is well.
+    """One message on the numbers that stay furthest apart after scaling; None if all is well.
 
-    ρ is left out: it only shifts right-hand sides, so small entries there do no harm.
+    B and ρ are left out: they only shift right-hand sides, so small entries there do no harm.
     """
     faults = [
-        (excess, f"in stage {problem.first_stage + index}, {text}")
-        for index, stage in enumerate(problem.stages)
-        for excess, text in _scaling_faults(stage, problem.incoming_names(index))
+        (spread, f"in stage {problem.first_stage + index}, {text}")
+        for index, units in enumerate(find_units(problem))
+        for spread, text in _scaling_faults(problem.stages[index], units)
     ]
     if not faults:
         return None
-    _, worst = max(faults, key=lambda fault: fault[0])
     return (
-        f"the model is badly scaled: {worst}. Solves may fail or lose accuracy; choose units "
-        "that bring the numbers closer to 1, and leave out a bound that only stands for infinity."
+        f"the model is badly scaled: {max(faults)[1]}, which no choice of units mends. Solves may "
+        "fail or lose accuracy; lower a huge penalty, or leave out a tiny term."
     )
 
 
-def _scaling_faults(stage: Stage, incoming: Sequence[str]) -> Iterator[tuple[float, str]]:
-    """Each fault, with the factor by which it passes its limit."""
+def _scaling_faults(stage: Stage, units: Units) -> Iterator[tuple[float, str]]:
     rows, columns, matrix = stage.row_names, stage.column_names, stage.matrix.tocoo()
-
-    def extremes(values: Floats) -> list[tuple[float, int]]:
-        used = np.flatnonzero(np.isfinite(values) & (values != 0))
-        sizes = abs(values[used])
-        ends = (sizes.argmin(), sizes.argmax()) if len(used) else ()
-        return [(sizes[end], used[end]) for end in ends]
-
-    costs = [Coefficient(size, f"cost of {columns[at]}") for size, at in extremes(stage.cost)]
-    entries = [
-        Coefficient(size, f"{columns[matrix.col[at]]} in {rows[matrix.row[at]]}")
-        for size, at in extremes(matrix.data)
-    ]
-    large = [
-        Coefficient(size, f"{kind} of {names[at]}")
-        for kind, names, values in (
-            ("lower bound", columns, stage.lower),
-            ("upper bound", columns, stage.upper),
-            ("right-hand side", rows, stage.rhs),
+    if ends := _far_apart(stage.cost * units.columns):
+        span = " to ".join(f"{abs(stage.cost[at]):g} (cost of {columns[at]})" for at in ends[1:])
+        yield ends[0], f"costs range from {span}"
+    if ends := _far_apart(matrix.data * units.columns[matrix.col] / units.rows[matrix.row]):
+        span = " to ".join(
+            f"{abs(matrix.data[at]):g} ({columns[matrix.col[at]]} in {rows[matrix.row[at]]})"
+            for at in ends[1:]
         )
-        for size, at in extremes(values)
-    ]
-    # B, like ρ, only shifts right-hand sides, so only its largest entry matters.
-    for size, at in extremes(stage.state_matrix.ravel())[1:]:
-        row, state = divmod(at, len(incoming))
-        large.append(Coefficient(size, f"{incoming[state]}.incoming in {rows[row]}"))
-    for kind, ends in (("costs", costs), ("constraint coefficients", entries)):
-        if ends and (spread := ends[1].size / ends[0].size) >= MAX_SPREAD:
-            span = " to ".join(f"{end.size:g} ({end.place})" for end in ends)
-            yield spread / MAX_SPREAD, f"{kind} range from {span}"
-    for size, place in (*costs, *entries, *large):
-        if size >= MAX_MAGNITUDE:
-            yield size / MAX_MAGNITUDE, f"{size:g} ({place}) is very large"
-    for size, place in (*costs[1:], *entries[:1]):
-        if size <= 1 / MAX_SPREAD:
-            yield 1 / (size * MAX_SPREAD), f"{size:g} ({place}) is very small"
+        yield ends[0], f"constraint coefficients range from {span}"
+
+
+def _far_apart(numbers: Floats) -> tuple[float, int, int] | None:
+    """The ratio of the largest to the smallest that is not 0, and their places, if it is huge."""
+    used = np.flatnonzero(numbers)
+    if not len(used) or (sizes := abs(numbers[used])).max() < MAX_SPREAD * sizes.min():
+        return None
+    return sizes.max() / sizes.min(), used[sizes.argmin()], used[sizes.argmax()]

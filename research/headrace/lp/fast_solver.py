@@ -5,35 +5,49 @@ from functools import lru_cache
 import numpy as np
 
 from headrace.lp.cuts import Cuts, aligned, as_compiled
-from headrace.lp.highs_solver import HighsSolver
+from headrace.lp.highs.solver import HighsSolver
 from headrace.lp.kernel.arrays import Basis, Workspace
 from headrace.lp.kernel.batch import solve_batch
 from headrace.lp.piecewise import MergedStage
+from headrace.lp.scaling.units import FAR
 from headrace.lp.solutions import Solutions
 from headrace.model.arrays import Floats
-from headrace.model.problem import Stage
 
 
 class FastSolver:
-    """Every batch starts from the same basis, so results cannot depend on who solved what."""
+    """Every batch starts from the same basis, so results cannot depend on who solved what.
 
-    def __init__(self, stage: Stage, merged: MergedStage, authority: HighsSolver) -> None:
-        self._stage, self._merged, self._authority = stage, merged, authority
+    `merged` is the stage of `authority`, without its far bounds if it `is_open`.
+    """
+
+    def __init__(self, merged: MergedStage, authority: HighsSolver, is_open: bool) -> None:
+        self._stage, self._merged, self._authority = authority.stage, merged, authority
+        self._is_open, self.is_bounded = is_open, False
         rows, self._variables = merged.slack_basis.matrix.shape
-        self._rows, self._slots = len(stage.rhs), rows - len(stage.rhs)
+        self._rows, self._slots = len(self._stage.rhs), rows - len(self._stage.rhs)
         self._scratch = _scratch(rows, self._variables, self._slots)
         self._fixed = (tuple(merged.program), tuple(self._dual_feasible_basis()), *self._scratch)
 
     def solve(
-        self, cuts: Cuts, incoming: Floats, realisations: Floats, with_columns: bool = False
+        self,
+        cuts: Cuts,
+        incoming: Floats,
+        realisations: Floats,
+        with_columns: bool = False,
+        exact: bool = True,
     ) -> Solutions:
         inputs = incoming
         if (entries := self._stage.random_state_coefficients) is not None:
             terms = entries.values(realisations) * incoming[:, entries.column]
             inputs = np.hstack([np.broadcast_to(incoming, (len(terms), incoming.shape[1])), terms])
-        results, failures = self._run(self._fixed, cuts, inputs, realisations)
+        results, failures = self._run(self._fixed, cuts, inputs, realisations, exact)
         values, costs, states, duals, cut_indices, cut_duals, variables = results
-        columns = self._merged.columns(variables) if with_columns else None
+        columns = None
+        if with_columns or self._is_open:
+            columns = self._merged.columns(variables)
+            if self._is_open and np.abs(columns).max() > FAR:
+                failures += self._reject_outside_bounds(columns, values)
+            columns = columns * self._authority.units.columns if with_columns else None
         solutions = Solutions(
             values, costs, states, duals, cut_indices, cut_duals, columns, failures
         )
@@ -42,10 +56,18 @@ class FastSolver:
             given = incoming if len(incoming) == 1 else incoming[failed]
             solved = self._authority.solve(cuts, given, realisations[failed], with_columns)
             _overwrite(solutions, failed, solved)
+            return solutions._replace(weak=solved.weak)
         return solutions
 
+    def _reject_outside_bounds(self, columns: Floats, values: Floats) -> int:
+        lower, upper = self._stage.lower.clip(None, -FAR), self._stage.upper.clip(FAR)
+        is_outside = ((columns < lower) | (columns > upper)).any(axis=1)
+        is_outside &= ~np.isnan(values)
+        values[is_outside] = np.nan
+        return int(is_outside.sum())
+
     def _run(
-        self, fixed: tuple, cuts: Cuts, inputs: Floats, realisations: Floats
+        self, fixed: tuple, cuts: Cuts, inputs: Floats, realisations: Floats, exact: bool = True
     ) -> tuple[tuple, int]:
         """The fields of the kernel's `Results`, and the number of LPs it could not certify."""
         count = len(realisations)
@@ -59,24 +81,32 @@ class FastSolver:
             np.empty((count, self._variables)),
         )
         inputs, realisations = as_compiled(inputs), as_compiled(realisations)
-        return results, solve_batch(fixed, cuts.view(realisations), inputs, realisations, results)
+        return results, solve_batch(
+            fixed, cuts.view(realisations, exact), inputs, realisations, results
+        )
 
     def _dual_feasible_basis(self) -> Basis:
         """Solve the LP with finite bounds and right-hand sides 0 and infinite bounds ±1.
 
-        Its optimal basis is dual feasible if any is. If none is, the stage is unbounded, no
-        certificate will hold, and HiGHS will say so.
+        Its optimal basis is dual feasible if any is, and then its value is 0.
         """
         program, slack_basis = self._merged.program, self._merged.slack_basis
+        points = np.where(np.isinf(program.points), np.sign(program.points), 0.0)
+        slopes = np.where(points > 0, np.roll(program.slopes, 1), program.slopes)
         boxed = program._replace(
-            points=np.where(np.isinf(program.points), np.sign(program.points), 0.0),
+            points=points,
+            heights=points * np.where(np.isinf(slopes), 0.0, slopes),
+            constant=0.0,
+            cost_scale=1.0,
+            offsets=np.zeros_like(program.offsets),
             inputs=np.zeros_like(program.inputs[:1]),
         )
         no_cuts, nothing = Cuts(len(self._stage.states), 0, 0.0), np.empty((1, 0))
-        if self._run((tuple(boxed), tuple(slack_basis), *self._scratch), no_cuts, nothing, nothing)[
-            1
-        ]:
+        fixed = (tuple(boxed), tuple(slack_basis), *self._scratch)
+        results, failures = self._run(fixed, no_cuts, nothing, nothing)
+        if failures:
             return slack_basis
+        self.is_bounded = results[1][0] > -1e-9 * (1 + 1e-4 * program.dearest)
         start = _copy(Basis(*self._scratch[0]))
         theta = len(start.basic) + no_cuts.states
         start.position[theta] = slack_basis.position[theta]
@@ -94,6 +124,7 @@ def _scratch(rows: int, variables: int, slots: int) -> tuple[tuple, tuple]:
         values=numbers[:rows],
         segment_ends=np.zeros((2, rows)),
         sides=numbers,
+        side_terms=numbers[:rows],
         slot_cut=indices[:slots],
         candidates=indices,
         scratch=np.zeros((2, variables)),

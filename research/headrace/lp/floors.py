@@ -7,14 +7,15 @@ later stage's least possible cost is a bound under all of them.
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 from scipy import sparse
 
-from headrace.lp.highs_model import new_highs
+from headrace.lp import SIZE
+from headrace.lp.highs.checked import CheckedLp, configured_highs
+from headrace.lp.scaling.units import FAR, Units, find_units, scale_problem
 from headrace.model.arrays import Floats
 from headrace.model.errors import InputError
-from headrace.model.problem import EQUAL, Problem, Stage
+from headrace.model.problem import Problem, Stage
 
 
 class Box(NamedTuple):
@@ -22,27 +23,32 @@ class Box(NamedTuple):
     high: Floats
 
 
-def future_floors(tree: Problem) -> Floats:
-    """A finite lower bound on θ per stage, in the next stage's money and the arrays' sense."""
+def future_floors(tree: Problem, slack: bool = True) -> Floats:
+    """A finite lower bound on θ per stage, in the next stage's money and the arrays' sense.
+
+    With `slack`, one that needs LPs is set lower, so that it never ties with a cut and hides its
+    slope.
+    """
     count = len(tree.stages)
     floors = np.full(count, tree.terminal.floor if tree.terminal else 0.0, dtype=float)
     if tree.future_floor is not None:
         floors[:-1] = tree.future_floor
         return floors
-    least = np.array([0.0, *(_least_by_bounds(tree, index) for index in range(1, count))])
-    if len(unknown := np.flatnonzero(np.isinf(least))):
-        for index, value in zip(range(unknown[-1] + 1), _least_by_lps(tree), strict=False):
-            if index in unknown:
-                if np.isinf(value):
-                    raise _no_bound(tree, index)
-                # Slack, so that the floor never ties with a cut and hides its slope.
-                least[index] = value - max(abs(value), 1.0)
+    least = np.array([0.0, *(least_by_bounds(tree, index) for index in range(1, count))])
+    # Bounds that only stand for no limit give a floor that the constraints may well improve on.
+    is_loose = least < -FAR * find_units(tree)[0].money
+    if len(loose := np.flatnonzero(is_loose)):
+        for index, value in zip(range(loose[-1] + 1), _least_by_lps(tree), strict=False):
+            if is_loose[index] and value > -np.inf:
+                least[index] = max(least[index], value - slack * max(abs(value), 1.0))
+            if np.isinf(least[index]):
+                raise _no_bound(tree, index)
     for index in range(count - 1, 0, -1):
         floors[index - 1] = least[index] + tree.stages[index].discount * floors[index]
     return floors
 
 
-def _least_by_bounds(tree: Problem, index: int) -> float:
+def least_by_bounds(tree: Problem, index: int) -> float:
     """The stage's least cost if it had no constraints; -inf if there is none."""
     stage = tree.stages[index]
     low = high = stage.cost
@@ -65,24 +71,33 @@ def _least_by_lps(tree: Problem) -> Iterator[float]:
     The range bounds each state and, last, their sum. Without the sum, a portfolio that may move
     all its wealth into any asset would seem to multiply it by the number of assets per stage.
     """
-    start = np.append(tree.initial_state, tree.initial_state.sum())
+    tree, all_units = scale_problem(tree)
+    start = np.append(tree.initial_state, _shares(all_units[0].incoming) @ tree.initial_state)
     states = Box(start, start)
-    for stage, outcomes in zip(tree.stages, _realisation_ranges(tree), strict=True):
-        members = np.vstack([np.eye(len(stage.states)), np.ones(len(stage.states))])
+    for stage, units, outcomes in zip(
+        tree.stages, all_units, _realisation_ranges(tree), strict=True
+    ):
+        shares = _shares(units.columns[stage.states])
+        members = np.vstack([np.eye(len(stage.states)), shares])
         low, high = stage.lower[stage.states], stage.upper[stage.states]
         # Minimising each state, then each negated state, gives the lower and upper ends.
-        ends = np.concatenate([low, [low.sum()], -high, [-high.sum()]])
+        ends = np.concatenate([low, [shares @ low], -high, [-shares @ high]])
         open_ends = np.isinf(ends)
         directions = np.zeros((open_ends.sum(), len(stage.cost)))
         directions[:, stage.states] = np.vstack([members, -members])[open_ends]
-        minima = _minima(stage, states, outcomes, directions)
+        minima = _minima(stage, units, states, outcomes, directions)
         if np.isposinf(minima).any():
             # Infeasible everywhere: any floor is valid, and training will explain the stage.
             yield from [0.0] * len(tree.stages)
             return
-        yield stage.constant + minima[0]
+        yield (stage.constant + minima[0]) * units.money
         ends[open_ends] = minima[1:]
         states = Box(ends[: len(members)], -ends[len(members) :])
+
+
+def _shares(units: Floats) -> Floats:
+    """Weights that add scaled states up as the user's units would, within reason."""
+    return (units / units.max(initial=0.0)).clip(2.0**-16)
 
 
 def _realisation_ranges(tree: Problem) -> Iterator[Box]:
@@ -100,50 +115,44 @@ def _realisation_ranges(tree: Problem) -> Iterator[Box]:
         previous = Box(ranges.low.min(axis=0), ranges.high.max(axis=0))
 
 
-def _minima(stage: Stage, states: Box, outcomes: Box, directions: Floats) -> Floats:
+def _minima(stage: Stage, units: Units, states: Box, outcomes: Box, directions: Floats) -> Floats:
     """The least cost, then the least value of each of `directions`, over all outcomes."""
-    width = len(stage.cost)
-    highs = new_highs(_relaxation(stage, states, outcomes), np.zeros(0), np.zeros(0))
-    highs.setOptionValue("presolve", "off")  # Presolve cannot tell infeasible from unbounded.
-    columns = np.arange(width, dtype=np.int32)
-    components = np.arange(width + len(states.low), highs.getNumCol(), dtype=np.int32)
+    # As columns, the components of the realisation need units too.
+    reach = np.maximum(abs(outcomes.low), abs(outcomes.high)).max(axis=0)
+    per_unit = np.exp2(np.round(np.log2(reach, where=reach > 0, out=0 * reach))) / SIZE
+    lp = _relaxation(stage, units, states, per_unit * (reach > 0))
+    components = len(stage.cost) + len(states.low) + np.arange(len(reach))
     if not (stage.random_cost or stage.random_coefficients or stage.random_state_coefficients):
         outcomes = Box(outcomes.low.min(axis=0)[None], outcomes.high.max(axis=0)[None])
     minima = np.full(1 + len(directions), np.inf)
     for low, high in zip(*outcomes, strict=True):
-        highs.changeColsBounds(len(components), components, low, high)
+        lp.set_bounds(components, low / per_unit, high / per_unit)
         for (row, column), value in _random_coefficients(stage, low).items():
-            highs.changeCoeff(row, column, value)
+            lp.set_entry(row, column, value)
         for index, cost in enumerate([stage.cost_at(low), *directions]):
             if minima[index] > -np.inf:
-                highs.changeColsCost(width, columns, cost)
-                minima[index] = min(minima[index], _minimum(highs))
+                lp.set_costs(cost)
+                minima[index] = min(minima[index], _minimum(lp))
     return minima
 
 
-def _relaxation(stage: Stage, states: Box, outcomes: Box) -> Stage:
+def _relaxation(stage: Stage, units: Units, states: Box, per_unit: Floats) -> CheckedLp:
     """The stage with its incoming states, their sum and its realisation as further columns."""
-    summing = np.append(np.ones((1, stage.state_matrix.shape[1])), [[-1.0]], axis=1)
-    incoming = np.pad(-stage.state_matrix, ((0, 0), (0, 1)))
+    summing = np.append(_shares(units.incoming), -1.0)[None]
+    incoming, random = (
+        np.pad(-stage.state_matrix, ((0, 0), (0, 1))),
+        -stage.random_matrix * per_unit,
+    )
     blocks = [
-        [stage.matrix, sparse.csr_array(incoming), sparse.csr_array(-stage.random_matrix)],
+        [stage.matrix, sparse.csr_array(incoming), sparse.csr_array(random)],
         [None, sparse.csr_array(summing), None],
     ]
     matrix = sparse.block_array(blocks, format="csr")
-    height, width = matrix.shape
-    return Stage(
-        cost=np.zeros(width),
-        lower=np.concatenate([stage.lower, states.low, outcomes.low[0]]),
-        upper=np.concatenate([stage.upper, states.high, outcomes.high[0]]),
-        matrix=matrix,
-        sense=np.append(stage.sense, EQUAL),
-        rhs=np.append(stage.rhs, 0.0),
-        state_matrix=np.zeros((height, 0)),
-        random_matrix=np.zeros((height, 0)),
-        states=stage.states,
-        column_names=tuple(f"c{column}" for column in range(width)),
-        row_names=tuple(f"r{row}" for row in range(height)),
-    )
+    lower = np.concatenate([stage.lower, states.low, 0 * per_unit])
+    upper = np.concatenate([stage.upper, states.high, 0 * per_unit])
+    low, high = (np.append(limits, 0.0) for limits in stage.row_bounds(stage.rhs))
+    cost = np.zeros(len(lower))
+    return CheckedLp(configured_highs(), cost, (lower, upper), matrix, (low, high), units.dearest)
 
 
 def _random_coefficients(stage: Stage, realisation: Floats) -> dict[tuple[int, int], float]:
@@ -162,17 +171,11 @@ def _random_coefficients(stage: Stage, realisation: Floats) -> dict[tuple[int, i
     return changed
 
 
-def _minimum(highs: highspy.Highs) -> float:
+def _minimum(lp: CheckedLp) -> float:
     """+inf if the LP is infeasible, and -inf if nothing else is proved."""
-    for _ in range(2):
-        highs.run()
-        status = highs.getModelStatus()
-        if status == highspy.HighsModelStatus.kOptimal:
-            return highs.getObjectiveValue()
-        if status == highspy.HighsModelStatus.kInfeasible:
-            return np.inf
-        highs.clearSolver()
-    return -np.inf
+    if (answer := lp.solve()) is not None:
+        return answer.bound
+    return np.inf if lp.is_infeasible else -np.inf
 
 
 def _no_bound(tree: Problem, index: int) -> InputError:

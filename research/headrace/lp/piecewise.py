@@ -13,6 +13,7 @@ import numpy as np
 
 from headrace.lp.kernel.arrays import Basis, Program
 from headrace.lp.kernel.lanes import DOUBLES
+from headrace.lp.scaling.units import Units
 from headrace.model.arrays import Floats, Integers
 from headrace.model.problem import AT_LEAST, AT_MOST, Stage
 
@@ -68,12 +69,11 @@ def tableau_rows(stage: Stage) -> int:
     return padded(len(stage.rhs) + len(stage.states) + 2)
 
 
-def merge_columns(stage: Stage, cost_scale: float) -> MergedStage:
+def merge_columns(stage: Stage, units: Units) -> MergedStage:
+    """`stage` is scaled by `units`."""
     constraints, rows = len(stage.rhs), tableau_rows(stage)
-    dense = stage.matrix.toarray()
-    row_scale = 1 / power_of_two(np.abs(dense).max(axis=1, initial=0.0))
-    directions, factors = _normalise(dense * row_scale[:, None])
-    pieces = _column_pieces(stage, factors, cost_scale)
+    directions, factors = _normalise(stage.matrix.toarray(), stage.states)
+    pieces = _column_pieces(stage, factors)
 
     groups = [list(_SLACKS.get(sense, [])) for sense in stage.sense]
     groups += [_SLOT] * (rows - constraints) + [pieces[column] for column in stage.states]
@@ -97,12 +97,13 @@ def merge_columns(stage: Stage, cost_scale: float) -> MergedStage:
         slopes,
         heights,
         offsets,
-        inputs=np.pad(_inputs(stage) * row_scale, [(0, 0), (0, rows - constraints)]).copy("C"),
-        row_scale=row_scale,
-        state_scale=1 / factors[stage.states],
+        inputs=np.pad(_inputs(stage, units), [(0, 0), (0, rows - constraints)]).copy("C"),
+        row_scale=1 / units.rows,
+        state_scale=units.columns[stage.states],
         constraints=constraints,
-        cost_scale=float(cost_scale),
-        constant=float(stage.constant),
+        cost_scale=units.money,
+        constant=float(stage.constant * units.money),
+        dearest=units.dearest,
     )
     return MergedStage(
         program,
@@ -114,30 +115,29 @@ def merge_columns(stage: Stage, cost_scale: float) -> MergedStage:
     )
 
 
-def _inputs(stage: Stage) -> Floats:
+def _inputs(stage: Stage, units: Units) -> Floats:
     """k, B and ρ, transposed. Each random term of B counts as one more incoming state."""
     entries = stage.random_state_coefficients
     terms = np.eye(len(stage.rhs))[[] if entries is None else entries.row]
+    if entries is not None:
+        terms /= units.incoming[entries.column, None]
+    states = (stage.state_matrix / units.incoming).T
     used = np.flatnonzero(stage.random_matrix.any(axis=0)).max(initial=-1) + 1
-    return np.vstack([stage.rhs, stage.state_matrix.T, terms, stage.random_matrix.T[:used]])
+    return np.vstack([stage.rhs, states, terms, stage.random_matrix.T[:used]])
 
 
-def power_of_two(sizes: Floats) -> Floats:
-    """The nearest powers of two, which scale without rounding; 1 for 0."""
-    return np.exp2(np.round(np.log2(np.where(sizes > 0, sizes, 1.0))))
-
-
-def _normalise(matrix: Floats) -> tuple[Floats, Floats]:
-    """Each column, as a row, divided by its largest entry; and those entries."""
+def _normalise(matrix: Floats, states: Integers) -> tuple[Floats, Floats]:
+    """Each column, as a row, divided by its largest entry; and those entries. States stay."""
     with_ones = np.vstack([matrix, np.where(matrix.any(axis=0), 0.0, 1.0)])
     factors = with_ones[np.abs(with_ones).argmax(axis=0), np.arange(matrix.shape[1])]
+    factors[states] = 1.0
     return np.ascontiguousarray((matrix / factors).T) + 0.0, factors  # adding 0 clears -0
 
 
-def _column_pieces(stage: Stage, factors: Floats, cost_scale: float) -> list[list[_Piece]]:
+def _column_pieces(stage: Stage, factors: Floats) -> list[list[_Piece]]:
     """One piece per column; two for a free one, so that it has a finite point to rest at."""
     ends = np.sort([stage.lower * factors, stage.upper * factors], axis=0)
-    table = np.column_stack([stage.cost / factors / cost_scale, *ends, factors]).tolist()
+    table = np.column_stack([stage.cost / factors, *ends, factors]).tolist()
     pieces = []
     for column, (slope, lower, upper, factor) in enumerate(table):
         is_free = (lower, upper) == (-INF, INF)

@@ -23,6 +23,8 @@ class Solutions(NamedTuple):
         Every variable, if that was asked for.
     handovers
         How many of the LPs the compiled solver left to HiGHS.
+    weak
+        How many have a value and duals that are valid, but not certified to be optimal.
     """
 
     values: Floats
@@ -33,15 +35,25 @@ class Solutions(NamedTuple):
     cut_duals: Floats
     columns: Floats | None = None
     handovers: int = 0
+    weak: int = 0
 
 
 class StageSolver(Protocol):
     """Solves one stage. A call's result depends on its arguments alone, never on earlier calls."""
 
     def solve(
-        self, cuts: Cuts, incoming: Floats, realisations: Floats, with_columns: bool = False
+        self,
+        cuts: Cuts,
+        incoming: Floats,
+        realisations: Floats,
+        with_columns: bool = False,
+        exact: bool = True,
     ) -> Solutions:
-        """`incoming` holds one state for all realisations, or one for each."""
+        """`incoming` holds one state for all realisations, or one for each.
+
+        Unless `exact`, cuts that are unlikely to bind may be left out. The values and duals then
+        still give a valid cut, but the decisions need not be the policy's.
+        """
 
 
 class StageFailure(Exception):

@@ -1,21 +1,28 @@
 """Choose a solver for each stage of a problem."""
 
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from headrace.lp import SOLVER_NAMES
 from headrace.lp.cuts import Cuts
 from headrace.lp.diagnosis import explain_failure
 from headrace.lp.fast_solver import FastSolver
-from headrace.lp.highs_solver import HighsSolver
-from headrace.lp.piecewise import UnboundedDirection, merge_columns, power_of_two, tableau_rows
+from headrace.lp.highs.solver import HighsSolver
+from headrace.lp.piecewise import UnboundedDirection, merge_columns, tableau_rows
+from headrace.lp.scaling.units import Units, find_units, origin, scale_stage, without_far
 from headrace.lp.solutions import Solutions, StageFailure, StageSolver
 from headrace.model.arrays import Floats
-from headrace.model.errors import require_choice
+from headrace.model.errors import InputError, require_choice
 from headrace.model.problem import Problem, Stage
 
 # Where HiGHS overtakes the dense kernel; docs/performance.md has the measurement.
 MAX_KERNEL_ROWS = 400
 MAX_KERNEL_ENTRIES = 400_000
+
+# A solver keeps nothing between calls, so all trees and policies of a problem share them.
+_built: WeakKeyDictionary[Problem, dict[tuple[str, int], StageSolver]] = WeakKeyDictionary()
 
 
 class Solvers:
@@ -23,19 +30,24 @@ class Solvers:
 
     def __init__(self, problem: Problem, name: str) -> None:
         require_choice("solver", name, SOLVER_NAMES)
-        self._problem = problem
-        scale = cost_scale(problem.stages)
-        self._solvers = [stage_solver(stage, name, scale) for stage in problem.stages]
-        self._solves = self._handovers = 0
+        self._problem, self._name = problem, name
+        self._solvers = _built.setdefault(origin(problem), {})
+        self._widths = [
+            (stage.state_matrix.shape[1], stage.random_matrix.shape[1], len(stage.states))
+            for stage in problem.stages
+        ]
+        self._solves = self._handovers = self._weak = 0
 
     def take_counts(self) -> tuple[int, int, int]:
-        """The LPs solved, handed over to HiGHS, and left with weak duals, since the last call."""
-        counts, self._solves, self._handovers = (self._solves, self._handovers, 0), 0, 0
+        """The LPs solved, those handed over to HiGHS and the weak ones, since the last call."""
+        counts = self._solves, self._handovers, self._weak
+        self._solves = self._handovers = self._weak = 0
         return counts
 
     @property
     def compiled_stages(self) -> int:
-        return sum(isinstance(solver, FastSolver) for solver in self._solvers)
+        stages = range(len(self._problem.stages))
+        return sum(isinstance(self._solver(stage), FastSolver) for stage in stages)
 
     def solve(
         self,
@@ -44,12 +56,14 @@ class Solvers:
         incoming: Floats,
         realisations: Floats,
         with_columns: bool = False,
+        exact: bool = True,
     ) -> Solutions:
+        """As `StageSolver.solve`. An LP without an optimum raises an error that explains it."""
         try:
-            return self.attempt(stage, cuts, incoming, realisations, with_columns)
+            return self.attempt(stage, cuts, incoming, realisations, with_columns, exact)
         except StageFailure as failure:
             raise explain_failure(
-                self._problem, stage, failure.incoming, failure.realisation
+                self._problem, stage, failure.incoming, failure.realisation, cuts=cuts
             ) from None
 
     def attempt(
@@ -59,31 +73,60 @@ class Solvers:
         incoming: Floats,
         realisations: Floats,
         with_columns: bool = False,
+        exact: bool = True,
     ) -> Solutions:
-        """`solve`, but a stage with no optimum raises `StageFailure`, unexplained."""
-        solutions = self._solvers[stage].solve(cuts, incoming, realisations, with_columns)
+        """As `solve`, but an LP without an optimum raises a bare `StageFailure`."""
+        self._check_shapes(stage, cuts, incoming, realisations)
+        solutions = self._solver(stage).solve(cuts, incoming, realisations, with_columns, exact)
         self._solves += len(realisations)
         self._handovers += solutions.handovers
+        self._weak += solutions.weak
         return solutions
 
+    def _solver(self, stage: int) -> StageSolver:
+        if (key := (self._name, stage)) not in self._solvers:
+            units = find_units(self._problem)[stage]
+            self._solvers[key] = stage_solver(self._problem.stages[stage], self._name, units)
+        return self._solvers[key]
 
-def cost_scale(stages: tuple[Stage, ...]) -> float:
-    """A unit of cost in which the slopes of cuts, which are prices, come out near 1."""
-    costs = np.abs(np.concatenate([stage.cost for stage in stages]))
-    costs = costs[costs > 0]
-    return float(power_of_two(np.sqrt(np.median(costs) * costs.max()))) if len(costs) else 1.0
+    def _check_shapes(self, stage: int, cuts: Cuts, incoming: Floats, realisations: Floats) -> None:
+        """Compiled code checks no index."""
+        states, components, outgoing = self._widths[stage]
+        count = len(realisations)
+        if not (
+            realisations.shape == (count, components)
+            and incoming.shape in ((1, states), (count, states))
+            and cuts.states == outgoing
+            and cuts.components <= components
+        ):
+            raise InputError(
+                f"stage {self._problem.first_stage + stage} takes {states} states and {components} "
+                f"random values, and leaves {outgoing} states. It was given states of shape "
+                f"{incoming.shape}, random values of shape {realisations.shape}, and cuts in "
+                f"{cuts.states} states and {cuts.components} random values"
+            )
 
 
-def stage_solver(stage: Stage, name: str, scale: float) -> StageSolver:
+def stage_solver(stage: Stage, name: str, units: Units) -> StageSolver:
     """The kernel where it is asked for and suits the stage, else HiGHS."""
-    highs = HighsSolver(stage, scale)
+    stage = scale_stage(stage, units)
+    highs = HighsSolver(stage, units)
     is_fixed = stage.random_cost is None and stage.random_coefficients is None
     if name == "highs" or not is_fixed or tableau_rows(stage) > MAX_KERNEL_ROWS:
         return highs
+    lower, upper = without_far(stage.lower, stage.upper)
+    if not (np.array_equal(lower, stage.lower) and np.array_equal(upper, stage.upper)):
+        opened = _compiled(replace(stage, lower=lower, upper=upper), highs)
+        if opened is not None and opened.is_bounded:
+            return opened
+    return _compiled(stage, highs) or highs
+
+
+def _compiled(stage: Stage, highs: HighsSolver) -> FastSolver | None:
     try:
-        merged = merge_columns(stage, scale)
+        merged = merge_columns(stage, highs.units)
     except UnboundedDirection:
-        return highs
+        return None
     if merged.slack_basis.matrix.size > MAX_KERNEL_ENTRIES:
-        return highs
-    return FastSolver(stage, merged, highs)
+        return None
+    return FastSolver(merged, highs, is_open=stage is not highs.stage)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from headrace.lp.cuts import Cuts
-from headrace.lp.floors import _least_by_bounds as least_by_bounds
+from headrace.lp.floors import least_by_bounds
 from headrace.lp.solutions import Solutions
 from headrace.lp.solvers import Solvers
 from headrace.model.arrays import Floats

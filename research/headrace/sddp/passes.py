@@ -27,6 +27,9 @@ PATHS_PER_UNIT = 16
 BRANCHES_PER_UNIT_OF_ONE_POINT = 64
 LPS_PER_UNIT = 256
 FEWEST_UNITS_OF_SEVERAL_POINTS = 16
+# A backward LP may skip cuts that are unlikely to bind. Some skip none, so that none is missed
+# for ever and training still ends at the optimum.
+EXACT_EVERY = 32
 _NO_SCALE = np.empty((0, 0))
 
 
@@ -168,8 +171,11 @@ class Passes:
             incoming, realisations = points[own.start : own.stop, :states], batches[0]
             if len(own) > 1:
                 incoming, realisations = incoming.repeat(len(realisations), 0), np.vstack(batches)
+            exact = stage == 0 or (iteration + index // len(units)) % EXACT_EVERY == 0
             try:
-                solutions = self._solvers.solvers.attempt(stage, pool, incoming, realisations)
+                solutions = self._solvers.solvers.attempt(
+                    stage, pool, incoming, realisations, exact=exact
+                )
             except StageFailure:
                 continue
             pool.note_use(solutions, iteration)

@@ -24,6 +24,7 @@ from headrace.sampling.paths import SampledPaths
 from headrace.sampling.streams import Stream
 from headrace.sampling.trees import ScenarioTree
 from headrace.sddp.algorithm import Algorithm
+from headrace.sddp.cut_removal import KeepAll
 from headrace.sddp.evidence import Audit, working_floors
 from headrace.sddp.observers import Observer, observing
 from headrace.sddp.passes import Passes
@@ -165,6 +166,8 @@ class Training:
     def _fill(self, contents: dict[int, PoolContents]) -> None:
         keeps_history = self.algorithm.cuts.needs_history
         self._pools = filled_pools(self._solved, self._floors, keeps_history, contents)
+        for pool in self._pools:
+            pool.wants_index &= isinstance(self.algorithm.cuts, KeepAll)
         risk = self.algorithm.risk
         self._passes = Passes(self._solved, self._solvers, self._pools, risk, self.communicator)
         self._policy = None

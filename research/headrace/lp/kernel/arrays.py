@@ -29,6 +29,8 @@ class Program(NamedTuple):
     row_scale, state_scale, cost_scale
         A row here is the user's times `row_scale`; a user's state is the variable here times
         `state_scale`; a user's cost, θ included, is the cost here times `cost_scale`.
+    dearest
+        The highest cost in the whole problem.
     """
 
     points: Floats
@@ -41,6 +43,7 @@ class Program(NamedTuple):
     constraints: int
     cost_scale: float
     constant: float
+    dearest: float
 
 
 class Basis(NamedTuple):
@@ -80,6 +83,8 @@ class Workspace(NamedTuple):
         ones by row.
     segment_ends
         By row, the lower and the upper ends of the basic variable's segment.
+    side_terms
+        By row, the sum of the sizes of the incoming states' terms in its side.
     slot_cut
         The cut in each slot; -1 if there is none.
     """
@@ -89,6 +94,7 @@ class Workspace(NamedTuple):
     values: Floats
     segment_ends: Floats
     sides: Floats
+    side_terms: Floats
     slot_cut: Integers
     candidates: Integers
     scratch: Floats
@@ -104,6 +110,12 @@ class CutView(NamedTuple):
     point: Floats
     size: int
     floor: float
+    order: Integers
+    means: NDArray[np.float32]
+    scores: NDArray[np.float32]
+    queue: Integers
+    grouped: int
+    is_exact: bool
 
 
 class Results(NamedTuple):

@@ -5,8 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from headrace.lp.kernel.arrays import Basis, CutView, Program, Results, Workspace
-from headrace.lp.kernel.certificate import certify
+from headrace.lp.kernel.certificate import CERTIFIED, ROW_TOLERANCE
 from headrace.lp.kernel.compiling import cached, inlined, source_digest
+from headrace.lp.kernel.dense_check import check_tableau
+from headrace.lp.kernel.lanes import DOUBLES, absolute, load, multiply_add, spread, store
 from headrace.lp.kernel.scan import load_realisation, most_violated, swap_in
 from headrace.lp.kernel.simplex import choose_row, dual_step
 from headrace.lp.kernel.tableau import (
@@ -21,23 +23,31 @@ from headrace.lp.kernel.tableau import (
 from headrace.model.arrays import Floats
 
 STEPS_PER_ROW = 50
-ATTEMPTS = 4
+# Feasibility tolerances. The loose one passes a row that an earlier stage's rounding has broken.
+STRICT, LOOSE = ROW_TOLERANCE / 500, ROW_TOLERANCE / 4
+# A step this long, as from a loose floor, leaves its rounding in every value.
+LONG_STEP = 1e8
+# What to do before each attempt on an LP.
+AS_IT_IS, REFINE, REFACTORISE, RESTART = 0, 1, 2, 3
+ATTEMPTS = (AS_IT_IS, REFINE, REFACTORISE, REFINE, RESTART, REFINE)
+FIRST_COLD_ATTEMPT = ATTEMPTS.index(RESTART)
 
 
 @inlined
 def _load_sides(
     program: Program, work: Workspace, incoming: Floats, realisations: Floats, lp: int
-) -> float:
-    """Set the right-hand side, and return the feasibility tolerance that suits its size."""
+) -> None:
     states = incoming[lp if len(incoming) > 1 else 0]
     copy_row(work.sides, program.inputs, 0)
     for at in range(len(program.inputs) - 1):
         value = states[at] if at < len(states) else realisations[lp, at - len(states)]
         add_row(work.sides, value, program.inputs, 1 + at)
-    largest = 0.0
-    for row in range(program.constraints):
-        largest = max(largest, abs(work.sides[row]))
-    return 1e-9 + 1e-13 * largest
+    for start in range(0, program.inputs.shape[1], DOUBLES):
+        terms = spread(0.0)
+        for at in range(min(len(states), len(program.inputs) - 1)):
+            entries = absolute(load(program.inputs, (1 + at, start)))
+            terms = multiply_add(spread(abs(states[at])), entries, terms)
+        store(work.side_terms, (start,), terms)
 
 
 @inlined
@@ -53,8 +63,11 @@ def _optimise(
             row = swap_in(program, basis, work, cuts, lp, cut)
             if work.values[row] <= tolerance:
                 continue
+        is_long = abs(work.values[row]) > LONG_STEP
         if not dual_step(program, basis, work, row, tolerance):
             return False
+        if is_long:
+            update_values(basis, work)
     return False
 
 
@@ -74,28 +87,35 @@ def _record(program: Program, work: Workspace, results: Results, lp: int) -> Non
 @inlined
 def _solve(
     program: Program,
+    start: Basis,
     basis: Basis,
     work: Workspace,
     cuts: CutView,
     results: Results,
     lp: int,
-    tolerance: float,
 ) -> bool:
-    """Optimise and certify. If that fails, refine; if that is not enough, refactorise."""
-    for attempt in range(ATTEMPTS):
-        if attempt == 2 and not refactorise(program, basis, work):
-            break
-        if attempt in (0, 2):
+    """Optimise and certify, recovering step by step while that fails."""
+    attempt = 0
+    while attempt < len(ATTEMPTS):
+        remedy, is_cold = ATTEMPTS[attempt], attempt >= FIRST_COLD_ATTEMPT
+        attempt += 1
+        if remedy == RESTART:
+            restart(program, basis, work, start)
+        is_sound = remedy != REFACTORISE or refactorise(program, basis, work)
+        if is_sound:
             update_values(basis, work)
-        if attempt:
-            refine(program, basis, work)
-        if _optimise(program, basis, work, cuts, lp, tolerance):
-            bound, cost = certify(program, basis, work, results.variables[lp])
-            if not np.isnan(bound):
+            if remedy in (REFINE, REFACTORISE):
+                refine(program, basis, work)
+            is_sound = _optimise(program, basis, work, cuts, lp, LOOSE if is_cold else STRICT)
+        if is_sound:
+            bound, cost, verdict = check_tableau(program, basis, work, results.variables[lp])
+            if verdict == CERTIFIED:
                 results.values[lp] = bound * program.cost_scale + program.constant
                 results.costs[lp] = cost * program.cost_scale + program.constant
                 _record(program, work, results, lp)
                 return True
+        else:
+            attempt = len(ATTEMPTS) if is_cold else FIRST_COLD_ATTEMPT
     return False
 
 
@@ -117,9 +137,9 @@ def _entry_point(digest: str) -> Callable[..., int]:
         for lp in range(len(realisations)):
             if not is_warm:
                 restart(program, basis, work, start)
-            tolerance = _load_sides(program, work, incoming, realisations, lp)
+            _load_sides(program, work, incoming, realisations, lp)
             load_realisation(program, work, cuts, lp, realisations)
-            is_warm = _solve(program, basis, work, cuts, results, lp, tolerance)
+            is_warm = _solve(program, start, basis, work, cuts, results, lp)
             if not is_warm:
                 results.values[lp] = np.nan
                 clear(results.variables[lp])

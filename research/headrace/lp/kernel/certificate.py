@@ -1,101 +1,74 @@
-"""Check a solution against the original rows, trusting nothing that pivoting computed.
+"""The rules by which every LP solution is judged, whoever found it.
 
-The value that comes out is the Lagrangian bound of the duals. It bounds the LP from below for
-every right-hand side even if the primal solution is slightly off, so the cut is valid; the
-small duality gap shows that it is tight too.
+The value that comes out is the Lagrangian bound of the duals y: the cost of the solution, plus
+y times the rows' residuals, less each variable's *regret*, which is what it could gain by moving
+at the prices that y sets. That bounds the LP from below for every right-hand side even if the
+solution is off, so the cut is valid; a small regret shows that it is tight too.
+
+All numbers are scaled. Duals count toward a tolerance only up to the dearest cost in the
+problem's data, so wild duals cannot excuse themselves: their rounding is charged to the bound.
 """
 
 import numpy as np
 
-from headrace.lp.kernel.arrays import Basis, Program, Workspace
+from headrace.lp import SIZE
 from headrace.lp.kernel.compiling import inlined
-from headrace.lp.kernel.lanes import DOUBLES, absolute, load, multiply_add, spread, total
-from headrace.lp.kernel.tableau import add_row, clear, dot_row
-from headrace.model.arrays import Floats
 
-RELATIVE_TOLERANCE = 1e-9
-ABSOLUTE_TOLERANCE = 1e-7
-SIGN_TOLERANCE = 1e-11
-ROUNDING = 1e-14
+CERTIFIED, WEAK, FAILED = 0, 1, 2
 
-
-@inlined
-def _primal(program: Program, basis: Basis, work: Workspace, variables: Floats) -> float:
-    """Fill `variables`, forced inside their bounds, and return their cost without θ."""
-    theta = len(basis.basic) + len(program.state_scale)
-    cost = 0.0
-    for variable in range(len(variables)):
-        variables[variable] = work.resting[variable]
-        if work.row_of[variable] < 0:
-            cost += program.heights[basis.position[variable]]
-    for row in range(len(basis.basic)):
-        variable = basis.basic[row]
-        at = basis.position[variable]
-        value = min(max(work.values[row], program.points[at]), program.points[at + 1])
-        variables[variable] = value
-        if variable != theta:
-            cost += program.offsets[at] + program.slopes[at] * value
-    return cost
+ROW_TOLERANCE = 1e-9 * SIZE
+WEAK_ROW_FACTOR = 200.0
+GAP_TOLERANCE = 1e-9
+ROUNDING = 1e-15
+NEGLIGIBLE = 1e-12 * SIZE
 
 
 @inlined
-def _row_size(basis: Basis, row: int, variables: Floats) -> float:
-    size = spread(0.0)
-    for start in range(0, len(variables), DOUBLES):
-        entries = absolute(load(basis.matrix, (row, start)))
-        size = multiply_add(entries, absolute(load(variables, (start,))), size)
-    return total(size)
+def misfit_of(residual: float, side: float, terms: float) -> float:
+    """A row's residual in units of its tolerance. `terms` is Σ|a x|, whose sum must round."""
+    misfit = abs(residual) / (ROW_TOLERANCE + 1e-9 * abs(side) + 10 * ROUNDING * terms)
+    return misfit if misfit < np.inf else np.inf
 
 
 @inlined
-def _regret(program: Program, at: int, side: int, value: float, price: float, unit: float) -> float:
-    """What a variable would gain at `price` by moving from segment `at` to one `side` (±1).
+def price_noise(price: float) -> float:
+    """The largest reduced cost that may be a rounding of 0."""
+    return 1e-9 + 1e-13 * price
 
-    Infinite if it could gain without end, which means a dual of the wrong sign.
+
+@inlined
+def regret_of(gain: float, distance: float, value: float, noise: float) -> float:
+    """What a variable gains, at `gain` per unit, on the way to a bound `distance` away.
+
+    Infinite for a dual of the wrong sign. Mere noise is charged for a move of the variable's own
+    size, since no LP with an unbounded variable could be certified in floating point otherwise.
     """
-    regret = 0.0
-    while side * (price - program.slopes[at]) > ROUNDING * unit:
-        gain = side * (price - program.slopes[at])
-        end = program.points[at + (side > 0)]
-        if abs(end) == np.inf:
-            return regret if gain <= SIGN_TOLERANCE * unit else np.inf
-        regret += gain * abs(end - value)
-        value, at = end, at + side
-    return regret
+    return gain * (distance if gain > noise else min(distance, SIZE + abs(value)))
 
 
 @inlined
-def certify(
-    program: Program, basis: Basis, work: Workspace, variables: Floats
-) -> tuple[float, float]:
-    """Return the bound, NaN if the solution fails, and the stage's own cost.
+def judge(
+    cost: float, spent: float, slip: float, regret: float, terms: float, misfit: float, price: float
+) -> tuple[float, int]:
+    """The bound and the verdict.
 
-    Leaves the certified duals at the start of ``work.scratch[1]``.
+    Parameters
+    ----------
+    cost, spent
+        Σ c x and Σ |c x|, with θ.
+    slip
+        y times the residuals.
+    terms
+        Σ |y| (|side| + Σ |a| (|x| + SIZE)): the numbers whose rounding reaches the cut.
+    misfit
+        That of the worst row.
+    price
+        The largest dual, or the dearest cost if that is less.
     """
-    cost = _primal(program, basis, work, variables)
-    theta = len(basis.basic) + len(program.state_scale)
-    future = program.slopes[basis.position[theta]] * variables[theta]
-
-    prices = work.scratch[1]
-    clear(prices)
-    gap = largest_dual = 0.0
-    for row in range(len(basis.basic)):
-        residual = work.sides[row] - dot_row(basis.matrix, row, variables)
-        is_small = abs(residual) <= ABSOLUTE_TOLERANCE
-        if not (is_small or abs(residual) <= RELATIVE_TOLERANCE * _row_size(basis, row, variables)):
-            return np.nan, cost
-        dual = basis.prices[row]
-        if row >= program.constraints:
-            dual = max(dual, 0.0) if work.row_of[row] < 0 else 0.0
-        add_row(prices, dual, basis.matrix, row)
-        gap -= dual * residual
-        largest_dual = max(largest_dual, abs(dual))
-
-    unit = 1.0 + largest_dual
-    for variable in range(len(variables)):
-        at, value, price = basis.position[variable], variables[variable], prices[variable]
-        gap += _regret(program, at, 1, value, price, unit)
-        gap += _regret(program, at - (work.row_of[variable] < 0), -1, value, price, unit)
-
-    allowed = RELATIVE_TOLERANCE * (abs(cost) + abs(future)) + ABSOLUTE_TOLERANCE * largest_dual
-    return (cost + future - gap if abs(gap) <= allowed + ROUNDING else np.nan), cost
+    loss = regret + ROUNDING * (terms + spent)
+    bound = cost + slip - max(loss - NEGLIGIBLE, 0.0)
+    if not (misfit <= WEAK_ROW_FACTOR and abs(bound) < np.inf and loss < np.inf):
+        return np.nan, FAILED
+    allowed = GAP_TOLERANCE * spent + SIZE * (1e-10 + 1e-13 * price)
+    is_tight = loss <= allowed and abs(slip) <= allowed + 1e-11 * SIZE * price
+    return bound, CERTIFIED if is_tight and misfit <= 1 else WEAK

@@ -16,20 +16,31 @@ def append_cuts(
     rows: Floats,
     screen: NDArray[np.float32],
     largest: Floats,
+    table: Integers,
     count: int,
     new_rows: Floats,
     skip_copies: bool,
 ) -> int:
-    """Store `new_rows` after the first `count`, and return the new count."""
+    """Store `new_rows` after the first `count`, and return the new count.
+
+    `table` is a hash table of the cuts, rounded to single precision, with -1 in its free places.
+    """
     lanes = screen.shape[2]
     for new in new_rows:
-        is_copy = False
-        for held in range(count if skip_copies else 0):
-            at = 0
+        key = 0
+        for number in new:
+            bits = int(np.float32(number + 0.0).view(np.int32))
+            key = (key * 1_000_003 + bits) % 2_147_483_647
+        place, is_copy = key % len(table), False
+        while table[place] >= 0 and not is_copy:
+            held, at = table[place], 0
             while at < len(new) and abs(rows[held, at] - new[at]) <= SAME_CUT * abs(new[at]):
                 at += 1
-            is_copy |= at == len(new)
+            is_copy = at == len(new)
+            place = (place + 1) % len(table)
         if not is_copy:
+            table[place] = count
+        if not (is_copy and skip_copies):
             for at in range(len(new)):
                 rows[count, at] = new[at]
             for at in range(len(largest)):

@@ -129,3 +129,51 @@ def lowest_bit(typing: Any, bits: Any) -> Any:
         return builder.cttz(arguments[0], ir.IntType(1)(1))
 
     return types.int64(bits), generate
+
+
+@intrinsic
+def count_bits(typing: Any, bits: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.ctpop(arguments[0])
+
+    return types.int64(bits), generate
+
+
+def _pick(builder: Any, comparison: str, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(comparison, left, right), left, right)
+
+
+def _extreme(builder: Any, comparison: str, lanes: Any) -> Any:
+    """Compare the two halves until one lane is left."""
+    while (half := lanes.type.count // 2) > 0:
+        masks = ir.VectorType(ir.IntType(32), half)
+        left, right = (
+            builder.shuffle_vector(lanes, lanes, masks(list(range(start, start + half))))
+            for start in (0, half)
+        )
+        lanes = _pick(builder, comparison, left, right)
+    return builder.extract_element(lanes, ir.IntType(32)(0))
+
+
+@intrinsic
+def maximum(typing: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _pick(builder, ">", *arguments)
+
+    return left(left, right), generate
+
+
+@intrinsic
+def largest(typing: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _extreme(builder, ">", arguments[0])
+
+    return lanes.dtype(lanes), generate
+
+
+@intrinsic
+def smallest(typing: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _extreme(builder, "<", arguments[0])
+
+    return lanes.dtype(lanes), generate

@@ -8,7 +8,17 @@ import numpy as np
 
 from headrace.lp.kernel.arrays import Basis, CutView, Program, Workspace
 from headrace.lp.kernel.compiling import inlined
-from headrace.lp.kernel.lanes import SINGLES, lanes_above, load, lowest_bit, multiply_add, spread
+from headrace.lp.kernel.cut_algebra import SMALLEST_SCREENED
+from headrace.lp.kernel.index import (
+    BEST,
+    LIKELY,
+    REST,
+    block_heights,
+    queue_blocks,
+    score_blocks,
+    tier_level,
+)
+from headrace.lp.kernel.lanes import SINGLES, lanes_above, largest, lowest_bit, spread
 from headrace.lp.kernel.tableau import add_row, clear, copy_row, value_of
 from headrace.model.arrays import Floats
 
@@ -55,7 +65,7 @@ def _screening_error(cuts: CutView) -> float:
     size = cuts.largest[0]
     for coordinate in range(1, len(cuts.point)):
         size += cuts.largest[coordinate] * abs(cuts.point[coordinate])
-    return (len(cuts.point) + 3) * SINGLE_ROUNDING * size
+    return (len(cuts.point) + 3) * SINGLE_ROUNDING * size + SMALLEST_SCREENED
 
 
 @inlined
@@ -67,31 +77,50 @@ def _is_in_slot(work: Workspace, cut: int) -> bool:
 
 
 @inlined
+def _highest_in_queue(work: Workspace, cuts: CutView, lp: int, blocks: int, highest: float) -> int:
+    """The highest cut above `highest` in the first `blocks` of the queue; -1 if there is none."""
+    best, error = -1, _screening_error(cuts)
+    for block in cuts.queue[:blocks]:
+        heights = block_heights(cuts.screen, block, cuts.point)
+        if lanes_above(heights, spread(np.float32(highest - error))):
+            level = max(highest, largest(heights) - error) - error
+            bits = lanes_above(heights, spread(np.float32(level)))
+            while bits:
+                place = block * SINGLES + lowest_bit(bits)
+                bits &= bits - 1
+                if place < cuts.size:
+                    cut = cuts.order[place]
+                    height = _height(cuts, lp, cut, 1)
+                    if height > highest and not _is_in_slot(work, cut):
+                        best, highest = cut, height
+    return best
+
+
+@inlined
 def most_violated(
     program: Program, basis: Basis, work: Workspace, cuts: CutView, lp: int, tolerance: float
 ) -> int:
-    """The highest cut above θ at the present solution; -1 if there is none."""
+    """The highest cut above θ at the present solution; -1 if there is none.
+
+    With an index, it is the highest of the first tier that has one.
+    """
     first_state, states = len(basis.basic), len(program.state_scale)
     for state in range(states):
         cuts.point[1 + state] = value_of(work, first_state + state) * program.state_scale[state]
     theta = value_of(work, first_state + states)
     highest = (theta + CUT_TOLERANCE * abs(theta) + 2 * tolerance) * program.cost_scale
-    error = _screening_error(cuts)
-    best = -1
-    for block in range((cuts.size + SINGLES - 1) // SINGLES):
-        heights = load(cuts.screen, (block, 0, 0))
-        for coordinate in range(1, len(cuts.point)):
-            slopes = load(cuts.screen, (block, coordinate, 0))
-            heights = multiply_add(slopes, spread(np.float32(cuts.point[coordinate])), heights)
-        bits = lanes_above(heights, spread(np.float32(highest - error)))
-        while bits:
-            cut = block * SINGLES + lowest_bit(bits)
-            bits &= bits - 1
-            if cut < cuts.size:
-                height = _height(cuts, lp, cut, 1)
-                if height > highest and not _is_in_slot(work, cut):
-                    best, highest = cut, height
-    return best
+    blocks, last_tier, level = (cuts.size + SINGLES - 1) // SINGLES, BEST, np.float32(np.inf)
+    if cuts.grouped:
+        score_blocks(cuts)
+        last_tier = REST if cuts.is_exact else LIKELY
+    for tier in range(last_tier + 1):
+        if cuts.grouped:
+            ceiling, level = level, min(level, tier_level(cuts, tier))
+            blocks = queue_blocks(cuts, tier, level, ceiling)
+        best = _highest_in_queue(work, cuts, lp, blocks, highest)
+        if best >= 0:
+            return best
+    return -1
 
 
 @inlined

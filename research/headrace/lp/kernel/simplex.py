@@ -14,7 +14,10 @@ from headrace.lp.kernel.lanes import (
 )
 from headrace.lp.kernel.tableau import PRICE_TOLERANCE, add_row, move_to, note_segment, pivot
 
-SMALLEST_PIVOT = 1e-11
+SMALLEST_CANDIDATE = 1e-11
+# Below this an entry may be the rounding of a 0, and a pivot on it makes the basis singular. It
+# is chosen only where nothing else can mend a row, which then is infeasible by rounding alone.
+SMALLEST_PIVOT = 1e-9
 INFINITY = float("inf")
 
 
@@ -68,7 +71,7 @@ def _list_candidates(
         bits = 0
         for start in range(first, min(first + 64, len(basis.position)), DOUBLES):
             sizes = absolute(load(basis.table, (row, start)))
-            bits |= lanes_above(sizes, spread(SMALLEST_PIVOT)) << (start - first)
+            bits |= lanes_above(sizes, spread(SMALLEST_CANDIDATE)) << (start - first)
         while bits:
             variable = first + lowest_bit(bits)
             bits &= bits - 1
@@ -114,7 +117,10 @@ def _walk_breakpoints(
 
 @inlined
 def dual_step(program: Program, basis: Basis, work: Workspace, row: int, tolerance: float) -> bool:
-    """Mend `row`. Its variable may come straight back, in another segment."""
+    """Mend `row`. Its variable may come straight back, in another segment.
+
+    False if nothing can, which leaves the basis unusable.
+    """
     leaving, value = basis.basic[row], work.values[row]
     is_above = value > program.points[basis.position[leaving] + 1]
     basis.position[leaving] += is_above
@@ -123,9 +129,7 @@ def dual_step(program: Program, basis: Basis, work: Workspace, row: int, toleran
     work.values[row] -= work.resting[leaving]
     excess = abs(work.values[row]) - 0.5 * tolerance
     entering = _walk_breakpoints(program, basis, work, row, 1.0 if is_above else -1.0, excess)
-    if entering < 0:
-        work.row_of[leaving] = row
-        basis.position[leaving] -= is_above
+    if entering < 0 or abs(basis.table[row, entering]) < SMALLEST_PIVOT:
         return False
     slope = program.slopes[basis.position[entering]]
     step = (slope - basis.prices[entering]) / basis.table[row, entering]

@@ -135,6 +135,7 @@ def restart(program: Program, basis: Basis, work: Workspace, start: Basis) -> No
         basis.position[variable] = start.position[variable]
     for slot in range(len(work.slot_cut)):
         work.slot_cut[slot] = -1
+        work.sides[program.constraints + slot] = 0.0
     settle(program, basis, work)
 
 

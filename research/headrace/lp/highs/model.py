@@ -1,5 +1,7 @@
 """Pass LPs to HiGHS."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -8,12 +10,33 @@ from headrace.model.arrays import Floats
 from headrace.model.errors import InputError
 from headrace.model.problem import Stage
 
+# `threads` stays at 0: the pool belongs to the process, and an instance that asks for another
+# size than the pool has fails every solve.
+_ALWAYS = {
+    "output_flag": False,
+    "parallel": "off",
+    "small_matrix_value": 1e-12,
+    "large_matrix_value": 1e100,
+    "infinite_bound": 1e100,
+    "infinite_cost": 1e100,
+    "ipm_iteration_limit": 300,
+}
+
+
+def configure(highs: highspy.Highs, options: dict[str, Any]) -> highspy.Highs:
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    return highs
+
 
 def silent_highs() -> highspy.Highs:
-    highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("threads", 1)
-    highs.setOptionValue("small_matrix_value", 1e-12)
+    return configure(highspy.Highs(), _ALWAYS)
+
+
+def limit_iterations(highs: highspy.Highs) -> highspy.Highs:
+    """Far more than the present LP needs, unless the simplex method cycles."""
+    size = highs.getNumRow() + highs.getNumCol()
+    highs.setOptionValue("simplex_iteration_limit", min(2000 + 50 * size, 2**31 - 1))
     return highs
 
 
@@ -41,7 +64,8 @@ def pass_lp(
         np.zeros(len(cost), np.int32),
     )
     if status == highspy.HighsStatus.kError:
-        raise InputError("HiGHS refuses the LP: a coefficient is not finite, or above 1e15")
+        raise InputError("HiGHS refuses the LP: a coefficient is not finite")
+    limit_iterations(highs)
 
 
 def new_highs(stage: Stage, incoming: Floats, realisation: Floats) -> highspy.Highs:

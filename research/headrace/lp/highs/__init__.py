@@ -1,0 +1,1 @@
+"""Solve LPs with HiGHS."""

@@ -1,0 +1,116 @@
+"""Put the kernel's solution through the certificate, trusting nothing that pivoting computed."""
+
+import numpy as np
+
+from headrace.lp import SIZE
+from headrace.lp.kernel.arrays import Basis, Program, Workspace
+from headrace.lp.kernel.certificate import (
+    NEGLIGIBLE,
+    ROW_TOLERANCE,
+    judge,
+    misfit_of,
+    price_noise,
+    regret_of,
+)
+from headrace.lp.kernel.compiling import inlined
+from headrace.lp.kernel.lanes import DOUBLES, absolute, load, multiply_add, spread, store, total
+from headrace.lp.kernel.tableau import clear, dot_row
+from headrace.model.arrays import Floats
+
+
+@inlined
+def _primal(
+    program: Program, basis: Basis, work: Workspace, variables: Floats
+) -> tuple[float, float]:
+    """Fill `variables`, forced inside their bounds; return Σ c x and Σ |c x| without θ."""
+    theta = len(basis.basic) + len(program.state_scale)
+    cost = spent = 0.0
+    for variable in range(len(variables)):
+        variables[variable] = work.resting[variable]
+        if work.row_of[variable] < 0:
+            cost += program.heights[basis.position[variable]]
+            spent += abs(program.heights[basis.position[variable]])
+    for row in range(len(basis.basic)):
+        variable = basis.basic[row]
+        at = basis.position[variable]
+        value = min(max(work.values[row], program.points[at]), program.points[at + 1])
+        variables[variable] = value
+        if variable != theta:
+            cost += program.offsets[at] + program.slopes[at] * value
+            spent += abs(program.offsets[at] + program.slopes[at] * value)
+    return cost, spent
+
+
+@inlined
+def _row_terms(basis: Basis, row: int, variables: Floats) -> float:
+    size = spread(0.0)
+    for start in range(0, len(variables), DOUBLES):
+        entries = absolute(load(basis.matrix, (row, start)))
+        size = multiply_add(entries, absolute(load(variables, (start,))), size)
+    return total(size)
+
+
+@inlined
+def _dual(program: Program, basis: Basis, work: Workspace, row: int) -> float:
+    """Exact where the row's own variable is basic, so that a huge slack adds no rounding."""
+    if work.row_of[row] >= 0:
+        return program.slopes[basis.position[row]]
+    return max(basis.prices[row], 0.0) if row >= program.constraints else basis.prices[row]
+
+
+@inlined
+def _regret(
+    program: Program, at: int, side: int, value: float, price: float, noise: float
+) -> float:
+    """What a variable would gain at `price` by moving from segment `at` to one `side` (±1)."""
+    regret = 0.0
+    while side * (price - program.slopes[at]) * (SIZE + abs(value)) > 0.1 * NEGLIGIBLE:
+        end = program.points[at + (side > 0)]
+        regret += regret_of(side * (price - program.slopes[at]), abs(end - value), value, noise)
+        if abs(end) == np.inf or side * (price - program.slopes[at]) <= noise:
+            break
+        value, at = end, at + side
+    return regret
+
+
+@inlined
+def check_tableau(
+    program: Program, basis: Basis, work: Workspace, variables: Floats
+) -> tuple[float, float, int]:
+    """Return the bound, the stage's own cost and the verdict.
+
+    Leaves the duals that were judged at the start of ``work.scratch[1]``.
+    """
+    cost, spent = _primal(program, basis, work, variables)
+    theta = len(basis.basic) + len(program.state_scale)
+    future = program.slopes[basis.position[theta]] * variables[theta]
+
+    prices, weights = work.scratch[1], work.scratch[0]
+    clear(prices)
+    clear(weights)
+    slip = terms = misfit = largest_dual = 0.0
+    for row in range(len(basis.basic)):
+        side, dual = work.sides[row], _dual(program, basis, work, row)
+        residual = side - dot_row(basis.matrix, row, variables)
+        if not abs(residual) <= ROW_TOLERANCE:
+            misfit = max(misfit, misfit_of(residual, side, _row_terms(basis, row, variables)))
+        duals, sizes = spread(dual), spread(abs(dual))
+        for start in range(0, len(variables), DOUBLES):
+            entries = load(basis.matrix, (row, start))
+            store(prices, (start,), multiply_add(duals, entries, load(prices, (start,))))
+            store(
+                weights, (start,), multiply_add(sizes, absolute(entries), load(weights, (start,)))
+            )
+        slip += dual * residual
+        terms += abs(dual) * (abs(side) + work.side_terms[row])
+        largest_dual = max(largest_dual, abs(dual))
+
+    regret, price = 0.0, min(largest_dual, program.dearest)
+    noise = price_noise(price)
+    for variable in range(len(variables)):
+        at, value, own = basis.position[variable], variables[variable], prices[variable]
+        terms += weights[variable] * (SIZE + abs(value))
+        regret += _regret(program, at, 1, value, own, noise)
+        regret += _regret(program, at - (work.row_of[variable] < 0), -1, value, own, noise)
+    bound, verdict = judge(cost + future, spent + abs(future), slip, regret, terms, misfit, price)
+    return bound, cost, verdict

@@ -1,0 +1,1 @@
+"""Change a problem into the units that the solvers work in."""
