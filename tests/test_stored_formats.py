@@ -12,7 +12,7 @@ import headrace as hr
 from command import QUIET, result, run_here, steps, store
 from headrace.problems.inventory import inventory
 
-VERSIONS = sorted(path.name for path in Path(__file__).with_name("stored").iterdir())
+VERSIONS = sorted(path.name for path in Path(__file__).with_name("stored").glob("v*"))
 
 
 @pytest.fixture(params=VERSIONS)

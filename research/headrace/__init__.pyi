@@ -40,6 +40,10 @@ from .model.process import Step as Step
 from .parallel.launch import world as world
 from .problems.brazil import brazil_case as brazil_case
 from .problems.cascade import synthetic_cascade as synthetic_cascade
+from .reporting.policy_figures import plot_convergence as plot_convergence
+from .reporting.policy_figures import plot_fans as plot_fans
+from .reporting.policy_figures import plot_future_cost as plot_future_cost
+from .reporting.policy_figures import plot_marginal_values as plot_marginal_values
 from .sampling.branches import BranchSchedule as BranchSchedule
 from .sampling.branches import ConstantBranches as ConstantBranches
 from .sampling.branches import ExplicitBranches as ExplicitBranches

@@ -1,10 +1,16 @@
 """Problems without complete recourse."""
 
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
 from scipy import stats
 
 import headrace as hr
+from command import BIN
 from engine_cases import BOTH_SOLVERS, train
 from headrace.sampling.streams import Stream
 
@@ -108,3 +114,47 @@ def test_infeasible_paths_of_the_true_process_are_counted_and_give_no_interval()
     assert stats.binomtest(caught.value.failed, 600, chance).pvalue > 1e-3
     with pytest.raises(hr.InfeasiblePathsError):
         hr.assess(training, 200, 2)
+
+
+def test_what_format_2_stored_still_opens(tmp_path):
+    """The samples are of two iterations on this problem, and are never regenerated."""
+    problem = no_deficit(RAINS["additive"])
+    stored = shutil.copytree(Path(__file__).parents[1] / "stored/policy-2", tmp_path / "stored")
+    assert any(len(rows) for rows in hr.Policy.load(stored, problem).feasibility)
+    algorithm = hr.Algorithm(hr.IterationLimit(20), forward=hr.Forward(16))
+    warm = hr.train(problem, algorithm, warm_start=stored)
+    seen = []
+    resumed = hr.train(problem, algorithm, checkpoint=stored, observers=[seen.append])
+    assert warm.warm_start.kept == [1, 2, 3, 4] and seen[0].number == 3
+    assert [warm.bound, resumed.bound] == pytest.approx([hr.solve_extensive_form(problem)] * 2)
+
+
+ON_RANKS = """
+import hashlib
+import headrace as hr
+from test_feasibility import RAINS, no_deficit
+
+world, policy, digest = hr.world(), None, hashlib.sha256()
+for rain, risk in ("additive", hr.Expectation()), ("multiplicative", hr.MeanAVaR(0.5, 0.4)):
+    algorithm = hr.Algorithm(hr.IterationLimit(4), forward=hr.Forward(50), risk=risk)
+    training = hr.train(no_deficit(RAINS[rain]), algorithm, 0, world, warm_start=policy)
+    policy = training.policy
+    for rows in [*policy.feasibility, *(cuts.rows for cuts in policy.cuts)]:
+        digest.update(rows.tobytes())
+    digest.update(f"{training.bound} {training.lp_solves}".encode())
+try:
+    hr.evaluate_policy(policy, 600, on=no_deficit(hr.Discrete([1, 60])), communicator=world)
+except hr.InfeasiblePathsError as error:
+    if world.rank == 0:
+        print(digest.hexdigest(), training.feasibility_cuts, error.failed)
+"""
+
+
+def test_any_number_of_ranks_finds_the_same_cuts_and_counts_the_same_failures():
+    folders = [str(folder) for folder in Path(__file__).parents[:2]]
+    script = [sys.executable, "-c", f"import sys; sys.path += {folders}{ON_RANKS}"]
+    alone, shared = (
+        subprocess.check_output([*launcher, *script], text=True, timeout=300)
+        for launcher in ([], [BIN / "mpiexec", "-n", "3"])
+    )
+    assert alone == shared and int(alone.split()[1]) > 0

@@ -102,6 +102,17 @@ def test_a_policy_opens_on_a_new_start_and_still_knows_its_tree(old, tmp_path):
     assert hr.train(old).warm_start.guided == [1, 2, 3, 4]  # on a tree of 20 branches
 
 
+def test_a_later_start_takes_the_state_and_the_past_that_were_seen(old):
+    rest = hr.select_stages(tree_of(reservoir(5)), 4, state={"volume": 3}, past={"inflow": 12})
+    training = train(rest, 10, old)
+    assert training.warm_start.kept == [4] and rest.source.process[0].intercept == [0.5 * 12]
+    inflows = rest.outcomes(0).shocks.shift[:, 0] + 6
+    values = [training.policy.decide(4, {"volume": 3}, {"inflow": each}).value for each in inflows]
+    assert np.mean(values) == pytest.approx(hr.solve_extensive_form(rest))
+    with pytest.raises(hr.InputError, match="'rain' is not one of"):
+        hr.select_stages(reservoir(5), 4, past={"rain": 12})
+
+
 def test_a_policy_of_format_1_only_guides():
     problem = inventory(stages=3)
     training = train(problem, 5, Path(__file__).parents[1] / "stored/v1/0")

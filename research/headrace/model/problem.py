@@ -177,6 +177,12 @@ class Problem:
         require(stage < first + count, f"stage is {stage}, but the last is {first + count - 1}")
         return stage - first
 
+    def describe(self, stage: int) -> str:
+        """The stage with this number as algebra, to be printed."""
+        from headrace.model.algebra import stage_algebra  # which imports this module
+
+        return stage_algebra(self, self.stage_index(stage))
+
     def changed(self, change: Callable[[Problem], Problem]) -> Problem:
         """``change(self)``. A scenario tree makes the same change to its true problem."""
         return change(self)

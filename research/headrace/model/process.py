@@ -142,8 +142,13 @@ def probe_shocks(noise: FiniteNoise | ContinuousNoise) -> FiniteNoise:
 
 def typical_pasts(process: Process) -> list[Floats]:
     """For each stage, roughly the mean realisation of the one before, as a batch of one."""
+    return typical_realisations(process)[:-1]
+
+
+def typical_realisations(process: Process) -> list[Floats]:
+    """An empty past, then roughly the mean realisation of each stage, as batches of one."""
     typical = [np.empty((1, 0))]
     for step in process:
         noise = probe_shocks(step.noise)
         typical.append(noise.probabilities[None] @ noise.shocks.apply(step.forecast(typical[-1])))
-    return typical[:-1]
+    return typical

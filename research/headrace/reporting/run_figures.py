@@ -4,6 +4,7 @@ import re
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from headrace.reporting.style import panels
@@ -13,8 +14,8 @@ MOST_FAMILIES = 12
 MOST_PANELS = 12
 
 
-def plot_convergence(path: Path, iterations: pd.DataFrame, title: str) -> None:
-    with panels([path]) as (axes,):
+def plot_convergence(path: Path | None, iterations: pd.DataFrame, title: str) -> Figure:
+    with panels([path] if path else []) as (axes,):
         steps = iterations["iteration"]
         axes.plot(steps, iterations["lower_bound"], label="SDDP bound")
         axes.plot(steps, iterations["forward_mean"], label="mean of forward paths", linewidth=0.8)
@@ -29,6 +30,7 @@ def plot_convergence(path: Path, iterations: pd.DataFrame, title: str) -> None:
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.set(xlabel="iteration", ylabel="objective", title=title)
         axes.legend(loc="lower right")
+    return axes.figure
 
 
 def plot_fans(folder: Path, summary: pd.DataFrame, title: str) -> list[Path]:

@@ -1,7 +1,7 @@
 """The forward and backward passes, shared out among ranks."""
 
 from collections.abc import Iterator, Mapping
-from itertools import accumulate, pairwise
+from itertools import accumulate, islice, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -66,20 +66,27 @@ class Passes:
         iteration: int | None,
         weighted: bool = False,
         guides: Mapping[int, Cuts] | None = None,
+        depth: int | None = None,
     ) -> tuple[Floats, list[Floats]]:
         """Each path's cost, and each stage's trial points. `iteration` None leaves no trace.
 
-        `guides` are cuts that decide some stages in place of their own.
+        `guides` are cuts that decide some stages in place of their own. With a `depth`, the paths
+        end after so many stages.
         """
         while True:
-            table = self._forward_table(paths, iteration, weighted, guides or {})
-            trial_points = [table[:, a:b] for a, b in pairwise(self._ends)]
+            table = self._forward_table(paths, iteration, weighted, guides or {}, depth)
+            trial_points = [table[:, a:b] for a, b in pairwise(self._ends)][:depth]
             if not table[:, -1].any():
                 return table[:, 0], trial_points
             self._cut_off_paths(table[:, -1].astype(int) - 1, trial_points)
 
     def _forward_table(
-        self, paths: Paths, iteration: int | None, weighted: bool, guides: Mapping[int, Cuts]
+        self,
+        paths: Paths,
+        iteration: int | None,
+        weighted: bool,
+        guides: Mapping[int, Cuts],
+        depth: int | None,
     ) -> Floats:
         """A row per path: its cost, its trial points, and 1 + the stage where its unit stuck."""
         cuts = [guides.get(stage, pool) for stage, pool in enumerate(self._pools)]
@@ -88,7 +95,8 @@ class Passes:
         for unit in self._communicator.share(len(starts) - 1):
             rows = table[starts[unit] : starts[unit + 1]]
             try:
-                for visit in self._visits(paths, starts[unit], starts[unit + 1], weighted, cuts):
+                visits = self._visits(paths, starts[unit], starts[unit + 1], weighted, cuts)
+                for visit in islice(visits, depth):
                     self._enter(rows, visit)
                     if iteration is not None and visit.stage not in guides:
                         self._pools[visit.stage].note_use(visit.solutions, iteration)
@@ -132,7 +140,7 @@ class Passes:
         """From the last stage to the second, add a cut at each trial point of the stage before,
         and return how many. A point that can lead to an infeasible stage is cut off instead."""
         made = 0
-        for stage in range(len(self._pools) - 1, 0, -1):
+        for stage in range(min(len(trial_points), len(self._pools) - 1), 0, -1):
             pool, points = self._pools[stage - 1], trial_points[stage - 1]
             rows = self._value_and_slopes(stage, points, pool.states, iteration)
             if (has_failed := np.isnan(rows[:, 0])).any():

@@ -11,12 +11,16 @@ import pandas as pd
 
 from headrace.lp.cuts import Cuts
 from headrace.lp.feasibility_rows import restricted, with_feasibility_cuts
+from headrace.lp.lp_file import write_lp
 from headrace.lp.solvers import Solvers
 from headrace.model.arrays import Floats
+from headrace.model.assembly import unused_name
 from headrace.model.errors import require, require_between, require_count, require_type
+from headrace.model.files import replacing
 from headrace.model.fingerprint import fingerprint
 from headrace.model.problem import Problem, TerminalCost, require_problem
 from headrace.model.process import FiniteNoise
+from headrace.sddp.cut_views import Grid, all_cuts, as_csv, cuts_as_text, future_costs, slope_labels
 from headrace.sddp.matching import matched, some
 from headrace.sddp.policy_file import Origin, StoredPolicy, read_policy, write_policy
 from headrace.sddp.signatures import future_signatures
@@ -116,11 +120,43 @@ class Policy:
             problem.sign * float(solved.values[0]),
         )
 
+    def future_cost(self, stage: int, grid: Grid) -> pd.DataFrame:
+        """The future after `stage` as the cuts estimate it, with its slopes, a row per point.
+
+        `grid` gives values by state, which are taken in all combinations, or is a DataFrame of
+        points. A state that it leaves out has its initial value, and a random value its mean.
+        """
+        return future_costs(self, self.problem.stage_index(stage), grid)
+
     def cut_table(self, stage: int) -> pd.DataFrame:
         """The cuts on the future after `stage`, in the model's own sense, one per row."""
         index = self.problem.stage_index(stage)
-        columns = ["intercept", *self._slope_names(index)]
+        labels = slope_labels(self, index)
+        columns = [unused_name("intercept", labels), *labels]
         return pd.DataFrame(self.problem.sign * self.cuts[index].rows, columns=columns)
+
+    def write_cuts(self, path: FilePath) -> None:
+        """Write the cuts of all stages, feasibility cuts too, as a CSV file."""
+        with replacing(_as_path(path)) as file:
+            file.write(as_csv(all_cuts(self)).encode())
+
+    def describe(self, stage: int) -> str:
+        """The stage as algebra, with its feasibility cuts and its latest cuts, to be printed."""
+        cuts = cuts_as_text(self, self.problem.stage_index(stage))
+        return f"{self.solved.describe(stage)}\n{cuts}".rstrip()
+
+    def write_lp(
+        self,
+        path: FilePath,
+        stage: int,
+        state: Mapping[str, float] | None = None,
+        realisation: Mapping[str, float] | None = None,
+    ) -> None:
+        """Write the LP that `decide` solves, with all its cuts, as an .lp or .mps file."""
+        index = self.problem.stage_index(stage)
+        [incoming], [values] = self._situation(index, state, realisation)
+        data, sign = self.solved.stages[index], self.problem.sign
+        write_lp(_as_path(path), data, self.cuts[index], incoming, values, sign)
 
     def applied_to(self, other: Problem | None) -> "Policy":
         """The same cuts in the stages of `other`, which brings its own process and initial state.
@@ -170,8 +206,7 @@ class Policy:
         )
 
     def save(self, path: FilePath) -> None:
-        require_type("path", path, (str, PathLike), "the name of a file")
-        write_policy(Path(path), self.stored())
+        write_policy(_as_path(path), self.stored())
 
     @classmethod
     def load(cls, path: FilePath, problem: Problem, solver: str = "fast") -> "Policy":
@@ -252,6 +287,11 @@ def with_terminal_policy(
     stages = (*problem.stages[:-1], restricted(problem.stages[-1], feasibility))
     terminal = TerminalCost(saved.floors[at], cuts)
     return problem.changed(lambda each: replace(each, stages=stages, terminal=terminal))
+
+
+def _as_path(path: FilePath) -> Path:
+    require_type("path", path, (str, PathLike), "the name of a file")
+    return Path(path)
 
 
 def _vector(

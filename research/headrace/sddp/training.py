@@ -21,6 +21,7 @@ from headrace.parallel.blas import one_blas_thread
 from headrace.parallel.communicator import Communicator, Serial
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import SampledPaths
+from headrace.sampling.points import LatinHypercube
 from headrace.sampling.streams import Stream
 from headrace.sampling.trees import ScenarioTree
 from headrace.sddp.algorithm import Algorithm
@@ -36,7 +37,7 @@ from headrace.sddp.signatures import future_signatures
 from headrace.sddp.stage_walk import Stuck
 from headrace.sddp.stopping import AnyOf, IterationLimit, Stopping, name_rules, stop_reason
 from headrace.sddp.tree_solvers import TreeSolvers
-from headrace.sddp.warm_start import WarmStart, inherit
+from headrace.sddp.warm_start import WarmStart, inherit, opening_passes
 
 FIRST_AUDIT = 16  # then at each doubling, and at the end
 
@@ -83,6 +84,7 @@ class Training:
         self._policy: Policy | None = None
         self._fill({})
         self._guides: dict[int, Cuts] = {}
+        self._opening: dict[int, Cuts] = {}
         self.warm_start: WarmStart | None = None
         if warm_start is not None:
             self._start_from(as_stored("warm_start", warm_start))
@@ -126,26 +128,38 @@ class Training:
             if (cuts.states, cuts.components) == (pool.states, pool.components):
                 self._guides[stage] = cuts
             else:
-                self._guide(stage, cuts.rows, cuts.floor)
+                self._guides[stage] = self._as_cuts(stage, cuts.rows, cuts.floor)
 
-    def _guide(self, stage: int, rows: Floats, floor: float) -> None:
+    def _as_cuts(self, stage: int, rows: Floats, floor: float) -> Cuts:
         pool = self._pools[stage]
         require(rows.shape[1] == pool.rows.shape[1], "the guiding policy is of another problem")
-        self._guides[stage] = Cuts(pool.states, pool.components, floor)
-        self._guides[stage].add(rows, skip_copies=False)
+        cuts = Cuts(pool.states, pool.components, floor)
+        cuts.add(rows, skip_copies=False)
+        return cuts
 
     def _iterate(self) -> None:
         started, number = time.perf_counter(), len(self.history) + 1
         forward = self.algorithm.forward
+        made = self._open_warm() if number == 1 else 0
         paths = forward.draw(number, self.stream)
         costs, trial_points = self._passes.forward(paths, number, forward.weighted, self._guides)
         trial_points = [points[: forward.backward_paths] for points in trial_points]
-        made = self._passes.backward(trial_points, number)
+        made += self._passes.backward(trial_points, number)
         bound = self._passes.lower_bound(number)
         remove_cuts(self._pools, self.algorithm.cuts, number, self.communicator)
         self._record(bound, Estimate.of(costs, paths.block_size), paths.count, made, started)
         self._judge()
-        self._guides, self._policy = {}, None
+        self._guides, self._opening, self._policy = {}, {}, None
+
+    def _open_warm(self) -> int:
+        """The passes with which a warm start precedes the first iteration; the cuts they make."""
+        made, forward = 0, self.algorithm.forward
+        usual = forward.backward_paths or forward.draw(1, self.stream).count
+        for depth, count in opening_passes(self.warm_start, usual) if self.warm_start else ():
+            paths = SampledPaths(count, self.stream.child("warm start", depth), LatinHypercube())
+            _, points = self._passes.forward(paths, 1, forward.weighted, self._opening, depth)
+            made += self._passes.backward([np.unique(rows, axis=0) for rows in points], 1)
+        return made
 
     def _whole_or_not_at_all(self, iterate: Callable[[], None]) -> None:
         """After Ctrl-C or an error, go back to where the last iteration ended."""
@@ -180,7 +194,7 @@ class Training:
         own = self._solvers.feasibility
         self._solvers.restrict([gift.feasibility.get(at, rows) for at, rows in enumerate(own)])
         for stage, (rows, floor) in gift.guides.items():
-            self._guide(stage, rows, floor)
+            self._opening[stage] = self._as_cuts(stage, rows, floor)
 
     def _stop_by(self, stopping: Stopping) -> None:
         self.algorithm = replace(self.algorithm, stopping=stopping)
@@ -335,7 +349,7 @@ class Training:
         own = enumerate(self._solvers.feasibility)
         self._solvers.restrict([arrays.get(f"feasibility/{at}", rows[:0]) for at, rows in own])
         if self.history:
-            self._guides = {}
+            self._guides, self._opening = {}, {}
             self._judge()
 
 

@@ -18,6 +18,7 @@ from headrace.sddp.signatures import future_signatures
 KEPT = "cuts kept"
 GUIDED = "first trial points only"
 UNUSED = "nothing used"
+MOST_OPENING_PATHS = 2048
 
 
 class StageStart(NamedTuple):
@@ -93,6 +94,24 @@ def inherit(old: StoredPolicy, tree: ScenarioTree, futures: list[str]) -> Inheri
     if count > 1 and not cuts:
         _require_a_common_state(old, tree)
     return Inheritance(WarmStart(tuple(starts)), cuts, feasibility, guides, floors)
+
+
+def opening_passes(start: WarmStart, usual: int) -> list[tuple[int, int]]:
+    """The stages and paths of each pass that precedes an iteration of `usual` trial points.
+
+    A guide's paths are good from the start, so one wide pass does the work of many iterations.
+    Kept cuts lack most in the first stages, before the new states have joined the old.
+    """
+    if start.guided:
+        return [
+            (
+                len(start.stages) - len(start.kept),
+                min(max(6 * usual, 64), max(usual, MOST_OPENING_PATHS)),
+            )
+        ]
+    depths = dict.fromkeys((len(start.stages) + 1) // part for part in (2, 4, 8))
+    paths = min(max(2 * usual, 16), max(usual, MOST_OPENING_PATHS))
+    return [(depth, paths) for depth in depths if depth and start.kept]
 
 
 def _reasons_against(

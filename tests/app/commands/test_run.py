@@ -49,7 +49,7 @@ def test_a_default_run_leaves_a_whole_folder_and_a_whole_mlflow_run(tmp_path):
         for item in client.list_artifacts(logged.info.run_id, at)
     }
     assert {"config.yaml", "policy.npz", "iterations.csv", "plots/convergence.png"} <= artifacts
-    assert {"plots/inflows.png", "plots/fan_storage.png"} <= artifacts
+    assert {"plots/inflows.png", "plots/fan_storage.png", "plots/water_values.png"} <= artifacts
 
 
 @pytest.mark.parametrize(

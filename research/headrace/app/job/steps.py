@@ -15,6 +15,7 @@ from headrace.app.job.context import Context
 from headrace.app.job.recording import Recording
 from headrace.app.job.simulation import run_simulation, simulation_paths
 from headrace.app.job.training import prepare_training, run_training
+from headrace.app.job.water_values import write_water_values
 from headrace.app.signals import StopRequest
 from headrace.model.errors import InputError
 from headrace.model.waiting import announced
@@ -52,6 +53,7 @@ def run_job(job: Job, communicator: Communicator, stop: StopRequest) -> None:
         logged = set(training.history[-1].metrics(1.0, True))
         training, figures = run_assessment(context, training, checkpoints)
         result |= figures | run_simulation(context, training, paths)
+        write_water_values(context, training.policy)
         result |= write_case_outputs(context, training.policy)
         recording.finish(result, logged)
 

@@ -1,0 +1,21 @@
+"""The picture of a hydro policy: water value against storage."""
+
+from pathlib import Path
+
+from headrace.app.job.context import Context
+from headrace.sddp.policy import Policy
+from headrace.tracking import run_folder as files
+
+
+def write_water_values(context: Context, policy: Policy) -> None:
+    outputs, states = context.outputs, policy.problem.stages[0].state_names
+    if not (outputs and outputs.wants_plots and context.case.hydrology):
+        return
+    if not any(map(len, policy.cuts)) or not any(name.startswith("storage[") for name in states):
+        return
+    from headrace.reporting.policy_figures import draw_cuts
+
+    def draw(path: Path) -> None:
+        draw_cuts(policy, None, "storage", path, "water value", True, f"{context.title}: ")
+
+    outputs.file(f"{files.PLOTS}/water_values.png", draw)

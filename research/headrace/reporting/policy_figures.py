@@ -1,0 +1,194 @@
+"""Figures of a training, a policy and a simulation, each returned as a Matplotlib `Figure`."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from functools import partial
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from headrace.model.arrays import Floats
+from headrace.model.errors import require, require_type
+from headrace.model.names import shortened
+from headrace.reporting import run_figures
+from headrace.reporting.run_figures import MOST_PANELS
+from headrace.reporting.style import panels
+from headrace.sampling.paths import SampledPaths
+from headrace.sampling.streams import Stream
+from headrace.sddp.matching import some
+from headrace.sddp.policy import FilePath, Policy, require_policy
+from headrace.sddp.stage_walk import Stuck, walk
+from headrace.sddp.training import Training
+from headrace.tracking.colours import COLOURS
+
+POINTS_PER_LINE = 101
+STAGES_SHOWN = 4
+NO_LIMIT = 1e9
+
+
+def plot_convergence(training: Training, path: FilePath | None = None) -> Figure:
+    """The bound, and the mean forward cost with its interval, by iteration."""
+    require_type("training", training, Training, "a Training, as train returns")
+    require(training.history, "this training has no iterations to draw")
+    return _showable(run_figures.plot_convergence(_checked(path), training.iterations, ""))
+
+
+def plot_fans(
+    table: pd.DataFrame, outputs: str | Sequence[str] | None = None, path: FilePath | None = None
+) -> Figure:
+    """The mean and spread by stage of the `outputs` in a table from `simulate`.
+
+    A name such as "storage" stands for all of storage[...]. By default the first 12 are drawn.
+    """
+    require_type("table", table, pd.DataFrame, "the table that simulate returns")
+    require("stage" in table, "the table has no column 'stage': pass what simulate returns")
+    known = [name for name in table if name not in ("path", "stage", "present_cost")]
+    names = _chosen(outputs, known)
+    with _panels(path, len(names)) as grid:
+        for axes, name in zip(grid, names, strict=True):
+            by_stage = table.groupby("stage")[name]
+            mean = by_stage.mean()
+            for tail in (0.05, 0.25):
+                band = by_stage.quantile(tail), by_stage.quantile(1 - tail)
+                axes.fill_between(mean.index, *band, color=COLOURS[0], alpha=0.2, lw=0)
+            axes.plot(mean.index, mean)
+            axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+            axes.set(title=shortened(name), xlabel="stage")
+        grid[0].figure.suptitle("Mean, 25-75% and 5-95%", fontsize=9)
+    return _showable(grid[0].figure)
+
+
+def plot_future_cost(
+    policy: Policy,
+    stages: int | Iterable[int] | None = None,
+    states: str | Sequence[str] | None = None,
+    path: FilePath | None = None,
+) -> Figure:
+    """The future cost after each of `stages`, against each of `states` in a panel of its own.
+
+    The rest is held as in `Policy.future_cost`. By default a few stages and 12 states are drawn.
+    """
+    return draw_cuts(policy, stages, states, path, "future cost", is_slope=False)
+
+
+def plot_marginal_values(
+    policy: Policy,
+    stages: int | Iterable[int] | None = None,
+    states: str | Sequence[str] | None = None,
+    path: FilePath | None = None,
+) -> Figure:
+    """As `plot_future_cost`, but what one more unit is worth: for a reservoir, the water value."""
+    return draw_cuts(policy, stages, states, path, "marginal value", is_slope=True)
+
+
+def draw_cuts(
+    policy: Policy,
+    stages: int | Iterable[int] | None,
+    states: str | Sequence[str] | None,
+    path: FilePath | None,
+    label: str,
+    is_slope: bool,
+    title: str = "",
+) -> Figure:
+    require_policy(policy)
+    problem, indices = policy.problem, _stage_indices(policy, stages)
+    known = dict.fromkeys(name for at in indices for name in problem.stages[at].state_names)
+    names, lines = _chosen(states, list(known)), {}
+    with _panels(path, len(names)) as grid:
+        for colour, index in enumerate(indices):
+            number, (low, high) = problem.first_stage + index, _ranges(policy, index)
+            own = problem.stages[index].state_names
+            # A state with no initial value has no usual one, so it stands in the middle.
+            held = {
+                name: (low[at] + high[at]) / 2
+                for at, name in enumerate(own)
+                if name not in problem.initial_state_names
+            }
+            for axes, name in zip(grid, names, strict=True):
+                if name in own:
+                    at = own.index(name)
+                    values = np.linspace(low[at], high[at], POINTS_PER_LINE)
+                    table = policy.future_cost(number, held | {name: values})
+                    column = at - len(own) if is_slope else -2 * len(own) - 1
+                    style = COLOURS[colour % len(COLOURS)]
+                    [lines[number]] = axes.plot(values, table.iloc[:, column], color=style)
+        for axes, name in zip(grid, names, strict=True):
+            axes.xaxis.set_major_locator(MaxNLocator(4))
+            axes.set_xlabel(shortened(name))
+        for axes in grid[::4]:
+            axes.set_ylabel(label)
+        labels = [f"after stage {number}" for number in lines]
+        grid[0].figure.legend(lines.values(), labels, loc="outside lower center", ncols=4)
+        held_at = "; other states at their initial values" * (len(known) > 1)
+        grid[0].figure.suptitle(f"{title}{label} by the cuts{held_at}", fontsize=9)
+    return _showable(grid[0].figure)
+
+
+def _stage_indices(policy: Policy, stages: int | Iterable[int] | None) -> list[int]:
+    if stages is not None:
+        numbers = stages if isinstance(stages, Iterable) else [stages]
+        return [policy.problem.stage_index(number) for number in numbers]
+    with_cuts = [index for index, cuts in enumerate(policy.cuts) if len(cuts)]
+    require(with_cuts, "the policy has no cuts to draw")
+    # The first stage visits few states, so its cuts say little about the others.
+    step = -(-len(with_cuts) // STAGES_SHOWN)
+    return with_cuts[step // 2 :: step]
+
+
+def _ranges(policy: Policy, index: int) -> tuple[Floats, Floats]:
+    """The states' bounds; where there is no real one, well beyond what the policy reaches."""
+    problem, stage = policy.solved, policy.solved.stages[index]
+    low, high = stage.lower[stage.states], stage.upper[stage.states]
+    if (np.abs([low, high]) < NO_LIMIT).all():
+        return low, high
+    path = SampledPaths(32, Stream(0)).realisations(problem.process[: index + 1], 0, 32)
+    try:
+        *_, last = walk(problem, policy.solvers, policy.cuts, path, explain=False)
+        reached = last.solutions.states
+    except Stuck:
+        reached = np.zeros((1, len(low)))
+    initial = dict(zip(problem.initial_state_names, problem.initial_state, strict=True))
+    reached = np.vstack([reached, [initial.get(name, 0.0) for name in stage.state_names]])
+    size = np.abs(reached).max(axis=0)
+    reach = 2 * np.where(size, size, 1.0)
+    return (
+        np.where(low > -NO_LIMIT, low, np.maximum(low, np.minimum(high, 0) - reach)),
+        np.where(high < NO_LIMIT, high, np.minimum(high, np.maximum(low, 0) + reach)),
+    )
+
+
+def _chosen(wanted: str | Sequence[str] | None, known: list[str]) -> list[str]:
+    names = known[:MOST_PANELS] if wanted is None else []
+    for name in [wanted] if isinstance(wanted, str) else wanted or ():
+        family = [each for each in known if each.startswith(f"{name}[")][:MOST_PANELS]
+        require(name in known or family, f"there is no {name!r} to draw; there are {some(known)}")
+        names += [name] if name in known else family
+    require(names, "there is nothing to draw")
+    return names
+
+
+def _checked(path: FilePath | None) -> Path | None:
+    if path is None:
+        return None
+    require(Path(path).suffix in (".png", ".pdf"), f"{path}: the name must end in .png or .pdf")
+    return Path(path)
+
+
+def _panels(path: FilePath | None, count: int) -> AbstractContextManager[list[Any]]:
+    return panels([file] if (file := _checked(path)) else [], count, columns=4)
+
+
+def _showable(figure: Any) -> Figure:
+    """Without pyplot, a notebook does not know how to show a figure."""
+    figure._repr_png_ = partial(_as_png, figure)
+    return figure
+
+
+def _as_png(figure: Figure) -> bytes:
+    figure.savefig(file := BytesIO(), format="png")
+    return file.getvalue()
