@@ -13,6 +13,7 @@ defaults:
   - risk: expectation
   - assess: cic
   - simulate: process
+  - preset: null
   - override hydra/sweeper: headrace
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none

@@ -1,6 +1,8 @@
 # A NEWAVE deck. See docs/newave.md.
 _target_: headrace.read_deck
 path: ???
-stages: null # the deck's study period
+stages: null # the deck's study period, and under its rules the years after it
 discount: null # per stage; the deck's rate
 group_by: submarket # or ree
+rules: none # or deck: its penalties and limits, the years after the study, and a random first month
+revision: 2 # of the reader; a run stored without this key resumes with 1

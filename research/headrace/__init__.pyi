@@ -11,11 +11,14 @@ from .formats.case.writer import write_case as write_case
 from .formats.newave.reader import read_deck as read_deck
 from .formats.sof.reader import read_sof as read_sof
 from .formats.sof.writer import write_sof as write_sof
+from .hydro.deck_risk import deck_risk as deck_risk
 from .hydro.inflows.historical import HistoricalInflows as HistoricalInflows
 from .hydro.inflows.lognormal import LognormalInflows as LognormalInflows
 from .hydro.inflows.model import InflowModel as InflowModel
 from .hydro.inflows.multiplicative import MultiplicativeInflows as MultiplicativeInflows
 from .hydro.inflows.par import PeriodicAutoregressiveInflows as PeriodicAutoregressiveInflows
+from .hydro.planning import annual_summary as annual_summary
+from .hydro.planning import cost_parts as cost_parts
 from .hydro.plausibility import plausibility_warnings as plausibility_warnings
 from .hydro.stage_model import build_problem as build_problem
 from .hydro.summary import summarise_case as summarise_case

@@ -5,11 +5,13 @@ stage, counted from 0, as their first axis, and refer to regions by position in 
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from headrace.hydro.rules import RiskAversion, Rules
 from headrace.model.arrays import Floats, Integers
 from headrace.model.errors import require, require_between, require_count
 from headrace.model.limits import MAX_SERIES, MAX_STAGES, check_limit
@@ -17,12 +19,16 @@ from headrace.model.limits import MAX_SERIES, MAX_STAGES, check_limit
 
 @dataclass(frozen=True)
 class Calendar:
-    """The horizon. `start_month` is 1 for January, and `discount` is the factor per stage."""
+    """The horizon. `start_month` is 1 for January, and `discount` is the factor per stage.
+
+    Stages past `study_stages`, if it is given, only keep the study from emptying the reservoirs.
+    """
 
     stages: int
     start_month: int = 1
     start_year: int | None = None
     discount: float = 1.0
+    study_stages: int | None = None
 
     def __post_init__(self) -> None:
         require_count("stages", self.stages)
@@ -34,6 +40,11 @@ class Calendar:
     def months(self) -> Integers:
         """Each stage's month, with 0 for January."""
         return (self.start_month - 1 + np.arange(self.stages)) % 12
+
+    @property
+    def years(self) -> Integers:
+        """Each stage's year; without a `start_year` they count from 1."""
+        return (self.start_year or 1) + (self.start_month - 1 + np.arange(self.stages)) // 12
 
 
 class Line(NamedTuple):
@@ -48,6 +59,18 @@ class Line(NamedTuple):
     @classmethod
     def constant(cls, values: Floats) -> "Line":
         return cls(values, np.zeros_like(values))
+
+
+class Link(NamedTuple):
+    """Some of the energy that one reservoir holds is made by the turbines of another, below it.
+
+    That is the share `stored` of its storage and `inflow` of its controllable inflow, by stage.
+    """
+
+    upper: int
+    lower: int
+    stored: Floats
+    inflow: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,6 +89,8 @@ class Reservoirs:
         GH, EM, EV and EDC.
     run_of_river_diversion, filling_loss
         EDU and EL.
+    head_loss
+        What the month's mean inflow loses, or gains, at the head of the actual storage.
     """
 
     names: tuple[str, ...]
@@ -80,6 +105,8 @@ class Reservoirs:
     diversion: Line
     run_of_river_diversion: Floats
     filling_loss: Floats
+    head_loss: Line | None = None
+    links: tuple[Link, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +124,8 @@ class Inflows:
     past
         (months, series): row 0 is the month before the first stage, row 1 the one before that.
         The monthly mean stands in for NaN and for months further back.
+    first_is_random
+        Whether the first stage too is drawn, given `past`. `initial` is then only a forecast.
     """
 
     series: tuple[str, ...]
@@ -106,9 +135,15 @@ class Inflows:
     controllable: Floats
     uncontrollable: Floats
     past: Floats | None = None
+    first_is_random: bool = False
 
     def __post_init__(self) -> None:
         check_limit("inflow series", len(self.series), MAX_SERIES)
+
+    @property
+    def known_stages(self) -> int:
+        """The number of stages, 0 or 1, that come before the first random one."""
+        return int(not self.first_is_random)
 
     @property
     def years(self) -> Integers:
@@ -222,6 +257,12 @@ class PowerSystem:
     advance_plant
         For a system aggregated from plants: takes a hydro plant's name and a stage, counted
         from 1, and gives the system with that plant in operation from that stage on.
+    rules, risk_aversion
+        The operator's, if the case states them.
+    warnings
+        What is left out although it changes the load or the supply, with its size.
+    price_unit
+        The unit of costs per energy, for the axes of figures.
     """
 
     calendar: Calendar
@@ -235,6 +276,16 @@ class PowerSystem:
     deficits: Deficits
     notes: tuple[str, ...] = ()
     advance_plant: Callable[[str, int], "PowerSystem"] | None = field(default=None)
+    rules: Rules | None = None
+    risk_aversion: RiskAversion | None = None
+    warnings: tuple[str, ...] = ()
+    price_unit: str = "cost per MW-month"
+
+    def amended(self, amend: Callable[["PowerSystem"], "PowerSystem"]) -> "PowerSystem":
+        """`amend(self)`, which stays amended when a plant is brought forward."""
+        if self.advance_plant is None:
+            return amend(self)
+        return replace(amend(self), advance_plant=partial(_advance, self.advance_plant, amend))
 
     def __repr__(self) -> str:
         return (
@@ -242,3 +293,12 @@ class PowerSystem:
             f"{len(self.reservoirs.names)} reservoirs, {len(self.inflows.series)} inflow series, "
             f"{len(self.thermals.names)} thermal plants>"
         )
+
+
+def _advance(
+    advance_plant: Callable[[str, int], PowerSystem],
+    amend: Callable[[PowerSystem], PowerSystem],
+    name: str,
+    stage: int,
+) -> PowerSystem:
+    return advance_plant(name, stage).amended(amend)

@@ -2,16 +2,31 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from headrace.hydro.system import Calendar, PowerSystem
+from headrace.model.arrays import Integers
+from headrace.model.names import shortened
 from headrace.reporting.style import panels
 from headrace.tracking.colours import COLOURS
 
 MOST_FAMILIES = 12
 MOST_PANELS = 12
+# The outputs of a hydro case that get a fan chart. Those with no unit here are prices.
+_HYDRO_UNITS = {
+    "outputs": "cost",
+    "marginal_cost": "",
+    "water_value": "",
+    "storage": "MW-month",
+    "inflow_slack": "MW-month",
+    **dict.fromkeys(("inflow", "hydro", "spill", "thermal", "deficit", "surplus"), "mean MW"),
+    "exchange": "mean MW",
+}
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
 
 def plot_convergence(path: Path | None, iterations: pd.DataFrame, title: str) -> Figure:
@@ -33,12 +48,15 @@ def plot_convergence(path: Path | None, iterations: pd.DataFrame, title: str) ->
     return axes.figure
 
 
-def plot_fans(folder: Path, summary: pd.DataFrame, title: str) -> list[Path]:
+def plot_fans(
+    folder: Path, summary: pd.DataFrame, title: str, system: PowerSystem | None = None
+) -> list[Path]:
     """One file per family of outputs, such as storage[...], with a panel for each member."""
     families: dict[str, list[str]] = {}
     for name in summary["output"].unique():
         family = name.partition("[")[0] if "[" in name else "outputs"
-        families.setdefault(re.sub(r"\W+", "_", family)[:60], []).append(name)
+        if not system or family in _HYDRO_UNITS:
+            families.setdefault(re.sub(r"\W+", "_", family)[:60], []).append(name)
     paths = []
     for family, names in list(families.items())[:MOST_FAMILIES]:
         paths.append(folder / f"fan_{family}.png")
@@ -49,25 +67,51 @@ def plot_fans(folder: Path, summary: pd.DataFrame, title: str) -> list[Path]:
                     band = rows["stage"], rows[low], rows[high]
                     axes.fill_between(*band, color=COLOURS[0], alpha=0.2, lw=0)
                 axes.plot(rows["stage"], rows["mean"])
-                axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-                axes.set_title(name, y=1)  # finding the height takes a quarter of the time
-                axes.set_xlabel("stage")
+                # Finding the title's height would take a quarter of the time.
+                axes.set_title(shortened(name, 28), y=1)
+                if system:
+                    _mark_dates(axes, system.calendar, rows["stage"].to_numpy())
+                else:
+                    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
+                    axes.set_xlabel("stage")
+            unit = f", {_HYDRO_UNITS[family] or system.price_unit}" if system else ""
             more = f"; first {len(grid)} of {len(names)}" if len(names) > len(grid) else ""
-            grid[0].figure.suptitle(f"{title}: mean, 25-75% and 5-95%{more}", fontsize=9)
+            grid[0].figure.suptitle(f"{title}{unit}: mean, 25-75% and 5-95%{more}", fontsize=9)
     return paths
 
 
+def _mark_dates(axes: Any, calendar: Calendar, stages: Integers) -> None:
+    """At most five ticks, on Januaries where they are a year or more apart."""
+    step = next((n for n in (1, 3, 6) if len(stages) <= 4 * n), 12 * -(-len(stages) // 60))
+    elapsed = 12 * calendar.years + calendar.months
+    ticks = stages[elapsed[stages - 1] % min(step, 12) == 0][:: max(step // 12, 1)]
+    prefix = "" if calendar.start_year else "year "
+    dates = [f"{_MONTHS[calendar.months[t]]}\n{prefix}{calendar.years[t]}" for t in ticks - 1]
+    axes.set_xticks(ticks, dates)
+    if stages[0] <= (calendar.study_stages or stages[-1]) < stages[-1]:
+        axes.axvspan(calendar.study_stages, stages[-1], color="0.5", alpha=0.12, lw=0)
+
+
 def plot_inflow_check(path: Path, statistics: pd.DataFrame, title: str) -> None:
-    """Lines are the model's simulation, dots the history; one colour per reservoir."""
+    """Lines and bars are the model's simulation, dots the history; one colour per reservoir."""
     shown = {"mean": "Mean energy inflow", "std": "Standard deviation", "lag1": "Lag-1 correlation"}
-    with panels([path], 4, columns=2) as grid:
-        for name, rows in statistics.groupby("reservoir", sort=False):
+    with panels([path], 6, columns=3, fitted=False) as grid:
+        for _, rows in statistics.groupby("reservoir", sort=False):
             months = rows["month"]
             for axes, moment in zip(grid, shown, strict=False):
-                (line,) = axes.plot(months, rows[f"simulated_{moment}"], label=name)
+                (line,) = axes.plot(months, rows[f"simulated_{moment}"])
                 axes.plot(months, rows[f"historical_{moment}"], "o", color=line.get_color())
-            grid[3].plot(months, 100 * rows["negative_fraction"], label=name)
-        for axes, heading in zip(grid, [*shown.values(), "Negative inflows, %"], strict=True):
-            axes.set(title=heading, xlabel="month", xticks=range(1, 13))
-        grid[3].legend(ncols=2, fontsize=7)
-        grid[0].figure.suptitle(f"{title}: model (lines) and history (dots)", fontsize=9)
+            grid[3].plot(months, 100 * rows["negative_fraction"])
+        for axes, heading in zip(grid, [*shown.values(), "Negative inflows, %"], strict=False):
+            axes.set_title(heading, y=1)
+            axes.set(xlabel="month", xticks=range(1, 13, 2))
+        rows = statistics.drop_duplicates("reservoir")
+        names, colours = rows["reservoir"], [line.get_color() for line in grid[3].lines]
+        droughts = {"annual_std": "Spread of annual totals", "dry_run": "Longest dry run, months"}
+        for axes, (column, heading) in zip(grid[4:], droughts.items(), strict=True):
+            axes.bar(range(len(rows)), rows[f"simulated_{column}"].fillna(0), color=colours)
+            axes.plot(range(len(rows)), rows[f"historical_{column}"], "o", color="black")
+            axes.set_title(heading, y=1)
+            axes.set(xlabel="reservoir", xticks=[])
+        grid[3].legend(grid[3].lines, [shortened(name, 20) for name in names], ncols=2, fontsize=7)
+        grid[0].figure.suptitle(f"{title}: model (lines, bars) and history (dots)", fontsize=9)

@@ -29,13 +29,26 @@ COSTS = "costs.parquet"
 SIMULATION = "simulation.parquet"
 STAGE_SUMMARY = "stage_summary.parquet"
 INFLOW_CHECK = "inflows.parquet"
+ANNUAL = "annual.csv"
+COST_PARTS = "cost_parts.csv"
 SOF_RESULTS = "sof_results.json"
 NOTES = "notes.txt"
 PLOTS = "plots"
 SWEEP = "sweep.json"
 
 _TO_RESUME = (RUN, CHECKPOINT, TREES, JOURNAL_FILE, LOG_FILE)
-_RESULTS = (RESULT, POLICY, ITERATIONS, COSTS, SIMULATION, STAGE_SUMMARY, INFLOW_CHECK, SOF_RESULTS)
+_RESULTS = (
+    RESULT,
+    POLICY,
+    ITERATIONS,
+    COSTS,
+    SIMULATION,
+    STAGE_SUMMARY,
+    INFLOW_CHECK,
+    SOF_RESULTS,
+    ANNUAL,
+    COST_PARTS,
+)
 
 
 def read_run(folder: Path) -> dict[str, Any]:

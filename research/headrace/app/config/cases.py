@@ -1,13 +1,19 @@
 """Turn a config into the problem to solve."""
 
-from dataclasses import dataclass
+import warnings
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from headrace.app.config.building import build, naming
 from headrace.app.config.job import Config, Job, override_key
+from headrace.app.config.risk import is_from_case
+from headrace.app.config.settings import Settings, read_settings
+from headrace.assessment.effort import check_gap_is_defined
 from headrace.formats.sof.reader import SofCase
+from headrace.hydro.deck_risk import deck_risk
 from headrace.hydro.inflows.check import historical_paths, inflow_statistics
+from headrace.hydro.plausibility import ImplausibleCase
 from headrace.hydro.stage_model import build_problem
 from headrace.hydro.system import PowerSystem
 from headrace.hydro.what_if import WhatIf
@@ -50,9 +56,24 @@ class Case:
         return self.hydrology.system.notes if self.hydrology else ()
 
 
+def load_job(job: Job) -> tuple[Settings, Case]:
+    """The settings, with the case's own risk measure if they ask for it, and the case."""
+    settings, case = read_settings(job), load_case(job)
+    if is_from_case(job.config):
+        if not case.hydrology:
+            raise InputError("risk=deck applies to hydro cases only: use risk=avar")
+        with naming("risk=deck"):
+            risk = deck_risk(case.hydrology.system)
+        if job.config["assess"]["method"] == "cic":
+            check_gap_is_defined(risk)
+        settings = replace(settings, algorithm=replace(settings.algorithm, risk=risk))
+    return settings, case
+
+
 def load_case(job: Job) -> Case:
     config = job.config
-    loaded = build("case", _located(job, config["case"]))
+    with warnings.catch_warnings(action="ignore", category=ImplausibleCase):  # rank 0 tells them
+        loaded = build("case", _located(job, config["case"]))
     hydrology = sof = None
     if isinstance(loaded, PowerSystem):
         system = build("what_if", {"_target_": WhatIf, **config["what_if"]}).apply(loaded)

@@ -1,5 +1,6 @@
 """Rebuild an earlier run's config, with the changes that a resumed run may make."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -23,6 +24,7 @@ CHANGEABLE = (
     "case.path",
     "inflow.path",
 )
+_DECK, _FIRST = "headrace.read_deck", {"revision": 1}
 
 
 def earlier_overrides(saved: list[str], given: list[str]) -> list[str]:
@@ -48,6 +50,7 @@ def resumed(job: Job, folder: Path) -> Job:
         started_in = run["started_in"]
     except KeyError as error:
         raise InputError(f"the run in {folder} is damaged: {error} is missing") from None
+    saved = _with_own_revision(saved)
     changed = [*map(override_key, changes), "ranks", "resume"]
     changed = [key.partition("@")[2] or key for key in changed]
     config = _merge(saved, job.config, changed, "")
@@ -59,6 +62,24 @@ def resumed(job: Job, folder: Path) -> Job:
             f"a resumed run may change only {', '.join(CHANGEABLE[:7])}",
         )
     return replace(job, config=config, started_in=started_in, resume_from=str(folder))
+
+
+def like_its_sweep(job: Job, folders: Iterable[Path]) -> Job:
+    """A job yet to begin reads a deck as the sweep's earlier jobs, in `folders`, did."""
+    is_chosen = "case.revision" in map(override_key, job.overrides)
+    if job.config["case"].get("_target_") == _DECK and not is_chosen:
+        for folder in folders:
+            case = read_run(folder).get("config", {}).get("case", {})
+            if case.get("_target_") == _DECK and case.get("revision", 1) == 1:
+                return replace(job, config=job.config | {"case": job.config["case"] | _FIRST})
+    return job
+
+
+def _with_own_revision(saved: Config) -> Config:
+    """A deck's run that is older than the key `case.revision` has the first one's problem."""
+    if saved.get("case", {}).get("_target_") != _DECK:
+        return saved
+    return saved | {"case": _FIRST | saved["case"]}
 
 
 def _within(key: str, groups: list[str] | tuple[str, ...]) -> bool:

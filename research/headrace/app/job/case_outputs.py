@@ -4,6 +4,10 @@ from textwrap import indent
 
 from headrace.app.job.context import Context
 from headrace.app.job.outputs import Result
+from headrace.hydro.inflows.check import mean_warning
+from headrace.hydro.inflows.energy import as_fitted
+from headrace.hydro.plausibility import plausibility_warnings
+from headrace.hydro.summary import summary_text
 from headrace.lp.diagnosis import scaling_warning
 from headrace.sddp.policy import Policy
 from headrace.sddp.training import Training
@@ -21,8 +25,16 @@ def describe_case(context: Context, training: Training) -> None:
         f"{' (all outcomes, unsampled)' if tree.is_exact else ''}, "
         f"{ranks} rank{'s' * (ranks > 1)}, solver {training.algorithm.solver}"
     )
-    if notes := "\n".join(f"- {note}" for note in context.case.notes):
-        outputs.console.say(notes)
+    system = context.case.hydrology.system if context.case.hydrology else None
+    warnings = [*system.warnings, *plausibility_warnings(system)] if system else []
+    if system:
+        outputs.console.say(summary_text(system))
+    if context.case.notes:
+        outputs.console.say("\n".join(f"- {note}" for note in context.case.notes))
+    for message in warnings:
+        outputs.console.warn(message)
+    lines = (*(f"Warning: {message}" for message in warnings), *context.case.notes)
+    if notes := "\n".join(f"- {line}" for line in lines):
         # As code, since MLflow shows this as Markdown and notes quote the user's names.
         outputs.tracker.tags({"mlflow.note.content": indent(notes, "    ")})
         outputs.text(files.NOTES, notes + "\n")
@@ -39,10 +51,12 @@ def write_case_outputs(context: Context, policy: Policy) -> Result:
         outputs.file(files.SOF_RESULTS, lambda path: sof.write_results(policy, path))
     if not hydrology:
         return result
-    result["series"] = len(hydrology.system.inflows.series)
+    result["series"] = len(as_fitted(hydrology.system, hydrology.process).inflows.series)
     if len(statistics := hydrology.statistics(context.settings.stream)):
         outputs.table(files.INFLOW_CHECK, statistics)
         result["negative_inflow_fraction"] = float(statistics["negative_fraction"].mean())
+        if warning := mean_warning(statistics):
+            outputs.console.warn(warning)
         if outputs.wants_plots:
             from headrace.reporting.run_figures import plot_inflow_check
 

@@ -8,6 +8,7 @@ import pandas as pd
 from headrace.app.config.building import naming
 from headrace.app.job.context import Context
 from headrace.app.job.outputs import Result
+from headrace.app.job.planning import write_planning
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import Paths, SampledPaths
 from headrace.sddp.simulation import simulation_tables
@@ -33,19 +34,21 @@ def run_simulation(context: Context, training: Training, paths: Paths | None) ->
         return {}
     path = outputs.folder / files.SIMULATION
     write_tables(path, _tables(context, training, paths))
-    stages, cost = summarise_stages(path), Estimate.of(path_costs(path))
+    stages, costs = summarise_stages(path), path_costs(path)
+    cost = Estimate.of(costs)
+    if context.job.config["simulate"]["source"] == "history":
+        # Paths start a year apart, so they share years; and one year's inflows carry into the next.
+        cost = Estimate.of_series(costs, (len(training.tree.stages) - 1) / 12 + 1)
     outputs.table(files.STAGE_SUMMARY, stages)
     error = cost.error(context.job.config["assess"]["alpha"])
     result = {"simulation_mean": cost.mean, "simulation_error": error}
-    slack = stages[stages["output"].str.startswith("inflow_slack[")]
-    if len(slack):
-        result["inflow_slack"] = used = float(slack["mean"].sum())
-        if used > 1e-6:
-            outputs.console.say(f"Penalised slack made up for {used:,.4g} of inflow per path")
+    system = context.case.hydrology.system if context.case.hydrology else None
+    if system:
+        result |= write_planning(outputs, system, path, stages)
     if outputs.wants_plots:
         from headrace.reporting.run_figures import plot_fans
 
-        outputs.announce(plot_fans(outputs.folder / files.PLOTS, stages, context.title))
+        outputs.announce(plot_fans(outputs.folder / files.PLOTS, stages, context.title, system))
     return result
 
 

@@ -5,10 +5,9 @@ from contextlib import ExitStack, chdir, contextmanager
 from dataclasses import replace
 
 from headrace.app.config.building import use_working_folder
-from headrace.app.config.cases import load_case
+from headrace.app.config.cases import load_job
 from headrace.app.config.inputs import changed_inputs
 from headrace.app.config.job import Job
-from headrace.app.config.settings import read_settings
 from headrace.app.job.assessment import check_assessment, run_assessment
 from headrace.app.job.case_outputs import describe_case, write_case_outputs
 from headrace.app.job.context import Context
@@ -36,7 +35,7 @@ def run_job(job: Job, communicator: Communicator, stop: StopRequest) -> None:
         if job.sweep:
             recording.start()
         with announced("Reading the case and fitting its random process"):
-            context = Context(job, read_settings(job), load_case(job), communicator, stop)
+            context = Context(job, *load_job(job), communicator, stop)
         check_assessment(context)
         paths = simulation_paths(context)
         with (

@@ -8,7 +8,7 @@ from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig
 
 from headrace.app.config.job import Job, job_of
-from headrace.app.config.resume import resumed
+from headrace.app.config.resume import like_its_sweep, resumed
 from headrace.app.exit_status import MISTAKE, Failure, status_of
 from headrace.app.job.ranks import run_on_ranks
 from headrace.app.signals import WARNINGS, Interrupted
@@ -47,6 +47,8 @@ def _run_planned(config: DictConfig, folder: Path) -> int:
     print(f"\n{heading}", flush=True)
     job = replace(job_of(config, hydra, folder), sweep=entry)
     job = replace(job, started_in=plan.get("started_in", job.started_in))
+    if config.resume and not has_begun:
+        job = like_its_sweep(job, (run.parent for run in folder.parent.glob(f"*/{files.RUN}")))
     return _run_until_requeued(resumed(job, folder) if has_begun else job)
 
 

@@ -75,18 +75,18 @@ class FileInflows:
         tables.calendar = calendar
         if ("noise" in tables) == ("covariance" in tables):
             tables.faults.add("give exactly one of the tables noise and covariance")
-        intercepts = _by_stage(tables.read(INTERCEPTS), calendar, partial(_intercept, series))
-        lags = _by_stage(tables.read(COEFFICIENTS), calendar, partial(_lags, series))
-        listed = _by_stage(
-            tables.read(NOISE[self.noise]), calendar, partial(self._outcomes, series)
-        )
-        normal = _by_stage(tables.read(COVARIANCE), calendar, partial(self._normal, system))
+        first = system.inflows.known_stages
+        by_stage = partial(_by_stage, first, calendar)
+        intercepts = by_stage(tables.read(INTERCEPTS), partial(_intercept, series))
+        lags = by_stage(tables.read(COEFFICIENTS), partial(_lags, series))
+        listed = by_stage(tables.read(NOISE[self.noise]), partial(self._outcomes, series))
+        normal = by_stage(tables.read(COVARIANCE), partial(self._normal, system))
         tables.unread_notes()
         tables.faults.raise_if_any()
         noises = listed or normal
         equations = [
             Equation(intercepts.get(t, np.zeros(len(series))), lags.get(t, ()), noises[t])
-            for t in range(1, calendar.stages)
+            for t in range(first, calendar.stages)
         ]
         return companion_process(system, self.years, equations)
 
@@ -125,15 +125,15 @@ class FileInflows:
 
 
 def _by_stage(
-    table: Table | None, calendar: Calendar, make: Callable[[Table, Integers], Part]
+    first: int, calendar: Calendar, table: Table | None, make: Callable[[Table, Integers], Part]
 ) -> dict[int, Part]:
-    """`make` of each later stage's rows: its own, else its month's, else those with neither."""
+    """`make` of each random stage's rows: its own, else its month's, else those with neither."""
     if table is None:
         return {}
     stage, month = table["stage"], table["month"]
     made: dict[int, Part] = {}
     parts = {}
-    for t in range(1, calendar.stages):
+    for t in range(first, calendar.stages):
         by_month = np.isnan(stage) & (month == calendar.months[t] + 1)
         candidates = (stage == t + 1, by_month, np.isnan(stage) & np.isnan(month))
         rows = next((np.flatnonzero(found) for found in candidates if found.any()), None)

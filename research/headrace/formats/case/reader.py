@@ -16,6 +16,7 @@ from headrace.formats.case.grid import (
 )
 from headrace.formats.case.plants import read_plants
 from headrace.formats.case.regions import read_demand
+from headrace.formats.case.rules import RuleTables
 from headrace.formats.case.settings import read_calendar
 from headrace.formats.case.units import HOURLY, PRICED_ENERGY
 from headrace.formats.case.water import read_water
@@ -57,7 +58,7 @@ def _read_system(tables: CaseTables, stages: int | None, discount: float | None)
         tables.faults.add("a case has either the table plants or the table reservoirs, not both")
     plants = read_plants(tables, calendar, regions) if by_plant else None
     water = None if by_plant else read_water(tables, calendar, regions)
-    written = tables.read(specs.NOTES)
+    written, rules = tables.read(specs.NOTES), RuleTables(tables)
     notes = (
         *(() if written is None else written["note"]),
         *_price_notes(tables),
@@ -69,10 +70,10 @@ def _read_system(tables: CaseTables, stages: int | None, discount: float | None)
     regions, load = (*regions, *virtual), _with_virtual_regions(load, len(virtual))
     if plants is not None:
         grid = Grid(calendar, regions, virtual, load, thermals, exchanges, deficits, notes)
-        return aggregate(*plants, grid)
+        return rules.amend(aggregate(*plants, grid))
     assert water
     reservoirs, inflows = water
-    return PowerSystem(
+    system = PowerSystem(
         calendar=calendar,
         regions=regions,
         virtual_regions=virtual,
@@ -84,6 +85,7 @@ def _read_system(tables: CaseTables, stages: int | None, discount: float | None)
         deficits=deficits,
         notes=tuple(dict.fromkeys((*notes, *inflows.gap_notes()))),
     )
+    return rules.amend(system)
 
 
 def _open_case(path: str | PathLike[str]) -> CaseTables:

@@ -108,6 +108,8 @@ def _read_reservoirs(
         correction=_corrections(changes, calendar, list(table["name"])),
         run_of_river_diversion=values["run_of_river_diversion"],
         filling_loss=values["filling_loss"],
+        head_loss=None,
+        links=(),
         **{name: Line(values[name], values[f"{name}_slope"]) for name in specs.LINES},
     )
     return reservoirs, values["run_of_river_share"]

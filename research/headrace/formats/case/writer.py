@@ -10,8 +10,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from headrace.formats.case.rules import RESERVOIR_DEFAULTS
 from headrace.formats.case.specs import LINES
 from headrace.formats.tables.cells import guarded
+from headrace.hydro.rules import Rules
 from headrace.hydro.system import PowerSystem
 from headrace.model.arrays import Floats
 from headrace.model.errors import InputError, require
@@ -35,7 +37,11 @@ def write_case(system: PowerSystem, folder: str | PathLike[str]) -> None:
         target.mkdir(parents=True, exist_ok=True)
         # Without some of its optional tables a case would still load, as a different system.
         with tempfile.TemporaryDirectory(dir=target) as draft:
-            for name, rows in (*_grid_tables(system), *_water_tables(system)):
+            for name, rows in (
+                *_grid_tables(system),
+                *_water_tables(system),
+                *_rule_tables(system),
+            ):
                 _write_table(Path(draft, f"{name}.csv"), rows)
             for file in sorted(Path(draft).iterdir(), key=lambda file: file.stem == "demand"):
                 shutil.move(file, target)
@@ -90,8 +96,8 @@ def _grid_tables(system: PowerSystem) -> NamedTables:
     calendar, regions = system.calendar, np.array(system.regions, dtype=object)
     settings = ("stages", "start_month", "start_year", "discount")
     yield "settings", [settings, [getattr(calendar, name) for name in settings]]
-    if system.notes:
-        yield "case_notes", [["note"], *([note] for note in dict.fromkeys(system.notes))]
+    if notes := dict.fromkeys((*system.warnings, *system.notes)):
+        yield "case_notes", [["note"], *([note] for note in notes)]
     yield from _load_tables(system)
     yield from _exchange_tables(system)
     thermals, deficits = system.thermals, system.deficits
@@ -172,3 +178,56 @@ def _water_tables(system: PowerSystem) -> NamedTables:
     changed = {name: _changed(v, 0.0).reshape(len(v), -1) for name, v in matrices.items()}
     changed["controllable"][0, 0] = inflows.controllable[0, 0, 0]  # so that the table exists
     yield from _changes("inflow_energy", keys, changed)
+
+
+def _rule_tables(system: PowerSystem) -> NamedTables:
+    data, calendar, is_random = system.reservoirs, system.calendar, system.inflows.first_is_random
+    if calendar.study_stages or is_random:
+        values = calendar.study_stages, "random" if is_random else "known", system.price_unit
+        yield "study_period", [["study_stages", "first_inflow", "price_unit"], values]
+    if (risk := system.risk_aversion) is not None:
+        rows = list(zip(range(1, calendar.stages + 1), *risk, strict=True))
+        is_constant = not np.ptp(risk, axis=1).any()
+        yield (
+            "risk_aversion",
+            [["stage", *risk._fields], *([[None, *rows[0][1:]]] if is_constant else rows)],
+        )
+    if data.head_loss is not None:
+        loss, slope = (_changed(values, 0.0) for values in data.head_loss)
+        yield from _changes("head_loss", {"name": data.names}, {"loss": loss, "slope": slope})
+    if data.links:
+        upper, lower, stored, inflow = zip(*data.links, strict=True)
+        keys = {"upper": [data.names[r] for r in upper], "lower": [data.names[r] for r in lower]}
+        shares = {"stored_share": np.transpose(stored), "inflow_share": np.transpose(inflow)}
+        yield from _changes("water_links", keys, {n: _changed(v, -1.0) for n, v in shares.items()})
+    if system.rules:
+        yield from _operating_tables(system, system.rules)
+
+
+def _operating_tables(system: PowerSystem, rules: Rules) -> NamedTables:
+    hydro, names, levels = rules.hydro, system.reservoirs.names, system.load.levels
+
+    def by_level(
+        table: str, key: str, items: Sequence[str], base: float, **values: Floats
+    ) -> NamedTables:
+        keys = {key: [item for item in items for _ in levels], "level": list(levels) * len(items)}
+        changed = {name: _changed(v, base).reshape(len(v), -1) for name, v in values.items()}
+        return _changes(table, keys, changed)
+
+    changed = {name: _changed(getattr(hydro, name), x) for name, x in RESERVOIR_DEFAULTS.items()}
+    changed["curve_month"] = _changed(np.tile(hydro.curve_month, (system.calendar.stages, 1)), 0.0)
+    yield from _changes("reservoir_rules", {"name": names}, changed)
+    limits = {"min_generation": hydro.min_generation, "derating": hydro.derating}
+    yield from by_level("hydro_limits", "name", names, 0.0, **limits)
+    if plants := list(rules.thermal_minima):
+        usual = system.thermals.min_generation[:, list(map(system.thermals.names.index, plants))]
+        minima = np.stack(list(rules.thermal_minima.values()), axis=1)
+        minima = np.where(np.isnan(minima), usual[..., None], minima)
+        yield from by_level("thermal_minima", "name", plants, -1.0, min_generation=minima)
+    if rules.lead_months:
+        yield "advance_dispatch", [["name", "lead_months"], *rules.lead_months.items()]
+    if groups := rules.exchange_groups:
+        rows = ([name, *link, w] for name, weights, _ in groups for link, w in weights.items())
+        yield "link_groups", [["group", "from", "to", "weight"], *rows]
+        limit = np.stack([group.limit for group in groups], axis=1)
+        yield from by_level("group_limits", "group", [g.name for g in groups], -1.0, limit=limit)

@@ -17,10 +17,13 @@ from headrace.model.names import name_key
 _CLASSES = {"c_adic": "Cadic"}
 # How many lines of 999 or 9999 close the blocks of a whole file.
 _CLOSING_LINES = {"sistema": 4, "patamar": 1, "clast": 1, "ree": 1, "c_adic": 1, "dsvagua": 1}
+_CLOSING_LINES |= {"agrint": 2, "curva": 2, "re": 2, "ghmin": 1, "adterm": 1}
 # The least width of a whole last record, in the files that end without a closing line.
 _LAST_LINE_WIDTH = {"confhd": 53, "conft": 39, "term": 135, "vazpast": 138, "patamar": 91}
 # The files whose records may stop early, and so can be cut off and still be readable.
 _OPEN_ENDED = ("expt", "clast", "manutt")
+# The bytes of a record of HIDR, with its polynomials in single or in double precision.
+_RECORD_LENGTHS = (792, 832)
 _CLOSING_LINE = re.compile(r"^ ?9999?\s*$", re.MULTILINE)
 
 
@@ -41,6 +44,7 @@ class Deck:
         self.folder = folder
         self.used: set[Path] = set()
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         self._names = {key: f"{key.upper()}.DAT" for key in ("caso", "hidr", "vazoes")}
         self._opened: dict[str, Any] = {}
         self._names["arquivos"] = (
@@ -49,8 +53,8 @@ class Deck:
 
     def name(self, key: str) -> str:
         """The name that the deck gives the file."""
-        if key in self._names:
-            return self._names[key]
+        if key in self._names or "." in key:  # a file that ARQUIVOS does not list
+            return self._names.get(key, key)
         return (getattr(self.open("arquivos"), key) or f"{key.upper()}.DAT").strip()
 
     def find(self, key: str) -> Path | None:
@@ -74,6 +78,10 @@ class Deck:
 
     def note(self, key: str, message: str) -> None:
         self.notes.append(f"{self.label(key)}: {message}")
+
+    def warn(self, key: str, message: str) -> None:
+        """For what is left out and changes the load or the supply."""
+        self.warnings.append(f"{self.label(key)}: {message}")
 
     def check_coverage(self, key: str, missing: int, plants: int, what: str) -> None:
         """Whole files leave out a few plants. One that leaves out many has lost its end."""
@@ -110,13 +118,26 @@ class Deck:
         import inewave.newave  # slow, and only decks need it
 
         if key not in self._opened:
-            content = self.content(key) if key == "hidr" else _without_gaps(key, self.text(key))
+            content = self._register() if key == "hidr" else _without_gaps(key, self.text(key))
             reader = getattr(inewave.newave, _CLASSES.get(key, key.capitalize()))
             try:
                 self._opened[key] = reader.read(content)
             except Exception as error:  # inewave has no error type of its own
                 raise self.error(key, f"the file is cut off or damaged ({error!r})") from error
         return self._opened[key]
+
+    def _register(self) -> bytes:
+        """HIDR, filled up to the 320 or 600 records from which inewave tells their length."""
+        content = self.content("hidr")
+        fits = [
+            (len(content) != records * length, records * length)
+            for length in _RECORD_LENGTHS
+            for records in (320, 600)
+            if len(content) % length == 0 and 0 < len(content) <= records * length
+        ]
+        message = f"the file is cut off or damaged: {len(content):,} bytes are not whole records"
+        self.require(fits, "hidr", message)
+        return content.ljust(min(fits)[1], b"\0")
 
     def table(self, key: str, name: str, *needed: str) -> pd.DataFrame:
         """One of a file's tables, with no rows if it is absent. `needed` columns have no blanks."""

@@ -24,15 +24,26 @@ def read_flows(deck: Deck, horizon: Horizon, cascades: Cascades) -> Flows:
     for lag in range(len(recent)):
         if 0 <= start - lag < len(record):
             recent[lag] = record[start - lag]
-    if deck.settings.considera_tendencia_hidrologica_calculo_politica == _PAST_BY_GAUGE:
-        recent[1:] = _past_flows(deck, horizon, cascades)
-    if np.isnan(recent[0]).any():
+    tendency = deck.settings.considera_tendencia_hidrologica_calculo_politica
+    if tendency == _PAST_BY_GAUGE:
+        past = _past_flows(deck, horizon, cascades)
+        recent[1:] = np.where(np.isnan(past), recent[1:], past)
+    elif cascades.with_rules and not tendency:
+        recent[1:] = np.nan
+        deck.note("dger", "it asks for no hydrological tendency, so the past is average.")
+    elif cascades.with_rules:
+        deck.note("dger", "past inflows by REE are not read; those of VAZOES stand in.")
+    if cascades.with_rules:
+        recent[0] = _forecast(history, horizon.month - 1, recent[1])
+        source = "random, given the months before"
+    elif np.isnan(recent[0]).any():
         recent[0] = _forecast(history, horizon.month - 1, recent[1])
         source = "a regression on the month before, as this file does not reach it"
     else:
         source = "this file's values"
     deck.note("vazoes", f"the flows of the first stage, {horizon.date(1)}, are {source}.")
-    return Flows(tuple(cascades.gauges.values()), first_year, history, recent[0], recent[1:])
+    gauges = tuple(cascades.gauges.values())
+    return Flows(gauges, first_year, history, recent[0], recent[1:], cascades.with_rules)
 
 
 def _record(deck: Deck, gauges: list[int]) -> Floats:
@@ -79,9 +90,12 @@ def _past_flows(deck: Deck, horizon: Horizon, cascades: Cascades) -> Floats:
     flows = table.pivot(index="mes", columns="codigo_posto", values="valor")
     past = flows.reindex(index=months, columns=list(cascades.gauges)).to_numpy(float)
     missing = np.array(list(cascades.gauges))[np.isnan(past).any(axis=0)]
-    deck.require(
-        not len(missing), "vazpast", f"no flows for gauge {listed(missing)}; is it cut off?"
-    )
+    rows = cascades.rows
+    needed = np.intersect1d(missing, rows["posto"][rows["status"] != "NE"])
+    deck.require(not len(needed), "vazpast", f"no flows for gauge {listed(needed)}; is it cut off?")
+    if len(missing):
+        message = f"no flows for gauge {listed(missing)}, of plants yet to be built"
+        deck.note("vazpast", f"{message}; those of VAZOES or else the means stand in.")
     return past
 
 

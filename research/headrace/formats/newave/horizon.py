@@ -28,7 +28,9 @@ class Horizon:
         Likewise for data that stay as the study leaves them.
     """
 
-    def __init__(self, deck: Deck, stages: int | None, discount: float | None) -> None:
+    def __init__(
+        self, deck: Deck, stages: int | None, discount: float | None, post_study: bool = False
+    ) -> None:
         settings = deck.settings
         self.year, self.month = settings.ano_inicio_estudo, settings.mes_inicio_estudo
         years, rate = settings.num_anos_estudo, settings.taxa_de_desconto
@@ -36,11 +38,13 @@ class Horizon:
         deck.require(valid, "dger", "the study's first month, first year or length is unreadable")
         deck.require(rate is not None and rate >= 0, "dger", "the discount rate is unreadable")
         self.study_stages = 12 * years - self.month + 1
+        after = 12 * (settings.num_anos_pos_estudo or 0) * post_study
         self.calendar = Calendar(
-            self.study_stages if stages is None else stages,
+            self.study_stages + after if stages is None else stages,
             self.month,
             self.year,
             (1 + rate / 100) ** (-1 / 12) if discount is None else discount,
+            self.study_stages,
         )
         self.stages = np.arange(1, self.calendar.stages + 1)
         self.frozen = np.minimum(self.stages, self.study_stages)
@@ -62,6 +66,22 @@ class Horizon:
             post_study = self.stage(POST_STUDY_YEAR, (self.month - 1 + t) % 12 + 1)
             result[t] = values.get(post_study, result[t])
         return result
+
+    def stepwise(
+        self, changes: dict[int, float], otherwise: float, seasonal: bool = True
+    ) -> Floats:
+        """Values that hold from a stage until the next change.
+
+        Past the study they follow the changes marked POS, round the year. Without any, they
+        repeat the last year if `seasonal`, and else stay as they are.
+        """
+        values, post = np.full(len(self.stages), float(otherwise)), self.stage(POST_STUDY_YEAR, 1)
+        for stage, value in sorted(changes.items()):
+            values[(self.seasonal if seasonal else self.frozen) >= stage] = value
+        if by_month := {stage - post: value for stage, value in changes.items() if stage >= post}:
+            for t, month in list(enumerate(self.calendar.months))[self.study_stages :]:
+                values[t] = by_month[min(by_month, key=lambda start: (month - start) % 12)]
+        return values
 
     def first_gap(self, rows: pd.DataFrame) -> str | None:
         """The first month of the study for which `rows` have no value."""

@@ -22,19 +22,26 @@ from headrace.hydro.plants.data import (
     describe_loop,
     find_loops,
 )
+from headrace.model.arrays import Floats
 
 _CODE, _BELOW = "codigo_usina", "codigo_usina_jusante"
-# HIDR has 320 or 600 records, of 792 bytes or, with its polynomials in double precision, 832.
-_REGISTER_SIZES = [records * size for records in (320, 600) for size in (792, 832)]
 _KAPLAN, _LOSS_IN_PERCENT = 2, 1
 _NEVER = 10**6
+# DGER's switches on whether a dated change repeats its last year after the study.
+_SEASONAL = {
+    "VMINT": "sazonaliza_vmint",
+    "VMAXT": "sazonaliza_vmaxt",
+    "VMINP": "sazonaliza_vminp",
+    "CFUGA": "sazonaliza_cfuga_cmont",
+    "CMONT": "sazonaliza_cfuga_cmont",
+}
 
 
 class Cascades:
     """The hydro plants of a deck. `rows` holds CONFHD's records of those that take part."""
 
-    def __init__(self, deck: Deck, horizon: Horizon, network: Network) -> None:
-        self.deck, self.horizon, self.network = deck, horizon, network
+    def __init__(self, deck: Deck, horizon: Horizon, network: Network, with_rules: bool) -> None:
+        self.deck, self.horizon, self.network, self.with_rules = deck, horizon, network, with_rules
         needed = (_CODE, "posto", _BELOW, "ree", "volume_inicial_percentual")
         table = deck.table("confhd", "usinas", *needed)
         deck.require(len(table), "confhd", "there is no plant")
@@ -53,10 +60,11 @@ class Cascades:
         first = pd.concat([self.rows[~fictitious], self.rows[fictitious]]).drop_duplicates("posto")
         first = first.sort_values("posto")
         self.gauges = {row.posto: self.names[row.codigo_usina] for row in first.itertuples()}
+        self.entries = self._entries()
 
     def plants(self, group_by: str) -> list[Plant]:
         """The plants, in the order of the deck's submarkets or REEs."""
-        entries, rees = self._entries(), self._rees()
+        entries, rees = self.entries, self._rees()
         machines, fillings = self._expansions(entries)
         diversions = self._diversions()
         plants = []
@@ -80,12 +88,18 @@ class Cascades:
                     initial_fraction=percent / 100,
                     diversion=diversions[code],
                     filling=filling,
-                    **self._physical_data(entries[code]),
+                    **self._physical_data(entries[code], percent / 100),
                 )
             )
         names = [ree for ree, _, _ in rees.values()]
         order = names if group_by == "ree" else list(self.network.names.values())
         return sorted(plants, key=lambda plant: order.index(plant.reservoir))
+
+    def dated(self, entry: Entry, keyword: str, otherwise: float) -> Floats:
+        """The values, by stage, that MODIF's records of `keyword` give a plant."""
+        switch = getattr(self.deck.settings, _SEASONAL.get(keyword, ""), None)
+        seasonal = not (self.with_rules and switch == 0)
+        return self.horizon.stepwise(entry.dated.get(keyword, {}), otherwise, seasonal)
 
     def _check_links(self) -> None:
         for code, below in self.below.items():
@@ -101,9 +115,6 @@ class Cascades:
         return code
 
     def _entries(self) -> dict[int, Entry]:
-        size = len(self.deck.content("hidr"))
-        message = f"the file is cut off or damaged: {size:,} bytes are not 320 or 600 records"
-        self.deck.require(size in _REGISTER_SIZES, "hidr", message)
         register = self.deck.table("hidr", "cadastro")
         entries = {}
         for code in self.rows[_CODE]:
@@ -112,7 +123,7 @@ class Cascades:
             entries[code] = Entry(register.loc[code].to_dict())
         modified = set(self.rows[_CODE][self.rows["usina_modificada"] == 1])
         if modified or self.deck.find("modif"):
-            apply_modifications(self.deck, self.horizon, entries, modified)
+            apply_modifications(self.deck, self.horizon, entries, modified, self.with_rules)
         return entries
 
     def _rees(self) -> dict[int, tuple[str, str, float | None]]:
@@ -183,7 +194,7 @@ class Cascades:
             taken[self._taking_part(code)] -= np.nan_to_num(self.horizon.by_stage(rows))
         return taken
 
-    def _physical_data(self, entry: Entry) -> dict[str, Any]:
+    def _physical_data(self, entry: Entry, initial: float) -> dict[str, Any]:
         """The fields of `Plant` that come from HIDR and MODIF."""
         register, horizon = entry.register, self.horizon
         low, high = register["volume_minimo"], register["volume_maximo"]
@@ -193,17 +204,22 @@ class Cascades:
         level = Polynomial([register[f"a{k}_volume_cota"] for k in range(5)])
         area = Polynomial([register[f"a{k}_cota_area"] for k in range(5)])
         levels = level(low + (high - low) * np.array([0, MEDIUM_STORAGE, 1]))
-        mean_level = level.integ(lbnd=low)(high) / (high - low) if high > low else levels[0]
+
+        def mean_head(top: float) -> Floats:
+            mean = level.integ(lbnd=low)(top) / (top - low) if top > low + 1e-6 else levels[0]
+            return self._net_head(entry, mean, high > low)
 
         def fraction(keyword: str, otherwise: float) -> ByStage:
-            volume = entry.by_stage(keyword, otherwise, horizon)
+            volume = self.dated(entry, keyword, otherwise)
             return np.clip((volume - low) / (high - low), 0, 1) if high > low else 0.0
 
-        outflow = entry.by_stage("VAZMINT", register["vazao_minima_historica"], horizon)
+        lowest, medium, highest = (self._net_head(entry, x, high > low) for x in levels)
+        outflow = self.dated(entry, "VAZMINT", register["vazao_minima_historica"])
         evaporation = np.array([register[f"evaporacao_{month}"] for month in MONTHS], float)
         return {
             "productivity": register["produtibilidade_especifica"],
-            "heads": Heads(*(self._net_head(entry, x, high > low) for x in (*levels, mean_level))),
+            "heads": Heads(lowest, medium, highest, mean_head(high)),
+            "initial_head": float(mean_head(low + (high - low) * initial)[0]),
             "base_units": int(register["numero_unidades_base"]),
             "turbine_exponent": 1.2 if register["tipo_turbina"] == _KAPLAN else 1.5,
             "forced_outage": register["teif"] / 100,
@@ -217,11 +233,11 @@ class Cascades:
             "min_outflow": 0.0 if self.deck.settings.desconsidera_vazao_minima else outflow,
         }
 
-    def _net_head(self, entry: Entry, level: float, has_lake: bool) -> ByStage:
+    def _net_head(self, entry: Entry, level: float, has_lake: bool) -> Floats:
         """The water level less the tailrace level and the hydraulic losses."""
         register = entry.register
-        upper = level if has_lake else entry.by_stage("CMONT", level, self.horizon)
-        head = upper - entry.by_stage("CFUGA", register["canal_fuga_medio"], self.horizon)
+        upper = level if has_lake else self.dated(entry, "CMONT", level)
+        head = upper - self.dated(entry, "CFUGA", register["canal_fuga_medio"])
         in_percent = register["tipo_perda"] == _LOSS_IN_PERCENT
         return np.maximum(head - register["perdas"] * (head / 100 if in_percent else 1), 0)
 

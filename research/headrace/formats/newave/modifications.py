@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 
 from headrace.formats.newave.deck import Deck
-from headrace.formats.newave.horizon import Horizon
+from headrace.formats.newave.horizon import POST_STUDY_YEAR, Horizon
 from headrace.formats.newave.left_out import counted, listed
-from headrace.model.arrays import Floats
 
 MONTHS = ("JAN", "FEV", "MAR", "ABR", "MAI", "JUN", "JUL", "AGO", "SET", "OUT", "NOV", "DEZ")
 # Keywords that replace columns of the register, with the values in this order.
@@ -37,7 +36,7 @@ _BY_GROUP = {
 }
 _VOLUMES = {"VOLMIN": "volume_minimo", "VOLMAX": "volume_maximo"}
 # Keywords that hold from a month on.
-_DATED = ("VAZMINT", "VMAXT", "VMINT", "CFUGA", "CMONT")
+_DATED = ("VAZMINT", "VMAXT", "VMINT", "CFUGA", "CMONT", "VMINP")
 
 
 @dataclass
@@ -46,12 +45,7 @@ class Entry:
 
     register: dict[str, Any]
     dated: dict[str, dict[int, float]] = field(default_factory=dict)
-
-    def by_stage(self, keyword: str, otherwise: float, horizon: Horizon) -> Floats:
-        values = np.full(len(horizon.stages), float(otherwise))
-        for stage, value in sorted(self.dated.get(keyword, {}).items()):
-            values[horizon.seasonal >= stage] = value
-        return values
+    unused: set[str] = field(default_factory=set)
 
     def volume(self, number: float, unit: str) -> float:
         """In hm³, from either hm³ or a percentage of the useful volume."""
@@ -60,11 +54,16 @@ class Entry:
 
 
 def apply_modifications(
-    deck: Deck, horizon: Horizon, entries: dict[int, Entry], modified: Collection[int]
+    deck: Deck,
+    horizon: Horizon,
+    entries: dict[int, Entry],
+    modified: Collection[int],
+    with_rules: bool,
 ) -> None:
     """Change the `entries` of the plants that CONFHD marks as `modified`."""
     skipped: Counter[str] = Counter()
     code, absent = None, set(modified)
+    unused_years = ("PRE",) if with_rules else ("PRE", "POS")
     for number, line in enumerate(deck.text("modif").split("\n")[2:], start=3):
         keyword, *values = line.upper().replace("'", " ").split() or ["*"]
         try:
@@ -75,10 +74,11 @@ def apply_modifications(
                 continue
             elif code is None or code not in modified:
                 skipped[f"those of plant {code}, which is not marked as modified"] += 1
-            elif keyword in _DATED and values[1] in ("PRE", "POS"):
+            elif keyword in _DATED and values[1] in unused_years:
                 skipped[f"{keyword} for {values[1]} years"] += 1
             elif not _apply(entries[code], horizon, keyword, values):
                 skipped[keyword] += 1
+                entries[code].unused.add(keyword)
         except (ValueError, IndexError, KeyError):
             message = f"line {number} is unreadable or cut off: {line.strip()[:80]!r}"
             raise deck.error("modif", message) from None
@@ -101,9 +101,10 @@ def _apply(entry: Entry, horizon: Horizon, keyword: str, values: list[str]) -> b
         register[_VOLUMES[keyword]] = entry.volume(_number(values[0]), values[1])
     elif keyword in _DATED:
         value = _number(values[2])
-        if keyword in ("VMAXT", "VMINT"):
+        if keyword in ("VMAXT", "VMINT", "VMINP"):
             value = entry.volume(value, values[3])
-        entry.dated.setdefault(keyword, {})[horizon.stage(int(values[1]), int(values[0]))] = value
+        year = POST_STUDY_YEAR if values[1] == "POS" else int(values[1])
+        entry.dated.setdefault(keyword, {})[horizon.stage(year, int(values[0]))] = value
     else:
         return False
     return True

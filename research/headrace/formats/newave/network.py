@@ -63,10 +63,10 @@ class Network:
             factors = self._factors(
                 "usinas_nao_simuladas", optional=True, codigo_submercado=code, indice_bloco=block
             )
-            if gap := self.horizon.first_gap(rows):
-                message = f"small plants of submarket {code} have no value for {gap}; 0 is taken."
-                self.deck.note("sistema", message)
             mean = np.nan_to_num(self.horizon.by_stage(rows))
+            if gap := self.horizon.first_gap(rows):
+                message = f"small plants of submarket {code} have no value for {gap}; 0 is taken"
+                self.deck.warn("sistema", f"{message}, where they give up to {mean.max():,.0f} MW.")
             power[:, self.position(code, "sistema")] += mean[:, None] * factors
         return power
 

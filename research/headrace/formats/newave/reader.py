@@ -1,6 +1,8 @@
 """Read a NEWAVE deck as a power system."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from os import PathLike
 
 import numpy as np
@@ -9,13 +11,17 @@ from headrace.formats.newave.deck import Deck
 from headrace.formats.newave.flows import read_flows
 from headrace.formats.newave.horizon import Horizon
 from headrace.formats.newave.hydro import Cascades
-from headrace.formats.newave.left_out import note_left_out
+from headrace.formats.newave.left_out import listed, note_left_out
 from headrace.formats.newave.network import Network
+from headrace.formats.newave.rules.reader import read_rules, warn_of_unused_rules
+from headrace.formats.newave.rules.risk import read_risk_aversion
 from headrace.formats.newave.thermals import read_thermals
-from headrace.hydro.plants.aggregation import Grid, aggregate
+from headrace.formats.newave.wind import read_wind
+from headrace.hydro.plants.aggregation import Grid, Method, aggregate
 from headrace.hydro.plants.data import Plant
+from headrace.hydro.rules import RiskAversion
 from headrace.hydro.system import PowerSystem
-from headrace.model.errors import require
+from headrace.model.errors import InputError, require
 
 # Every deck has these. Others are needed when a switch or a plant calls for them.
 _NEEDED = ("dger", "sistema", "patamar", "confhd", "hidr", "vazoes", "conft", "term", "clast")
@@ -26,37 +32,95 @@ def read_deck(
     stages: int | None = None,
     discount: float | None = None,
     group_by: str = "submarket",
+    rules: str = "none",
+    revision: int = 2,
 ) -> PowerSystem:
     """The system in the NEWAVE deck at `path`, as docs/newave.md describes it.
 
-    `stages` and `discount`, the factor per stage, default to the deck's study period and rate.
-    `group_by` is "submarket" or "ree". The system's `notes` list what is left out.
+    Its `notes` and `warnings` list what is left out.
+
+    Parameters
+    ----------
+    stages, discount
+        By default the deck's study period, with the years after it under its rules, and its
+        rate as a factor per stage.
+    group_by
+        "submarket" or "ree".
+    rules
+        "deck" for the deck's operating rules and a random first month, or "none".
+    revision
+        1 gives the problem that runs and policies stored without this key belong to.
     """
     require(group_by in ("submarket", "ree"), f"group_by is submarket or ree, not {group_by!r}")
+    require(rules in ("none", "deck"), f"rules is none or deck, not {rules!r}")
+    require(revision in (1, 2), f"revision is 1 or 2, not {revision!r}")
+    with_rules, corrected = rules == "deck", revision > 1
+    require(corrected or not with_rules, "revision 1 has no rules")
     deck = Deck(path)
     deck.require(deck.open("arquivos").dsvagua, "arquivos", "the file is cut off")
     deck.require_files(*_NEEDED)
-    horizon = Horizon(deck, stages, discount)
+    horizon = Horizon(deck, stages, discount, with_rules)
     network = Network(deck, horizon)
-    cascades = Cascades(deck, horizon, network)
+    cascades = Cascades(deck, horizon, network, with_rules)
     plants = cascades.plants(group_by)
+    if not corrected:
+        plants = [replace(plant, initial_head=None) for plant in plants]
+        deck.warnings.append(
+            "case.revision=1 keeps the problem of an earlier run: the initial water is valued at "
+            "the mean head of a full lake, ITAIPU has storage, and wind farms are left out."
+        )
     flows = read_flows(deck, horizon, cascades)
-    regions = tuple(network.names.values())
-    load, exchanges, deficits = network.load(), network.exchanges(), network.deficits()
-    thermals = read_thermals(deck, horizon, network)
+    system = aggregate(plants, flows, _grid(network, corrected), Method(corrected, with_rules))
+    if not with_rules:
+        warn_of_unused_rules(cascades, plants, system)
+    own_rules = read_rules(cascades, plants, system) if with_rules else None
+    risk = _risk_aversion(deck, horizon, with_rules)
     _note_simplifications(deck, horizon, plants)
-    note_left_out(deck)
-    grid = Grid(
-        horizon.calendar,
-        regions,
-        regions[len(network.real) :],
-        load,
-        thermals,
-        exchanges,
-        deficits,
-        tuple(dict.fromkeys(deck.notes)),
+    _warn_of_unused_changes(cascades, plants)
+    note_left_out(deck, with_rules)
+    return system.amended(
+        partial(
+            replace,
+            notes=tuple(dict.fromkeys((*deck.notes, *system.notes))),
+            warnings=tuple(dict.fromkeys(deck.warnings)),
+            rules=own_rules,
+            risk_aversion=risk,
+            price_unit="R$/MWh",
+        )
     )
-    return aggregate(plants, flows, grid)
+
+
+def _grid(network: Network, with_wind: bool) -> Grid:
+    regions, load = tuple(network.names.values()), network.load()
+    if with_wind:
+        load = replace(load, other_generation=load.other_generation + read_wind(network))
+    exchanges, deficits = network.exchanges(), network.deficits()
+    thermals = read_thermals(network.deck, network.horizon, network)
+    virtual = regions[len(network.real) :]
+    return Grid(network.horizon.calendar, regions, virtual, load, thermals, exchanges, deficits)
+
+
+def _risk_aversion(deck: Deck, horizon: Horizon, is_needed: bool) -> RiskAversion | None:
+    try:
+        risk = read_risk_aversion(deck, horizon)
+    except InputError as error:
+        if is_needed:
+            raise
+        deck.notes.append(f"risk=deck cannot be used: {error}")
+        return None
+    if risk.weight.any():
+        deck.note("cvar", "the deck's risk aversion applies only with risk=deck.")
+    return risk
+
+
+def _warn_of_unused_changes(cascades: Cascades, plants: Sequence[Plant]) -> None:
+    """MODIF's records that the model has no place for, such as limits on turbined flow."""
+    unused = {cascades.names[c]: e.unused for c, e in cascades.entries.items() if e.unused}
+    if unused:
+        power = sum(m.units * m.power for p in plants if p.name in unused for m in p.machines)
+        kinds = listed(sorted(set().union(*unused.values())))
+        message = f"left out: {kinds}, on {len(unused)} plants with {power:,.0f} MW installed."
+        cascades.deck.warn("modif", message)
 
 
 def _note_simplifications(deck: Deck, horizon: Horizon, plants: Sequence[Plant]) -> None:

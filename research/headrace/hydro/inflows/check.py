@@ -5,14 +5,20 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from headrace.hydro.inflows.droughts import DROUGHT_MONTHS, drought_statistics
+from headrace.hydro.inflows.energy import as_fitted, energy_of
+from headrace.hydro.inflows.model import MAX_ORDER, component_name
 from headrace.hydro.inflows.noise import standardise
+from headrace.hydro.plants.aggregation import monthly_means
 from headrace.hydro.system import PowerSystem
 from headrace.model.arrays import Floats, Integers
 from headrace.model.errors import require, require_count
 from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
-from headrace.model.process import Process
+from headrace.model.names import listed
+from headrace.model.process import Process, Shocks, Step
 
 _MOMENTS = ("mean", "std", "lag1")
+_TOLERATED_BIAS = 0.025
 
 
 def inflow_statistics(
@@ -24,8 +30,8 @@ def inflow_statistics(
 ) -> pd.DataFrame:
     """Simulated against historical energy inflow: a row per reservoir and calendar month.
 
-    A month is measured in its last stage, where the known first inflow matters least. Months
-    that no stage after the first falls in have no row.
+    A month is measured in its last stage, where the known start matters least. Months that no
+    random stage after the first falls in have no row.
 
     Returns
     -------
@@ -33,19 +39,24 @@ def inflow_statistics(
         `reservoir`, `month` (1 to 12), `stage`; `historical_` and `simulated_` `mean`, `std` and
         `lag1`, the correlation with the month before (NaN if either is constant);
         `negative_fraction`, the share of simulated values below zero among the series that feed
-        the reservoir, over all of the month's stages.
+        the reservoir, over all of the month's stages. Then, alike in all of a reservoir's rows,
+        the columns of `droughts.drought_statistics`; `mean_bias`, by what share the model's
+        mean after an average past exceeds the history's; and its standard error `bias_error`.
     """
     require_count("paths", paths, minimum=2)
+    system = as_fitted(system, process)
     inflows, months = system.inflows, system.calendar.months
     record = inflows.record(years).reshape(-1, len(inflows.series))
     earlier = np.vstack([np.full_like(record[:1], np.nan), record[:-1]])
     weights = inflows.controllable + inflows.uncontrollable
     negative = np.zeros(weights.shape[:2])
-    frames = []
+    frames, simulated, unconditional = [], [], []
     previous = inflows.initial[None]
-    for t, flows in enumerate(_simulate(process, rng, paths, len(inflows.series))):
+    for t, (flows, mean) in enumerate(_simulate(system, process, rng, paths, years)):
         feeds = weights[t] != 0
         negative[t] = feeds @ (flows < 0).mean(axis=0) / np.maximum(feeds.sum(axis=1), 1)
+        if t >= max(1, len(process) - DROUGHT_MONTHS):
+            simulated.append(flows @ weights[t].T)
         if t >= max(1, len(process) - 12):
             columns = {"reservoir": system.reservoirs.names, "month": months[t] + 1, "stage": t + 1}
             samples = {
@@ -53,33 +64,67 @@ def inflow_statistics(
                 "simulated": (flows, previous),
             }
             for source, (now, before) in samples.items():
-                moments = _moments(_energy(now, weights[t]), _energy(before, weights[t - 1]))
+                moments = _moments(energy_of(now, weights[t]), energy_of(before, weights[t - 1]))
                 columns |= {f"{source}_{n}": m for n, m in zip(_MOMENTS, moments, strict=True)}
             frames.append(pd.DataFrame(columns | {"negative_fraction": negative[t:0:-12].mean(0)}))
+            unconditional.append(weights[t] @ mean)
         previous = flows
     if not frames:
         moment_names = [f"{s}_{name}" for s in ("historical", "simulated") for name in _MOMENTS]
         return pd.DataFrame(
             columns=["reservoir", "month", "stage", *moment_names, "negative_fraction"]
         )
-    return pd.concat(frames).sort_values(["reservoir", "month"], ignore_index=True)
+    whole = drought_statistics(np.stack(simulated, axis=1), record, months, weights)
+    level = np.sum([frame["historical_mean"] for frame in frames], axis=0)
+    level = np.where(level > 0, level, np.nan)
+    whole["mean_bias"] = np.sum(unconditional, axis=0) / level - 1
+    whole["bias_error"] = np.sum(simulated[-12:], axis=0).std(axis=0) / np.sqrt(paths) / level
+    table = pd.concat(frame.assign(**whole) for frame in frames)
+    return table.sort_values(["reservoir", "month"], ignore_index=True)
+
+
+def mean_warning(statistics: pd.DataFrame) -> str | None:
+    """A message on the reservoirs whose mean inflow the model gets wrong, if there are any."""
+    rows = statistics.drop_duplicates("reservoir")
+    off = rows[rows["mean_bias"].abs() > np.maximum(_TOLERATED_BIAS, 4 * rows["bias_error"])]
+    if not len(off):
+        return None
+    sizes = listed([f"{row.reservoir} {row.mean_bias:+.0%}" for row in off.itertuples()])
+    return (
+        f"The inflow model's mean differs from the history's, and costs will too: {sizes}. "
+        "inflow=par keeps the mean, and so does inflow=multiplicative inflow.keep_mean=true."
+    )
 
 
 def _simulate(
-    process: Process, rng: np.random.Generator, paths: int, series: int
-) -> Iterator[Floats]:
-    widest = max(len(step.names) for step in process)
+    system: PowerSystem,
+    process: Process,
+    rng: np.random.Generator,
+    paths: int,
+    years: Sequence[int] | None,
+) -> Iterator[tuple[Floats, Floats]]:
+    """Each stage's series on every path, and their mean had the start been average."""
+    widest, series = max(len(step.names) for step in process), len(system.inflows.series)
     check_limit("bytes of simulated inflows", 8 * paths * widest, MAX_ARRAY_BYTES)
-    realisations = np.zeros((paths, 0))
-    for step in process:
-        uniforms = rng.uniform(np.finfo(float).tiny, 1, (paths, step.noise.dimension))
-        realisations = step.sample(realisations, uniforms)
-        yield realisations[:, :series]
+    realisations, mean = np.zeros((paths, 0)), np.zeros((1, 0))
+    for t, step in enumerate(process):
+        shocks = step.noise.draw(
+            rng.uniform(np.finfo(float).tiny, 1, (paths, step.noise.dimension))
+        )
+        realisations = shocks.apply(step.forecast(realisations))
+        average = Shocks(*(part if part is None else part.mean(axis=0)[None] for part in shocks))
+        mean = average.apply(step.forecast(mean)) if t else _average_start(system, step, years)
+        yield realisations[:, :series], mean[0, :series]
 
 
-def _energy(flows: Floats, weights: Floats) -> Floats:
-    """Energy by reservoir, with a gap wherever a series that feeds it has one."""
-    return np.where(np.isnan(flows) @ (weights.T != 0), np.nan, np.nan_to_num(flows) @ weights.T)
+def _average_start(system: PowerSystem, step: Step, years: Sequence[int] | None) -> Floats:
+    means, month = monthly_means(system.inflows.record(years)), system.calendar.months[0]
+    known = {
+        component_name(name, lag): means[(month - lag) % 12, index]
+        for index, name in enumerate(system.inflows.series)
+        for lag in range(MAX_ORDER + 1)
+    }
+    return np.array([list(map(known.get, step.names, step.intercept))], float)
 
 
 def _moments(now: Floats, before: Floats) -> tuple[Floats, Floats, Floats]:
@@ -92,11 +137,11 @@ def _moments(now: Floats, before: Floats) -> tuple[Floats, Floats, Floats]:
 
 def historical_start_years(system: PowerSystem, years: Sequence[int] | None = None) -> Integers:
     """The years in which the horizon can start and meet no gap or end of the record."""
-    record = system.inflows.record(years)
+    record, known = system.inflows.record(years), system.inflows.known_stages
     complete = ~np.isnan(record).any(axis=2).ravel()
-    later = system.calendar.stages - 1
-    seconds = 12 * np.arange(len(record)) + system.calendar.start_month
-    usable = [complete[second : second + later].sum() == later for second in seconds]
+    later = system.calendar.stages - known
+    firsts = 12 * np.arange(len(record)) + system.calendar.start_month - 1 + known
+    usable = [complete[first : first + later].sum() == later for first in firsts]
     return (system.inflows.first_year if years is None else years[0]) + np.flatnonzero(usable)
 
 
@@ -105,17 +150,20 @@ def historical_paths(
 ) -> list[Floats]:
     """The realisations, (paths, components) for each stage, that follow the record.
 
-    There is a path for each of `historical_start_years`. Each begins with the known inflow of
-    the first stage, and its lags are its own earlier inflows.
+    There is a path for each of `historical_start_years`. Each begins with what is known of the
+    first stage and before, and its lags are its own earlier inflows.
     """
+    system = as_fitted(system, process)
     inflows, starts = system.inflows, historical_start_years(system, years)
-    require(len(starts), f"the history has no {len(process) - 1} months in a row without a gap")
+    months = len(process) - inflows.known_stages
+    require(len(starts), f"the history has no {months} months in a row without a gap")
     record = inflows.history.reshape(-1, len(inflows.series))
     firsts = 12 * (starts - inflows.first_year) + system.calendar.start_month - 1
-    paths = [np.tile(process[0].intercept, (len(starts), 1))]
-    for t, step in enumerate(process[1:], start=1):
+    paths = [np.empty((len(starts), 0))]
+    for t, step in enumerate(process):
         realisations = np.empty((len(starts), len(step.names)))
         realisations[:] = step.forecast(paths[-1])
-        realisations[:, : len(inflows.series)] = record[firsts + t]
+        if t >= inflows.known_stages:
+            realisations[:, : len(inflows.series)] = record[firsts + t]
         paths.append(realisations)
-    return paths
+    return paths[1:]

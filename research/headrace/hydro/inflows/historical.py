@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from headrace.hydro.inflows.model import Equation, companion_process
+from headrace.hydro.inflows.energy import require_series, with_series
+from headrace.hydro.inflows.model import Equation, companion_process, random_months
 from headrace.hydro.system import PowerSystem
 from headrace.model.errors import require
 from headrace.model.process import FiniteNoise, Process, Shocks
@@ -16,11 +17,17 @@ class HistoricalInflows:
     """Each stage takes its month from one year, all equally likely and independently of the past.
 
     A year with a gap is left out. `years` is [first, last], or None for the whole history.
+    `series` is "case" for the case's own, or "energy" for one per reservoir.
     """
 
     years: Sequence[int] | None = None
+    series: str = "case"
+
+    def __post_init__(self) -> None:
+        require_series(self.series)
 
     def fit(self, system: PowerSystem) -> Process:
+        system = with_series(system, self.series)
         record = system.inflows.record(self.years)
         complete = record[~np.isnan(record).any(axis=(1, 2))]
         require(len(complete), "every chosen year of the inflow history has a gap")
@@ -29,5 +36,5 @@ class HistoricalInflows:
             Equation(zeros, (), FiniteNoise.equally_likely(Shocks(shift=complete[:, month].copy())))
             for month in range(12)
         ]
-        equations = [by_month[month] for month in system.calendar.months[1:]]
+        equations = [by_month[month] for month in random_months(system)]
         return companion_process(system, self.years, equations)

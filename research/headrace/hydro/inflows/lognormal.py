@@ -14,9 +14,11 @@ class LognormalInflows:
 
     It has the history's mean, spread and spatial correlation, and its skewness unless that would
     allow negative inflows. `years` is [first, last], or None for the whole history.
+    `series` is "case" for the case's own, or "energy" for one per reservoir.
     """
 
     years: Sequence[int] | None = None
+    series: str = "case"
 
     def fit(self, system: PowerSystem) -> Process:
-        return PeriodicAutoregressiveInflows(self.years, order=0).fit(system)
+        return PeriodicAutoregressiveInflows(self.years, order=0, series=self.series).fit(system)

@@ -1,6 +1,7 @@
 """What an inflow model is, and the parts that the fitted ones share."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import sparse
 
 from headrace.hydro.system import PowerSystem
 from headrace.model.arrays import Floats
-from headrace.model.errors import InputError, require_between, require_count
+from headrace.model.errors import InputError, require, require_between, require_count
 from headrace.model.process import ContinuousNoise, FiniteNoise, Process, Step
 
 MAX_ORDER = 12
@@ -19,7 +20,10 @@ class InflowModel(Protocol):
     """Makes the inflow process of a power system."""
 
     def fit(self, system: PowerSystem) -> Process:
-        """One step per stage, the first deterministic, whose `b` begins with the inflow series."""
+        """One step per stage, whose `b` begins with the inflow series.
+
+        The first is deterministic, unless the system's inflows say otherwise.
+        """
         ...
 
 
@@ -34,6 +38,15 @@ class Equation(NamedTuple):
 def require_order(name: str, order: object) -> None:
     require_count(name, order, minimum=0)
     require_between(name, order, 0, MAX_ORDER)
+
+
+def require_flag(name: str, value: object) -> None:
+    require(isinstance(value, bool), f"{name} must be true or false, not {value!r}")
+
+
+def random_months(system: PowerSystem) -> list[int]:
+    """The month, from 0, of each stage that needs an `Equation`."""
+    return system.calendar.months[system.inflows.known_stages :].tolist()
 
 
 def diagonal_lags(coefficients: Floats) -> list[sparse.csr_array]:
@@ -68,8 +81,9 @@ def regress(values: Floats, predictors: Floats) -> Floats:
 
 
 def known_inflows(system: PowerSystem, years: Sequence[int] | None, months: int) -> Floats:
-    """The first stage's inflows and those of the `months` before it, latest first."""
+    """The last known month's inflows and those of the `months` before it, latest first."""
     inflows = system.inflows
+    months += inflows.first_is_random
     known = np.full((months + 1, len(inflows.series)), np.nan)
     known[0] = inflows.initial
     if inflows.past is not None:
@@ -78,7 +92,7 @@ def known_inflows(system: PowerSystem, years: Sequence[int] | None, months: int)
         means = np.nanmean(fitting_record(system, years), axis=0)
         earlier = (system.calendar.months[0] - np.arange(months + 1)) % 12
         known = np.where(np.isnan(known), means[earlier], known)
-    return known
+    return known[int(inflows.first_is_random) :]
 
 
 def component_name(series: str, lag: int) -> str:
@@ -89,7 +103,7 @@ def component_name(series: str, lag: int) -> str:
 def companion_process(
     system: PowerSystem, years: Sequence[int] | None, equations: Sequence[Equation]
 ) -> Process:
-    """The process whose stages after the first follow `equations`.
+    """The process whose random stages follow `equations`.
 
     `b` holds the current inflows, then just those earlier ones that some later stage uses.
     Its components are numbered ``lag * series count + series`` here.
@@ -113,6 +127,10 @@ def companion_process(
         intercept = np.pad(equation.intercept, (0, len(held[t]) - count))
         transition = _transition(matrix, held[t - 1], held[t], count)
         steps.append(Step(names[t], intercept, transition, equation.noise))
+    if system.inflows.first_is_random:  # the known step is the month before the first stage
+        steps[:2] = [
+            replace(steps[1], intercept=steps[1].forecast(start[None])[0], transition=None)
+        ]
     return tuple(steps)
 
 

@@ -5,13 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from headrace.hydro.inflows.energy import require_series, with_series
 from headrace.hydro.inflows.model import (
     Equation,
     companion_process,
     diagonal_lags,
     fitting_record,
     lagged,
+    random_months,
     regress,
+    require_flag,
     require_order,
 )
 from headrace.hydro.inflows.noise import (
@@ -43,17 +46,26 @@ class MultiplicativeInflows:
         [first, last], or None for the whole history.
     order
         The number of lags.
+    series
+        "case" for the case's own, or "energy" for one per reservoir.
+    keep_mean
+        Treat every month like one that has no logarithm, so that the model has the history's mean.
     """
 
     years: Sequence[int] | None = None
     order: int = 1
+    series: str = "case"
+    keep_mean: bool = False
 
     def __post_init__(self) -> None:
+        require_series(self.series)
+        require_flag("inflow.keep_mean", self.keep_mean)
         require_order("inflow.order", self.order)
 
     def fit(self, system: PowerSystem) -> Process:
+        system = with_series(system, self.series)
         record = fitting_record(system, self.years)
-        positive = np.nanmin(record, axis=0) > 0
+        positive = (np.nanmin(record, axis=0) > 0) & (not self.keep_mean)
         geometric = np.exp(np.nanmean(np.log(np.where(positive, record, 1.0)), axis=0))
         level = np.where(positive, geometric, np.nanmean(record, axis=0))
         divisor = np.where(level != 0, level, np.inf)
@@ -61,7 +73,7 @@ class MultiplicativeInflows:
         deviations[abs(deviations) < 1e-12] = 0  # the rounding of a constant series
         earlier, weights = lagged(deviations, self.order), energy_weights(system)
         by_month = {}
-        for month in set(system.calendar.months[1:].tolist()):
+        for month in set(random_months(system)):
             pairs = zip(deviations[:, month].T, earlier[:, month].swapaxes(0, 1), strict=True)
             gamma = np.array([regress(values, predictors) for values, predictors in pairs])
             forecast = 1 + np.where(gamma != 0, earlier[:, month] * gamma, 0).sum(axis=2)
@@ -73,7 +85,7 @@ class MultiplicativeInflows:
                 diagonal_lags(coefficients),
                 _fit_noise(1 + deviations[:, month], forecast, positive[month], importance),
             )
-        equations = [by_month[month] for month in system.calendar.months[1:]]
+        equations = [by_month[month] for month in random_months(system)]
         return companion_process(system, self.years, equations)
 
 

@@ -71,14 +71,32 @@ def shifted_lognormal(
     variation = 2 * np.sinh(np.arcsinh(skewness / 2) / 3)
     nonnegative = spread / np.where(mean_inflow > spread / 10, mean_inflow, np.inf)
     variation = np.maximum(np.maximum(variation, nonnegative), _LEAST_VARIATION)
-    sigma = np.sqrt(np.log1p(variation**2))
-    products = np.maximum(correlation(scores) * np.outer(variation, variation), -0.99)
-    of_logs = np.clip(np.log1p(products) / np.outer(sigma, sigma), -1, 1)
-    factor = sigma[:, None] * principal_factor(of_logs, spread * weights)
+    sigma, factor = _lognormal_factor(scores, variation, spread * weights)
     if not factor.shape[1]:
         return FiniteNoise.none()
     draw = partial(_draw_shifted_lognormal, factor, -(sigma**2) / 2, spread / variation)
     return ContinuousNoise(factor.shape[1], draw)
+
+
+def proportional_lognormal(
+    residuals: Floats, mean_inflow: Floats, forecast_spread: Floats, weights: Floats
+) -> ContinuousNoise | FiniteNoise:
+    """A factor of mean 1 on the forecast, whose errors have the residuals' spread."""
+    scores, _, spread = standardise(residuals, mean_inflow)
+    size = np.hypot(mean_inflow, forecast_spread)
+    variation = spread / np.where(size > 0, size, np.inf)
+    sigma, factor = _lognormal_factor(scores, np.maximum(variation, 1e-9), spread * weights)
+    return normal_noise(factor, -(sigma**2) / 2)
+
+
+def _lognormal_factor(
+    scores: Floats, variation: Floats, importance: Floats
+) -> tuple[Floats, Floats]:
+    """σ and F of the logarithms, for lognormals with the scores' correlations."""
+    sigma = np.sqrt(np.log1p(variation**2))
+    products = np.maximum(correlation(scores) * np.outer(variation, variation), -0.99)
+    of_logs = np.clip(np.log1p(products) / np.outer(sigma, sigma), -1, 1)
+    return sigma, sigma[:, None] * principal_factor(of_logs, importance)
 
 
 def normal_noise(factor: Floats, log_mean: Floats | None = None) -> ContinuousNoise | FiniteNoise:

@@ -5,22 +5,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from headrace.hydro.inflows.energy import require_series, with_series
 from headrace.hydro.inflows.model import (
     Equation,
     companion_process,
     diagonal_lags,
     fitting_record,
     lagged,
+    random_months,
     regress,
+    require_flag,
     require_order,
 )
-from headrace.hydro.inflows.noise import energy_weights, shifted_lognormal, standardise
+from headrace.hydro.inflows.noise import (
+    energy_weights,
+    proportional_lognormal,
+    shifted_lognormal,
+    standardise,
+)
 from headrace.hydro.system import PowerSystem
 from headrace.model.arrays import Floats
-from headrace.model.process import Process
+from headrace.model.errors import require_choice
+from headrace.model.process import ContinuousNoise, FiniteNoise, Process
 
 _SIGNIFICANT = 1.96
 _YEARS_PER_LAG = 4
+# A bound nearer than this share of the mean would leave the variance to a few huge outcomes.
+_LEAST_DEPTH = 0.25
 
 
 @dataclass(frozen=True)
@@ -36,61 +47,103 @@ class PeriodicAutoregressiveInflows:
     order
         p. None takes, for each month and series, the last lag up to `max_order` whose partial
         autocorrelation is significant at 5%.
+    series
+        "case" for the case's own, or "energy" for one per reservoir.
+    annual
+        Add a term ``ψ (A_t - E A_t)``, where A is the mean of the twelve months before t.
+    noise
+        "additive" is η. "bounded" is an η so skewed that it cannot take away more than the
+        driest forecast on record. "proportional" is a lognormal factor on the forecast. Their
+        errors have the same spread, and the last two seldom give a negative inflow. None is
+        bounded where `series` turns gauges into energy, and additive otherwise.
     """
 
     years: Sequence[int] | None = None
     order: int | None = None
     max_order: int = 6
+    series: str = "case"
+    annual: bool = False
+    noise: str | None = None
 
     def __post_init__(self) -> None:
+        if self.noise is not None:
+            require_choice("inflow.noise", self.noise, ("additive", "bounded", "proportional"))
+        require_series(self.series)
+        require_flag("inflow.annual", self.annual)
         require_order("inflow.max_order", self.max_order)
         if self.order is not None:
             require_order("inflow.order", self.order)
 
     def fit(self, system: PowerSystem) -> Process:
-        scores, mean, spread = standardise(fitting_record(system, self.years))
+        given, system = system, with_series(system, self.series)
+        kind = self.noise or ("additive" if system is given else "bounded")
+        record = fitting_record(system, self.years)
+        scores, mean, spread = standardise(record)
         lags = self.max_order if self.order is None else self.order
         earlier, weights = lagged(scores, lags), energy_weights(system)
+        yearly, _, yearly_spread = standardise(lagged(record, 12).mean(axis=3))
         by_month = {}
-        for month in set(system.calendar.months[1:].tolist()):
-            standard, residuals = self._regressions(scores[:, month], earlier[:, month])
-            before = (month - 1 - np.arange(lags)) % 12
-            ratios = spread[month] / np.where(spread[before] > 0, spread[before], np.inf)
-            coefficients = standard * ratios
-            by_month[month] = Equation(
-                mean[month] - (coefficients * mean[before]).sum(axis=0),
-                diagonal_lags(coefficients),
-                shifted_lognormal(residuals * spread[month], mean[month], weights),
-            )
-        equations = [by_month[month] for month in system.calendar.months[1:]]
+        for month in set(random_months(system)):
+            common = yearly[:, month, :, None][..., : int(self.annual)]
+            predictors = np.concatenate([common, earlier[:, month]], axis=2)
+            standard, residuals = self._regressions(scores[:, month], predictors)
+            before = (month - 1 - np.arange(12 if self.annual else lags)) % 12
+            ratios = spread[month] / _divisor(spread[before[:lags]])
+            coefficients = np.zeros((len(before), len(weights)))
+            coefficients[:lags] = standard[int(self.annual) :] * ratios
+            if self.annual:
+                coefficients += standard[0] * spread[month] / _divisor(yearly_spread[month]) / 12
+            errors = residuals * spread[month]
+            noise = _fit_noise(kind, errors, record[:, month] - errors, mean[month], weights)
+            intercept = mean[month] - (coefficients * mean[before]).sum(axis=0)
+            by_month[month] = Equation(intercept, diagonal_lags(coefficients), noise)
+        equations = [by_month[month] for month in random_months(system)]
         return companion_process(system, self.years, equations)
 
     def _regressions(self, scores: Floats, earlier: Floats) -> tuple[Floats, Floats]:
-        """One month's coefficients, (lags, series), and residuals, (years, series)."""
+        """One month's coefficients, (predictors, series), and residuals, (years, series)."""
         coefficients, residuals = np.zeros(earlier.shape[:0:-1]), scores.copy()
+        always = int(self.annual)
         for series, values in enumerate(scores.T):
-            predictors = earlier[:, series]
-            order = significant_order(values, predictors) if self.order is None else self.order
-            fitted = regress(values, predictors[:, :order])
+            predictors, order = earlier[:, series], self.order
+            if order is None:
+                order = significant_order(values, predictors, always)
+            fitted = regress(values, predictors[:, : always + order])
             if fitted.any():
-                coefficients[:order, series] = fitted
-                residuals[:, series] -= predictors[:, :order] @ fitted
+                coefficients[: len(fitted), series] = fitted
+                residuals[:, series] -= predictors[:, : len(fitted)] @ fitted
         return coefficients, residuals
 
 
-def significant_order(values: Floats, predictors: Floats) -> int:
-    """The last lag whose partial autocorrelation exceeds 1.96 / √years in size; 0 if none."""
-    predictors = predictors[:, : (~np.isnan(values)).sum() // _YEARS_PER_LAG]
+def _fit_noise(
+    kind: str, errors: Floats, forecasts: Floats, mean: Floats, weights: Floats
+) -> ContinuousNoise | FiniteNoise:
+    if kind == "proportional":
+        return proportional_lognormal(errors, mean, standardise(forecasts)[2], weights)
+    driest = np.fmax(np.fmin.reduce(forecasts), _LEAST_DEPTH * mean)
+    return shifted_lognormal(errors, driest if kind == "bounded" else mean, weights)
+
+
+def _divisor(spread: Floats) -> Floats:
+    return np.where(spread > 0, spread, np.inf)
+
+
+def significant_order(values: Floats, predictors: Floats, always: int = 0) -> int:
+    """The last lag whose partial autocorrelation exceeds 1.96 / √years in size; 0 if none.
+
+    The lags follow the first `always` predictors, which are in the model in any case.
+    """
+    predictors = predictors[:, : always + (~np.isnan(values)).sum() // _YEARS_PER_LAG]
     complete = ~np.isnan(values + predictors.sum(axis=1))
     values, predictors = values[complete], predictors[complete]
     if len(values) <= predictors.shape[1] + 1:
         return 0
     order, unexplained = 0, values @ values
-    for lag in range(1, predictors.shape[1] + 1):
-        residuals = values - predictors[:, :lag] @ regress(values, predictors[:, :lag])
+    for count in range(1, predictors.shape[1] + 1):
+        residuals = values - predictors[:, :count] @ regress(values, predictors[:, :count])
         # A lag's share of the variance still unexplained is its squared partial correlation.
         explained = unexplained - residuals @ residuals
         if explained > max(unexplained * _SIGNIFICANT**2 / len(values), 1e-9):
-            order = lag
+            order = count - always
         unexplained -= explained
     return order

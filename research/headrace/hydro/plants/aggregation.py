@@ -3,17 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from headrace.hydro.plants.configuration import Configuration
-from headrace.hydro.plants.data import MEDIUM_STORAGE, Plant, State, available_power
+from headrace.hydro.plants.data import MEDIUM_STORAGE, ByStage, Plant, State, available_power
 from headrace.hydro.system import (
     Calendar,
     Deficits,
     Exchanges,
     Inflows,
     Line,
+    Link,
     Load,
     PowerSystem,
     Reservoirs,
@@ -41,6 +43,25 @@ class Flows:
     history: Floats
     initial: Floats
     past: Floats | None = None
+    first_is_random: bool = False
+
+
+class Method(NamedTuple):
+    """Two refinements of the dissertation's aggregation.
+
+    Attributes
+    ----------
+    linked
+        An aggregate without a lake gets its water from those above, in place of a storage.
+    head_effect
+        Inflows are valued at the medium head, and lose or gain with the actual storage.
+    """
+
+    linked: bool = False
+    head_effect: bool = False
+
+
+PLAIN = Method()
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +78,15 @@ class Grid:
     notes: tuple[str, ...] = ()
 
 
-def aggregate(plants: Sequence[Plant], flows: Flows, grid: Grid) -> PowerSystem:
+def aggregate(
+    plants: Sequence[Plant], flows: Flows, grid: Grid, method: Method = PLAIN
+) -> PowerSystem:
     """The system whose reservoirs hold energy and whose inflow series stay water."""
-    configuration = Configuration(plants, grid.calendar.stages)
+    configuration = Configuration(plants, grid.calendar.stages, method.linked)
     gauge = _positions([plant.gauge for plant in plants], flows.gauges, "gauge")
     region = _positions([plant.region for plant in plants], grid.regions, "region")
-    controllable, uncontrollable = energy_matrices(configuration, gauge, len(flows.gauges))
+    level = MEDIUM if method.head_effect else EQUIVALENT
+    controllable, uncontrollable = energy_matrices(configuration, gauge, len(flows.gauges), level)
     inflows = Inflows(
         flows.gauges,
         flows.first_year,
@@ -71,30 +95,36 @@ def aggregate(plants: Sequence[Plant], flows: Flows, grid: Grid) -> PowerSystem:
         controllable,
         uncontrollable,
         flows.past,
+        flows.first_is_random,
     )
     mean_flow = monthly_means(flows.history)[grid.calendar.months][:, gauge].T
     other_generation = grid.load.other_generation.copy()
     for index, power in zip(region, fitting_out_energy(configuration, mean_flow), strict=True):
         other_generation[:, index] += power
+    reservoirs = replace(
+        energy_reservoirs(configuration, region),
+        head_loss=head_loss(configuration, mean_flow) if method.head_effect else None,
+        links=links(configuration, mean_flow, level),
+    )
     return PowerSystem(
         calendar=grid.calendar,
         regions=grid.regions,
         virtual_regions=grid.virtual_regions,
-        reservoirs=energy_reservoirs(configuration, region),
+        reservoirs=reservoirs,
         inflows=inflows,
         load=replace(grid.load, other_generation=other_generation),
         thermals=grid.thermals,
         exchanges=grid.exchanges,
         deficits=grid.deficits,
         notes=grid.notes + inflows.gap_notes(),
-        advance_plant=partial(_advance_plant, tuple(plants), flows, grid),
+        advance_plant=partial(_advance_plant, tuple(plants), flows, grid, method),
     )
 
 
 def energy_reservoirs(configuration: Configuration, plant_region: Integers) -> Reservoirs:
     """The reservoirs' data, with every storage plant at the same share of its useful volume."""
     gather = configuration.gather
-    stored = configuration.useful_volume * configuration.to_sea(EQUIVALENT) / MONTH_VOLUME
+    stored = stored_energy(configuration)
     capacity = stored.sum(axis=0)  # (2.2)
     filling = filling_loss(configuration)
     # With nothing stored to draw on, a new lake is filled from the river's own flow.
@@ -102,7 +132,7 @@ def energy_reservoirs(configuration: Configuration, plant_region: Integers) -> R
     return Reservoirs(
         names=configuration.reservoirs,
         region=plant_region[configuration.member[:, 0].argmax(axis=0)],
-        initial_storage=(stored * gather(lambda plant: plant.initial_fraction)).sum(axis=0)[0],
+        initial_storage=initial_storage(configuration),
         min_storage=(stored * gather(lambda plant: plant.min_fraction)).sum(axis=0),
         max_storage=(stored * gather(lambda plant: plant.max_fraction)).sum(axis=0),
         correction=storage_correction(configuration, stored),
@@ -112,6 +142,55 @@ def energy_reservoirs(configuration: Configuration, plant_region: Integers) -> R
         diversion=fit_line(capacity, [diversion(configuration, k) for k in LEVELS]),
         run_of_river_diversion=run_of_river_diversion(configuration) + from_river,
         filling_loss=filling - from_river,
+    )
+
+
+def stored_energy(configuration: Configuration) -> Floats:
+    """What each full lake is worth: the terms of (2.2)."""
+    worth = configuration.held(configuration.to_sea(EQUIVALENT))
+    return configuration.useful_volume * worth / MONTH_VOLUME
+
+
+def initial_storage(configuration: Configuration) -> Floats:
+    def head(plant: Plant) -> ByStage:
+        return plant.heads.equivalent if plant.initial_head is None else plant.initial_head
+
+    worth = configuration.held(configuration.sum_to_sea(configuration.own_at(head)))
+    volume = configuration.useful_volume * configuration.gather(lambda p: p.initial_fraction)
+    return (volume * worth / MONTH_VOLUME).sum(axis=0)[0]
+
+
+def links(configuration: Configuration, mean_flow: Floats, level: int) -> tuple[Link, ...]:
+    """What each aggregate holds for the lakeless ones below it."""
+    if not configuration.lakeless.any():
+        return ()
+    stored = configuration.useful_volume * configuration.to_sea(EQUIVALENT)
+    inflow = mean_flow[..., None] * _controllable(configuration, level)
+
+    def shares(energy: Floats, upper: int) -> Floats:
+        own = energy[configuration.member[:, 0, upper]].sum(axis=0)
+        whole = own[:, [upper]] + (own * configuration.lakeless).sum(axis=1, keepdims=True)
+        return own * configuration.lakeless / np.where(whole > 0, whole, np.inf)
+
+    found = []
+    for upper in np.flatnonzero(~configuration.lakeless).tolist():
+        of_storage, of_inflow = shares(stored, upper), shares(inflow, upper)
+        for lower in np.flatnonzero(of_storage.any(axis=0)).tolist():
+            found.append(Link(upper, lower, of_storage[:, lower], of_inflow[:, lower]))
+    return tuple(found)
+
+
+def head_loss(configuration: Configuration, mean_flow: Floats) -> Line:
+    """The mean controllable inflow at the medium head, less that at the storage's own head."""
+    empty, medium, full = (
+        (mean_flow[..., None] * configuration.held(_controllable(configuration, k))).sum(axis=0)
+        for k in LEVELS
+    )
+    # The line nearest to the parabola through the three, over the whole range of storage.
+    bend = ((medium - empty) / MEDIUM_STORAGE - (full - empty)) / (MEDIUM_STORAGE - 1)
+    capacity = stored_energy(configuration).sum(axis=0)
+    return Line(
+        medium - empty + bend / 6, (empty - full) / np.where(capacity > 0, capacity, np.inf)
     )
 
 
@@ -128,18 +207,18 @@ def storage_correction(configuration: Configuration, stored: Floats) -> Floats:
 
 
 def energy_matrices(
-    configuration: Configuration, gauge: Integers, gauges: int
+    configuration: Configuration, gauge: Integers, gauges: int, level: int = EQUIVALENT
 ) -> tuple[Floats, Floats]:
     """The matrices that turn natural flows into EC (2.3) and EU (2.4).
 
     What a lake lets through to the run-of-river plants below it is controllable, so it is taken
     off their natural flow. The two sum to each plant's natural flow times its own ρH (2.5).
     """
-    controllable = configuration.stores * configuration.to_next_reservoir(EQUIVALENT)
-    uncontrollable = configuration.own(EQUIVALENT) - controllable
+    controllable = _controllable(configuration, level)
+    uncontrollable = configuration.own(level) - controllable
     at_gauge = np.eye(gauges)[gauge]
     return (
-        np.tensordot(controllable, at_gauge, axes=(0, 0)),
+        np.tensordot(configuration.held(controllable), at_gauge, axes=(0, 0)),
         np.tensordot(uncontrollable, at_gauge, axes=(0, 0)),
     )
 
@@ -147,20 +226,24 @@ def energy_matrices(
 def min_outflow(configuration: Configuration, level: int) -> Floats:
     """EM (2.6)."""
     flow = configuration.gather(lambda plant: plant.min_outflow) * configuration.stores
-    return (flow * configuration.to_next_reservoir(level)).sum(axis=0)
+    return (flow * configuration.held(configuration.to_next_reservoir(level))).sum(axis=0)
 
 
 def max_generation(configuration: Configuration, level: int) -> Floats:
     """GH (2.7), of the plants in normal operation."""
-    operating = configuration.state == State.OPERATING
-    return (_available(configuration, level) * operating * configuration.member).sum(axis=0)
+    return (operating_power(configuration, level) * configuration.member).sum(axis=0)
+
+
+def operating_power(configuration: Configuration, level: int) -> Floats:
+    """Each plant's term of GH."""
+    return _available(configuration, level) * (configuration.state == State.OPERATING)
 
 
 def evaporation(configuration: Configuration, level: int) -> Floats:
     """EV (2.8)."""
     volume = configuration.gather(lambda plant: plant.evaporation * plant.areas[level] / 1000)
     flow = volume * configuration.stores / MONTH_VOLUME
-    return (flow * configuration.to_sea(level)).sum(axis=0)
+    return (flow * configuration.held(configuration.to_sea(level))).sum(axis=0)
 
 
 def filling_loss(configuration: Configuration) -> Floats:
@@ -179,7 +262,7 @@ def diversion(configuration: Configuration, level: int) -> Floats:
     """EDC (2.10): the loss from the first lake that the water would have reached, downwards."""
     above_lake = configuration.to_next_reservoir(level) * ~configuration.stores
     flow = configuration.gather(lambda plant: plant.diversion)
-    return (flow * (configuration.to_sea(level) - above_lake)).sum(axis=0)
+    return (flow * configuration.held(configuration.to_sea(level) - above_lake)).sum(axis=0)
 
 
 def run_of_river_diversion(configuration: Configuration) -> Floats:
@@ -210,6 +293,10 @@ def monthly_means(history: Floats) -> Floats:
     return np.nansum(history, axis=0) / np.maximum(np.isfinite(history).sum(axis=0), 1)
 
 
+def _controllable(configuration: Configuration, level: int) -> Floats:
+    return configuration.stores * configuration.to_next_reservoir(level)
+
+
 def _available(configuration: Configuration, level: int) -> Floats:
     def power(plant: Plant) -> Floats:
         # A fictitious plant may list the machines of the real one that it stands for.
@@ -228,7 +315,7 @@ def _positions(names: Sequence[str], choices: Sequence[str], what: str) -> Integ
 
 
 def _advance_plant(
-    plants: tuple[Plant, ...], flows: Flows, grid: Grid, name: str, stage: int
+    plants: tuple[Plant, ...], flows: Flows, grid: Grid, method: Method, name: str, stage: int
 ) -> PowerSystem:
     require_count(f"the stage of plant {name!r}", stage)
     chosen = plants[_positions([name], [plant.name for plant in plants], "hydro plant")[0]]
@@ -245,7 +332,7 @@ def _advance_plant(
         else plant
         for plant in plants
     ]
-    return aggregate(moved, flows, grid)
+    return aggregate(moved, flows, grid, method)
 
 
 def _unfinished(plant: Plant, stage: int) -> bool:

@@ -21,10 +21,11 @@ class Configuration:
     Arrays are (plants, stages, reservoirs), with a last axis of 1 for what does not depend on the
     aggregate reservoir. A plant's ρH counts for its own aggregate reservoir only, wherever the
     water was stored. So a cascade may cross from one aggregate into another, and each gets the
-    energy that its own turbines make.
+    energy that its own turbines make. With `linked`, an aggregate that has no lake stores
+    nothing: see `held`.
     """
 
-    def __init__(self, plants: Sequence[Plant], stages: int) -> None:
+    def __init__(self, plants: Sequence[Plant], stages: int, linked: bool = False) -> None:
         _check_cascades(plants)
         self.plants = plants
         self.stages = stages
@@ -36,6 +37,8 @@ class Configuration:
         useful_volume = self.gather(lambda plant: plant.useful_volume)
         self.stores = (self.state >= State.FITTING_OUT) & (useful_volume > 0)
         self.useful_volume = useful_volume * self.stores
+        has_lake = (self.member[:, 0] & (useful_volume[:, 0] > 0)).any(axis=0)
+        self.lakeless = ~has_lake & linked
         self._links = _links_from_the_sea(plants)
 
     def gather(self, value: Callable[[Plant], ByStage]) -> Floats:
@@ -44,12 +47,25 @@ class Configuration:
 
     def own(self, level: int) -> Floats:
         """Each plant's ρH at that position of `Heads`; 0 unless it is in normal operation."""
-        value = self.gather(lambda plant: plant.productivity * plant.heads[level])
+        return self.own_at(lambda plant: plant.heads[level])
+
+    def own_at(self, head: Callable[[Plant], ByStage]) -> Floats:
+        value = self.gather(lambda plant: plant.productivity * head(plant))
         return value * (self.state == State.OPERATING) * self.member
+
+    def held(self, energy: Floats) -> Floats:
+        """`energy`, with what a lakeless aggregate would get left in each plant's own."""
+        if not self.lakeless.any():
+            return energy
+        kept = energy[..., self.lakeless].sum(axis=2, keepdims=True)
+        return energy * ~self.lakeless + kept * self.member
 
     def to_sea(self, level: int) -> Floats:
         """The sum of ρH over the plant and all below it: the set D."""
-        total = self.own(level)
+        return self.sum_to_sea(self.own(level))
+
+    def sum_to_sea(self, own: Floats) -> Floats:
+        total = own.copy()
         for plant, below in self._links:
             total[plant] += total[below]
         return total

@@ -77,6 +77,8 @@ class Plant:
         φ, λ_C and λ_P.
     initial_fraction, min_fraction, max_fraction
         Shares of the useful volume: at the start, and the operating limits.
+    initial_head
+        The mean net head over the water that is there at the start; None for the equivalent one.
     areas
         At minimum, medium and maximum storage.
     evaporation
@@ -109,6 +111,7 @@ class Plant:
     min_outflow: ByStage = 0.0
     diversion: ByStage = 0.0
     filling: Filling | None = None
+    initial_head: float | None = None
 
     @property
     def useful_volume(self) -> float:

@@ -1,0 +1,224 @@
+"""The optional tables of a CSV case that state an operator's rules. docs/rules.md explains each."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from math import inf, nan
+
+import numpy as np
+
+from headrace.formats.case.schedules import Schedule, rows_by_stage
+from headrace.formats.case.specs import LEVEL, MONTH, STAGE, amount, changes_spec, share
+from headrace.formats.case.units import ENERGY, MONTHS, POWER, PRICE
+from headrace.formats.tables.columns import Column, Spec, Table
+from headrace.formats.tables.folder import Tables
+from headrace.hydro.rules import ExchangeGroup, HydroRules, RiskAversion, Rules
+from headrace.hydro.system import Line, Link, PowerSystem
+from headrace.model.arrays import Floats
+from headrace.model.names import name_key
+
+_NAME, _GROUP = Column("name", "text"), Column("group", "text")
+# Each column's value where no row gives one.
+RESERVOIR_DEFAULTS = {
+    "storage_curve": 0.0,
+    "storage_curve_penalty": 0.0,
+    "min_generation_penalty": 0.0,
+    "min_outflow_penalty": inf,
+    "diversion_penalty": inf,
+}
+
+RESERVOIR_RULES = changes_spec(
+    "reservoir_rules",
+    (_NAME,),
+    (
+        amount("storage_curve", ENERGY),
+        amount("storage_curve_penalty", PRICE),
+        Column("curve_month", "month"),
+        amount("min_generation_penalty", PRICE),
+        Column("min_outflow_penalty", minimum=0, maximum=inf, unit=PRICE),
+        Column("diversion_penalty", minimum=0, maximum=inf, unit=PRICE),
+    ),
+)
+HYDRO_LIMITS = changes_spec(
+    "hydro_limits", (_NAME, LEVEL), (amount("min_generation", POWER), amount("derating", POWER))
+)
+THERMAL_MINIMA = changes_spec("thermal_minima", (_NAME, LEVEL), (amount("min_generation", POWER),))
+ADVANCE_DISPATCH = Spec(
+    "advance_dispatch",
+    (_NAME, Column("lead_months", "integer", minimum=0, maximum=12, unit=MONTHS)),
+    ("name",),
+    required=False,
+)
+LINK_GROUPS = Spec(
+    "link_groups",
+    (_GROUP, Column("from", "text"), Column("to", "text"), Column("weight", default=1)),
+    ("group", "from", "to"),
+    required=False,
+)
+GROUP_LIMITS = changes_spec(
+    "group_limits", (_GROUP, LEVEL), (Column("limit", minimum=0, maximum=inf, unit=POWER),)
+)
+HEAD_LOSS = changes_spec("head_loss", (_NAME,), (Column("loss", unit=ENERGY), Column("slope")))
+WATER_LINKS = changes_spec(
+    "water_links",
+    (Column("upper", "text"), Column("lower", "text")),
+    (share("stored_share"), share("inflow_share")),
+)
+RISK_AVERSION = Spec(
+    "risk_aversion",
+    (STAGE, MONTH, share("weight"), replace(share("alpha"), minimum=1e-9)),
+    ("stage", "month"),
+    required=False,
+)
+STUDY_PERIOD = Spec(
+    "study_period",
+    (
+        Column("study_stages", "integer", nan, minimum=1, unit=MONTHS),
+        Column("first_inflow", "text", "known"),
+        Column("price_unit", "text", ""),
+    ),
+    required=False,
+)
+_RULES = (
+    RESERVOIR_RULES,
+    HYDRO_LIMITS,
+    THERMAL_MINIMA,
+    ADVANCE_DISPATCH,
+    LINK_GROUPS,
+    GROUP_LIMITS,
+)
+
+
+class RuleTables:
+    """Making one reads the tables. They are checked against the system that they `amend`."""
+
+    def __init__(self, tables: Tables) -> None:
+        specs = (*_RULES, HEAD_LOSS, WATER_LINKS, RISK_AVERSION, STUDY_PERIOD)
+        read = {spec.name: tables.read(spec) for spec in specs}
+        self._tables = {name: table for name, table in read.items() if table and len(table)}
+        self._faults = tables.faults
+
+    def amend(self, system: PowerSystem) -> PowerSystem:
+        return system.amended(self._amend) if self._tables else system
+
+    def _amend(self, system: PowerSystem) -> PowerSystem:
+        given, data = self._tables, system.reservoirs
+        if any(spec.name in given for spec in _RULES):
+            parts = self._hydro(system), self._groups(system), self._minima(system)
+            system = replace(system, rules=Rules(*parts, self._leads(system)))
+        if HEAD_LOSS.name in given:
+            values = self._schedule(HEAD_LOSS, system, data.names, loss=0, slope=0)
+            data = replace(data, head_loss=Line(values["loss"], values["slope"]))
+        if table := given.get(WATER_LINKS.name):
+            data = replace(data, links=_links(table, system))
+        if table := given.get(RISK_AVERSION.name):
+            rows = rows_by_stage(table, np.arange(len(table)), system.calendar)
+            risk = (
+                None if rows is None else RiskAversion(table["weight"][rows], table["alpha"][rows])
+            )
+            system = replace(system, risk_aversion=risk)
+        if table := given.get(STUDY_PERIOD.name):
+            system = _with_study_period(table, system)
+        self._faults.raise_if_any()
+        return replace(system, reservoirs=data)
+
+    def _schedule(
+        self, spec: Spec, system: PowerSystem, names: Sequence[str], **defaults: float
+    ) -> dict[str, Floats]:
+        """Each column as (stages, names), with a last axis for the load level if it has one."""
+        keys, shape = {spec.key[0]: list(names)}, [system.calendar.stages, len(names)]
+        if "level" in spec.key:
+            levels = list(system.load.levels)
+            keys = {spec.key[0]: [n for n in names for _ in levels], "level": levels * len(names)}
+            shape.append(len(levels))
+        base = {name: np.full(np.prod(shape[1:]), float(x)) for name, x in defaults.items()}
+        values = Schedule(system.calendar, keys, base, self._tables.get(spec.name))
+        return {name: values[name].reshape(shape) for name in base}
+
+    def _hydro(self, system: PowerSystem) -> HydroRules:
+        names = system.reservoirs.names
+        values = self._schedule(RESERVOIR_RULES, system, names, **RESERVOIR_DEFAULTS, curve_month=0)
+        values |= self._schedule(HYDRO_LIMITS, system, names, min_generation=0, derating=0)
+        months = values.pop("curve_month").astype(np.int64)
+        for r, name in enumerate(names):
+            fault = partial(self._fault, RESERVOIR_RULES, name)
+            if np.ptp(months[:, r]):
+                fault("has one curve_month: give it in a row with no stage or month")
+            for rule in ("storage_curve", "min_generation"):
+                if values[rule][:, r].any() and not values[f"{rule}_penalty"][:, r].any():
+                    fault(f"has a {rule}, so it needs a {rule}_penalty above 0")
+            if values["storage_curve"][:, r].max() > system.reservoirs.max_storage[:, r].max():
+                fault("has a storage_curve above its max_storage")
+        return HydroRules(curve_month=months[0], **values)
+
+    def _groups(self, system: PowerSystem) -> tuple[ExchangeGroup, ...]:
+        groups: dict[str, tuple[str, dict[tuple[str, str], float]]] = {}
+        if table := self._tables.get(LINK_GROUPS.name):
+            regions, data = system.regions, system.exchanges
+            ends = zip(
+                *(table.positions(end, regions, "region") for end in ("from", "to")), strict=True
+            )
+            for row, (origin, destination) in enumerate(ends):
+                if min(origin, destination) < 0:
+                    continue
+                if not ((data.origin == origin) & (data.destination == destination)).any():
+                    table.fault(row, "to", "exchanges has no such link")
+                name = table["group"][row]
+                _, weights = groups.setdefault(name_key(name), (name, {}))
+                weights[regions[origin], regions[destination]] = float(table["weight"][row])
+        names = [name for name, _ in groups.values()]
+        limits = self._schedule(GROUP_LIMITS, system, names, limit=inf)["limit"]
+        if names and GROUP_LIMITS.name not in self._tables:
+            self._faults.add(f"the table {LINK_GROUPS.name} needs the table {GROUP_LIMITS.name}")
+        return tuple(ExchangeGroup(*group, limits[:, g]) for g, group in enumerate(groups.values()))
+
+    def _minima(self, system: PowerSystem) -> dict[str, Floats]:
+        names = system.thermals.names
+        values = self._schedule(THERMAL_MINIMA, system, names, min_generation=nan)["min_generation"]
+        return {name: values[:, p] for p, name in enumerate(names) if (values[:, p] >= 0).any()}
+
+    def _leads(self, system: PowerSystem) -> dict[str, int]:
+        if not (table := self._tables.get(ADVANCE_DISPATCH.name)):
+            return {}
+        names = system.thermals.names
+        plants = zip(
+            table.positions("name", names, "thermal plant"), table["lead_months"], strict=True
+        )
+        return {names[plant]: int(lead) for plant, lead in plants if plant >= 0}
+
+    def _fault(self, spec: Spec, name: str, message: str) -> None:
+        table = self._tables.get(spec.name)
+        self._faults.add(f"{table.label if table else spec.name}: {name} {message}")
+
+
+def _links(table: Table, system: PowerSystem) -> tuple[Link, ...]:
+    names = system.reservoirs.names
+    upper, lower = (table.positions(end, names, "reservoir").tolist() for end in ("upper", "lower"))
+    for row in np.flatnonzero(np.equal(upper, lower)):
+        table.fault(row, "lower", "a reservoir cannot be below itself", unless_faulty=True)
+    if table.faults:
+        return ()
+    pairs = sorted(set(zip(upper, lower, strict=True)))
+    keys = {"upper": [names[r] for r, _ in pairs], "lower": [names[r] for _, r in pairs]}
+    base = {"stored_share": np.zeros(len(pairs)), "inflow_share": np.full(len(pairs), nan)}
+    values = Schedule(system.calendar, keys, base, table)
+    stored = values["stored_share"]
+    inflow = np.where(np.isnan(values["inflow_share"]), stored, values["inflow_share"])
+    for r in sorted(set(upper)):
+        own = [start == r for start, _ in pairs]
+        if max(shares[:, own].sum(axis=1).max() for shares in (stored, inflow)) > 1 + 1e-9:
+            table.fault(upper.index(r), "upper", f"the shares of {names[r]} sum to more than 1")
+    return tuple(Link(*pair, stored[:, at], inflow[:, at]) for at, pair in enumerate(pairs))
+
+
+def _with_study_period(table: Table, system: PowerSystem) -> PowerSystem:
+    if len(table) > 1:
+        table.fault(1, None, "this table has one row of values")
+    is_random = table.positions("first_inflow", ("known", "random"), "first_inflow")[0] == 1
+    stages = table["study_stages"][0]
+    return replace(
+        system,
+        calendar=replace(system.calendar, study_stages=None if np.isnan(stages) else int(stages)),
+        inflows=replace(system.inflows, first_is_random=bool(is_random)),
+        price_unit=table["price_unit"][0] or system.price_unit,
+    )

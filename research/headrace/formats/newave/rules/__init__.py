@@ -1,0 +1,1 @@
+"""The files that state the operator's rules and risk aversion."""

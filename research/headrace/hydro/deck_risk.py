@@ -1,0 +1,15 @@
+"""The risk measure that a case brings with it."""
+
+from headrace.hydro.system import PowerSystem
+from headrace.model.errors import InputError
+from headrace.sddp.risk import MeanAVaR
+
+
+def deck_risk(system: PowerSystem) -> MeanAVaR:
+    """The CVaR of a NEWAVE deck, or of a CSV case's table `risk_aversion`, stage by stage."""
+    if system.risk_aversion is None:
+        raise InputError(
+            "this case states no risk aversion: it needs a NEWAVE deck with a readable CVAR file, "
+            "or the table risk_aversion. Use risk=avar to set your own"
+        )
+    return MeanAVaR(*(values.tolist() for values in system.risk_aversion))

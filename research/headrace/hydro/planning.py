@@ -1,0 +1,74 @@
+"""A simulation as a planner reads it: by region and year, and by kind of cost."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from headrace.hydro.stage.ledger import COST_PARTS
+from headrace.hydro.system import PowerSystem
+
+# A deficit under this many MW-month is the solver's rounding.
+_LEAST_DEFICIT = 1e-4
+
+
+def annual_summary(
+    system: PowerSystem, simulation: pd.DataFrame | Iterable[pd.DataFrame]
+) -> pd.DataFrame:
+    """A row per region and year, from `simulate`'s table or from batches of its whole paths.
+
+    Returns
+    -------
+    DataFrame
+        The means over paths of the year's mean `marginal_cost`, `thermal` and `deficit`, and of
+        its last `storage`; `deficit_risk`, the share of paths with a deficit in the year; and
+        `post_study`, whether the year lies after the study.
+    """
+    sums, paths = 0, 0
+    for batch in [simulation] if isinstance(simulation, pd.DataFrame) else simulation:
+        sums, paths = sums + _annual_sums(system, batch), paths + batch["path"].nunique()
+    table = pd.DataFrame(sums / paths).reset_index()
+    years = system.calendar.years
+    return table.assign(post_study=table["year"] > years[: system.calendar.study_stages][-1])
+
+
+def annual_columns(system: PowerSystem) -> list[str]:
+    """The columns of a simulation that `annual_summary` reads."""
+    kinds = ("marginal_cost", "thermal", "deficit")
+    by_region = [f"{kind}[{name}]" for name in _real_regions(system) for kind in kinds]
+    return ["path", "stage", *by_region, *(f"storage[{name}]" for name in system.reservoirs.names)]
+
+
+def _real_regions(system: PowerSystem) -> list[str]:
+    return [name for name in system.regions if name not in system.virtual_regions]
+
+
+def _annual_sums(system: PowerSystem, batch: pd.DataFrame) -> pd.DataFrame:
+    years = pd.Series(system.calendar.years[batch["stage"] - 1], batch.index, name="year")
+    groups = batch[annual_columns(system)].groupby(["path", years])
+    means, ends, data = groups.mean(), groups.last(), system.reservoirs
+    tables = {}
+    for name in _real_regions(system):
+        own = np.array(data.names)[data.region == system.regions.index(name)]
+        columns = {
+            "marginal_cost": means[f"marginal_cost[{name}]"],
+            "storage": ends[[f"storage[{reservoir}]" for reservoir in own]].sum(axis=1),
+            "thermal": means[f"thermal[{name}]"],
+            "deficit": means[f"deficit[{name}]"],
+            "deficit_risk": means[f"deficit[{name}]"] > _LEAST_DEFICIT,
+        }
+        tables[name] = pd.DataFrame(columns).groupby("year").sum()
+    return pd.concat(tables, names=["region"])
+
+
+def cost_parts(system: PowerSystem, simulation: pd.DataFrame) -> pd.DataFrame:
+    """A row per `part`: its discounted mean `cost` and `share`, and `study_cost`, which leaves
+    out the stages after the study. A table of each stage's means serves as a simulation."""
+    parts = [part for part in COST_PARTS if f"cost_part[{part}]" in simulation]
+    means = simulation.groupby("stage")[[f"cost_part[{part}]" for part in parts]].mean()
+    stages, calendar = means.index.to_numpy(), system.calendar
+    weights = calendar.discount ** (stages - stages[0])
+    cost = weights @ means.to_numpy()
+    in_study = stages <= (calendar.study_stages or calendar.stages)
+    columns = {"part": parts, "cost": cost, "share": cost / (cost.sum() or 1)}
+    return pd.DataFrame(columns | {"study_cost": (weights * in_study) @ means.to_numpy()})

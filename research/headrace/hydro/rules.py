@@ -1,0 +1,80 @@
+"""What an operator asks of a power system beyond its physics. docs/rules.md explains each rule."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from headrace.model.arrays import Floats, Integers
+
+
+@dataclass(frozen=True, eq=False)
+class HydroRules:
+    """Limits on the reservoirs, as (stages, reservoirs) unless said otherwise.
+
+    A penalty is the cost per unit by which its limit is missed.
+
+    Attributes
+    ----------
+    storage_curve
+        The storage to keep at the end of the stage.
+    curve_month
+        (reservoirs,). With 0, each stage's shortfall is paid for. With a month, from 1 to 12,
+        only the largest shortfall of the year that ends with it is.
+    min_generation, derating
+        (stages, reservoirs, levels): the least output, and the power that the grid cannot take.
+    min_outflow_penalty, diversion_penalty
+        Infinite where the limit is hard.
+    """
+
+    storage_curve: Floats
+    storage_curve_penalty: Floats
+    curve_month: Integers
+    min_generation: Floats
+    min_generation_penalty: Floats
+    derating: Floats
+    min_outflow_penalty: Floats
+    diversion_penalty: Floats
+
+    @classmethod
+    def none(cls, stages: int, reservoirs: int, levels: int) -> "HydroRules":
+        zeros, by_level = np.zeros((stages, reservoirs)), np.zeros((stages, reservoirs, levels))
+        hard, months = zeros + np.inf, np.zeros(reservoirs, np.int64)
+        return cls(zeros, zeros, months, by_level, zeros, by_level, hard, hard)
+
+
+class ExchangeGroup(NamedTuple):
+    """The flows of links, keyed by their regions' names, times `weights` sum to at most `limit`.
+
+    `limit` is (stages, levels), and infinite where there is none.
+    """
+
+    name: str
+    weights: Mapping[tuple[str, str], float]
+    limit: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Rules:
+    """All the rules of a system.
+
+    Attributes
+    ----------
+    thermal_minima
+        By plant, (stages, levels): in place of its one minimum, unless NaN.
+    lead_months
+        By plant: how long before a stage its output above the minimum must be ordered.
+    """
+
+    hydro: HydroRules
+    exchange_groups: tuple[ExchangeGroup, ...] = ()
+    thermal_minima: Mapping[str, Floats] = field(default_factory=dict)
+    lead_months: Mapping[str, int] = field(default_factory=dict)
+
+
+class RiskAversion(NamedTuple):
+    """λ and α of the mean-AV@R measure for each stage's outcomes."""
+
+    weight: Floats
+    alpha: Floats

@@ -1,0 +1,1 @@
+"""The parts of the stage LP: what they share, the reservoirs, and the grid."""
