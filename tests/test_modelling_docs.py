@@ -19,6 +19,7 @@ def test_the_tutorial_goes_from_an_empty_folder_to_a_sweep(tmp_path):
     exact = hr.solve_extensive_form(names["training"].tree)
     assert names["training"].bound == pytest.approx(exact, rel=1e-3)
     assert names["decision"].marginal_values["volume"] == pytest.approx(100)
+    assert (tmp_path / "water_values.png").exists() and (tmp_path / "paths.png").exists()
     assert names["results"]["lower_bound"].nunique() == 4
     assert (names["results"]["gap_bound"] > 0).all()
 
