@@ -13,6 +13,7 @@ import headrace as hr
 from command import BIN
 from engine_cases import BOTH_SOLVERS, train
 from headrace.sampling.streams import Stream
+from without_recourse import verdict
 
 
 def clearance(initial=15):
@@ -74,6 +75,14 @@ def test_the_extensive_forms_optimum(rain, unit, choices):
     assert training.feasibility_cuts
     assert training.bound == pytest.approx(hr.solve_extensive_form(no_deficit(RAINS[rain])), 1e-6)
     hr.evaluate_policy(training.policy, 500)
+
+
+def test_random_problems_in_odd_units_get_their_optimum_or_are_found_infeasible():
+    assert {verdict(seed) for seed in range(40)} == {
+        "right: needs none",
+        "right: with feasibility cuts",
+        "right: infeasible",
+    }
 
 
 def test_under_risk_aversion_with_either_kind_of_path():

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from headrace.lp import SIZE
 from headrace.lp.cuts import Cuts
+from headrace.lp.scaling.units import find_units
 from headrace.lp.solvers import Solvers
 from headrace.model.arrays import Floats
 from headrace.model.problem import AT_LEAST, AT_MOST, Problem, Stage
@@ -33,7 +35,8 @@ class Violation(NamedTuple):
 class ElasticStages:
     def __init__(self, tree: Problem, solver: str) -> None:
         self._tree = tree
-        self._prices = [_row_prices(stage) for stage in tree.stages]
+        # Any positive prices give valid cuts. These depend on none of the user's units.
+        self._prices = [1 / units.rows for units in find_units(tree)]
         stages = tuple(map(_elastic, tree.stages, self._prices))
         self._solvers = Solvers(replace(tree, stages=stages, terminal=None), solver)
 
@@ -58,7 +61,7 @@ class ElasticStages:
                 prices[: shocks.scale.shape[1]] *= shocks.scale[worst]
             slopes = np.append(slopes, prices @ step.transition)
         sides = stage.right_hand_sides(point[None, :states], realisation[None])[0]
-        size = np.abs(duals) @ np.abs(sides) + np.abs(slopes) @ np.abs(point)
+        size = SIZE + np.abs(duals) @ np.abs(sides) + np.abs(slopes) @ np.abs(point)
         if value <= ROUNDING * size:
             return None
         intercept = _cleaned(value - slopes @ point, size)
@@ -68,13 +71,6 @@ class ElasticStages:
 def _cleaned(sums: Floats, sizes: Floats) -> Floats:
     """Rounding left in a cut would pass for a coefficient, and spoil the scaling of its stage."""
     return np.where(np.abs(sums) <= 1e-3 * ROUNDING * sizes, 0.0, sums)
-
-
-def _row_prices(stage: Stage) -> Floats:
-    """Any positive prices give valid cuts. These do not depend on the units of a row."""
-    sizes = abs(stage.matrix).max(axis=1).toarray().ravel() if stage.matrix.size else 0.0
-    sizes = np.where(sizes, sizes, np.abs(stage.state_matrix).max(axis=1, initial=0.0))
-    return 1 / np.where(sizes, sizes, 1.0)
 
 
 def _elastic(stage: Stage, prices: Floats) -> Stage:

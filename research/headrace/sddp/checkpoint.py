@@ -6,6 +6,9 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from headrace.model.arrays import Floats
 from headrace.model.errors import InputError, require
 from headrace.model.fingerprint import fingerprint
 from headrace.sddp.archive import read_archive, write_archive
@@ -35,7 +38,24 @@ def write_checkpoint(path: Path, training: Training, header: dict[str, Any]) -> 
         noise = training.tree.outcomes(at)
         parts = noise.shocks._asdict() | {"probabilities": noise.probabilities}
         arrays |= {f"{name}/{at}": part for name, part in parts.items() if part is not None}
+    arrays["risk_weights"] = _risk_weights(training)
     write_archive(path, "checkpoint", CHECKPOINT_FORMAT, header | {"history": records}, arrays)
+
+
+def require_same_risk(arrays: dict[str, Floats], training: Training) -> None:
+    """A measure may come from a file that has changed. Format 1 has nothing to tell it by."""
+    own = _risk_weights(training)
+    stored = arrays.get("risk_weights", own)
+    require(
+        stored.shape == own.shape and np.allclose(stored, own, rtol=1e-9, atol=0),
+        "the checkpoint was made under another risk measure, so its cuts do not hold",
+    )
+
+
+def _risk_weights(training: Training) -> Floats:
+    first, costs = training.tree.first_stage, np.arange(200.0)
+    stages, even = range(first, first + len(training.tree.stages)), np.full(200, 1 / 200)
+    return np.array([training.algorithm.risk.weights(costs, even, at)[[0, -1]] for at in stages])
 
 
 class Checkpointer:

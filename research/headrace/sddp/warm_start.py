@@ -133,7 +133,7 @@ def _reasons_against(
             reasons.append(f"{what} differs")
             continue
         # A stage's cuts rest on the floors of the stages after it.
-        proven = future_floors(tree) if proven is None else proven
+        proven = future_floors(tree, slack=False) if proven is None else proven
         floor, limit = old.origin.floors[at + 1], proven[index + 1]
         floors_hold = floors_hold and floor <= limit + 1e-12 * abs(limit)
         if floors_hold:

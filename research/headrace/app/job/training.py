@@ -10,6 +10,7 @@ from headrace.app.job.context import Context
 from headrace.app.job.outputs import Outputs, Result
 from headrace.app.signals import Interrupted
 from headrace.model.fingerprint import fingerprint
+from headrace.sddp.checkpoint import require_same_risk
 from headrace.sddp.observers import Observer
 from headrace.sddp.policy_file import read_policy
 from headrace.sddp.records import Iteration
@@ -34,6 +35,7 @@ def prepare_training(context: Context) -> tuple[Training, Checkpoints]:
     tree = saved.tree(tree) if saved else tree
     training = Training(tree, settings.algorithm, settings.stream, communicator, old)
     if saved:
+        require_same_risk(saved.arrays, training)
         training.restore(saved.records, saved.arrays)
     seconds, trees = job.config["checkpoint"]["seconds"], saved.trees if saved else {}
     return training, Checkpoints(Path(job.folder), digest, seconds, trees)
