@@ -32,7 +32,7 @@ SMALL = [
     "assess.paths=300",
     "simulate.paths=20",
 ]
-TIMINGS = ("train_seconds", "pgp_seconds", "lbe_seconds")
+TIMINGS = ("train_seconds", "pgp_seconds", "lbe_seconds", "target_seconds")
 
 
 def settings(*overrides):

@@ -1,6 +1,7 @@
-from .assessment.assessor import assess as assess
+from .assessment.assess import assess as assess
 from .assessment.cic import GapInterval as GapInterval
 from .assessment.comparison import compare as compare
+from .assessment.control_variate import ControlVariate as ControlVariate
 from .assessment.effort import PathSample as PathSample
 from .assessment.extensive_form import solve_extensive_form as solve_extensive_form
 from .assessment.pgp import PolicyCosts as PolicyCosts

@@ -4,9 +4,9 @@ from scipy import stats
 
 import headrace as hr
 from engine_cases import reservoir, train
-from headrace.assessment.assessor import Assessor, gap_interval, width_terms
+from headrace.assessment.assessor import Assessor
 from headrace.assessment.effort import Effort
-from headrace.assessment.tightening import tighten
+from headrace.assessment.width import width_terms
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.streams import Stream
 
@@ -118,40 +118,13 @@ def test_paired_comparison_on_common_random_numbers():
         ("upper_error", {"paths": hr.PathSample(10)}),
         ("lower_error", {"trees": 2, "branches": hr.ConstantBranches(2)}),
         ("unconverged", {"iterations": 4}),
+        ("upper_error", {"method": "mrp", "control": hr.ControlVariate(16, draws=1)}),
     ],
 )
 def test_the_starved_part_is_named_as_the_widest(term, starved):
     training = train(hr.sample_tree(reservoir(10), hr.ConstantBranches(16)), 60, paths=1)
     effort = Effort(**{"paths": hr.PathSample(10_000, hr.LatinHypercube()), "trees": 8} | starved)
-    costs = Assessor().policy_costs(training, effort.paths, Stream(0))
-    trees = Assessor().lower_bounds(training, effort, Stream(0))
-    interval = gap_interval(training, costs, trees, 0.05)
-    terms = width_terms(training, effort, interval, trees)
-    assert sum(terms.values()) == pytest.approx(interval.gap_bound)
+    assessment = Assessor().interval(training, effort, Assessor().policy_costs(training, effort))
+    terms = width_terms(assessment)
+    assert sum(terms.values()) == pytest.approx(assessment.interval.gap_bound)
     assert max(terms, key=terms.get) == term
-
-
-def test_tightening_reaches_a_target_on_samples_it_has_not_seen():
-    training = train(hr.sample_tree(reservoir(6), hr.ConstantBranches(4)), 2)
-    assessor, widths = Assessor(), []
-    start = Effort(hr.PathSample(50), trees=3)
-    better, effort = tighten(
-        assessor,
-        training,
-        start,
-        0.04,
-        3600,
-        lambda _, interval, __: widths.append(interval.gap_bound_relative),
-    )
-    assert widths[0] > 0.1 and widths[-1] <= 0.04 and len(training.history) == 2
-    pilots = {tree.bound for tree in assessor.finished.values()}
-    trees = assessor.lower_bounds(better, effort, better.stream)
-    assert not pilots & {tree.bound for tree in trees}
-    costs = assessor.policy_costs(better, effort.paths, better.stream)
-    assert gap_interval(better, costs, trees, 0.05).gap_bound_relative < 0.06
-
-
-def test_tightening_stops_when_the_time_is_used():
-    training, start = train(reservoir(), 2), Effort(hr.PathSample(50), trees=3)
-    better, effort = tighten(Assessor(), training, start, 1e-6, seconds=0)
-    assert better is training and (effort.paths, effort.trees) == (start.paths, 3)

@@ -1,10 +1,11 @@
-"""The confidence interval on the optimality gap: CIC (de Queiroz 2011, 4.3)."""
+"""The confidence interval on the optimality gap: CIC (de Queiroz 2011, 4.3), or MRP."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from headrace.sampling.estimates import Estimate, relative
+from headrace.sddp.policy import Policy
 
 METRICS = (
     "upper_mean",
@@ -12,6 +13,7 @@ METRICS = (
     "lower_mean",
     "lower_error",
     "gap",
+    "gap_error",
     "gap_bound",
     "gap_bound_relative",
     "confidence",
@@ -25,6 +27,15 @@ class GapInterval:
     `upper` is the policy's value (PGP) and `lower` the bound (LBE), both in the model's own sense.
     So if the model maximises (`sign` -1), `lower` is the larger. If `is_exact`, the tree was the
     true process and `lower` has no sampling error.
+
+    Attributes
+    ----------
+    gaps
+        Under MRP, the policy's distance from the bound on each tree, which makes the interval.
+    is_controlled
+        Whether `upper` has the cuts as a control variate.
+    policy
+        The policy that the interval is for. With a `target`, it is better than the training's.
     """
 
     upper: Estimate
@@ -32,6 +43,14 @@ class GapInterval:
     alpha: float = 0.05
     sign: float = 1.0
     is_exact: bool = False
+    gaps: Estimate | None = None
+    is_controlled: bool = False
+    target: float | None = None
+    policy: Policy | None = field(default=None, compare=False)
+
+    @property
+    def method(self) -> str:
+        return ("mrp" if self.gaps else "cic") + "+control_variate" * self.is_controlled
 
     @property
     def upper_mean(self) -> float:
@@ -51,11 +70,21 @@ class GapInterval:
 
     @property
     def gap(self) -> float:
-        return max(self.sign * (self.upper_mean - self.lower_mean), 0.0)
+        gap = self.gaps.mean if self.gaps else self.sign * (self.upper_mean - self.lower_mean)
+        return max(gap, 0.0)
+
+    @property
+    def gap_error(self) -> float:
+        """Gaps and Bellman residuals are skewed, so their t quantile gets only half the risk."""
+        if self.gaps:
+            return self.gaps.error(self.alpha)
+        if self.is_exact and self.is_controlled:
+            return self.upper.error(self.alpha / 2)
+        return self.upper_error + self.lower_error
 
     @property
     def gap_bound(self) -> float:
-        return self.gap + self.upper_error + self.lower_error
+        return self.gap + self.gap_error
 
     @property
     def gap_bound_relative(self) -> float:
@@ -65,6 +94,10 @@ class GapInterval:
     def confidence(self) -> float:
         """Each side that is estimated may fail with probability α."""
         return 1 - self.alpha * (1 if self.is_exact else 2)
+
+    @property
+    def target_met(self) -> bool | None:
+        return None if self.target is None else bool(self.gap_bound_relative <= self.target)
 
     def metrics(self) -> dict[str, float]:
         return {name: getattr(self, name) for name in METRICS}

@@ -7,7 +7,7 @@ from itertools import combinations
 import pandas as pd
 
 from headrace.assessment.pgp import PolicyCosts
-from headrace.model.errors import require, require_between
+from headrace.model.errors import require, require_between, require_type
 from headrace.sampling.estimates import Estimate
 
 COLUMNS = ["first", "second", "difference", "half_width", "p_value"]
@@ -19,6 +19,9 @@ def compare(costs: Mapping[str, PolicyCosts], level: float = 0.9) -> pd.DataFram
     Evaluate all with the same seed and paths. Each row holds by itself, not jointly.
     """
     require_between("level", level, 0, 1, ends="()")
+    require_type("costs", costs, Mapping, "a dict from names to results of evaluate_policy")
+    for name, one in costs.items():
+        require_type(f"costs[{name!r}]", one, PolicyCosts, "a result of evaluate_policy")
     rows = []
     for (first, one), (second, other) in combinations(costs.items(), 2):
         require(

@@ -2,11 +2,20 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
+from types import NoneType
 from typing import TYPE_CHECKING
 
-from headrace.model.errors import require, require_between, require_count
-from headrace.model.limits import MAX_TREES, check_limit
+from headrace.assessment.control_variate import ControlVariate
+from headrace.model.errors import (
+    require,
+    require_between,
+    require_choice,
+    require_count,
+    require_type,
+)
+from headrace.model.limits import MAX_PATHS, MAX_TREES, check_limit
 from headrace.sampling.branches import BranchSchedule
 from headrace.sampling.paths import SampledPaths, block_size, fitting_blocks
 from headrace.sampling.points import MonteCarlo, Sampler
@@ -17,6 +26,8 @@ if TYPE_CHECKING:
     from headrace.sddp.training import Training
 
 USUAL_BLOCKS = 25
+# The paths of the ordinary iterations after a guided one, as a share of that one's.
+FOLLOW_UP_SHARE = 0.25
 
 
 @dataclass(frozen=True)
@@ -45,15 +56,25 @@ class PathSample:
 
 @dataclass(frozen=True)
 class Effort:
-    """PGP's paths, and LBE's trees with their n'(t) and iterations (by default the policy's)."""
+    """The arguments of `assess` that say what is sampled and solved."""
 
     paths: PathSample = field(default_factory=PathSample)
     trees: int = 10
     branches: BranchSchedule | None = None
     iterations: int | None = None
     alpha: float = 0.05
+    method: str = "cic"
+    control: ControlVariate | None = None
+    guided_paths: int | None = None
 
     def __post_init__(self) -> None:
+        require_choice("method", self.method, ("cic", "mrp"))
+        require_type("control", self.control, (ControlVariate, NoneType), "a ControlVariate")
+        if self.method == "mrp" and self.control is None:
+            object.__setattr__(self, "control", ControlVariate())
+        if self.guided_paths is not None:
+            require_count("guided_paths", self.guided_paths)
+            check_limit("guided paths", self.guided_paths, MAX_PATHS)
         require_count("trees", self.trees, 2)
         check_limit("trees", self.trees, MAX_TREES)
         require_between("alpha", self.alpha, 0, 0.5, ends="()")
@@ -64,7 +85,10 @@ class Effort:
         return self.branches or training.tree.branches
 
     def tree_iterations(self, training: Training) -> int:
-        return self.iterations or len(training.history)
+        """The ordinary iterations on each tree. After a guided one, as many as each has paths."""
+        if self.iterations or not self.guided_paths:
+            return self.iterations or len(training.history)
+        return math.ceil(math.sqrt(FOLLOW_UP_SHARE * self.guided_paths))
 
 
 def check_gap_is_defined(risk: RiskMeasure) -> None:

@@ -2,57 +2,87 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from types import NoneType
 
 import numpy as np
 
+from headrace.assessment.control_variate import ControlVariate, controlled_costs
 from headrace.assessment.effort import PathSample
 from headrace.model.arrays import Floats
-from headrace.model.errors import require, require_count
+from headrace.model.errors import require, require_count, require_type
 from headrace.model.problem import Problem
 from headrace.parallel.communicator import Communicator, Serial
 from headrace.sampling.estimates import Estimate
+from headrace.sampling.paths import Paths
 from headrace.sampling.streams import Stream, as_stream
-from headrace.sddp.policy import Policy
+from headrace.sddp.policy import Policy, require_policy
+from headrace.sddp.progress_line import progress_line
 from headrace.sddp.simulation import stage_costs
 
 
 @dataclass(frozen=True, eq=False)
 class PolicyCosts:
-    """Discounted objective per path in the model's own sense: in all, and in the first stages."""
+    """Discounted objective per path in the model's own sense: in all, and in the first stages.
+
+    `controlled` holds the values of the control variate's paths, if it was used. They have the
+    same mean as `total` and give `estimate`, but are no costs of any path.
+    """
 
     total: Floats
     first_stages: Floats
     block_size: int
+    controlled: Floats | None = None
 
     @property
     def estimate(self) -> Estimate:
+        if self.controlled is not None:
+            return Estimate.of(self.controlled)
         return Estimate.of(self.total, self.block_size)
+
+    def __repr__(self) -> str:
+        estimate, more = self.estimate, " and a control variate" * (self.controlled is not None)
+        return (
+            f"<PolicyCosts: mean {estimate.mean:,.6g}, standard error "
+            f"{estimate.standard_error:,.3g}, from {len(self.total):,} paths{more}>"
+        )
 
 
 def evaluate_policy(
     policy: Policy,
-    paths: int | PathSample = 2_000,
+    paths: int | PathSample | Paths = 2_000,
     seed: int | Stream = 0,
     first_stages: int | None = None,
     on: Problem | None = None,
     communicator: Communicator | None = None,
-    on_progress: Callable[[int], None] = lambda done: None,
+    on_progress: Callable[[int], None] | None = None,
+    control: ControlVariate | None = None,
 ) -> PolicyCosts:
     """Simulate `policy` on the true process, or on that of `on`, such as its tree.
 
     `first_stages` (S) also values the policy over the first S stages alone, without any terminal
-    cost.
+    cost. With `control`, the mean comes from further paths that have the cuts as a control variate.
     """
+    require_policy(policy)
+    require_type("control", control, (ControlVariate, NoneType), "a ControlVariate")
     check_first_stages(first_stages, policy.problem)
-    sample = paths if isinstance(paths, PathSample) else PathSample(paths)
-    drawn = sample.draw(as_stream(seed))
-    sums, done = np.empty((2, drawn.count)), 0
-    for costs in stage_costs(policy, drawn, on, communicator or Serial()):
-        sums[:, done : done + len(costs)] = costs.sum(axis=1), costs[:, :first_stages].sum(axis=1)
-        done += len(costs)
-        on_progress(done)
-    total, early = policy.problem.sign * sums
-    return PolicyCosts(total, early, drawn.block_size)
+    policy, stream, communicator = policy.applied_to(on), as_stream(seed), communicator or Serial()
+    if not isinstance(paths, Paths):
+        paths = (paths if isinstance(paths, PathSample) else PathSample(paths)).draw(stream)
+    sums, done, sign = np.empty((2, paths.count)), 0, policy.problem.sign
+    count, controlled = paths.count + (control.paths if control else 0), None
+    with progress_line("PGP", communicator) as show:
+        report = on_progress or (lambda done: show(f"{done:,} of {count:,} paths"))
+        for costs in stage_costs(policy, paths, None, communicator):
+            first, done = done, done + len(costs)
+            sums[:, first:done] = costs.sum(axis=1), costs[:, :first_stages].sum(axis=1)
+            report(done)
+        if control:
+            own, problem = stream.child("control"), policy.problem
+            controlled = sign * controlled_costs(
+                policy, control, own, problem, communicator, lambda more: report(done + more)
+            )
+    total, early = sign * sums
+    return PolicyCosts(total, early, getattr(paths, "block_size", 1), controlled)
 
 
 def check_first_stages(first_stages: int | None, problem: Problem) -> None:

@@ -23,6 +23,7 @@ CONFIG = "config.yaml"
 RESULT = "result.json"
 CHECKPOINT = "checkpoint.npz"
 TREES = "lbe_trees.json"
+TARGET = "target_state"
 POLICY = "policy.npz"
 ITERATIONS = "iterations.csv"
 COSTS = "costs.parquet"
@@ -36,7 +37,7 @@ NOTES = "notes.txt"
 PLOTS = "plots"
 SWEEP = "sweep.json"
 
-_TO_RESUME = (RUN, CHECKPOINT, TREES, JOURNAL_FILE, LOG_FILE)
+_TO_RESUME = (RUN, CHECKPOINT, TREES, TARGET, JOURNAL_FILE, LOG_FILE)
 _RESULTS = (
     RESULT,
     POLICY,
@@ -93,5 +94,7 @@ def set_aside(folder: Path) -> Path | None:
 
 def copy_for_resume(source: Path, target: Path) -> None:
     for name in _TO_RESUME:
-        if (source / name).exists():
+        if (source / name).is_dir():
+            shutil.copytree(source / name, target / name)
+        elif (source / name).exists():
             shutil.copyfile(source / name, target / name)

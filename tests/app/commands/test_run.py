@@ -98,16 +98,6 @@ def test_simulation_along_the_record_and_an_earlier_run_is_set_aside(tmp_path):
     assert list(simulated["inflow[S]"]) == pytest.approx(list(march))
 
 
-def test_a_target_tightens_the_interval(tmp_path):
-    start = ["stopping.max_iterations=2", "assess.paths=20", "assess.target=0.03"]
-    done = run_here(tmp_path, *SMALL, *QUIET, "case=inventory", *start, "hydra.run.dir=run")
-    figures = result(tmp_path / "run")
-    assert "Pilot 2" in done.out and figures["pgp_paths"] > 20
-    assert figures["target_met"] == (figures["gap_bound_relative"] <= 0.03)
-    assert figures["gap_bound_relative"] < 0.05
-    assert f"a policy of {figures['policy_iterations']} iterations" in done.out
-
-
 def test_a_case_is_exported_and_read_back(tmp_path):
     case = [
         "case=cascade",

@@ -8,32 +8,17 @@ import pandas as pd
 from headrace.app.config.building import naming
 from headrace.app.job.checkpoints import Checkpoints
 from headrace.app.job.context import Context
-from headrace.app.job.outputs import Outputs, Result
-from headrace.app.job.results import TERMS, cic_result, pgp_result
-from headrace.assessment.assessor import Assessor, gap_interval
-from headrace.assessment.cic import GapInterval
+from headrace.app.job.outputs import Result
+from headrace.app.job.results import interval_result, pgp_result
+from headrace.app.job.target import target_keeper
+from headrace.assessment.assessor import Assessment, Assessor
 from headrace.assessment.effort import Effort
-from headrace.assessment.pgp import check_first_stages
-from headrace.assessment.tightening import tighten
+from headrace.assessment.pgp import PolicyCosts, check_first_stages
+from headrace.assessment.target.pursuit import Pursuit, Target
+from headrace.assessment.tasks import TASKS
 from headrace.sampling.trees import check_tree_size
 from headrace.sddp.training import Training
 from headrace.tracking import run_folder as files
-
-_TASKS = {"paths": "PGP paths", "trees": "LBE trees", "policy": "Training a better policy"}
-
-
-class _Watched(Assessor):
-    def __init__(self, context: Context, checkpoints: Checkpoints) -> None:
-        super().__init__(checkpoints.trees)
-        self._context, self._checkpoints = context, checkpoints
-
-    def on_progress(self, task: str, done: int, total: int) -> None:
-        if self._context.outputs and task == "trees":
-            self._checkpoints.save_trees()
-        self._context.progress(_TASKS[task], done, total)
-
-    def heartbeat(self) -> None:
-        self._context.stop.honour()
 
 
 def check_assessment(context: Context) -> None:
@@ -53,54 +38,62 @@ def run_assessment(
     context: Context, training: Training, checkpoints: Checkpoints
 ) -> tuple[Training, Result]:
     """The training that was assessed, which a target may have replaced, and its figures."""
-    node, effort, outputs = context.job.config["assess"], context.settings.effort, context.outputs
-    result: Result = {}
+    node, effort = context.job.config["assess"], context.settings.effort
     if node["method"] == "none":
-        return training, result
-    assessor = _Watched(context, checkpoints)
+        return training, {}
     if node["target"] is not None:
-        seconds, on_pilot = 60 * node["minutes"], partial(_report_pilot, outputs)
-        training, effort = tighten(assessor, training, effort, node["target"], seconds, on_pilot)
-        if outputs:
-            outputs.file(files.POLICY, training.policy.save)
-        result["policy_iterations"] = len(training.history)
-        result["policy_branches"] = training.tree.branches.branches(1)
-    return training, _measure(context, assessor, training, effort, result)
+        return _pursue(context, training, checkpoints, Target(node["target"], node["minutes"]))
+    on_progress = partial(_show_and_save, context, checkpoints)
+    assessor = Assessor(checkpoints.trees, on_progress, context.stop.honour)
+    costs, result = _policy_costs(context, assessor, training, effort)
+    if node["method"] != "pgp":
+        result |= _interval(context, assessor.interval(training, effort, costs))
+    return training, result
 
 
-def _measure(
-    context: Context, assessor: Assessor, training: Training, effort: Effort, result: Result
-) -> Result:
-    config, stream, outputs = context.job.config, context.settings.stream, context.outputs
-    started, valued = time.perf_counter(), config["horizon"]["valued"]
-    costs = assessor.policy_costs(training, effort.paths, stream, valued)
-    result |= pgp_result(costs, effort.alpha, valued is not None)
-    result["pgp_seconds"] = time.perf_counter() - started
-    if outputs:
+def _show_and_save(
+    context: Context, checkpoints: Checkpoints, task: str, done: int, total: int
+) -> None:
+    if context.outputs and task == "trees":
+        checkpoints.save_trees()
+    context.progress(TASKS[task], done, total)
+
+
+def _pursue(
+    context: Context, first: Training, checkpoints: Checkpoints, target: Target
+) -> tuple[Training, Result]:
+    def show(task: str, done: int, total: int) -> None:
+        context.progress(TASKS[task], done, total, pursuit.budget.time_left())
+
+    assessor = Assessor({}, show, context.stop.honour)
+    keeper = target_keeper(context, checkpoints.fingerprint)
+    pursuit = Pursuit(assessor, first, context.settings.effort, target, keeper)
+    effort, training = pursuit.prepare(), pursuit.training
+    if context.outputs:
+        context.outputs.file(files.POLICY, training.policy.save)
+    costs, result = _policy_costs(context, assessor, training, effort)
+    result |= _interval(context, pursuit.conclude(costs))
+    return training, result | {"target_seconds": pursuit.budget.spent}
+
+
+def _policy_costs(
+    context: Context, assessor: Assessor, training: Training, effort: Effort
+) -> tuple[PolicyCosts, Result]:
+    started, valued = time.perf_counter(), context.job.config["horizon"]["valued"]
+    costs = assessor.policy_costs(training, effort, valued)
+    seconds = time.perf_counter() - started
+    result = pgp_result(costs, effort.alpha, valued is not None) | {"pgp_seconds": seconds}
+    if outputs := context.outputs:
         outputs.figures(result)
         table = pd.DataFrame({"cost": costs.total, "valued_cost": costs.first_stages})
         table.insert(0, "block", table.index // costs.block_size)
         outputs.table(files.COSTS, table)
-    if config["assess"]["method"] == "cic":
-        started = time.perf_counter()
-        trees = assessor.lower_bounds(training, effort, stream)
-        result["lbe_seconds"] = time.perf_counter() - started
-        interval = gap_interval(training, costs, trees, effort.alpha)
-        result |= cic_result(training, effort, interval, trees)
-        if outputs:
-            for index, tree in enumerate(trees, 1):
-                bound = training.tree.sign * tree.bound
-                outputs.figures({"lbe_bound": bound, "lbe_tree_seconds": tree.seconds}, index)
-        if (target := config["assess"]["target"]) is not None:
-            result["target_met"] = bool(interval.gap_bound_relative <= target)
-    return result
+    return costs, result
 
 
-def _report_pilot(
-    outputs: Outputs | None, number: int, interval: GapInterval, grown: list[str]
-) -> None:
-    if outputs:
-        plan = f"raising {', '.join(TERMS[term][1] for term in grown)}" if grown else "last pilot"
-        width = interval.gap_bound_relative
-        outputs.figures({"pilot_gap_bound_relative": width}, number)
-        outputs.console.say(f"Pilot {number}: interval of {width:.2%}; {plan}")
+def _interval(context: Context, assessment: Assessment) -> Result:
+    if outputs := context.outputs:
+        for index, tree in enumerate(assessment.trees, 1):
+            bound = assessment.interval.sign * tree.bound
+            outputs.figures({"lbe_bound": bound, "lbe_tree_seconds": tree.seconds}, index)
+    return interval_result(assessment)

@@ -23,8 +23,8 @@ class Context:
     def title(self) -> str:
         return self.job.choices.get("case", "case") + " (synthetic data)" * self.case.is_synthetic
 
-    def progress(self, task: str, done: int, total: int) -> None:
+    def progress(self, task: str, done: int, total: int, detail: str = "") -> None:
         """Show it; this is also a safe point to stop at."""
         if self.outputs:
-            self.outputs.console.progress(task, done, total)
+            self.outputs.console.progress(task, done, total, detail)
         self.stop.honour()

@@ -1,17 +1,12 @@
 """The assessment's figures in result.json, and the summary that ends a run."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from headrace.app.job.outputs import Result
-from headrace.assessment.assessor import width_terms
-from headrace.assessment.cic import GapInterval
-from headrace.assessment.effort import Effort
-from headrace.assessment.lbe import TreeBound
+from headrace.assessment.assessor import Assessment
 from headrace.assessment.pgp import PolicyCosts
+from headrace.assessment.width import width_terms
 from headrace.sampling.estimates import Estimate
-from headrace.sddp.training import Training
 from headrace.tracking.simulation_files import QUANTILES, quantile_name
 
 NEGLIGIBLE_WIDTH = 1e-7
@@ -35,6 +30,13 @@ def pgp_result(costs: PolicyCosts, alpha: float, has_first_stages: bool) -> Resu
         "pgp_paths": len(costs.total),
         **_quantiles("cost", costs.total),
     }
+    result["method"] = "pgp"
+    if costs.controlled is not None:
+        result |= {
+            "method": "pgp+control_variate",
+            "control_paths": len(costs.controlled),
+            "control_deviation": costs.estimate.deviation,
+        }
     if has_first_stages:
         early = Estimate.of(costs.first_stages, costs.block_size)
         result |= {"valued_mean": early.mean, "valued_error": early.error(alpha)}
@@ -47,12 +49,12 @@ def _quantiles(prefix: str, values: np.ndarray) -> Result:
     return {f"{prefix}_{quantile_name(level)}": value for level, value in found}
 
 
-def cic_result(
-    training: Training, effort: Effort, interval: GapInterval, trees: Sequence[TreeBound]
-) -> Result:
-    terms = width_terms(training, effort, interval, trees)
+def interval_result(assessment: Assessment) -> Result:
+    training, effort, interval = assessment.training, assessment.effort, assessment.interval
+    trees, terms, sign = assessment.trees, width_terms(assessment), training.tree.sign
     largest = max(terms, key=terms.__getitem__)
-    result = interval.metrics() | {f"width/{term}": size for term, size in terms.items()}
+    result: Result = {"method": interval.method, "lbe_seconds": assessment.lbe_seconds}
+    result |= interval.metrics() | {f"width/{term}": size for term, size in terms.items()}
     if not interval.is_exact:
         result |= {
             "lower_deviation": interval.lower.deviation,
@@ -62,8 +64,30 @@ def cic_result(
             "lbe_lp_solves": sum(tree.lp_solves for tree in trees),
             "lbe_handovers": sum(tree.handovers for tree in trees),
         }
-    bounds = [training.tree.sign * tree.bound for tree in trees]
-    return result | {"lbe_bounds": bounds, "largest_term": largest, "raise_key": TERMS[largest][1]}
+        if effort.guided_paths:
+            result["lbe_guided_paths"] = effort.guided_paths
+    if interval.gaps:
+        pairs = zip(assessment.tree_costs, trees, strict=True)
+        result["tree_gaps"] = [cost.mean - tree.bound for cost, tree in pairs]
+    if interval.target is not None:
+        result |= {
+            "target_met": interval.target_met,
+            "policy_iterations": len(training.history),
+            "policy_branches": training.tree.branches.branches(1),
+        }
+    result |= {"lbe_bounds": [sign * tree.bound for tree in trees], "largest_term": largest}
+    return result | {"raise_key": _key_to_raise(assessment, largest)}
+
+
+def _key_to_raise(assessment: Assessment, term: str) -> str:
+    effort = assessment.effort
+    if assessment.interval.target is not None:
+        return "assess.minutes"
+    if term == "upper_error" and effort.control:
+        return "assess.control_paths"
+    return (
+        "assess.guided_paths" if term == "unconverged" and effort.guided_paths else TERMS[term][1]
+    )
 
 
 def summary(result: Result) -> str:
@@ -92,22 +116,27 @@ def summary(result: Result) -> str:
 
 
 def _interval_rows(result: Result, side: str, value: str) -> list[tuple[str, str]]:
-    cause, key = TERMS[result["largest_term"]]
+    cause, key = TERMS[result["largest_term"]][0], result["raise_key"]
     rows = [
         (f"{side} bound, true problem (LBE)", _with_error(result, "lower")),
+        *([("Mean gap on LBE's trees (MRP)", _gap(result))] if "tree_gaps" in result else []),
         (
             f"Optimality gap, {result['confidence']:.0%} interval",
             f"[0, {_number(result['gap_bound'])}], "
             f"{result['gap_bound_relative']:.2%} of the policy's {value}",
         ),
     ]
-    if result["gap_bound_relative"] > NEGLIGIBLE_WIDTH:
+    if result["gap_bound_relative"] > NEGLIGIBLE_WIDTH and not result.get("target_met"):
         rows.append(("  widest part", f"{cause}: raise {key}"))
     if "target_met" in result:
         verdict = "met" if result["target_met"] else "not met"
         size = f"{result['policy_iterations']:,} iterations on {result['policy_branches']:,}"
         rows.append(("  target", f"{verdict}, for a policy of {size} branches"))
     return rows
+
+
+def _gap(result: Result) -> str:
+    return f"{_number(result['gap'])} ± {_number(result['gap_error'])}"
 
 
 def _with_error(result: Result, prefix: str) -> str:

@@ -1,0 +1,62 @@
+"""Train a policy, put every kind of interval on its gap, and compare them with the truth."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import headrace as hr
+from headrace.assessment.assessor import Assessor
+from headrace.assessment.effort import Effort
+from headrace.experiments.coverage import problems
+from headrace.experiments.coverage.problems import Truth
+
+CASES = {
+    "reservoir": problems.reservoir,
+    "sales": problems.sales,
+    "shortages": problems.shortages,
+    "exact": problems.reservoir,
+}
+TARGET = 0.05
+# A policy from a small tree has a real gap, and large trees give the bound little bias to hide in.
+_CIC = Effort(hr.PathSample(500), trees=4, branches=hr.ConstantBranches(32), iterations=10)
+_CONTROL = hr.ControlVariate(64)
+EFFORTS = {
+    "cic": _CIC,
+    "cic, control variate": replace(_CIC, control=_CONTROL),
+    "mrp": replace(_CIC, method="mrp", control=_CONTROL),
+    "mrp, guided": replace(_CIC, method="mrp", control=_CONTROL, guided_paths=48, iterations=6),
+}
+METHODS = (*EFFORTS, "target")
+
+
+def replicate(
+    case: str, truth: Truth, seed: int, methods: Sequence[str]
+) -> Iterator[dict[str, Any]]:
+    """The case "exact" trains briefly on the whole distribution; the others sample from it."""
+    is_exact = case == "exact"
+    branches, sampler = hr.ConstantBranches(4), hr.LatinHypercube()
+    tree = hr.sample_tree(truth.problem, branches, sampler, seed, sample_finite=not is_exact)
+    algorithm = hr.Algorithm(hr.IterationLimit(4 if is_exact else 8), forward=hr.Forward(4))
+    training, assessor = hr.train(tree, algorithm, seed), Assessor()
+    first_gap = truth.gap(training.policy)
+    for method in methods:
+        if method == "target":
+            interval = hr.assess(training, paths=100, trees=4, target=TARGET)
+            assert interval.policy
+            gap = truth.gap(interval.policy)
+        elif is_exact and method.startswith("mrp"):
+            continue  # there are no trees to measure on
+        else:
+            costs = assessor.policy_costs(training, EFFORTS[method])
+            interval, gap = assessor.interval(training, EFFORTS[method], costs).interval, first_gap
+        yield {
+            "case": case,
+            "method": method,
+            "stated": interval.confidence,
+            "covered": gap <= interval.gap_bound,
+            "true gap": gap / abs(interval.upper_mean),
+            "width": interval.gap_bound_relative,
+            "target met": float("nan")
+            if interval.target is None
+            else float(bool(interval.target_met)),
+        }

@@ -1,0 +1,1 @@
+"""Reach a given width of the interval within a given time."""
