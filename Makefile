@@ -10,7 +10,7 @@ DATA = ../shared/data
 QUICK = tests/model tests/sampling tests/formats/tables tests/sddp/test_optima.py \
 	tests/app/config tests/app/commands/test_run.py tests/test_stored_formats.py
 
-.PHONY: run test quick lint reports benchmark pins install
+.PHONY: run test quick lint reports benchmark lowest pins install
 
 run: $(READY)
 	$(BIN)/headrace ranks=$(JOBS) $(ARGS)
@@ -47,6 +47,14 @@ $(READY): requirements.txt pyproject.toml
 	$(BIN)/python -m pip install --quiet --no-deps --no-build-isolation -e .
 	-$(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib research experiments
 	touch $@
+
+# Runs the tests on the lowest versions that pyproject.toml allows. Needs uv.
+LOWEST ?= .venv-lowest
+lowest:
+	uv venv --quiet --allow-existing --python 3.11 $(LOWEST)
+	uv pip install --quiet --python $(LOWEST) --resolution lowest-direct -e ".[mpich,launchers,optuna]"
+	uv pip install --quiet --python $(LOWEST) jsonschema markdown-it-py pip pytest pytest-xdist "setuptools>=77"
+	NUMBA_CACHE_DIR=$(abspath $(LOWEST))/numba $(LOWEST)/bin/pytest -n $(JOBS) --dist worksteal $(ARGS)
 
 # Pins the newest versions that work on Python 3.11 to 3.13. Needs uv.
 pins:
