@@ -124,6 +124,8 @@ def test_progress_shows_on_a_terminal_only(tree, capsys, monkeypatch):
         (lambda t: hr.train(t.tree, hr.Algorithm), r"as in Algorithm\(\)"),
         (lambda t: hr.train(t.tree, observers=print), "a list of functions"),
         (lambda t: hr.train(t.tree, warm_start=t), "warm_start must be a Policy"),
+        (lambda t: hr.train(t.tree, communicator=hr.world), r"result of world\(\)"),
+        (lambda t: hr.write_sof(hr.Model(2), "unwritten.sof.json"), "must be a Problem"),
         (lambda t: t.run(10), "iterations=N"),
         (lambda t: hr.Algorithm(100), "a stopping rule such as"),
         (lambda t: hr.Algorithm(hr.AnyOf(hr.GapTest)), r"GapTest\(\)"),

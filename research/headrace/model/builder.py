@@ -81,6 +81,9 @@ class Model:
             for index, factor in enumerate(discounts)
         )
 
+    def __repr__(self) -> str:
+        return f"<Model: {len(self.stages)} stages, {'max' if self._maximise else 'min'}imising>"
+
     def build(self) -> Problem:
         """The model as arrays, ready to sample and train."""
         for stage in self.stages:
@@ -105,6 +108,9 @@ class StageBuilder:
         self._draft = Draft(number, discount)
         if step is not None:
             self._draft.components = {name: index for index, name in enumerate(step.names)}
+
+    def __repr__(self) -> str:
+        return f"<Stage {self.number} of a Model: {len(self._draft.columns):,} variables so far>"
 
     def variable(self, name: str, lower: float = 0.0, upper: float = math.inf) -> Expression:
         """A decision of this stage."""

@@ -47,6 +47,13 @@ class Discrete:
         self.outcomes: Floats = (values[:, None] if values.ndim == 1 else values)[weights > 0]
         self.probabilities: Floats = weights[weights > 0] / mass
 
+    def __repr__(self) -> str:
+        (count, width), mean = self.outcomes.shape, self.probabilities @ self.outcomes
+        about = f" of {width} values"
+        if width == 1:
+            about = f" from {self.outcomes.min():g} to {self.outcomes.max():g}, mean {mean[0]:g}"
+        return f"<Discrete: {count:,} outcomes{about}>"
+
     def quantiles(self, uniforms: Floats) -> Floats:
         thresholds = np.cumsum(self.probabilities)[:-1]
         return self.outcomes[thresholds.searchsorted(uniforms[:, 0], side="right")]
@@ -96,6 +103,11 @@ class Autoregressive:
         )
         self.intercept: Floats = np.broadcast_to(constant, width)
         self.initial: Floats = past.reshape(-1, width)
+
+    def __repr__(self) -> str:
+        lags, width, _ = self.coefficients.shape
+        kind = "multiplicative" if self.multiplicative else "additive"
+        return f"<Autoregressive: {width} value(s), {lags} lag(s), {kind} noise>"
 
 
 @dataclass(frozen=True)

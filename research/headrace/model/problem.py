@@ -81,6 +81,10 @@ class Stage:
     random_state_coefficients: RandomEntries | None = None
     outputs: Outputs | None = None
 
+    def __repr__(self) -> str:
+        rows, columns = self.matrix.shape
+        return f"<Stage: {columns:,} variables, {rows:,} constraints, {len(self.states):,} states>"
+
     @property
     def state_names(self) -> tuple[str, ...]:
         return tuple(self.column_names[column] for column in self.states)

@@ -6,7 +6,7 @@ A batch of realisations `b` is an array with one row per realisation.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -58,7 +58,7 @@ class ContinuousNoise:
     """
 
     dimension: int
-    draw: Callable[[Floats], Shocks]
+    draw: Callable[[Floats], Shocks] = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +73,9 @@ class FiniteNoise:
         require(len(self.probabilities) == self.shocks.draws, "give one probability per outcome")
         require((self.probabilities >= 0).all(), "probabilities must not be negative")
         require(abs(total - 1) < 1e-9, f"probabilities must sum to 1, not {total:.12g}")
+
+    def __repr__(self) -> str:
+        return f"<FiniteNoise: {len(self.probabilities):,} outcomes>"
 
     @classmethod
     def equally_likely(cls, shocks: Shocks) -> FiniteNoise:
@@ -115,6 +118,10 @@ class Step:
     intercept: Floats
     transition: Floats | scipy.sparse.csr_array | None
     noise: FiniteNoise | ContinuousNoise
+
+    def __repr__(self) -> str:
+        kind = "independent of" if self.transition is None else "dependent on"
+        return f"<Step: {len(self.names)} value(s), {kind} the stage before, {self.noise!r}>"
 
     def forecast(self, previous: Floats) -> Floats:
         """μ + R b for each row of `previous`; a single row if R = 0."""

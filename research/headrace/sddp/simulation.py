@@ -13,7 +13,8 @@ from headrace.model.assembly import unused_name
 from headrace.model.errors import InfeasiblePathsError, RefutedBoundError, StageError, require_type
 from headrace.model.problem import Outputs, Problem
 from headrace.parallel.blas import one_blas_thread
-from headrace.parallel.communicator import Communicator, Result, Serial
+from headrace.parallel.communicator import Communicator, Result
+from headrace.parallel.given import given_or_serial
 from headrace.sampling.paths import Paths, SampledPaths, checked_realisations
 from headrace.sampling.streams import Stream, as_stream
 from headrace.sddp.evidence import FutureCosts
@@ -40,7 +41,7 @@ def simulate(
     if not isinstance(paths, Paths):
         require_type("paths", paths, (int, np.integer), "a whole number, or GivenPaths(values)")
         paths = SampledPaths(paths, as_stream(seed).child("pgp"))
-    communicator, tables = communicator or Serial(), []
+    communicator, tables = given_or_serial(communicator), []
     with progress_line("Simulation", communicator) as show:
         for table in simulation_tables(policy, paths, on, communicator):
             tables.append(table)

@@ -18,7 +18,8 @@ from headrace.model.errors import require, require_count, require_type
 from headrace.model.expansion import expand_state
 from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.parallel.blas import one_blas_thread
-from headrace.parallel.communicator import Communicator, Serial
+from headrace.parallel.communicator import Communicator
+from headrace.parallel.given import given_or_serial
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import SampledPaths
 from headrace.sampling.points import LatinHypercube
@@ -37,7 +38,7 @@ from headrace.sddp.signatures import future_signatures
 from headrace.sddp.stage_walk import Stuck
 from headrace.sddp.stopping import AnyOf, IterationLimit, Stopping, name_rules, stop_reason
 from headrace.sddp.tree_solvers import TreeSolvers
-from headrace.sddp.warm_start import WarmStart, inherit, opening_passes
+from headrace.sddp.warm_start import WarmStart, inherit, opening
 
 FIRST_AUDIT = 16  # then at each doubling, and at the end
 
@@ -70,7 +71,7 @@ class Training:
             "bytes for a forward pass", 8 * width * algorithm.forward.most_paths, MAX_ARRAY_BYTES
         )
         self.tree, self.algorithm, self.stream = tree.in_step(), algorithm, stream
-        self.communicator = communicator or Serial()
+        self.communicator = given_or_serial(communicator)
         self.history: list[Iteration] = []
         self.stop_reason: str | None = None
         self.observers: list[Observer] = []
@@ -140,10 +141,10 @@ class Training:
     def _iterate(self) -> None:
         started, number = time.perf_counter(), len(self.history) + 1
         forward = self.algorithm.forward
-        made = self._open_warm() if number == 1 else 0
+        made, depth = self._open_warm() if number == 1 else (0, None)
         paths = forward.draw(number, self.stream)
         costs, trial_points = self._passes.forward(paths, number, forward.weighted, self._guides)
-        trial_points = [points[: forward.backward_paths] for points in trial_points]
+        trial_points = [points[: forward.backward_paths] for points in trial_points[:depth]]
         made += self._passes.backward(trial_points, number)
         bound = self._passes.lower_bound(number)
         remove_cuts(self._pools, self.algorithm.cuts, number, self.communicator)
@@ -151,15 +152,16 @@ class Training:
         self._judge()
         self._guides, self._opening, self._policy = {}, {}, None
 
-    def _open_warm(self) -> int:
-        """The passes with which a warm start precedes the first iteration; the cuts they make."""
-        made, forward = 0, self.algorithm.forward
+    def _open_warm(self) -> tuple[int, int | None]:
+        """A warm start's opening pass: the cuts that it made, and the first iteration's depth."""
+        forward = self.algorithm.forward
         usual = forward.backward_paths or forward.draw(1, self.stream).count
-        for depth, count in opening_passes(self.warm_start, usual) if self.warm_start else ():
-            paths = SampledPaths(count, self.stream.child("warm start", depth), LatinHypercube())
-            _, points = self._passes.forward(paths, 1, forward.weighted, self._opening, depth)
-            made += self._passes.backward([np.unique(rows, axis=0) for rows in points], 1)
-        return made
+        if not (plan := self.warm_start and opening(self.warm_start, usual)):
+            return 0, None
+        paths = SampledPaths(plan.paths, self.stream.child("warm start"), LatinHypercube())
+        _, points = self._passes.forward(paths, 1, forward.weighted, self._opening, plan.depth)
+        distinct = [np.unique(rows, axis=0) for rows in points]
+        return self._passes.backward(distinct, 1), plan.first_depth
 
     def _whole_or_not_at_all(self, iterate: Callable[[], None]) -> None:
         """After Ctrl-C or an error, go back to where the last iteration ended."""

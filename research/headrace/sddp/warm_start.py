@@ -1,5 +1,6 @@
 """What an earlier policy can give a new training: its cuts, or else the first trial points."""
 
+import math
 from dataclasses import dataclass
 from itertools import groupby
 from typing import NamedTuple
@@ -96,22 +97,26 @@ def inherit(old: StoredPolicy, tree: ScenarioTree, futures: list[str]) -> Inheri
     return Inheritance(WarmStart(tuple(starts)), cuts, feasibility, guides, floors)
 
 
-def opening_passes(start: WarmStart, usual: int) -> list[tuple[int, int]]:
-    """The stages and paths of each pass that precedes an iteration of `usual` trial points.
+class Opening(NamedTuple):
+    """A pass of `paths` through `depth` stages, and the stages that the iteration then cuts."""
+
+    paths: int
+    depth: int
+    first_depth: int | None
+
+
+def opening(start: WarmStart, usual: int) -> Opening | None:
+    """The pass that precedes a first iteration of `usual` trial points.
 
     A guide's paths are good from the start, so one wide pass does the work of many iterations.
     Kept cuts lack most in the first stages, before the new states have joined the old.
     """
+    count, most = len(start.stages), max(usual, MOST_OPENING_PATHS)
     if start.guided:
-        return [
-            (
-                len(start.stages) - len(start.kept),
-                min(max(6 * usual, 64), max(usual, MOST_OPENING_PATHS)),
-            )
-        ]
-    depths = dict.fromkeys((len(start.stages) + 1) // part for part in (2, 4, 8))
-    paths = min(max(2 * usual, 16), max(usual, MOST_OPENING_PATHS))
-    return [(depth, paths) for depth in depths if depth and start.kept]
+        return Opening(min(max(6 * usual, 64), most), count - len(start.kept), None)
+    if count and len(start.kept) == count:
+        return Opening(min(max(3 * usual, 16), most), math.ceil(0.4 * count), math.ceil(count / 4))
+    return None
 
 
 def _reasons_against(

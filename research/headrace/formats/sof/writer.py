@@ -12,7 +12,15 @@ from headrace.model.arrays import Floats
 from headrace.model.assembly import unused_name
 from headrace.model.errors import require
 from headrace.model.expansion import expand_state
-from headrace.model.problem import AT_LEAST, AT_MOST, Problem, RandomEntries, Stage, TerminalCost
+from headrace.model.problem import (
+    AT_LEAST,
+    AT_MOST,
+    Problem,
+    RandomEntries,
+    Stage,
+    TerminalCost,
+    require_problem,
+)
 
 Object = dict[str, Any]
 
@@ -31,6 +39,7 @@ def write_sof(tree: Problem, path: str | Path) -> None:
     The format has no dependence between stages, so lags become states. A terminal cost
     becomes a variable and rows of the last stage.
     """
+    require_problem("tree", tree)
     require(
         tree.is_finite, "StochOptFormat holds finite distributions only: call sample_tree first"
     )
