@@ -65,6 +65,7 @@ what_if:
   demand_scale: null
   exchange_capacity: null
   plants: null
+  without: null # operating rules to leave out, such as [storage_curve]
 checkpoint:
   seconds: 60
 tracking:

@@ -1,12 +1,13 @@
 """The risk measure that a case brings with it."""
 
-from headrace.hydro.system import PowerSystem
+from headrace.hydro.system import PowerSystem, require_system
 from headrace.model.errors import InputError
 from headrace.sddp.risk import MeanAVaR
 
 
 def deck_risk(system: PowerSystem) -> MeanAVaR:
     """The CVaR of a NEWAVE deck, or of a CSV case's table `risk_aversion`, stage by stage."""
+    require_system(system)
     if system.risk_aversion is None:
         raise InputError(
             "this case states no risk aversion: it needs a NEWAVE deck with a readable CVAR file, "

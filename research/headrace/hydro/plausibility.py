@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from headrace.hydro.summary import Totals, mean_energy_inflows, totals
-from headrace.hydro.system import PowerSystem
+from headrace.hydro.system import PowerSystem, require_system
 from headrace.model.names import listed, shortened
 
 _CODES_FOR_MISSING = (-999, -999.9, -9999, -99999)
@@ -21,6 +21,7 @@ class ImplausibleCase(UserWarning):
 
 
 def plausibility_warnings(system: PowerSystem) -> tuple[str, ...]:
+    require_system(system)
     sums = totals(system)
     with warnings.catch_warnings(action="ignore"):  # about gaps, and ratios to 0
         return (

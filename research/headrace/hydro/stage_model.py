@@ -11,7 +11,7 @@ from headrace.hydro.rules import HydroRules
 from headrace.hydro.stage.grid import add_grid
 from headrace.hydro.stage.ledger import Ledger, rules_of
 from headrace.hydro.stage.water import add_reservoirs
-from headrace.hydro.system import PowerSystem
+from headrace.hydro.system import PowerSystem, require_system
 from headrace.model.arrays import Floats
 from headrace.model.builder import Model
 from headrace.model.errors import require
@@ -23,6 +23,7 @@ SLACK_MARGIN = 1.1
 
 def build_problem(system: PowerSystem, process: Process) -> Problem:
     """The multistage LP of `system`. The leading components of `process` are its inflow series."""
+    require_system(system)
     require(not hasattr(process, "fit"), "fit the inflow model first: pass its .fit(system)")
     model = Model(system.calendar.stages, discount=system.calendar.discount, process=process)
     system, rules = as_fitted(system, process), rules_of(system)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from headrace.hydro.system import PowerSystem
+from headrace.hydro.system import PowerSystem, require_system
 from headrace.model.arrays import Floats, Integers
 from headrace.model.names import shortened
 
@@ -68,6 +68,7 @@ def mean_energy_inflows(system: PowerSystem) -> Floats:
 
 def summarise_case(system: PowerSystem) -> pd.DataFrame:
     """A row per region, in MW and MW-month: means over the stages, and the initial storage."""
+    require_system(system)
     sums, reservoirs = totals(system), system.reservoirs
     initial = by_region(system, reservoirs.initial_storage[None], reservoirs.region)
     parts = (sums.load, sums.hydro, sums.thermal, sums.storage, initial, sums.inflow)

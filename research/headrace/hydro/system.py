@@ -13,7 +13,7 @@ import numpy as np
 
 from headrace.hydro.rules import RiskAversion, Rules
 from headrace.model.arrays import Floats, Integers
-from headrace.model.errors import require, require_between, require_count
+from headrace.model.errors import require, require_between, require_count, require_type
 from headrace.model.limits import MAX_SERIES, MAX_STAGES, check_limit
 
 
@@ -91,6 +91,8 @@ class Reservoirs:
         EDU and EL.
     head_loss
         What the month's mean inflow loses, or gains, at the head of the actual storage.
+    turbine_loss
+        Run-of-river energy that single plants spill while others have turbines to spare.
     """
 
     names: tuple[str, ...]
@@ -106,6 +108,7 @@ class Reservoirs:
     run_of_river_diversion: Floats
     filling_loss: Floats
     head_loss: Line | None = None
+    turbine_loss: Floats | None = None
     links: tuple[Link, ...] = ()
 
 
@@ -293,6 +296,11 @@ class PowerSystem:
             f"{len(self.reservoirs.names)} reservoirs, {len(self.inflows.series)} inflow series, "
             f"{len(self.thermals.names)} thermal plants>"
         )
+
+
+def require_system(system: object) -> None:
+    makers = "read_case, read_deck or brazil_case"
+    require_type("system", system, PowerSystem, f"a PowerSystem, as {makers} gives")
 
 
 def _advance(

@@ -7,12 +7,16 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from headrace.hydro.plants.expansion import add_plant, advance_plant
-from headrace.hydro.system import PowerSystem
+from headrace.hydro.system import PowerSystem, require_system
 from headrace.model.arrays import Floats
-from headrace.model.errors import InputError, require, require_between
+from headrace.model.errors import InputError, require, require_between, require_choice
 from headrace.model.names import name_key, position, unknown
 
 ByName: TypeAlias = float | Mapping[str, float]
+_RULES = (
+    *("storage_curve", "min_generation", "derating", "link_groups"),
+    *("thermal_minima", "advance_dispatch", "head_loss", "turbine_loss"),
+)
 
 
 @dataclass(frozen=True)
@@ -30,15 +34,19 @@ class WhatIf:
     plants
         By name. ``{"stage": 1}`` alone brings an existing plant forward to that stage; with a
         "kind", "thermal" or "hydro", it adds one. docs/cases.md lists the fields.
+    without
+        The names of operating rules to leave out; docs/rules.md lists them.
     """
 
     initial_storage: ByName | None = None
     demand_scale: ByName | None = None
     exchange_capacity: Mapping[str, float] | None = None
     plants: Mapping[str, Mapping[str, Any]] | None = None
+    without: Sequence[str] | None = None
 
     def apply(self, system: PowerSystem) -> PowerSystem:
         """A changed copy of `system`."""
+        require_system(system)
         plants = {name: _mapping(f"plants.{name}", p) for name, p in _items("plants", self.plants)}
         # Bringing a hydro plant forward aggregates the system afresh, so it must come first.
         earlier = [name for name, fields in plants.items() if set(fields) <= {"stage"}]
@@ -53,7 +61,27 @@ class WhatIf:
             system = _scale_demand(system, self.demand_scale)
         for link, added in _items("exchange_capacity", self.exchange_capacity):
             system = _add_capacity(system, link, added)
+        rules = self.without if isinstance(self.without, list | tuple | None) else [self.without]
+        for rule in rules or ():
+            system = _drop_rule(system, rule)
         return system
+
+
+def _drop_rule(system: PowerSystem, rule: Any) -> PowerSystem:
+    require_choice("each of what_if.without", rule, _RULES)
+    if rule in ("head_loss", "turbine_loss"):
+        dropped: dict[str, Any] = {rule: None}
+        return replace(system, reservoirs=replace(system.reservoirs, **dropped))
+    if not (rules := system.rules):
+        raise InputError("what_if.without: this case has no rules; a deck needs case.rules=deck")
+    if rule == "link_groups":
+        return replace(system, rules=replace(rules, exchange_groups=()))
+    if rule == "advance_dispatch":
+        return replace(system, rules=replace(rules, lead_months={}))
+    if rule == "thermal_minima":
+        return replace(system, rules=replace(rules, thermal_minima={}))
+    hydro = replace(rules.hydro, **{rule: 0 * getattr(rules.hydro, rule)})
+    return replace(system, rules=replace(rules, hydro=hydro))
 
 
 def _mapping(key: str, value: object) -> dict[str, Any]:

@@ -113,5 +113,6 @@ def plot_inflow_check(path: Path, statistics: pd.DataFrame, title: str) -> None:
             axes.plot(range(len(rows)), rows[f"historical_{column}"], "o", color="black")
             axes.set_title(heading, y=1)
             axes.set(xlabel="reservoir", xticks=[])
-        grid[3].legend(grid[3].lines, [shortened(name, 20) for name in names], ncols=2, fontsize=7)
+        labels = [shortened(name, 20) for name in names]
+        grid[3].legend(grid[3].lines, labels, ncols=1 + (max(map(len, labels)) <= 10), fontsize=7)
         grid[0].figure.suptitle(f"{title}: model (lines, bars) and history (dots)", fontsize=9)

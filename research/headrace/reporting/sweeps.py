@@ -63,6 +63,10 @@ class Run:
         """The simulation's mean and quantiles, by output and stage."""
         return pd.read_parquet(self._fetch(files.STAGE_SUMMARY)).set_index(["output", "stage"])
 
+    def table(self, name: str) -> pd.DataFrame:
+        """One of the run's CSV files."""
+        return pd.read_csv(self._fetch(name))
+
     def outputs(self, family: str) -> list[str]:
         return [
             name for name in self.stages.index.unique("output") if name.startswith(f"{family}[")

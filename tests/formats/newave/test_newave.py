@@ -129,7 +129,7 @@ def test_rees_add_up_to_their_submarkets(system, original):
 
 def test_what_is_left_out_is_noted_once(system):
     for name in ("ADTERM", "AGRINT", "CVAR", "GHMIN", "LOSS", "PENALID", "POSTOS", "RE"):
-        assert sum(f"{name}.DAT" in note for note in system.notes) == 1
+        assert sum(f"{name}.DAT" in note for note in (*system.notes, *system.warnings)) == 1
 
 
 def test_a_deck_written_as_a_csv_case_reads_back(system, tmp_path):

@@ -11,7 +11,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from headrace.hydro.plants import aggregation
 from headrace.hydro.plants.aggregation import Flows, Grid, aggregate, fit_line
+from headrace.hydro.plants.configuration import Configuration
 from headrace.hydro.plants.data import Filling, Heads, Machines, Plant, available_power, find_loops
 from headrace.model.errors import InputError
 from headrace.problems.cascade import synthetic_cascade
@@ -194,3 +196,36 @@ def test_loops_are_found_and_refused():
     assert find_loops(links) == [["b", "c", "b"], ["d", "d"]]
     with pytest.raises(InputError, match="B -> C -> D -> B"):
         system(D={"downstream": "B"})
+
+
+def two_aggregates():
+    """A lake and a small run-of-river plant in one aggregate, above a plant in another."""
+
+    def plant(name, reservoir, below, heads, power, **more):
+        machines = (Machines(1, power, 1.0),)
+        return Plant(name, reservoir, "A", name, below, 0.01, Heads(*heads), machines, **more)
+
+    lake = {"max_volume": 263.0, "initial_fraction": 0.5, "initial_head": 80.0, "min_outflow": 10.0}
+    plants = [
+        plant("lake", "upper", "weir", (74, 100, 114, 90), 1000, **lake),
+        plant("weir", "upper", "dam", [50] * 4, 20),
+        plant("dam", "lower", None, [60] * 4, 1000),
+    ]
+    return Configuration(plants, 1, linked=True), np.array([[100.0], [160.0], [200.0]])
+
+
+def test_an_aggregate_without_a_lake_leaves_its_energy_in_the_one_above():
+    configuration, flow = two_aggregates()
+    assert aggregation.stored_energy(configuration).sum(axis=0)[0] == approx([200, 0])
+    assert aggregation.initial_storage(configuration) == approx([50 * 1.9, 0])
+    [link] = aggregation.links(configuration, flow, aggregation.MEDIUM)
+    assert (link.upper, link.lower, *link.stored, *link.inflow) == approx((0, 1, 0.3, 0.6 / 2.1))
+
+
+def test_head_and_turbine_losses():
+    configuration, flow = two_aggregates()
+    line = aggregation.head_loss(configuration, flow)  # the head is a line in the storage here
+    assert (line.intercept[0, 0], line.slope[0, 0]) == approx((26, -40 / 200))
+    # The weir gets its own 60 m³/s and the lake's least 10, worth 35 MW, and turbines 20.
+    spilled = aggregation.turbine_loss(configuration, np.tile(flow.T, (1, 12, 1)), np.array([0]))
+    assert spilled[0] == approx([15, 0])

@@ -1,5 +1,6 @@
 """What a job writes and says about the simulation of a hydro case."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
@@ -7,7 +8,7 @@ import pyarrow.parquet as pq
 
 from headrace.app.job.outputs import Outputs, Result
 from headrace.formats.tables.cells import guarded
-from headrace.hydro.planning import annual_columns, annual_summary, cost_parts
+from headrace.hydro.planning import annual_columns, annual_summary, cost_parts, curve_month_cost
 from headrace.hydro.system import PowerSystem
 from headrace.model.names import shortened
 from headrace.tracking import run_folder as files
@@ -30,9 +31,7 @@ def write_planning(
     outputs: Outputs, system: PowerSystem, path: Path, stages: pd.DataFrame
 ) -> Result:
     """`path` is the simulation's file, and `stages` its summary by stage."""
-    file, columns = pq.ParquetFile(path), annual_columns(system)
-    groups = (file.read_row_group(at, columns).to_pandas() for at in range(file.num_row_groups))
-    annual = annual_summary(system, groups)
+    annual = annual_summary(system, _batches(path, system))
     outputs.text(
         files.ANNUAL, annual.assign(region=annual["region"].map(guarded)).to_csv(index=False)
     )
@@ -46,6 +45,11 @@ def write_planning(
     outputs.console.say(_parts_text(parts, "study_cost" if has_post_study else "cost"))
     result = {f"cost/{row.part}": float(row.cost) for row in parts.itertuples()}
     result["study_cost"] = float(parts["study_cost"].sum())
+    if (curve := curve_month_cost(system, _batches(path, system))) is not None:
+        others = float(parts["study_cost"][parts["part"] != "storage_curve"].sum())
+        result["study_cost_in_curve_month"] = others + curve
+        label = "With the curve counted in its month alone, as in NEWAVE's headline"
+        outputs.console.say(f"{label}: {others + curve:,.0f}")
     result["inflow_slack"] = float(means.filter(regex=r"^inflow_slack\[").sum(axis=None))
     share = float(parts.set_index("part")["share"]["inflow_slack"])
     if share > LARGE_SLACK_SHARE:
@@ -54,6 +58,11 @@ def write_planning(
         used = result["inflow_slack"]
         outputs.console.say(f"Penalised slack made up for {used:,.4g} of inflow per path")
     return result
+
+
+def _batches(path: Path, system: PowerSystem) -> Iterator[pd.DataFrame]:
+    file, columns = pq.ParquetFile(path), annual_columns(system)
+    return (file.read_row_group(at, columns).to_pandas() for at in range(file.num_row_groups))
 
 
 def _annual_text(annual: pd.DataFrame, price_unit: str) -> str:

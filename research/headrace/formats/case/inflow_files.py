@@ -16,7 +16,7 @@ from headrace.formats.tables.columns import Column, Spec, Table
 from headrace.formats.tables.units import PLAIN, SHARE, Quantity
 from headrace.hydro.inflows.model import MAX_ORDER, Equation, companion_process
 from headrace.hydro.inflows.noise import energy_weights, normal_noise, principal_factor
-from headrace.hydro.system import Calendar, PowerSystem
+from headrace.hydro.system import Calendar, PowerSystem, require_system
 from headrace.model.arrays import Floats, Integers
 from headrace.model.errors import require
 from headrace.model.process import ContinuousNoise, FiniteNoise, Process, Shocks
@@ -70,6 +70,7 @@ class FileInflows:
         )
 
     def fit(self, system: PowerSystem) -> Process:
+        require_system(system)
         system.inflows.record(self.years)  # refuses bad years even if no mean is needed
         tables, calendar, series = CaseTables(self.path), system.calendar, system.inflows.series
         tables.calendar = calendar

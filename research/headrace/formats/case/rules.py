@@ -58,7 +58,11 @@ LINK_GROUPS = Spec(
 GROUP_LIMITS = changes_spec(
     "group_limits", (_GROUP, LEVEL), (Column("limit", minimum=0, maximum=inf, unit=POWER),)
 )
-HEAD_LOSS = changes_spec("head_loss", (_NAME,), (Column("loss", unit=ENERGY), Column("slope")))
+INFLOW_LOSSES = changes_spec(
+    "inflow_losses",
+    (_NAME,),
+    (Column("head_loss", unit=ENERGY), Column("head_loss_slope"), amount("turbine_loss", ENERGY)),
+)
 WATER_LINKS = changes_spec(
     "water_links",
     (Column("upper", "text"), Column("lower", "text")),
@@ -93,7 +97,7 @@ class RuleTables:
     """Making one reads the tables. They are checked against the system that they `amend`."""
 
     def __init__(self, tables: Tables) -> None:
-        specs = (*_RULES, HEAD_LOSS, WATER_LINKS, RISK_AVERSION, STUDY_PERIOD)
+        specs = (*_RULES, INFLOW_LOSSES, WATER_LINKS, RISK_AVERSION, STUDY_PERIOD)
         read = {spec.name: tables.read(spec) for spec in specs}
         self._tables = {name: table for name, table in read.items() if table and len(table)}
         self._faults = tables.faults
@@ -106,9 +110,10 @@ class RuleTables:
         if any(spec.name in given for spec in _RULES):
             parts = self._hydro(system), self._groups(system), self._minima(system)
             system = replace(system, rules=Rules(*parts, self._leads(system)))
-        if HEAD_LOSS.name in given:
-            values = self._schedule(HEAD_LOSS, system, data.names, loss=0, slope=0)
-            data = replace(data, head_loss=Line(values["loss"], values["slope"]))
+        if INFLOW_LOSSES.name in given:
+            zeros = {"head_loss": 0, "head_loss_slope": 0, "turbine_loss": 0}
+            *line, spilled = self._schedule(INFLOW_LOSSES, system, data.names, **zeros).values()
+            data = replace(data, head_loss=Line(*line), turbine_loss=spilled)
         if table := given.get(WATER_LINKS.name):
             data = replace(data, links=_links(table, system))
         if table := given.get(RISK_AVERSION.name):

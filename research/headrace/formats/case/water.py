@@ -109,6 +109,7 @@ def _read_reservoirs(
         run_of_river_diversion=values["run_of_river_diversion"],
         filling_loss=values["filling_loss"],
         head_loss=None,
+        turbine_loss=None,
         links=(),
         **{name: Line(values[name], values[f"{name}_slope"]) for name in specs.LINES},
     )

@@ -14,7 +14,7 @@ from headrace.formats.case.rules import RESERVOIR_DEFAULTS
 from headrace.formats.case.specs import LINES
 from headrace.formats.tables.cells import guarded
 from headrace.hydro.rules import Rules
-from headrace.hydro.system import PowerSystem
+from headrace.hydro.system import PowerSystem, require_system
 from headrace.model.arrays import Floats
 from headrace.model.errors import InputError, require
 
@@ -28,6 +28,7 @@ def write_case(system: PowerSystem, folder: str | PathLike[str]) -> None:
     `read_case` gives the same problem back, with names in alphabetical order. A system made
     from plants is written as its aggregate reservoirs.
     """
+    require_system(system)
     target = Path(folder).expanduser()
     try:
         require(
@@ -192,9 +193,10 @@ def _rule_tables(system: PowerSystem) -> NamedTables:
             "risk_aversion",
             [["stage", *risk._fields], *([[None, *rows[0][1:]]] if is_constant else rows)],
         )
-    if data.head_loss is not None:
-        loss, slope = (_changed(values, 0.0) for values in data.head_loss)
-        yield from _changes("head_loss", {"name": data.names}, {"loss": loss, "slope": slope})
+    columns = ("turbine_loss", "head_loss", "head_loss_slope")
+    losses = zip(columns, (data.turbine_loss, *(data.head_loss or ())), strict=False)
+    if changed := {name: _changed(loss, 0.0) for name, loss in losses if loss is not None}:
+        yield from _changes("inflow_losses", {"name": data.names}, changed)
     if data.links:
         upper, lower, stored, inflow = zip(*data.links, strict=True)
         keys = {"upper": [data.names[r] for r in upper], "lower": [data.names[r] for r in lower]}

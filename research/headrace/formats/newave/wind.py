@@ -31,6 +31,9 @@ def read_wind(network: Network) -> Floats:
     power = np.zeros((len(horizon.stages), len(network.names), network.levels))
     if not deck.settings.considera_geracao_eolica:
         return power
+    if not deck.find(_INDEX):
+        deck.warn(_INDEX, "wind farms are switched on but left out, as this file is absent.")
+        return power
     farms, swings = _Farms(network), 0.0
     deck.require(farms.codes, _INDEX, "wind is switched on, but no file gives a farm's submarket")
     for code in farms.codes:

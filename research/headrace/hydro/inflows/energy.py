@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from headrace.hydro.plants.aggregation import monthly_means
-from headrace.hydro.system import Inflows, PowerSystem
+from headrace.hydro.system import Inflows, PowerSystem, require_system
 from headrace.model.arrays import Floats
 from headrace.model.errors import require_choice
 from headrace.model.process import Process
@@ -16,6 +16,7 @@ def require_series(series: str) -> None:
 
 
 def with_series(system: PowerSystem, series: str) -> PowerSystem:
+    require_system(system)
     inflows = system.inflows
     is_energy = inflows.series == system.reservoirs.names and np.allclose(
         inflows.controllable + inflows.uncontrollable, np.eye(len(inflows.series))

@@ -53,12 +53,13 @@ class Method(NamedTuple):
     ----------
     linked
         An aggregate without a lake gets its water from those above, in place of a storage.
-    head_effect
-        Inflows are valued at the medium head, and lose or gain with the actual storage.
+    inflow_losses
+        Inflows are valued at the medium head, lose or gain with the actual storage, and are
+        spilled where they exceed a run-of-river plant's turbines.
     """
 
     linked: bool = False
-    head_effect: bool = False
+    inflow_losses: bool = False
 
 
 PLAIN = Method()
@@ -85,7 +86,7 @@ def aggregate(
     configuration = Configuration(plants, grid.calendar.stages, method.linked)
     gauge = _positions([plant.gauge for plant in plants], flows.gauges, "gauge")
     region = _positions([plant.region for plant in plants], grid.regions, "region")
-    level = MEDIUM if method.head_effect else EQUIVALENT
+    level = MEDIUM if method.inflow_losses else EQUIVALENT
     controllable, uncontrollable = energy_matrices(configuration, gauge, len(flows.gauges), level)
     inflows = Inflows(
         flows.gauges,
@@ -101,11 +102,12 @@ def aggregate(
     other_generation = grid.load.other_generation.copy()
     for index, power in zip(region, fitting_out_energy(configuration, mean_flow), strict=True):
         other_generation[:, index] += power
-    reservoirs = replace(
-        energy_reservoirs(configuration, region),
-        head_loss=head_loss(configuration, mean_flow) if method.head_effect else None,
-        links=links(configuration, mean_flow, level),
-    )
+    reservoirs = energy_reservoirs(configuration, region)
+    reservoirs = replace(reservoirs, links=links(configuration, mean_flow, level))
+    if method.inflow_losses:
+        spilled = turbine_loss(configuration, flows.history[:, :, gauge], grid.calendar.months)
+        lost = head_loss(configuration, mean_flow)
+        reservoirs = replace(reservoirs, head_loss=lost, turbine_loss=spilled)
     return PowerSystem(
         calendar=grid.calendar,
         regions=grid.regions,
@@ -192,6 +194,27 @@ def head_loss(configuration: Configuration, mean_flow: Floats) -> Line:
     return Line(
         medium - empty + bend / 6, (empty - full) / np.where(capacity > 0, capacity, np.inf)
     )
+
+
+def turbine_loss(configuration: Configuration, history: Floats, months: Integers) -> Floats:
+    """What run-of-river plants spill in the median year, beyond what GH would have them spill.
+
+    Each gets the flow that no lake above it holds, and those lakes' minimum outflow. `history`
+    is (years, 12, plants).
+    """
+    stores, member = configuration.stores[..., 0], configuration.member[:, 0].astype(float)
+    worth = configuration.own(MEDIUM).sum(axis=2) * ~stores
+    power = operating_power(configuration, MEDIUM)[..., 0]
+    least = configuration.gather(lambda plant: plant.min_outflow)[..., 0]
+    history = np.where(np.isnan(history), monthly_means(history), history)
+    losses = []
+    for t, month in enumerate(months):
+        natural = history[:, month].T
+        flow = natural - configuration.sum_from_lakes(natural - least[:, [t]], t)
+        energy = np.maximum(flow.T * worth[:, t], 0)
+        pooled = np.minimum(energy @ member, power[:, t] @ member)
+        losses.append(np.median(pooled - np.minimum(energy, power[:, t]) @ member, axis=0))
+    return np.maximum(losses, 0)
 
 
 def storage_correction(configuration: Configuration, stored: Floats) -> Floats:

@@ -77,6 +77,13 @@ class Configuration:
             total[plant] += total[below] * ~self.stores[below]
         return total
 
+    def sum_from_lakes(self, values: Floats, t: int) -> Floats:
+        """For each plant, the sum of `values` over the lakes just above it in stage `t`."""
+        total = np.zeros_like(values)
+        for plant, below in reversed(self._links):
+            total[below] += values[plant] if self.stores[plant, t, 0] else total[plant]
+        return total
+
 
 def _check_cascades(plants: Sequence[Plant]) -> None:
     require(plants, "there are no hydro plants to aggregate")

@@ -29,6 +29,8 @@ class _Grid:
 
     def add_thermals(self) -> None:
         ledger, data, t = self.ledger, self.system.thermals, self.t
+        # What rounding leaves of a plant that is out all month would mislead the solver's scaling.
+        residue = 1e-14 * data.max_generation[t].max(initial=0.0)
         arrays = (data.region, data.max_generation[t], data.cost[t])
         for plant, (region, high, cost) in enumerate(
             zip(*(a.tolist() for a in arrays), strict=True)
@@ -38,6 +40,8 @@ class _Grid:
             for level, duration in enumerate(self.durations if high else ()):
                 low = minima[level] * duration
                 limits = low, low if is_ordered else high * duration
+                if high < residue:
+                    limits = 0.0, 0.0
                 label = f"thermal[{name}{self.suffixes[level]}]"
                 output = ledger.variable(label, cost, "thermal", *limits)
                 ledger.must_run += cost * low
@@ -60,12 +64,13 @@ class _Grid:
         for plant in plants:
             lead = leads[data.names[plant]]
             orders[int(data.region[plant]), lead].append(self._order(plant, lead))
+        # Bounds out of reach: on one, an empty or full queue would have no one marginal value.
+        beyond = 2 * data.max_generation[:, plants].max(axis=0).sum() + 1
         for region in sorted({region for region, _ in orders}):
             due = total([])
             for lead in range(max(lead for own, lead in orders if own == region), 0, -1):
-                # With a bound at 0, an empty queue would have no one marginal value.
                 name = f"ordered[{self.system.regions[region]},{lead}]"
-                queue = self.stage.state(name, 0.0, lower=-np.inf)
+                queue = self.stage.state(name, 0.0, -beyond, beyond)
                 placed = total(orders.get((region, lead), ()))
                 self.stage.constraint(queue.name, queue.outgoing == due + placed)
                 due = queue.incoming

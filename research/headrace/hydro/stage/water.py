@@ -62,7 +62,8 @@ class _Reservoir:
         # Inflow and storage lie in different lakes, so their shares for the plants below differ.
         extras = [controllable * (link.inflow[t] - link.stored[t]) for link in self.links]
         unstorable = run_of_river + outflow * self.own_share - total(extras)
-        unstorable -= data.run_of_river_diversion[t, r]
+        lost = 0.0 if data.turbine_loss is None else data.turbine_loss[t, r]
+        unstorable -= data.run_of_river_diversion[t, r] + lost
         released, generated = self._add_generation(unstorable, at_storage(data.max_generation))
         spill = ledger.variable(f"spill[{name}]", SPILL_COST, "other")
         slack = ledger.variable(f"inflow_slack[{name}]", penalty, "inflow_slack")
@@ -105,6 +106,7 @@ class _Reservoir:
             or ledger.system.inflows.uncontrollable[t, r].any()
             or self.rules.min_outflow_penalty[t, r] < np.inf
             or self.rules.derating[t, r].any()
+            or data.turbine_loss is not None
             or self.links
         )
         capacity = data.max_generation.intercept[t, r]
@@ -148,7 +150,7 @@ class _Reservoir:
         Each rise in it is paid for at once, at what the penalty of that month is worth today.
         """
         stage, t, r, name = self.stage, self.t, self.r, self.name
-        if not self.rules.storage_curve[:, r].any():
+        if not (curves := self.rules.storage_curve[:, r]).any():
             return
         calendar, month = self.ledger.system.calendar, self.rules.curve_month[r]
         wait = (month - 1 - calendar.months[t]) % 12 if month else 0
@@ -157,9 +159,9 @@ class _Reservoir:
         most = np.inf if penalty else 0.0
         short = allowed = self.ledger.variable(label, penalty, "storage_curve", upper=most)
         if month:
-            worst = stage.state(f"worst_shortfall[{name}]", 0.0)
+            worst = stage.state(f"worst_shortfall[{name}]", 0.0, upper=2 * curves.max())
             allowed = worst.outgoing
             stage.constraint(worst.name, allowed == short + worst.incoming * float(wait < 11))
-        if penalty and (curve := self.rules.storage_curve[t, r]):
-            stage.constraint(f"storage_curve[{name}]", storage.outgoing + allowed >= curve)
+        if penalty and curves[t]:
+            stage.constraint(f"storage_curve[{name}]", storage.outgoing + allowed >= curves[t])
         stage.report(label, short)

@@ -1,6 +1,7 @@
 """Headrace against known results on public data."""
 
 from headrace.reporting.page import Page
+from headrace.reporting.studies import newave
 from headrace.reporting.studies.common import interval_cells, plot_bounds
 from headrace.reporting.studies.convergence import status_row
 from headrace.reporting.sweeps import Sweep
@@ -8,7 +9,9 @@ from headrace.reporting.sweeps import Sweep
 TITLE = "Validation on public data"
 INTRODUCTION = (
     "The four-reservoir case is ONS data published by Lingquan Ding in lingquant/msppy. The NEWAVE "
-    "deck of January 2018 is ONS and CCEE data published in AndreMarcato/PySDDP."
+    "deck of January 2018 is ONS and CCEE data published in AndreMarcato/PySDDP. Those of "
+    "January 2021 and October 2023, with NEWAVE's results, are ONS data published in "
+    "rjmalves/encadeador-pem and rjmalves/sintetizador-newave."
 )
 # By arm: the optimum of the whole extensive form, to four decimals.
 EXACT = {
@@ -101,4 +104,4 @@ def deck(page: Page, sweep: Sweep) -> None:
     )
 
 
-SECTIONS = (optima, long_run, deck)
+SECTIONS = (optima, long_run, deck, *newave.SECTIONS)

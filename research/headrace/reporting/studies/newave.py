@@ -1,0 +1,140 @@
+"""The validation report's sections that hold official decks against NEWAVE's own results."""
+
+import numpy as np
+import pandas as pd
+
+from headrace.reporting.page import Page
+from headrace.reporting.studies.common import change
+from headrace.reporting.sweeps import Run, Sweep
+from headrace.tracking import run_folder as files
+
+MILLIONS = 730e-6  # of R$, in a unit of cost
+SUBMARKETS = ("SUDESTE", "SUL", "NORDESTE", "NORTE")
+# From NEWAVE's report on the January 2021 deck: R$/MWh by year, and millions of R$.
+MARGINAL_COSTS = {
+    2021: (230.9, 228.1, 155.6, 151.4),
+    2022: (47.8, 47.8, 45.6, 45.5),
+    2023: (34.9, 34.9, 34.2, 34.1),
+    2024: (38.3, 38.4, 37.0, 36.9),
+    2025: (34.8, 35.1, 33.5, 33.4),
+}
+PARTS = {
+    "Thermal plants": (("must_run", "thermal"), 24_110),
+    "Deficit": (("deficit",), 206),
+    "Minimum hydro generation": (("min_generation",), 3_898),
+    "Minimum outflow": (("min_outflow",), 1_103),
+    "Diversions": (("diversion",), 506),
+    "Inflow slack, exchanges and spills": (("inflow_slack", "other"), 4),
+}
+CURVE_IN_NOVEMBER, CURVE_AT_ITS_WORST = 1_153, 6_413
+LEFT_OUT = {
+    "base": "Nothing",
+    "curve": "The storage curve",
+    "generation": "Minimum hydro generation",
+    "grid": "Electrical limits and groups of exchanges",
+    "orders": "Advance dispatch",
+    "losses": "Head and turbine losses",
+    "annual": "The annual term",
+    "risk": "Risk aversion",
+    "rules": "All of case.rules=deck",
+}
+
+
+def _marginal_costs(run: Run) -> pd.DataFrame:
+    annual = run.table(files.ANNUAL).query("not post_study")
+    table = annual.pivot(index="year", columns="region", values="marginal_cost")
+    return table[list(SUBMARKETS)].round(1) + 0.0  # adding 0 clears -0
+
+
+def _size(run: Run) -> str:
+    return (
+        f"{run['stages']} months, {run['forward.paths']} paths, {run['branches.n']} branches, "
+        f"{run['iterations']} iterations and {run['simulate.paths']:,} simulated series"
+    )
+
+
+def marginal_costs(page: Page, sweep: Sweep) -> None:
+    [run] = sweep.arms("newave_dry")
+    ours = _marginal_costs(run)
+    rows = [
+        {"Year": str(year), "Model": model} | dict(zip(SUBMARKETS, values, strict=True))
+        for year in ours.index
+        for model, values in (("NEWAVE", MARGINAL_COSTS[year]), ("Headrace", ours.loc[year]))
+    ]
+    caption = f"Mean marginal cost on the January 2021 deck, in R$/MWh. Headrace has {_size(run)}."
+    page.table("newave_marginal_costs", caption, rows)
+    gaps = list(map(change, ours.iloc[0], MARGINAL_COSTS[2021]))
+    page.finding(
+        f"On the dry 2021 deck, training takes {run['train_seconds'] / 60:.1f} minutes on "
+        f"{run['ranks']} ranks, and the first year's marginal costs differ from NEWAVE's by "
+        f"{min(gaps):+.0f}% to {max(gaps):+.0f}%.",
+        "the aim is 25% in every submarket.",
+        max(map(abs, gaps)) <= 25,
+    )
+
+
+def costs(page: Page, sweep: Sweep) -> None:
+    [run] = sweep.arms("newave_dry")
+    parts = run.table(files.COST_PARTS).set_index("part")["study_cost"] * MILLIONS
+    pairs = {name: (theirs, parts[list(own)].sum()) for name, (own, theirs) in PARTS.items()}
+    rest = np.sum(list(pairs.values()), axis=0)
+    november = np.array([CURVE_IN_NOVEMBER, run["study_cost_in_curve_month"] * MILLIONS - rest[1]])
+    worst = np.array([CURVE_AT_ITS_WORST, parts["storage_curve"]])
+    table = pairs | {
+        "Storage curve, in November": november,
+        "Storage curve, at each year's worst": worst,
+        "Total, with the curve in November": rest + november,
+        "Total, with the curve at its worst": rest + worst,
+    }
+    caption = (
+        "Expected cost of the study period on that deck, in millions of R$. NEWAVE's headline "
+        "counts the curve's shortfall in November, and its report adds the total with each "
+        "year's largest shortfall, which is the cost that Headrace minimises and prints."
+    )
+    rows = [{"Part": name, "NEWAVE": a, "Headrace": b} for name, (a, b) in table.items()]
+    page.table("newave_costs", caption, rows)
+    gaps = [change(*(rest + curve)[::-1]) for curve in (november, worst)]
+    page.finding(
+        f"Its expected cost differs from NEWAVE's by {gaps[0]:+.0f}% with the storage curve "
+        f"counted in November, and by {gaps[1]:+.0f}% with each year's largest shortfall.",
+        "the aim is 15%.",
+        max(map(abs, gaps)) <= 15,
+    )
+    page.finding(
+        "The two still differ in method. NEWAVE draws new branches in every iteration, where "
+        "Headrace keeps one tree; its noise and its head effect depend on the state, where "
+        "Headrace's are linear so that cuts stay valid; and neither has converged at this size, "
+        "so marginal costs still rise with the iterations."
+    )
+
+
+def wet_start(page: Page, sweep: Sweep) -> None:
+    [run] = sweep.arms("newave_wet")
+    ours = _marginal_costs(run)
+    caption = f"Mean marginal cost on the October 2023 deck, in R$/MWh, with {_size(run)}."
+    page.table("newave_wet", caption, ours.rename(index=str).reset_index(names="Year"))
+    page.finding(
+        f"On the wet 2023 deck, the mean marginal cost of 2023 is at most "
+        f"{ours.iloc[0].max():z.1f} R$/MWh.",
+        "NEWAVE's, from 10 iterations of 4 paths and 3 branches, is 0.",
+        ours.iloc[0].max() < 10,
+    )
+
+
+def rules(page: Page, sweep: Sweep) -> None:
+    runs = sweep.arms("without_")
+    rows = [
+        {"Left out": LEFT_OUT[run.arm.removeprefix("without_")]}
+        | _marginal_costs(run).iloc[0].to_dict()
+        | {"Cost": run["study_cost"] * MILLIONS}
+        for run in runs
+    ]
+    caption = (
+        "What each rule adds on the 2021 deck: the first year's marginal costs, and the cost in "
+        f"millions of R$, without it. These are small runs, of {_size(runs[0])}, so compare them "
+        "with each other only."
+    )
+    page.table("newave_rules", caption, rows)
+
+
+SECTIONS = (marginal_costs, costs, wet_start, rules)
