@@ -61,7 +61,7 @@ def crossover(bench: Bench) -> Iterator[Row]:
                 last = hr.train(problem, algorithm).history[-1]
             times[solver] = 1e6 * last.seconds / last.lp_solves
         scaled, units = scale_problem(problem)
-        tableau = merge_columns(scaled.stages[1], units[1]).slack_basis.matrix
+        tableau = merge_columns(scaled.stages[1], units[1]).slack_basis.table
         yield {
             "States": regions,
             "Rows": len(problem.stages[1].rhs),

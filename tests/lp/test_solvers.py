@@ -208,7 +208,7 @@ def test_what_the_kernel_cannot_certify_goes_to_highs_and_is_counted():
     stage, *problem = random_stage(np.random.default_rng(3), "plain")
     solver = solver_for(stage, "fast")
     starting_matrix = solver._fixed[1][0]
-    starting_matrix[0, 0] = np.nan
+    starting_matrix[0] = np.nan
     assert check(solver, stage, *problem).handovers == 12
 
 

@@ -11,7 +11,7 @@ from headrace.lp.scaling.units import scale_problem
 from headrace.model.arrays import Floats, Integers
 from headrace.model.errors import InputError, StageError, require
 from headrace.model.limits import MAX_EXTENSIVE_COLUMNS, check_limit
-from headrace.model.problem import Problem
+from headrace.model.problem import Problem, require_problem
 from headrace.sddp.risk import Expectation, MeanAVaR, MeanSemideviation, RiskMeasure, at_stage
 
 Linear = tuple[Integers, Floats]  # columns and their coefficients
@@ -22,6 +22,7 @@ def solve_extensive_form(tree: Problem, risk: RiskMeasure | None = None) -> floa
 
     Knows the expectation, mean-AV@R and the mean-upper-semideviation of order 1.
     """
+    require_problem("tree", tree)
     require(tree.is_finite, "the extensive form needs a finite tree: call sample_tree first")
     nodes, columns = 1, 0
     for index, stage in enumerate(tree.stages):

@@ -14,6 +14,8 @@ MAX_SCANNED_COMPONENTS = 16
 # Fewer cuts are scanned whole. The index needs a block for each lane.
 FEWEST_INDEXED = SINGLES * SINGLES
 INDEXINGS_PER_DOUBLING = 32
+# How far a solve that need not be exact may leave a cut violated; see `most_violated`.
+LEEWAY = 0.01
 _NO_INTERCEPTS = np.empty((0, 0))
 
 
@@ -86,7 +88,6 @@ class Cuts:
         intercepts = _NO_INTERCEPTS
         if self._is_wide and self._count:
             intercepts = self.intercepts(realisations)
-            self._largest[0] = max(intercepts.max(), -intercepts.min())
         return (
             self._rows,
             self._screen,
@@ -99,8 +100,9 @@ class Cuts:
             self._means,
             self._scores,
             self._queue,
+            self._hits,
             self._grouped,
-            is_exact,
+            0.0 if is_exact else LEEWAY,
         )
 
     def _update_index(self) -> None:
@@ -124,7 +126,8 @@ class Cuts:
         blocks = -(-capacity // SINGLES)
         self._rows = np.empty((blocks * SINGLES, 1 + self.states + self.components))
         self._screen = aligned(np.zeros((blocks, len(self._point), SINGLES), np.float32))
-        self._means, self._scores = self._screen[:0], np.empty((0, SINGLES), np.float32)
+        self._means, self._scores = self._screen[:0], np.empty((1, SINGLES), np.float32)
+        self._hits = np.empty((blocks + 1, 2), np.int64)
         self._clear()
 
     def _clear(self) -> None:

@@ -3,14 +3,16 @@
 import re
 import tempfile
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import highspy
 import numpy as np
 
+from headrace.lp import SIZE
 from headrace.lp.cuts import Cuts
 from headrace.lp.highs.model import new_highs
-from headrace.lp.scaling.units import Units, find_units, scale_stage
+from headrace.lp.scaling.units import Units, find_units, scale_stage, without_far
 from headrace.model.arrays import Floats
 from headrace.model.assembly import unused_name
 from headrace.model.errors import StageError
@@ -44,10 +46,14 @@ def explain_failure(
     arrays, number = problem.stages[stage], problem.first_stage + stage
     units = find_units(problem)[stage]
     as_written = new_highs(arrays, incoming, realisation)
-    highs = new_highs(scale_stage(arrays, units), incoming / units.incoming, realisation)
-    highs.setOptionValue("presolve", "off")  # Presolve cannot tell infeasible from unbounded.
-    highs.run()
-    status = highs.getModelStatus()
+    scaled = scale_stage(arrays, units)
+    for lower, upper in (without_far(scaled.lower, scaled.upper), (scaled.lower, scaled.upper)):
+        bounded = replace(scaled, lower=lower, upper=upper)
+        highs = new_highs(bounded, incoming / units.incoming, realisation)
+        highs.setOptionValue("presolve", "off")  # Presolve cannot tell infeasible from unbounded.
+        highs.run()
+        if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kInfeasible:
+            break
     if status == highspy.HighsModelStatus.kInfeasible:
         sides = arrays.right_hand_sides(incoming[None], realisation[None])[0]
         verdict, findings = "is infeasible", [*_conflict(highs, arrays, sides), RECOURSE]
@@ -176,10 +182,14 @@ def scaling_warning(problem: Problem) -> str | None:
 
 def _scaling_faults(stage: Stage, units: Units) -> Iterator[tuple[float, str]]:
     rows, columns, matrix = stage.row_names, stage.column_names, stage.matrix.tocoo()
-    if ends := _far_apart(stage.cost * units.columns):
+    entries = matrix.data * units.columns[matrix.col] / units.rows[matrix.row]
+    # A variable with next to no room, as rounding in its bounds leaves, is small and harmless.
+    is_boxed = stage.upper - stage.lower <= SIZE * units.columns
+    is_idle = is_boxed & (np.bincount(matrix.col, abs(entries), len(columns)) < 1e-6)
+    if ends := _far_apart(stage.cost * units.columns * ~is_idle):
         span = " to ".join(f"{abs(stage.cost[at]):g} (cost of {columns[at]})" for at in ends[1:])
         yield ends[0], f"costs range from {span}"
-    if ends := _far_apart(matrix.data * units.columns[matrix.col] / units.rows[matrix.row]):
+    if ends := _far_apart(entries * ~is_idle[matrix.col]):
         span = " to ".join(
             f"{abs(matrix.data[at]):g} ({columns[matrix.col[at]]} in {rows[matrix.row[at]]})"
             for at in ends[1:]

@@ -23,7 +23,7 @@ class FastSolver:
     def __init__(self, merged: MergedStage, authority: HighsSolver, is_open: bool) -> None:
         self._stage, self._merged, self._authority = authority.stage, merged, authority
         self._is_open, self.is_bounded = is_open, False
-        rows, self._variables = merged.slack_basis.matrix.shape
+        rows, self._variables = merged.slack_basis.table.shape
         self._rows, self._slots = len(self._stage.rhs), rows - len(self._stage.rhs)
         self._scratch = _scratch(rows, self._variables, self._slots)
         self._fixed = (tuple(merged.program), tuple(self._dual_feasible_basis()), *self._scratch)
@@ -107,7 +107,7 @@ class FastSolver:
         if failures:
             return slack_basis
         self.is_bounded = results[1][0] > -1e-9 * (1 + 1e-4 * program.dearest)
-        start = _copy(Basis(*self._scratch[0]))
+        start = _copy(Basis(*self._scratch[0])._replace(entries=slack_basis.entries))
         theta = len(start.basic) + no_cuts.states
         start.position[theta] = slack_basis.position[theta]
         return start
@@ -117,7 +117,7 @@ class FastSolver:
 def _scratch(rows: int, variables: int, slots: int) -> tuple[tuple, tuple]:
     """A working basis and workspace. Stages of one shape share them, which keeps them in cache."""
     table, numbers, indices = np.zeros((rows, variables)), np.zeros(variables), np.arange(variables)
-    basis = Basis(table, table, numbers, indices[:rows], indices)
+    basis = Basis(table.ravel(), table, numbers, indices[:rows], indices)
     work = Workspace(
         row_of=indices,
         resting=numbers,

@@ -91,12 +91,16 @@ def merge_columns(stage: Stage, units: Units) -> MergedStage:
 
     matrix = np.eye(rows, len(groups))
     matrix[:constraints, rows : rows + len(vectors)] = np.transpose(vectors)
+    pattern = matrix != 0
+    pattern[constraints:, rows : rows + len(stage.states) + 1] = True
     (points, slopes, heights, offsets), position, bases = _cost_curves(groups)
     program = Program(
         points,
         slopes,
         heights,
         offsets,
+        starts=np.append(0, pattern.sum(axis=1).cumsum()).astype(np.uint64),
+        indices=pattern.nonzero()[1].astype(np.uint64),
         inputs=np.pad(_inputs(stage, units), [(0, 0), (0, rows - constraints)]).copy("C"),
         row_scale=1 / units.rows,
         state_scale=units.columns[stage.states],
@@ -107,7 +111,7 @@ def merge_columns(stage: Stage, units: Units) -> MergedStage:
     )
     return MergedStage(
         program,
-        Basis(matrix, matrix.copy(), np.zeros(len(groups)), np.arange(rows), position),
+        Basis(matrix[pattern], matrix, np.zeros(len(groups)), np.arange(rows), position),
         np.repeat(np.arange(len(groups)), [len(group) for group in groups]),
         bases,
         np.array([piece for group in groups for piece in group]),

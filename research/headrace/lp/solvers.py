@@ -127,6 +127,6 @@ def _compiled(stage: Stage, highs: HighsSolver) -> FastSolver | None:
         merged = merge_columns(stage, highs.units)
     except UnboundedDirection:
         return None
-    if merged.slack_basis.matrix.size > MAX_KERNEL_ENTRIES:
+    if merged.slack_basis.table.size > MAX_KERNEL_ENTRIES:
         return None
     return FastSolver(merged, highs, is_open=stage is not highs.stage)

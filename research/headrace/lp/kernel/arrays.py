@@ -21,6 +21,8 @@ class Program(NamedTuple):
         The breakpoints of every variable's cost, one variable after another. From `points[p]` to
         the next the cost is ``offsets[p] + slopes[p] * x``, and at the point it is `heights[p]`.
         Slopes of -inf and +inf close each variable's list, so no search can run off it.
+    starts, indices
+        The pattern of the matrix, row by row. A slot has its own variable, the states and θ.
     inputs
         The right-hand side is [1, incoming states, realisation] times this matrix, whose rows
         end with the last component that matters.
@@ -37,6 +39,8 @@ class Program(NamedTuple):
     slopes: Floats
     heights: Floats
     offsets: Floats
+    starts: NDArray[np.uint64]  # unsigned, so that indexing need not test for a negative index
+    indices: NDArray[np.uint64]
     inputs: Floats
     row_scale: Floats
     state_scale: Floats
@@ -51,12 +55,12 @@ class Basis(NamedTuple):
 
     Attributes
     ----------
-    matrix
-        The rows, with the cuts now in the slots.
+    entries
+        The matrix's, with the cuts now in the slots.
     table
-        The inverse of the basis times `matrix`. Its first columns are the inverse itself.
+        The inverse of the basis times the matrix. Its first columns are the inverse itself.
     prices
-        Duals times `matrix`, so its first entries are the duals. A basic variable's price is
+        Duals times the matrix, so its first entries are the duals. A basic variable's price is
         the slope of its segment; any other's lies between the slopes at its breakpoint.
     basic
         The basic variable of each row of `table`.
@@ -64,7 +68,7 @@ class Basis(NamedTuple):
         The breakpoint where a variable rests or, if it is basic, where its segment starts.
     """
 
-    matrix: Floats
+    entries: Floats
     table: Floats
     prices: Floats
     basic: Integers
@@ -114,8 +118,9 @@ class CutView(NamedTuple):
     means: NDArray[np.float32]
     scores: NDArray[np.float32]
     queue: Integers
+    hits: Integers
     grouped: int
-    is_exact: bool
+    leeway: float
 
 
 class Results(NamedTuple):

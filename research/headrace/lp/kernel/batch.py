@@ -7,7 +7,6 @@ import numpy as np
 from headrace.lp.kernel.arrays import Basis, CutView, Program, Results, Workspace
 from headrace.lp.kernel.certificate import CERTIFIED, ROW_TOLERANCE
 from headrace.lp.kernel.compiling import cached, inlined, source_digest
-from headrace.lp.kernel.dense_check import check_tableau
 from headrace.lp.kernel.lanes import DOUBLES, absolute, load, multiply_add, spread, store
 from headrace.lp.kernel.scan import load_realisation, most_violated, swap_in
 from headrace.lp.kernel.simplex import choose_row, dual_step
@@ -20,6 +19,7 @@ from headrace.lp.kernel.tableau import (
     restart,
     update_values,
 )
+from headrace.lp.kernel.tableau_check import check_tableau
 from headrace.model.arrays import Floats
 
 STEPS_PER_ROW = 50
@@ -67,7 +67,7 @@ def _optimise(
         if not dual_step(program, basis, work, row, tolerance):
             return False
         if is_long:
-            update_values(basis, work)
+            update_values(program, basis, work)
     return False
 
 
@@ -103,7 +103,7 @@ def _solve(
             restart(program, basis, work, start)
         is_sound = remedy != REFACTORISE or refactorise(program, basis, work)
         if is_sound:
-            update_values(basis, work)
+            update_values(program, basis, work)
             if remedy in (REFINE, REFACTORISE):
                 refine(program, basis, work)
             is_sound = _optimise(program, basis, work, cuts, lp, LOOSE if is_cold else STRICT)

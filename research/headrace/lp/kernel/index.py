@@ -19,6 +19,7 @@ from headrace.lp.kernel.lanes import (
     lowest_bit,
     maximum,
     multiply_add,
+    pick,
     smallest,
     spread,
     store,
@@ -26,8 +27,11 @@ from headrace.lp.kernel.lanes import (
 from headrace.model.arrays import Floats, Integers
 
 BEST, LIKELY, REST = 0, 1, 2
-BEST_BLOCKS = 5
+BEST_LANES = 5
+BISECTIONS = 9
 SAMPLED_CUTS = 128
+
+Ends = tuple[np.float32, np.float32]
 
 
 @inlined
@@ -40,38 +44,40 @@ def block_heights(screen: NDArray[np.float32], block: int, point: Floats) -> NDA
 
 
 @inlined
-def score_blocks(cuts: CutView) -> None:
-    """Fill `cuts.scores` with the mean planes' heights, and its last row with each lane's top."""
+def score_blocks(cuts: CutView) -> tuple[np.float32, np.float32, np.float32]:
+    """Fill `cuts.scores` with the mean planes' heights.
+
+    Returns the highest, and what the best and the likely blocks pass. These levels are found
+    by bisection on the top score of each lane, which stay in registers.
+    """
     tops = spread(np.float32(-np.inf))
     for row in range(len(cuts.means)):
         heights = block_heights(cuts.means, row, cuts.point)
         store(cuts.scores, (row, 0), heights)
         tops = maximum(tops, heights)
-    store(cuts.scores, (len(cuts.means), 0), tops)
+    likely_lanes = min(8 + 0.1 * np.sqrt(cuts.grouped), 56)
+    top = largest(tops)
+    best = likely = smallest(tops), top
+    for _ in range(BISECTIONS):
+        best, likely = _halve(tops, best, BEST_LANES), _halve(tops, likely, likely_lanes)
+    return top, best[0], min(best[0], likely[0])
 
 
 @inlined
-def tier_level(cuts: CutView, tier: int) -> np.float32:
-    """The score that a block must pass, found by bisection on the lanes' tops alone."""
-    if tier == REST:
-        return np.float32(-np.inf)
-    wanted = BEST_BLOCKS if tier == BEST else min(8 + 0.1 * np.sqrt(cuts.grouped), 56)
-    tops = load(cuts.scores, (len(cuts.means), 0))
-    low, high = smallest(tops), largest(tops)
-    for _ in range(12):
-        middle = np.float32(0.5) * (low + high)
-        is_enough = count_bits(lanes_above(tops, spread(middle))) >= wanted
-        low, high = (middle, high) if is_enough else (low, middle)
-    return low
+def _halve(tops: NDArray[np.float32], ends: Ends, wanted: float) -> Ends:
+    middle = np.float32(0.5) * (ends[0] + ends[1])
+    is_enough = count_bits(lanes_above(tops, spread(middle))) >= wanted
+    return pick(is_enough, middle, ends[0]), pick(is_enough, ends[1], middle)
 
 
 @inlined
-def queue_blocks(cuts: CutView, tier: int, level: np.float32, ceiling: np.float32) -> int:
-    """List the blocks that score above `level` and at most `ceiling`, and return their number.
+def queue_blocks(cuts: CutView, tier: int, best: np.float32, likely: np.float32) -> int:
+    """List the blocks of a tier in `cuts.queue`, and return their number.
 
     The newest cuts, which are in no group yet, go with the likely ones.
     """
     count, groups = 0, cuts.grouped // SINGLES
+    level, ceiling = (best, best) if tier == BEST else (likely, best if tier == LIKELY else likely)
     for row in range(len(cuts.means)):
         scores = load(cuts.scores, (row, 0))
         bits = -1 if tier == REST else lanes_above(scores, spread(level))

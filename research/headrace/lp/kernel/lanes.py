@@ -177,3 +177,27 @@ def smallest(typing: Any, lanes: Any) -> Any:
         return _extreme(builder, "<", arguments[0])
 
     return lanes.dtype(lanes), generate
+
+
+@intrinsic
+def where_above(typing: Any, left: Any, right: Any, chosen: Any, other: Any) -> Any:
+    """`chosen` in the lanes where ``left > right``, and `other` in the rest."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.select(builder.fcmp_ordered(">", *arguments[:2]), *arguments[2:])
+
+    return chosen(left, right, chosen, other), generate
+
+
+@intrinsic
+def pick(typing: Any, condition: Any, chosen: Any, other: Any) -> Any:
+    """`chosen` if `condition`, else `other`, without a branch that could be mispredicted."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        bits = ir.IntType(signature.return_type.bitwidth)
+        options = [builder.bitcast(option, bits) for option in arguments[1:]]
+        choice = builder.select(arguments[0], *options)
+        choice.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return builder.bitcast(choice, arguments[1].type)
+
+    return chosen(condition, chosen, other), generate

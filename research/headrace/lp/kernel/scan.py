@@ -9,17 +9,20 @@ import numpy as np
 from headrace.lp.kernel.arrays import Basis, CutView, Program, Workspace
 from headrace.lp.kernel.compiling import inlined
 from headrace.lp.kernel.cut_algebra import SMALLEST_SCREENED
-from headrace.lp.kernel.index import (
-    BEST,
-    LIKELY,
-    REST,
-    block_heights,
-    queue_blocks,
-    score_blocks,
-    tier_level,
+from headrace.lp.kernel.index import BEST, LIKELY, REST, block_heights, queue_blocks, score_blocks
+from headrace.lp.kernel.lanes import (
+    SINGLES,
+    absolute,
+    lanes_above,
+    largest,
+    load,
+    lowest_bit,
+    maximum,
+    spread,
+    store,
+    where_above,
 )
-from headrace.lp.kernel.lanes import SINGLES, lanes_above, largest, lowest_bit, spread
-from headrace.lp.kernel.tableau import add_row, clear, copy_row, value_of
+from headrace.lp.kernel.tableau import add_row, clear, value_of
 from headrace.model.arrays import Floats
 
 SINGLE_ROUNDING = 2.0**-24
@@ -49,10 +52,16 @@ def load_realisation(
     for coordinate in range(first_random, len(cuts.point)):
         cuts.point[coordinate] = realisations[lp, coordinate - first_random]
     if len(cuts.intercepts):
+        sizes = spread(np.float32(0))
         for start in range(0, cuts.size, SINGLES):
             screened, exact = cuts.screen[start // SINGLES, 0], cuts.intercepts[lp, start:]
+            store(screened, (0,), spread(np.float32(0)))
             for lane in range(min(SINGLES, cuts.size - start)):
                 screened[lane] = exact[lane]
+            sizes = maximum(absolute(load(screened, (0,))), sizes)
+            for lane in range(cuts.size - start, SINGLES):
+                screened[lane] = -np.inf
+        cuts.largest[0] = largest(sizes)
     for slot in range(len(work.slot_cut)):
         cut = work.slot_cut[slot]
         side = _height(cuts, lp, cut, first_random) if cut >= 0 else 0.0
@@ -77,22 +86,55 @@ def _is_in_slot(work: Workspace, cut: int) -> bool:
 
 
 @inlined
-def _highest_in_queue(work: Workspace, cuts: CutView, lp: int, blocks: int, highest: float) -> int:
-    """The highest cut above `highest` in the first `blocks` of the queue; -1 if there is none."""
-    best, error = -1, _screening_error(cuts)
+def _screen_queue(cuts: CutView, blocks: int, level: float) -> tuple[float, int, int]:
+    """The top height in the first `blocks` of the queue, its place, and the number of blocks
+    with cuts above `level`, which go into `cuts.hits`. The loop has no branch to mispredict."""
+    levels, tops = spread(np.float32(level)), spread(np.float32(-np.inf))
+    top_blocks, hits = spread(np.float32(0)), 0
     for block in cuts.queue[:blocks]:
         heights = block_heights(cuts.screen, block, cuts.point)
-        if lanes_above(heights, spread(np.float32(highest - error))):
-            level = max(highest, largest(heights) - error) - error
-            bits = lanes_above(heights, spread(np.float32(level)))
-            while bits:
-                place = block * SINGLES + lowest_bit(bits)
-                bits &= bits - 1
-                if place < cuts.size:
-                    cut = cuts.order[place]
-                    height = _height(cuts, lp, cut, 1)
-                    if height > highest and not _is_in_slot(work, cut):
-                        best, highest = cut, height
+        top_blocks = where_above(heights, tops, spread(np.float32(block)), top_blocks)
+        tops = maximum(heights, tops)
+        bits = lanes_above(heights, levels)
+        cuts.hits[hits, 0], cuts.hits[hits, 1] = block, bits
+        hits += bits != 0
+    top = largest(tops)
+    lane = lowest_bit(~lanes_above(spread(top), tops))
+    store(cuts.scores, (len(cuts.means), 0), top_blocks)
+    return top, int(cuts.scores[len(cuts.means), lane]) * SINGLES + lane, hits
+
+
+@inlined
+def _violation(work: Workspace, cuts: CutView, lp: int, place: int, highest: float) -> float:
+    """In double precision, and 0 for a cut that is already in a slot."""
+    if place >= cuts.size:
+        return 0.0
+    violation = _height(cuts, lp, cuts.order[place], 1) - highest
+    return 0.0 if violation <= 0 or _is_in_slot(work, cuts.order[place]) else violation
+
+
+@inlined
+def _highest_in_queue(
+    work: Workspace, cuts: CutView, lp: int, blocks: int, highest: float, margin: float
+) -> int:
+    """The highest cut above `highest` in the queue; -1 if there is none.
+
+    Only cuts that the screen puts more than `margin` above it are looked at.
+    """
+    top, place, hits = _screen_queue(cuts, blocks, highest + margin)
+    if not hits:
+        return -1
+    if top > highest + abs(margin) and _violation(work, cuts, lp, place, highest) > 0:
+        return cuts.order[place]
+    best, worst = -1, 0.0
+    for hit in range(hits):
+        bits = cuts.hits[hit, 1]
+        while bits:
+            place = cuts.hits[hit, 0] * SINGLES + lowest_bit(bits)
+            bits &= bits - 1
+            violation = _violation(work, cuts, lp, place, highest)
+            if violation > worst:
+                best, worst = cuts.order[place], violation
     return best
 
 
@@ -102,24 +144,28 @@ def most_violated(
 ) -> int:
     """The highest cut above θ at the present solution; -1 if there is none.
 
-    With an index, it is the highest of the first tier that has one.
+    With an index, it is the highest of the first tier that has one. With `cuts.leeway` too, a
+    cut may be above θ by that share of the differences between the likely blocks.
     """
     first_state, states = len(basis.basic), len(program.state_scale)
     for state in range(states):
         cuts.point[1 + state] = value_of(work, first_state + state) * program.state_scale[state]
     theta = value_of(work, first_state + states)
     highest = (theta + CUT_TOLERANCE * abs(theta) + 2 * tolerance) * program.cost_scale
-    blocks, last_tier, level = (cuts.size + SINGLES - 1) // SINGLES, BEST, np.float32(np.inf)
+    blocks, margin = (cuts.size + SINGLES - 1) // SINGLES, -_screening_error(cuts)
+    last_tier, top = BEST, np.float32(0)
+    best = likely = top
     if cuts.grouped:
-        score_blocks(cuts)
-        last_tier = REST if cuts.is_exact else LIKELY
+        last_tier = REST
+        top, best, likely = score_blocks(cuts)
+        if cuts.leeway:
+            last_tier, margin = LIKELY, cuts.leeway * (top - likely)
     for tier in range(last_tier + 1):
         if cuts.grouped:
-            ceiling, level = level, min(level, tier_level(cuts, tier))
-            blocks = queue_blocks(cuts, tier, level, ceiling)
-        best = _highest_in_queue(work, cuts, lp, blocks, highest)
-        if best >= 0:
-            return best
+            blocks = queue_blocks(cuts, tier, best, likely)
+        cut = _highest_in_queue(work, cuts, lp, blocks, highest, margin)
+        if cut >= 0:
+            return cut
     return -1
 
 
@@ -151,20 +197,20 @@ def swap_in(
     first_state, states = len(basis.basic), len(program.state_scale)
     slot = _slackest_slot(program, work)
     own = program.constraints + slot
-    coefficients = basis.matrix[own]
-    clear(coefficients)
-    coefficients[own] = coefficients[first_state + states] = 1.0
-    for state in range(states):
-        slope = cuts.rows[cut, 1 + state] * program.state_scale[state]
-        coefficients[first_state + state] = -slope / program.cost_scale
     work.slot_cut[slot] = cut
     work.sides[own] = _height(cuts, lp, cut, 1 + states) / program.cost_scale
 
-    row = work.row_of[own]
-    copy_row(basis.table[row], basis.matrix, own)
+    row, first = work.row_of[own], int(program.starts[own]) + 1
+    clear(basis.table[row])
+    basis.table[row, own] = 1.0
     work.values[row] = work.sides[own]
-    for variable in range(first_state, first_state + states + 1):
-        work.values[row] -= coefficients[variable] * value_of(work, variable)
+    for state in range(states + 1):
+        variable, entry = first_state + state, 1.0
+        if state < states:
+            entry = -cuts.rows[cut, 1 + state] * program.state_scale[state] / program.cost_scale
+        basis.entries[first + state] = entry
+        basis.table[row, variable] += entry
+        work.values[row] -= entry * value_of(work, variable)
         if work.row_of[variable] >= 0:
-            add_row(basis.table[row], -coefficients[variable], basis.table, work.row_of[variable])
+            add_row(basis.table[row], -entry, basis.table, work.row_of[variable])
     return row

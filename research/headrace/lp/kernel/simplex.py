@@ -14,9 +14,8 @@ from headrace.lp.kernel.lanes import (
 )
 from headrace.lp.kernel.tableau import PRICE_TOLERANCE, add_row, move_to, note_segment, pivot
 
-SMALLEST_CANDIDATE = 1e-11
-# Below this an entry may be the rounding of a 0, and a pivot on it makes the basis singular. It
-# is chosen only where nothing else can mend a row, which then is infeasible by rounding alone.
+# A smaller entry may be the rounding of a 0. A pivot on that makes the basis singular and the
+# duals wild, as happens when nothing else can mend a row that is infeasible by rounding alone.
 SMALLEST_PIVOT = 1e-9
 INFINITY = float("inf")
 
@@ -71,7 +70,7 @@ def _list_candidates(
         bits = 0
         for start in range(first, min(first + 64, len(basis.position)), DOUBLES):
             sizes = absolute(load(basis.table, (row, start)))
-            bits |= lanes_above(sizes, spread(SMALLEST_CANDIDATE)) << (start - first)
+            bits |= lanes_above(sizes, spread(SMALLEST_PIVOT)) << (start - first)
         while bits:
             variable = first + lowest_bit(bits)
             bits &= bits - 1
@@ -129,7 +128,7 @@ def dual_step(program: Program, basis: Basis, work: Workspace, row: int, toleran
     work.values[row] -= work.resting[leaving]
     excess = abs(work.values[row]) - 0.5 * tolerance
     entering = _walk_breakpoints(program, basis, work, row, 1.0 if is_above else -1.0, excess)
-    if entering < 0 or abs(basis.table[row, entering]) < SMALLEST_PIVOT:
+    if entering < 0:
         return False
     slope = program.slopes[basis.position[entering]]
     step = (slope - basis.prices[entering]) / basis.table[row, entering]

@@ -6,15 +6,27 @@ from headrace.lp.kernel.lanes import DOUBLES, load, lowest_bit, multiply_add, sp
 from headrace.model.arrays import Floats
 
 SINGULAR = 1e-12
-PRICE_TOLERANCE = 1e-12
+PRICE_TOLERANCE = 1e-11
+# Smaller entries are roundings of 0. Eliminating them would fill the table with more.
+DUST = 1e-14
 
 
 @inlined
-def dot_row(table: Floats, row: int, vector: Floats) -> float:
+def inverse_times(basis: Basis, row: int, vector: Floats) -> float:
+    """One row of the inverse, times `vector`."""
     product = spread(0.0)
-    for start in range(0, table.shape[1], DOUBLES):
-        product = multiply_add(load(table, (row, start)), load(vector, (start,)), product)
+    for start in range(0, len(basis.basic), DOUBLES):
+        product = multiply_add(load(basis.table, (row, start)), load(vector, (start,)), product)
     return total(product)
+
+
+@inlined
+def _residuals(program: Program, basis: Basis, work: Workspace, point: Floats, out: Floats) -> None:
+    for row in range(len(basis.basic)):
+        residual = work.sides[row]
+        for at in range(program.starts[row], program.starts[row + 1]):
+            residual -= basis.entries[at] * point[program.indices[at]]
+        out[row] = residual
 
 
 @inlined
@@ -50,7 +62,9 @@ def pivot(basis: Basis, work: Workspace, row: int, entering: int) -> None:
     for first in range(0, len(table), 64):
         bits = 0  # the rows to eliminate, found without a branch that is hard to predict
         for other in range(first, min(first + 64, len(table))):
-            bits |= ((table[other, entering] != 0.0) & (other != row)) << (other - first)
+            matters = abs(table[other, entering]) > DUST
+            bits |= (matters & (other != row)) << (other - first)
+            table[other, entering] *= matters
         while bits:
             other = first + lowest_bit(bits)
             bits &= bits - 1
@@ -83,14 +97,12 @@ def note_segment(program: Program, basis: Basis, work: Workspace, row: int) -> N
 
 
 @inlined
-def update_values(basis: Basis, work: Workspace) -> None:
+def update_values(program: Program, basis: Basis, work: Workspace) -> None:
     """Compute the basic variables afresh."""
     remainder = work.scratch[0]
-    for start in range(0, len(remainder), DOUBLES):
-        resting, sides = load(work.resting, (start,)), load(work.sides, (start,))
-        store(remainder, (start,), multiply_add(spread(-1.0), resting, sides))
+    _residuals(program, basis, work, work.resting, remainder)
     for row in range(len(basis.table)):
-        work.values[row] = dot_row(basis.table, row, remainder)
+        work.values[row] = inverse_times(basis, row, remainder)
 
 
 @inlined
@@ -127,8 +139,9 @@ def settle(program: Program, basis: Basis, work: Workspace) -> None:
 @subroutine
 def restart(program: Program, basis: Basis, work: Workspace, start: Basis) -> None:
     """Return to the basis `start`, which has empty slots."""
+    for at in range(len(start.entries)):
+        basis.entries[at] = start.entries[at]
     for row in range(len(basis.basic)):
-        copy_row(basis.matrix[row], start.matrix, row)
         copy_row(basis.table[row], start.table, row)
         basis.basic[row] = start.basic[row]
     for variable in range(len(basis.position)):
@@ -150,15 +163,14 @@ def refine(program: Program, basis: Basis, work: Workspace) -> None:
     vector, residuals = work.scratch[0], work.scratch[1]
     for variable in range(len(vector)):
         vector[variable] = value_of(work, variable)
-    clear(residuals)
+    _residuals(program, basis, work, vector, residuals)
     for row in range(rows):
-        residuals[row] = work.sides[row] - dot_row(basis.matrix, row, vector)
-    for row in range(rows):
-        work.values[row] += dot_row(basis.table, row, residuals)
+        work.values[row] += inverse_times(basis, row, residuals)
         vector[row] = basis.prices[row]
     clear(basis.prices)
     for row in range(rows):
-        add_row(basis.prices, vector[row], basis.matrix, row)
+        for at in range(program.starts[row], program.starts[row + 1]):
+            basis.prices[program.indices[at]] += vector[row] * basis.entries[at]
     for row in range(rows):
         variable = basis.basic[row]
         error = program.slopes[basis.position[variable]] - basis.prices[variable]
@@ -170,7 +182,9 @@ def refactorise(program: Program, basis: Basis, work: Workspace) -> bool:
     """Rebuild the table from the matrix with partial pivoting; False if the basis is singular."""
     rows = len(basis.basic)
     for row in range(rows):
-        copy_row(basis.table[row], basis.matrix, row)
+        clear(basis.table[row])
+        for at in range(program.starts[row], program.starts[row + 1]):
+            basis.table[row, program.indices[at]] = basis.entries[at]
         basis.basic[row] = row
     for variable in range(rows, len(basis.position)):
         if work.row_of[variable] >= 0:

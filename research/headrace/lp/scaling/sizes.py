@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from headrace.model.arrays import Floats, Integers
-from headrace.model.problem import AT_LEAST, AT_MOST, Problem, RandomEntries, Stage
+from headrace.model.problem import AT_LEAST, AT_MOST, Problem, Stage
 from headrace.model.process import probe_shocks
 
 MOST_ROUNDS = 8
@@ -25,7 +25,8 @@ SMALLEST_LIMIT = 10
 
 
 class Sizes(NamedTuple):
-    """Binary logarithms. `costs` has one entry for each cost that is not 0, times its size."""
+    """Binary logarithms. `costs` has the cost times the size of each variable that has a cost
+    and room to move."""
 
     initial: Floats
     rows: list[Floats]
@@ -57,7 +58,7 @@ def _cost(excess: Floats) -> Floats:
 
 
 Weight = Callable[[Floats], Floats]
-_FIRST_WEIGHTS = {_term: 1.0, _limit: 1e-5, _small_limit: 0.0, _same_state: 1e-2, _cost: 0.0}
+_FIRST_WEIGHTS = {_term: 1.0, _limit: 1e-6, _small_limit: 0.0, _same_state: 1e-4, _cost: 0.0}
 _ONE = 0  # the unknown whose size is fixed at 1
 
 
@@ -81,15 +82,14 @@ class _Equations:
         self.add(_limit, limits, None, target)
         self.add(_small_limit, limits * 2.0**SMALLEST_LIMIT, None, target)
 
-    def solve(self) -> tuple[Floats, Floats]:
-        """All sizes, and those of the costs."""
+    def solve(self) -> Floats:
         groups = [self._joined(weight) for weight in _FIRST_WEIGHTS]
         logs, source, target = map(np.concatenate, zip(*groups, strict=True))
         ends = np.cumsum([len(group[0]) for group in groups])
         costs = slice(ends[-2], None)
         weights = np.repeat(list(_FIRST_WEIGHTS.values()), np.diff(ends, prepend=0))
         # Where the data disagree, suspect a number that is tiny as the user wrote it.
-        weights[: ends[0]] /= 1 + (logs[: ends[0]].clip(None, 0) / 10) ** 4
+        weights[: ends[0]] /= 1 + (logs[: ends[0]].clip(-30, 0) / 10) ** 4
         sizes = self._fit(weights, logs, source, target)
         for _ in range(MOST_ROUNDS):
             excess = logs + sizes[source] - sizes[target]
@@ -101,7 +101,14 @@ class _Equations:
             previous, sizes = sizes, self._fit(weights, logs, source, target)
             if np.abs(sizes - previous).max() < 1:
                 break
-        return sizes, groups[-1][0] + sizes[source[costs]]
+        return sizes
+
+    def largest_terms(self, sizes: Floats) -> Floats:
+        """For each variable, its largest term as a share of that term's row."""
+        logs, source, target = self._joined(_term)
+        largest = np.full(len(sizes), -np.inf)
+        np.maximum.at(largest, source, logs + sizes[source] - sizes[target])
+        return largest
 
     def _joined(self, weight: Weight) -> tuple[Floats, Integers, Integers]:
         numbers, source, target = map(np.concatenate, zip(*self._parts[weight], strict=True))
@@ -128,7 +135,7 @@ def estimate_sizes(problem: Problem) -> Sizes:
     equations = _Equations()
     initial = incoming = equations.new_unknowns(len(problem.initial_state))
     equations.add(_term, problem.initial_state, None, initial)
-    rows, columns, past = [], [], np.empty((1, 0))
+    rows, columns, costs, past = [], [], [], np.empty((1, 0))
     for index, (stage, step) in enumerate(zip(problem.stages, problem.process, strict=True)):
         noise = probe_shocks(step.noise)
         outcomes = noise.shocks.apply(step.forecast(past))
@@ -137,15 +144,37 @@ def estimate_sizes(problem: Problem) -> Sizes:
         columns.append(equations.new_unknowns(len(stage.cost)))
         _add_coefficients(equations, stage, outcomes, incoming, rows[-1], columns[-1])
         _add_levels(equations, stage, outcomes, rows[-1], columns[-1])
+        costs.append(_typical_costs(stage, outcomes))
         outgoing = columns[-1][stage.states]
         before, after = _matching(problem.incoming_names(index), stage.state_names)
         equations.add(_same_state, np.ones(len(after)), incoming[before], outgoing[after])
         incoming = outgoing
     if problem.terminal is not None and len(problem.terminal.cuts):
         slopes = np.abs(problem.terminal.cuts[:, 1 : 1 + len(incoming)])
-        equations.add(_cost, slopes.max(axis=0), incoming, 0 * incoming)
-    sizes, costs = equations.solve()
-    return Sizes(sizes[initial], [sizes[at] for at in rows], [sizes[at] for at in columns], costs)
+        costs[-1][problem.stages[-1].states] += slopes.max(axis=0)
+    cost, column = np.concatenate(costs), np.concatenate(columns)
+    equations.add(_cost, cost, column, 0 * column)
+    sizes = equations.solve()
+    room = np.concatenate([stage.upper - stage.lower for stage in problem.stages])
+    # A variable that has room must matter in some row, or solvers would overlook what it can do.
+    largest = equations.largest_terms(sizes)[column]
+    is_faint = np.isfinite(largest) & (largest < -SMALLEST_LIMIT) & (room > 0)
+    faint, own = column[is_faint], sizes[column[is_faint]]
+    sizes[faint] = np.maximum(own, np.minimum(own - largest[is_faint], np.log2(room[is_faint])))
+    counts = (cost > 0) & (room > np.exp2(sizes[column] + 1 - SMALLEST_LIMIT))
+    return Sizes(
+        sizes[initial],
+        [sizes[at] for at in rows],
+        [sizes[at] for at in columns],
+        np.log2(cost[counts]) + sizes[column[counts]],
+    )
+
+
+def _typical_costs(stage: Stage, outcomes: Floats) -> Floats:
+    costs = np.abs(stage.cost, dtype=float)
+    if (entries := stage.random_cost) is not None:
+        np.add.at(costs, entries.column, np.abs(entries.values(outcomes)).mean(axis=0))
+    return costs
 
 
 def _add_coefficients(
@@ -156,21 +185,17 @@ def _add_coefficients(
     rows: Integers,
     columns: Integers,
 ) -> None:
-    def add_random(
-        weight: Weight, entries: RandomEntries | None, of: Integers, to: Integers
-    ) -> None:
-        if entries is not None:
-            typical = np.abs(entries.values(outcomes)).mean(axis=0)
-            equations.add(weight, typical, of[entries.column], to[entries.row])
-
     matrix = stage.matrix
     equations.add(_term, matrix.data, columns[matrix.indices], rows.repeat(np.diff(matrix.indptr)))
     row, state = stage.state_matrix.nonzero()
     equations.add(_term, stage.state_matrix[row, state], incoming[state], rows[row])
-    equations.add(_cost, stage.cost, columns, 0 * columns)
-    add_random(_term, stage.random_coefficients, columns, rows)
-    add_random(_term, stage.random_state_coefficients, incoming, rows)
-    add_random(_cost, stage.random_cost, columns, np.array([_ONE]))
+    for entries, of in (
+        (stage.random_coefficients, columns),
+        (stage.random_state_coefficients, incoming),
+    ):
+        if entries is not None:
+            typical = np.abs(entries.values(outcomes)).mean(axis=0)
+            equations.add(_term, typical, of[entries.column], rows[entries.row])
 
 
 def _add_levels(

@@ -50,7 +50,7 @@ def find_units(problem: Problem) -> tuple[Units, ...]:
     if problem not in _known:
         sizes = estimate_sizes(problem)
         costs = sizes.costs if len(sizes.costs) else np.log2([SIZE])
-        money = float(_unit(costs.mean()))
+        money = float(_unit(_typical_price(costs)))
         dearest = float(np.exp2(costs.max())) / SIZE / money
         units, incoming = [], _unit(sizes.initial)
         for stage, rows, columns in zip(problem.stages, sizes.rows, sizes.columns, strict=True):
@@ -58,6 +58,11 @@ def find_units(problem: Problem) -> tuple[Units, ...]:
             incoming = units[-1].columns[stage.states]
         _known[problem] = tuple(units)
     return _known[problem]
+
+
+def _typical_price(costs: Floats) -> Floats:
+    """Where the slopes of cuts tend to be, if that keeps the least cost clear of the tolerances."""
+    return np.minimum((np.median(costs) + costs.max()) / 2, max(costs.min() + 23, costs.mean()))
 
 
 def _unit(log_size: Floats) -> Floats:

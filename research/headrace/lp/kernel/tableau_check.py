@@ -13,8 +13,7 @@ from headrace.lp.kernel.certificate import (
     regret_of,
 )
 from headrace.lp.kernel.compiling import inlined
-from headrace.lp.kernel.lanes import DOUBLES, absolute, load, multiply_add, spread, store, total
-from headrace.lp.kernel.tableau import clear, dot_row
+from headrace.lp.kernel.tableau import clear
 from headrace.model.arrays import Floats
 
 
@@ -39,15 +38,6 @@ def _primal(
             cost += program.offsets[at] + program.slopes[at] * value
             spent += abs(program.offsets[at] + program.slopes[at] * value)
     return cost, spent
-
-
-@inlined
-def _row_terms(basis: Basis, row: int, variables: Floats) -> float:
-    size = spread(0.0)
-    for start in range(0, len(variables), DOUBLES):
-        entries = absolute(load(basis.matrix, (row, start)))
-        size = multiply_add(entries, absolute(load(variables, (start,))), size)
-    return total(size)
 
 
 @inlined
@@ -85,31 +75,28 @@ def check_tableau(
     theta = len(basis.basic) + len(program.state_scale)
     future = program.slopes[basis.position[theta]] * variables[theta]
 
-    prices, weights = work.scratch[1], work.scratch[0]
+    prices = work.scratch[1]
     clear(prices)
-    clear(weights)
     slip = terms = misfit = largest_dual = 0.0
     for row in range(len(basis.basic)):
         side, dual = work.sides[row], _dual(program, basis, work, row)
-        residual = side - dot_row(basis.matrix, row, variables)
+        residual, size, reach = side, 0.0, 0.0
+        for at in range(program.starts[row], program.starts[row + 1]):
+            entry, variable = basis.entries[at], program.indices[at]
+            residual -= entry * variables[variable]
+            size += abs(entry * variables[variable])
+            reach += abs(entry)
+            prices[variable] += dual * entry
         if not abs(residual) <= ROW_TOLERANCE:
-            misfit = max(misfit, misfit_of(residual, side, _row_terms(basis, row, variables)))
-        duals, sizes = spread(dual), spread(abs(dual))
-        for start in range(0, len(variables), DOUBLES):
-            entries = load(basis.matrix, (row, start))
-            store(prices, (start,), multiply_add(duals, entries, load(prices, (start,))))
-            store(
-                weights, (start,), multiply_add(sizes, absolute(entries), load(weights, (start,)))
-            )
+            misfit = max(misfit, misfit_of(residual, side, size))
         slip += dual * residual
-        terms += abs(dual) * (abs(side) + work.side_terms[row])
+        terms += abs(dual) * (abs(side) + work.side_terms[row] + size + SIZE * reach)
         largest_dual = max(largest_dual, abs(dual))
 
     regret, price = 0.0, min(largest_dual, program.dearest)
     noise = price_noise(price)
     for variable in range(len(variables)):
         at, value, own = basis.position[variable], variables[variable], prices[variable]
-        terms += weights[variable] * (SIZE + abs(value))
         regret += _regret(program, at, 1, value, own, noise)
         regret += _regret(program, at - (work.row_of[variable] < 0), -1, value, own, noise)
     bound, verdict = judge(cost + future, spent + abs(future), slip, regret, terms, misfit, price)
