@@ -14,8 +14,6 @@ MAX_SCANNED_COMPONENTS = 16
 # Fewer cuts are scanned whole. The index needs a block for each lane.
 FEWEST_INDEXED = SINGLES * SINGLES
 INDEXINGS_PER_DOUBLING = 32
-# How far a solve that need not be exact may leave a cut violated; see `most_violated`.
-LEEWAY = 0.01
 _NO_INTERCEPTS = np.empty((0, 0))
 
 
@@ -102,7 +100,7 @@ class Cuts:
             self._queue,
             self._hits,
             self._grouped,
-            0.0 if is_exact else LEEWAY,
+            is_exact,
         )
 
     def _update_index(self) -> None:

@@ -132,7 +132,7 @@ class _Relaxation:
         for row, duals in zip(table, row_duals, strict=True):
             row[: len(duals)] = duals
         cut_duals = table[:, self._rows :]
-        largest = np.argsort(-cut_duals, axis=1, kind="stable")[:, :most]
+        largest = np.argsort(-np.abs(cut_duals), axis=1, kind="stable")[:, :most]
         return table[:, : self._rows], held[largest], np.take_along_axis(cut_duals, largest, 1)
 
     def _cut_sides(self, cuts: Integers) -> Floats:

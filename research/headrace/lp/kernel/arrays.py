@@ -120,7 +120,7 @@ class CutView(NamedTuple):
     queue: Integers
     hits: Integers
     grouped: int
-    leeway: float
+    is_exact: bool
 
 
 class Results(NamedTuple):

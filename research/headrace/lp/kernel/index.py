@@ -44,10 +44,10 @@ def block_heights(screen: NDArray[np.float32], block: int, point: Floats) -> NDA
 
 
 @inlined
-def score_blocks(cuts: CutView) -> tuple[np.float32, np.float32, np.float32]:
+def score_blocks(cuts: CutView) -> Ends:
     """Fill `cuts.scores` with the mean planes' heights.
 
-    Returns the highest, and what the best and the likely blocks pass. These levels are found
+    Returns what the best and the likely blocks pass. These levels are found
     by bisection on the top score of each lane, which stay in registers.
     """
     tops = spread(np.float32(-np.inf))
@@ -56,11 +56,10 @@ def score_blocks(cuts: CutView) -> tuple[np.float32, np.float32, np.float32]:
         store(cuts.scores, (row, 0), heights)
         tops = maximum(tops, heights)
     likely_lanes = min(8 + 0.1 * np.sqrt(cuts.grouped), 56)
-    top = largest(tops)
-    best = likely = smallest(tops), top
+    best = likely = smallest(tops), largest(tops)
     for _ in range(BISECTIONS):
         best, likely = _halve(tops, best, BEST_LANES), _halve(tops, likely, likely_lanes)
-    return top, best[0], min(best[0], likely[0])
+    return best[0], min(best[0], likely[0])
 
 
 @inlined

@@ -115,16 +115,13 @@ def _violation(work: Workspace, cuts: CutView, lp: int, place: int, highest: flo
 
 @inlined
 def _highest_in_queue(
-    work: Workspace, cuts: CutView, lp: int, blocks: int, highest: float, margin: float
+    work: Workspace, cuts: CutView, lp: int, blocks: int, highest: float, error: float
 ) -> int:
-    """The highest cut above `highest` in the queue; -1 if there is none.
-
-    Only cuts that the screen puts more than `margin` above it are looked at.
-    """
-    top, place, hits = _screen_queue(cuts, blocks, highest + margin)
+    """The highest cut above `highest` in the queue; -1 if there is none."""
+    top, place, hits = _screen_queue(cuts, blocks, highest - error)
     if not hits:
         return -1
-    if top > highest + abs(margin) and _violation(work, cuts, lp, place, highest) > 0:
+    if top > highest + error and _violation(work, cuts, lp, place, highest) > 0:
         return cuts.order[place]
     best, worst = -1, 0.0
     for hit in range(hits):
@@ -144,26 +141,22 @@ def most_violated(
 ) -> int:
     """The highest cut above θ at the present solution; -1 if there is none.
 
-    With an index, it is the highest of the first tier that has one. With `cuts.leeway` too, a
-    cut may be above θ by that share of the differences between the likely blocks.
+    With an index, it is the highest of the first tier that has one.
     """
     first_state, states = len(basis.basic), len(program.state_scale)
     for state in range(states):
         cuts.point[1 + state] = value_of(work, first_state + state) * program.state_scale[state]
     theta = value_of(work, first_state + states)
     highest = (theta + CUT_TOLERANCE * abs(theta) + 2 * tolerance) * program.cost_scale
-    blocks, margin = (cuts.size + SINGLES - 1) // SINGLES, -_screening_error(cuts)
-    last_tier, top = BEST, np.float32(0)
-    best = likely = top
+    blocks, error = (cuts.size + SINGLES - 1) // SINGLES, _screening_error(cuts)
+    last_tier, best, likely = BEST, np.float32(0), np.float32(0)
     if cuts.grouped:
-        last_tier = REST
-        top, best, likely = score_blocks(cuts)
-        if cuts.leeway:
-            last_tier, margin = LIKELY, cuts.leeway * (top - likely)
+        last_tier = REST if cuts.is_exact else LIKELY
+        best, likely = score_blocks(cuts)
     for tier in range(last_tier + 1):
         if cuts.grouped:
             blocks = queue_blocks(cuts, tier, best, likely)
-        cut = _highest_in_queue(work, cuts, lp, blocks, highest, margin)
+        cut = _highest_in_queue(work, cuts, lp, blocks, highest, error)
         if cut >= 0:
             return cut
     return -1

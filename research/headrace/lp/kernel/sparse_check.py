@@ -38,7 +38,7 @@ def _entry_point(digest: str) -> Callable[..., tuple[float, int]]:
         for row in range(len(duals)):
             low, high = rows[0, row], rows[1, row]
             side = low if duals[row] > 0 else high
-            if abs(side) == np.inf:
+            if abs(side) == np.inf and abs(duals[row]) > price_noise(0.0):
                 duals[row] = 0.0
             dual = duals[row]
             activity = size = reach = 0.0
@@ -50,6 +50,9 @@ def _entry_point(digest: str) -> Callable[..., tuple[float, int]]:
             nearest = min(max(activity, low), high)
             misfit = max(misfit, misfit_of(nearest - activity, nearest, size))
             if dual != 0.0:
+                if abs(side) == np.inf:  # noise of the wrong sign, charged as a variable's is
+                    side = nearest
+                    regret += abs(dual) * (size + reach)
                 slip += dual * (nearest - activity)
                 regret += dual * (nearest - side)
                 terms += abs(dual) * (abs(side) + rows[2, row] + size + reach)

@@ -43,9 +43,7 @@ def _primal(
 @inlined
 def _dual(program: Program, basis: Basis, work: Workspace, row: int) -> float:
     """Exact where the row's own variable is basic, so that a huge slack adds no rounding."""
-    if work.row_of[row] >= 0:
-        return program.slopes[basis.position[row]]
-    return max(basis.prices[row], 0.0) if row >= program.constraints else basis.prices[row]
+    return program.slopes[basis.position[row]] if work.row_of[row] >= 0 else basis.prices[row]
 
 
 @inlined
@@ -77,7 +75,7 @@ def check_tableau(
 
     prices = work.scratch[1]
     clear(prices)
-    slip = terms = misfit = largest_dual = 0.0
+    slip = regret = terms = misfit = largest_dual = 0.0
     for row in range(len(basis.basic)):
         side, dual = work.sides[row], _dual(program, basis, work, row)
         residual, size, reach = side, 0.0, 0.0
@@ -91,9 +89,11 @@ def check_tableau(
             misfit = max(misfit, misfit_of(residual, side, size))
         slip += dual * residual
         terms += abs(dual) * (abs(side) + work.side_terms[row] + size + SIZE * reach)
+        if row >= program.constraints:  # a cut's slack is as large as its terms
+            regret += max(-dual, 0.0) * (size + SIZE * reach)
         largest_dual = max(largest_dual, abs(dual))
 
-    regret, price = 0.0, min(largest_dual, program.dearest)
+    price = min(largest_dual, program.dearest)
     noise = price_noise(price)
     for variable in range(len(variables)):
         at, value, own = basis.position[variable], variables[variable], prices[variable]
