@@ -12,7 +12,8 @@ import numpy as np
 from headrace.lp import SIZE
 from headrace.lp.cuts import Cuts
 from headrace.lp.highs.model import new_highs
-from headrace.lp.scaling.units import Units, find_units, scale_stage, without_far
+from headrace.lp.scaling.far_limits import without_far
+from headrace.lp.scaling.units import Units, find_units, scale_stage
 from headrace.model.arrays import Floats
 from headrace.model.assembly import unused_name
 from headrace.model.errors import StageError

@@ -9,7 +9,7 @@ from headrace.lp.highs.solver import HighsSolver
 from headrace.lp.kernel.arrays import Basis, Workspace
 from headrace.lp.kernel.batch import solve_batch
 from headrace.lp.piecewise import MergedStage
-from headrace.lp.scaling.units import FAR
+from headrace.lp.scaling.far_limits import FarLimits
 from headrace.lp.solutions import Solutions
 from headrace.model.arrays import Floats
 
@@ -17,12 +17,14 @@ from headrace.model.arrays import Floats
 class FastSolver:
     """Every batch starts from the same basis, so results cannot depend on who solved what.
 
-    `merged` is the stage of `authority`, without its far bounds if it `is_open`.
+    `merged` is the stage of `authority`, without any limits that are `left_out`.
     """
 
-    def __init__(self, merged: MergedStage, authority: HighsSolver, is_open: bool) -> None:
+    def __init__(
+        self, merged: MergedStage, authority: HighsSolver, left_out: FarLimits | None
+    ) -> None:
         self._stage, self._merged, self._authority = authority.stage, merged, authority
-        self._is_open, self.is_bounded = is_open, False
+        self._left_out, self.is_bounded = left_out, False
         rows, self._variables = merged.slack_basis.table.shape
         self._rows, self._slots = len(self._stage.rhs), rows - len(self._stage.rhs)
         self._scratch = _scratch(rows, self._variables, self._slots)
@@ -43,10 +45,11 @@ class FastSolver:
         results, failures = self._run(self._fixed, cuts, inputs, realisations, exact)
         values, costs, states, duals, cut_indices, cut_duals, variables = results
         columns = None
-        if with_columns or self._is_open:
+        if with_columns or self._left_out is not None:
             columns = self._merged.columns(variables)
-            if self._is_open and np.abs(columns).max() > FAR:
-                failures += self._reject_outside_bounds(columns, values)
+            if self._left_out is not None:
+                values[self._left_out.are_broken(columns)] = np.nan
+                failures = int(np.isnan(values).sum())
             columns = columns * self._authority.units.columns if with_columns else None
         solutions = Solutions(
             values, costs, states, duals, cut_indices, cut_duals, columns, failures
@@ -58,13 +61,6 @@ class FastSolver:
             _overwrite(solutions, failed, solved)
             return solutions._replace(weak=solved.weak)
         return solutions
-
-    def _reject_outside_bounds(self, columns: Floats, values: Floats) -> int:
-        lower, upper = self._stage.lower.clip(None, -FAR), self._stage.upper.clip(FAR)
-        is_outside = ((columns < lower) | (columns > upper)).any(axis=1)
-        is_outside &= ~np.isnan(values)
-        values[is_outside] = np.nan
-        return int(is_outside.sum())
 
     def _run(
         self, fixed: tuple, cuts: Cuts, inputs: Floats, realisations: Floats, exact: bool = True

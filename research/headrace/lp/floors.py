@@ -12,7 +12,8 @@ from scipy import sparse
 
 from headrace.lp import SIZE
 from headrace.lp.highs.checked import CheckedLp, configured_highs
-from headrace.lp.scaling.units import FAR, Units, find_units, scale_problem
+from headrace.lp.scaling.far_limits import FAR
+from headrace.lp.scaling.units import Units, find_units, scale_problem
 from headrace.model.arrays import Floats
 from headrace.model.errors import InputError
 from headrace.model.problem import Problem, Stage

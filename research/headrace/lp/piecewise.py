@@ -151,7 +151,9 @@ def _column_pieces(stage: Stage, factors: Floats) -> list[list[_Piece]]:
 
 
 def _merit_order(piece: _Piece) -> tuple[float, bool, bool]:
-    return piece.slope, piece.lower > -INF, piece.upper == INF
+    """Slopes that differ by rounding alone must not seem to offer a profit without end."""
+    nudge = 1e-14 * abs(piece.slope) * ((piece.upper == INF) - (piece.lower == -INF))
+    return piece.slope + nudge, piece.lower > -INF, piece.upper == INF
 
 
 def _cost_curves(groups: list[list[_Piece]]) -> tuple[Floats, Integers, Floats]:

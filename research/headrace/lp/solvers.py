@@ -1,9 +1,6 @@
 """Choose a solver for each stage of a problem."""
 
-from dataclasses import replace
 from weakref import WeakKeyDictionary
-
-import numpy as np
 
 from headrace.lp import SOLVER_NAMES
 from headrace.lp.cuts import Cuts
@@ -11,7 +8,8 @@ from headrace.lp.diagnosis import explain_failure
 from headrace.lp.fast_solver import FastSolver
 from headrace.lp.highs.solver import HighsSolver
 from headrace.lp.piecewise import UnboundedDirection, merge_columns, tableau_rows
-from headrace.lp.scaling.units import Units, find_units, origin, scale_stage, without_far
+from headrace.lp.scaling.far_limits import FarLimits
+from headrace.lp.scaling.units import Units, find_units, origin, scale_stage
 from headrace.lp.solutions import Solutions, StageFailure, StageSolver
 from headrace.model.arrays import Floats
 from headrace.model.errors import InputError, require_choice
@@ -114,19 +112,18 @@ def stage_solver(stage: Stage, name: str, units: Units) -> StageSolver:
     is_fixed = stage.random_cost is None and stage.random_coefficients is None
     if name == "highs" or not is_fixed or tableau_rows(stage) > MAX_KERNEL_ROWS:
         return highs
-    lower, upper = without_far(stage.lower, stage.upper)
-    if not (np.array_equal(lower, stage.lower) and np.array_equal(upper, stage.upper)):
-        opened = _compiled(replace(stage, lower=lower, upper=upper), highs)
+    if far := FarLimits(stage):
+        opened = _compiled(highs, far)
         if opened is not None and opened.is_bounded:
             return opened
-    return _compiled(stage, highs) or highs
+    return _compiled(highs, None) or highs
 
 
-def _compiled(stage: Stage, highs: HighsSolver) -> FastSolver | None:
+def _compiled(highs: HighsSolver, left_out: FarLimits | None) -> FastSolver | None:
     try:
-        merged = merge_columns(stage, highs.units)
+        merged = merge_columns(highs.stage if left_out is None else left_out.opened(), highs.units)
     except UnboundedDirection:
         return None
     if merged.slack_basis.table.size > MAX_KERNEL_ENTRIES:
         return None
-    return FastSolver(merged, highs, is_open=stage is not highs.stage)
+    return FastSolver(merged, highs, left_out)

@@ -10,7 +10,7 @@ from scipy import sparse
 from headrace.lp.highs.model import configure, limit_iterations, pass_lp, silent_highs
 from headrace.lp.kernel.certificate import CERTIFIED, FAILED, ROW_TOLERANCE, WEAK_ROW_FACTOR
 from headrace.lp.kernel.sparse_check import check_sparse
-from headrace.lp.scaling.units import FAR, without_far
+from headrace.lp.scaling.far_limits import FAR, without_far
 from headrace.model.arrays import Floats, Integers
 
 # For many re-solves of a small LP.
@@ -105,7 +105,9 @@ class CheckedLp:
         lower, upper = without_far(*column_bounds)
         if kept is not None:
             lower[kept], upper[kept] = self._columns[1:, kept]
-        pass_lp(highs, cost, (lower, upper), matrix, row_bounds)
+        opened = without_far(*row_bounds)
+        self._has_open_rows = not all(map(np.array_equal, opened, row_bounds))
+        pass_lp(highs, cost, (lower, upper), matrix, opened)
         self.is_infeasible = self.is_unbounded = False
 
     def set_costs(self, cost: Floats) -> None:
@@ -122,7 +124,9 @@ class CheckedLp:
         count = sides.shape[1]
         self._rows[:, first : first + count] = sides
         rows = np.arange(first, first + count, dtype=np.int32)
-        self._highs.changeRowsBounds(count, rows, sides[0], sides[1])
+        is_open = self._has_open_rows and first == 0
+        lower, upper = without_far(sides[0], sides[1]) if is_open else sides[:2]
+        self._highs.changeRowsBounds(count, rows, lower, upper)
 
     def set_entry(self, row: int, column: int, value: float) -> None:
         start, stop = self._starts[row : row + 2]
@@ -173,6 +177,8 @@ class CheckedLp:
                 if bounds is not None:
                     every = self._every_column
                     highs.changeColsBounds(len(every), every, *bounds(*self._columns[1:]))
+                    self._has_open_rows = False
+                    self.set_sides(0, self._rows)
                 limit_iterations(configure(highs, QUICK | options)).clearSolver()
                 answer = self._run()
                 statuses.append(highs.getModelStatus())

@@ -16,8 +16,6 @@ from headrace.lp.scaling.sizes import estimate_sizes
 from headrace.model.arrays import Floats
 from headrace.model.problem import Problem, RandomEntries, Stage, TerminalCost
 
-# A bound this far out probably stands for no limit.
-FAR = SIZE * 2.0**20
 # Data often put a size halfway between two powers, where rounding errors would pick the side.
 _OFF_CENTRE = 0.0318
 
@@ -117,11 +115,3 @@ def scale_problem(problem: Problem) -> tuple[Problem, tuple[Units, ...]]:
         terminal=terminal,
     )
     return scaled, units
-
-
-def without_far(lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """Scaled bounds, with infinity for those so far out that they would swamp real numbers.
-
-    Solvers try these first. A solution that also keeps the real bounds is optimal for them.
-    """
-    return np.where(lower < -FAR, -np.inf, lower), np.where(upper > FAR, np.inf, upper)
