@@ -13,12 +13,21 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pandas as pd
 
 from headrace.app.exit_status import exit_status
-from headrace.experiments.benchmark import cluster, commands, in_process, logging_cost, peers
+from headrace.experiments.benchmark import (
+    cluster,
+    commands,
+    convergence,
+    in_process,
+    logging_cost,
+    peers,
+)
 from headrace.experiments.benchmark.bench import Bench
 from headrace.reporting.tables import to_markdown
 
 PARTS = {
     "peers": peers.peers,
+    "time_to_gap": convergence.time_to_gap,
+    "many_cuts": convergence.many_cuts,
     "long_run": commands.long_run,
     "ranks": commands.ranks,
     "simulation": commands.simulation,
