@@ -28,7 +28,7 @@ from headrace.tracking.store import without_credentials
 from headrace.tracking.upload import mlflow_key
 
 PASSWORD = "correct-horse"
-NO_PLOTS = [*SMALL, "tracking.plots=false"]
+NO_PLOTS = [*SMALL, "tracking.plots=false", "case=inventory"]  # a tiny hydro run warns
 
 UNTIL_TOLD = """
 import pathlib, time
@@ -140,7 +140,7 @@ def test_parallel_jobs_share_a_new_store(tmp_path, launcher):
     for child in children:
         assert child.data.tags["mlflow.parentRunId"] == parent.info.run_id
         assert child.info.status == "FINISHED" and len(steps(client, child, "lower_bound")) == 8
-    run_here(tmp_path, *SMALL, *QUIET, "seed=2", "hydra.run.dir=alone")
+    run_here(tmp_path, *NO_PLOTS, *QUIET, "seed=2", "hydra.run.dir=alone")
     assert numbers(tmp_path / "sweep/1") == numbers(tmp_path / "alone")
 
 

@@ -12,7 +12,9 @@ from engine_cases import hydro_problem, train
 def test_a_default_run_leaves_a_whole_folder_and_a_whole_mlflow_run(tmp_path):
     done = run(tmp_path, *SMALL, "watch=[gap]", "hydra.run.dir=run")
     assert "Optimality gap, 90% interval" in done.out and "ui --backend-store-uri" in done.out
-    assert done.out.count("history is synthetic") == 1 and not done.err
+    assert done.out.count("history is synthetic") == 1
+    [warning] = done.err.splitlines()
+    assert "inflow.keep_mean=true" in warning
     figures = result(tmp_path / "run")
     assert (figures["format_version"], figures["iterations"]) == (1, 8)
     ends = figures["gap"] + figures["upper_error"] + figures["lower_error"]

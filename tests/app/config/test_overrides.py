@@ -63,6 +63,7 @@ def test_a_run_is_read_written_and_resumed_at_awkward_paths(tmp_path, monkeypatc
     run_here(tmp_path, *BRIEF, *case, "hydra.run.dir=2025.10")
     run_here(tmp_path, "resume=2025.10", "stopping.max_iterations=9", "hydra.run.dir=~/saída (1)")
     assert result(tmp_path / "saída (1)")["iterations"] == 9
+    run_here(tmp_path, "exported", *case, "case.stages=3", program="headrace-export")
 
 
 def test_paths_are_swept(tmp_path):

@@ -44,8 +44,9 @@ def test_settings_that_make_no_sense_are_refused_with_the_reason(overrides, mess
 )
 def test_every_option_of_a_group_gives_different_settings(group):
     extra = ["watch=[gap,stall]"] if group == "stopping" else []
-    built = {repr(settings(f"{group}={option}", "assess=pgp", *extra)) for option in options(group)}
-    assert len(built) == len(options(group)) > 2
+    names = set(options(group)) - {"deck"}  # whose measure comes with the case
+    built = {repr(settings(f"{group}={option}", "assess=pgp", *extra)) for option in names}
+    assert len(built) == len(names) > 2
 
 
 def test_the_ons_schedules_make_the_reports_three_thousand_cuts():

@@ -54,7 +54,9 @@ def signalled(number):
 
 @pytest.mark.parametrize("ranks", [1, 2])
 def test_a_run_goes_on_when_its_reader_leaves(tmp_path, ranks):
-    process = start(tmp_path, *SMALL, *QUIET, f"ranks={ranks}", "hydra.run.dir=run")
+    process = start(
+        tmp_path, *SMALL, *QUIET, "case=inventory", f"ranks={ranks}", "hydra.run.dir=run"
+    )
     assert process.stdout.readline()
     process.stdout.close()
     assert process.wait(400) == 0 and not process.stderr.read()

@@ -8,8 +8,10 @@ import hydra
 
 from headrace.app.config.building import use_working_folder
 from headrace.app.config.job import job_of, quoted
+from headrace.app.config.overrides import as_meant
 from headrace.app.exit_status import exit_status
 from headrace.model.errors import InputError, require
+from headrace.model.waiting import announced
 
 
 def main() -> None:
@@ -29,12 +31,14 @@ def _export(target: Path, overrides: list[str], config_dir: Path | None) -> None
     from headrace.formats.sof.writer import write_sof
 
     use_working_folder()
+    overrides = as_meant(overrides)
     if config_dir:
         overrides = [*overrides, f"hydra.searchpath=[{quoted(config_dir.absolute())}]"]
     with hydra.initialize_config_module("headrace.conf", version_base="1.3"):
         config = hydra.compose("config", overrides, return_hydra_config=True)
     job = job_of(config, config.hydra, target)
-    settings, case = read_settings(job), load_case(job)
+    with announced("Reading the case and fitting its random process"):
+        settings, case = read_settings(job), load_case(job)
     if target.name.endswith((".json", ".json.gz")):
         require(not target.exists(), f"{target} exists already")
         write_sof(settings.sample_tree(case.problem), target)
