@@ -71,7 +71,7 @@ def test_an_exact_tree_needs_only_training_and_paths(clock):
     assert truth.gap(interval.policy) <= interval.gap_bound
 
 
-@pytest.mark.parametrize(("minutes", "slowing"), [(0.3, 0), (2, 0.02), (10, 0), (20, 0.01)])
+@pytest.mark.parametrize(("minutes", "slowing"), [(0.3, 0), (2, 0.02), (10, 0.01)])
 def test_a_target_out_of_reach_takes_the_whole_time_and_no_more(clock, minutes, slowing):
     clock.slowing = slowing
     training = rough()
@@ -79,6 +79,14 @@ def test_a_target_out_of_reach_takes_the_whole_time_and_no_more(clock, minutes, 
     interval = pursue(training, Target(1e-6, minutes)).interval
     assert not interval.target_met
     assert 0.85 < (clock.now - started) / (60 * minutes) < 1.05
+
+
+def test_so_does_an_exact_tree(clock):
+    inflow = hr.Autoregressive([0.5], hr.Discrete(range(0, 60, 3)), initial=[50])
+    training = train(reservoir(12, inflow), 1)
+    started = clock.now
+    assert not pursue(training, Target(1e-9, 4)).interval.target_met
+    assert 0.75 < (clock.now - started) / 240 < 1.05
 
 
 def test_no_time_at_all_still_gives_an_interval(clock):

@@ -20,7 +20,7 @@ from headrace.sddp.training import Training
 SLOWEST_DECAY = 0.8
 # What four times the guided paths gain, as a share of what the fourfold step before gained.
 # It is 0.4 to 0.5 on the hydro cases, and less where the bound converges sooner.
-GUIDED_DECAY = 0.35
+GUIDED_DECAY = 0.4
 
 
 class TreeBound(NamedTuple):

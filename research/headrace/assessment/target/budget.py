@@ -8,7 +8,7 @@ from headrace.parallel.communicator import Communicator
 from headrace.sampling.trees import ScenarioTree
 
 USED_SHARE = 0.97
-# An LP on a plain path starts far from the one before, and costs this many LPs of training.
+# An LP on a plain path starts far from the one before, and costs this many controlled ones.
 PLAIN_LP = 2.5
 # An LP's time grows with this power of the cuts.
 SLOWING = 0.2
@@ -21,6 +21,8 @@ class Budget:
         self.seconds, self._communicator = seconds, communicator
         self._started = time.perf_counter() - spent
         self.policy_pace = 0.0
+        # Evaluation may skip no cut, so its LPs are slower than training's. A pilot says how much.
+        self._evaluation_factor = 2.0
         self._tree_pace: tuple[float, int] | None = None
 
     @property
@@ -39,18 +41,23 @@ class Budget:
         pace = self._communicator.broadcast(seconds) / _tree_lps(tree, guided_paths)
         self._tree_pace = pace, guided_paths
 
+    def note_controlled_paths(self, seconds: float, tree: ScenarioTree, effort: Effort) -> None:
+        expected = self.for_controlled_paths(tree, effort)
+        self._evaluation_factor *= self._communicator.broadcast(seconds) / expected
+
     def for_points(self, tree: ScenarioTree, points: int) -> float:
         return self.policy_pace * points * lps_per_point(tree)
 
     def for_plain_paths(self, tree: ScenarioTree, effort: Effort) -> float:
-        return PLAIN_LP * self.policy_pace * effort.paths.count * len(tree.stages)
+        lps = PLAIN_LP * effort.paths.count * len(tree.stages)
+        return self._evaluation_factor * self.policy_pace * lps
 
     def for_controlled_paths(self, tree: ScenarioTree, effort: Effort) -> float:
         """On each tree, and once more."""
         assert effort.control
         lps = effort.control.lps_per_path(tree.source)
         lps += 0 if tree.is_exact else effort.trees * effort.control.lps_per_path(tree)
-        return self.policy_pace * effort.control.paths * lps
+        return self._evaluation_factor * self.policy_pace * effort.control.paths * lps
 
     def for_trees(self, tree: ScenarioTree, trees: int, guided_paths: int) -> float:
         pace = self.policy_pace

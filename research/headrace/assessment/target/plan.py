@@ -13,7 +13,7 @@ from headrace.sddp.training import Training
 # that evaluate the policy there. A point costs about the same wherever it is spent, and with
 # these shares it gains about the same too.
 GUIDED_PER_POINT = 0.25
-EVALUATED_PER_GUIDED = 0.25
+EVALUATED_PER_GUIDED = 0.125
 FEWEST_GUIDED, FEWEST_EVALUATED = 256, 128
 # Three trees tell little of the spread, so a pilot takes more as long as they are cheap.
 CHEAP_LPS, MOST_CHEAP_TREES = 100_000, 12
@@ -65,7 +65,7 @@ class Plan:
 def pilot_of(final: Effort, tree: ScenarioTree) -> Effort:
     """A quarter of the guided paths, which is the step that the forecast extrapolates."""
     assert final.control and final.guided_paths
-    guided, paths = final.guided_paths // 4, max(final.control.paths // 3, FEWEST_EVALUATED)
+    guided, paths = final.guided_paths // 4, max(final.control.paths // 2, FEWEST_EVALUATED)
     cheap_trees = min(CHEAP_LPS // ((guided + paths) * lps_per_point(tree)), MOST_CHEAP_TREES)
     return replace(
         final,

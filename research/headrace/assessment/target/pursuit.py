@@ -203,15 +203,24 @@ class Pursuit:
     def _pilot(self) -> Forecast:
         final = self.state.plan.final(self._first, self._given, self._tree)
         training, pilot = self.training, pilot_of(final, self._tree)
+        _ = training.policy  # copying the cuts is no part of the pace that is measured here
+        started, solved = self.budget.spent, []
+
+        def solve(tree: ScenarioTree, effort: Effort, stream: Stream) -> float:
+            solved.append(self._solve(tree, effort, stream))
+            return solved[-1].bound
+
         try:
             with training.communicator.shared_failures():
                 seen, self.state.unconverged = forecast(
-                    self._assessor, training, pilot, final, lambda *run: self._solve(*run).bound
+                    self._assessor, training, pilot, final, solve
                 )
         except StageError:
             # Plain paths tell how often the policy meets an infeasible stage.
             self._assessor.policy_costs(training, replace(self._given, method="cic", control=None))
             raise
+        seconds = self.budget.spent - started - sum(tree.seconds for tree in solved)
+        self.budget.note_controlled_paths(seconds, self._tree, pilot)
         self.state.pilots += 1
         return seen
 
