@@ -7,13 +7,15 @@ READY = .venv/ready
 STUDIES ?= $(basename $(notdir $(wildcard experiments/*.yaml)))
 JOBS ?= 2
 DATA = ../shared/data
+# One year of the built-in case, to an interval of 5%. ARGS can override it, and another case drops it.
+FIRST_RUN = case.stages=12 assess=quick
 QUICK = tests/model tests/sampling tests/formats/tables tests/sddp/test_optima.py \
 	tests/app/config tests/app/commands/test_run.py tests/test_stored_formats.py
 
 .PHONY: run test quick lint reports benchmark lowest pins install
 
 run: $(READY)
-	$(BIN)/headrace ranks=$(JOBS) $(ARGS)
+	$(BIN)/headrace ranks=$(JOBS) $(if $(filter case=%,$(ARGS)),,$(FIRST_RUN)) $(ARGS)
 
 test: $(READY)
 	$(BIN)/pytest -n $(JOBS) --dist worksteal $(ARGS)

@@ -1,6 +1,5 @@
-# What make run uses: the narrowest interval that is worth having in under two minutes.
+# What make run uses: a target for which a whole run takes at most two minutes.
 method: mrp
 target: 0.05
-minutes: 1.5
-trees: 4
+minutes: 1.6
 paths: 2000
