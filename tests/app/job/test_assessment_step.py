@@ -1,6 +1,8 @@
 """The newer estimators and `assess.target`, through the command."""
 
+import shutil
 import signal
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -61,6 +63,14 @@ def test_a_target_gives_the_same_numbers_on_any_ranks_and_across_a_break(tmp_pat
     assert numbers(tmp_path / "copy") == numbers(tmp_path / "whole")
     (tmp_path / "copy/target_state/state.json").write_text('{"format_version": 1}')
     assert "state.json" in run_here(tmp_path, "resume=copy", status=2).err
+
+
+def test_a_stored_target_keeps_its_policy_and_its_trees(tmp_path):
+    stored = Path(__file__).parents[2] / "stored/target-1"
+    shutil.copytree(stored, tmp_path / "run")
+    done = run_here(tmp_path, "resume=run")
+    assert "Resuming the target after iteration 14" in done.out and "Pilot" not in done.out
+    assert result(tmp_path / "run")["tree_gaps"] == result(stored)["tree_gaps"]
 
 
 def test_overlapping_start_years_are_not_taken_as_independent(tmp_path):
