@@ -85,8 +85,8 @@ def test_so_does_an_exact_tree(clock):
     inflow = hr.Autoregressive([0.5], hr.Discrete(range(0, 60, 3)), initial=[50])
     training = train(reservoir(12, inflow), 1)
     started = clock.now
-    assert not pursue(training, Target(1e-9, 4)).interval.target_met
-    assert 0.75 < (clock.now - started) / 240 < 1.05
+    assert not pursue(training, Target(1e-9, 10)).interval.target_met
+    assert 0.85 < (clock.now - started) / 600 < 1.05
 
 
 def test_no_time_at_all_still_gives_an_interval(clock):

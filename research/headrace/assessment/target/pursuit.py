@@ -14,6 +14,7 @@ from headrace.assessment.target.forecast import Forecast, forecast, remedies
 from headrace.assessment.target.plan import Plan, Widened, most_guided, pilot_of
 from headrace.assessment.target.state import Final, Keeper, State
 from headrace.model.errors import StageError, require_between
+from headrace.model.limits import MAX_PATHS
 from headrace.sampling.streams import Stream
 from headrace.sampling.trees import ScenarioTree
 from headrace.sddp.schedules import Forward, Growing
@@ -188,8 +189,8 @@ class Pursuit:
         budget, final = self.budget, plan.final(self._first, self._given, tree)
         assert final.guided_paths
         plain = min(budget.for_plain_paths(tree, final), PLAIN_SHARE * budget.seconds)
-        trees = budget.for_trees(tree, final.trees, final.guided_paths)
-        return plain + budget.for_controlled_paths(tree, final) + trees
+        paths = min(budget.for_controlled_paths(tree, final), CONTROLLED_SHARE * budget.seconds)
+        return plain + paths + budget.for_trees(tree, final.trees, final.guided_paths)
 
     def _fits(self, plan: Plan, tree: ScenarioTree, before: float = 0.0) -> bool:
         """Whether a pilot and the final assessment do, after `before` seconds of other work."""
@@ -256,10 +257,10 @@ class Pursuit:
                 plain, max(int(plain * PLAIN_SHARE * budget.seconds / needed), FEWEST_PATHS)
             )
         # With no trees to solve, paths are all that the time can buy.
-        seconds = (0.8 if tree.is_exact else CONTROLLED_SHARE) * left
+        seconds = (0.9 if tree.is_exact else CONTROLLED_SHARE) * left
         needed = budget.for_controlled_paths(tree, effort)
-        if needed > seconds and (not is_safe or needed > left):
-            controlled = max(int(controlled * seconds / needed), FEWEST_PATHS)
+        if needed > left or (not is_safe and (needed > seconds or tree.is_exact)):
+            controlled = min(max(int(controlled * seconds / needed), FEWEST_PATHS), MAX_PATHS)
         return Final(plain, controlled, effort.guided_paths if is_safe else None)
 
     def _final_effort(self) -> Effort:
