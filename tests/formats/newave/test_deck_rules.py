@@ -175,6 +175,19 @@ def test_the_expansion_plan_trains_with_its_rules(public_data):
     assert training.bound == approx(hr.solve_extensive_form(tree, risk), rel=1e-5)
 
 
+def test_a_barely_trained_policy_pays_only_for_the_shortfall_that_it_has(public_data):
+    year = read(public_data / DRY, 11)
+    process = hr.PeriodicAutoregressiveInflows(series="energy").fit(year)
+    tree = hr.sample_tree(hr.build_problem(year, process), hr.ConstantBranches(2))
+    training = hr.train(tree, hr.Algorithm(hr.IterationLimit(4), forward=hr.Forward(4)))
+    paths = hr.simulate(training.policy, 30)
+    for name, curve in zip(year.reservoirs.names, year.rules.hydro.storage_curve.T, strict=True):
+        if curve.any():
+            short = curve - paths[f"storage[{name}]"].to_numpy().reshape(30, 11)
+            paid = paths.groupby("path")[f"storage_curve_shortfall[{name}]"].sum()
+            assert paid.to_numpy() == approx(short.max(axis=1).clip(0), abs=0.01)
+
+
 def test_an_exported_deck_is_the_same_problem(public_data, tmp_path):
     def optimum(system):
         process = hr.HistoricalInflows([1953, 1954], series="energy").fit(system)

@@ -12,6 +12,9 @@ from headrace.model.expressions import Expression, State, total
 # Tie-breakers: water is stored if it can be, else spilled, and only then generated for nothing.
 SPILL_COST = 0.001
 OVERFLOW_COST = 0.003
+# A share of the curve's penalty for each month before it is due. Were paying early no dearer,
+# a policy would pay for shortfalls that its cuts take for certain, and that never come.
+EARLY_PAYMENT_COST = 1e-5
 
 
 def add_reservoirs(ledger: Ledger, slack_penalties: Floats) -> None:
@@ -155,6 +158,7 @@ class _Reservoir:
         calendar, month = self.ledger.system.calendar, self.rules.curve_month[r]
         wait = (month - 1 - calendar.months[t]) % 12 if month else 0
         penalty = self.rules.storage_curve_penalty[t, r] * calendar.discount**wait
+        penalty *= 1 + EARLY_PAYMENT_COST * wait
         label = f"storage_curve_shortfall[{name}]"
         most = np.inf if penalty else 0.0
         short = allowed = self.ledger.variable(label, penalty, "storage_curve", upper=most)
