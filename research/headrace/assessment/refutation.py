@@ -9,6 +9,7 @@ from headrace.assessment.cic import GapInterval
 from headrace.assessment.control_variate import ControlVariate, controlled_costs
 from headrace.assessment.effort import Effort
 from headrace.assessment.lbe import lbe_tree
+from headrace.lp.scaling.units import usual_money
 from headrace.model.errors import RefutedBoundError
 from headrace.model.problem import Problem
 from headrace.sampling.estimates import Estimate
@@ -78,11 +79,10 @@ def _second_look(training: Training, on: Problem, stream: Stream) -> Estimate:
 
 
 def _size_of_costs(training: Training) -> float:
-    """What rounding is relative to: stage costs that cancel, or prices if all costs are 0."""
+    """What rounding is relative to: stage costs that cancel, or the data if all costs are 0."""
     paths = SampledPaths(16, training.stream.child("size"))
     costs = np.vstack(list(stage_costs(training.policy, paths, None, training.communicator)))
-    price = max(np.abs(stage.cost).max(initial=0.0) for stage in training.tree.stages)
-    return float(np.abs(costs).sum(axis=1).mean() or price)
+    return max(float(np.abs(costs).sum(axis=1).mean()), 1e-3 * usual_money(training.tree))
 
 
 _BIASED_TREES = (

@@ -11,12 +11,12 @@ import numpy as np
 
 from headrace.lp.cuts import Cuts
 from headrace.lp.floors import least_by_bounds
+from headrace.lp.scaling.units import usual_money
 from headrace.lp.solutions import Solutions
 from headrace.lp.solvers import Solvers
 from headrace.model.arrays import Floats
 from headrace.model.errors import RefutedBoundError
 from headrace.model.problem import Problem
-from headrace.model.process import typical_pasts
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import SampledPaths
 from headrace.sampling.streams import Stream
@@ -43,25 +43,8 @@ def working_floors(tree: Problem, floors: Floats) -> Floats:
         discount = tree.stages[index].discount
         later = discount * proven[index] if discount else 0.0
         proven[index - 1] = least_by_bounds(tree, index) + later
-    beyond = claimed - max(abs(claimed), _usual_money(tree))
+    beyond = claimed - max(abs(claimed), len(tree.stages) * usual_money(tree))
     return np.append(proven[:-1].clip(beyond, claimed), floors[-1])
-
-
-def _usual_money(tree: Problem) -> float:
-    """The order of magnitude of the objective: a usual price times a usual amount, per stage."""
-    prices, amounts = [], [tree.initial_state]
-    for index, past in enumerate(typical_pasts(tree.process)):
-        stage, step = tree.stages[index], tree.process[index]
-        realisation = tree.outcomes(index).shocks.apply(step.forecast(past))[-1]
-        prices.append(stage.cost_at(realisation))
-        amounts += [stage.rhs + stage.random_matrix @ realisation, stage.lower, stage.upper]
-    return len(tree.stages) * _usual(prices) * _usual(amounts)
-
-
-def _usual(arrays: list[Floats]) -> float:
-    sizes = np.abs(np.concatenate(arrays))
-    sizes = sizes[(sizes > 0) & np.isfinite(sizes)]
-    return float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else 1.0
 
 
 class FutureCosts:
@@ -81,7 +64,7 @@ class FutureCosts:
         """By stage, how far the future costs of those paths stayed above the bound."""
         if (claimed := problem.future_floor) is None:
             return {}
-        tolerance, margins = _tolerance(claimed, visits), {}
+        tolerance, margins = _tolerance(problem, claimed, visits), {}
         future = _with_terminal(problem, visits[-1].solutions)
         for visit in visits[-2::-1]:
             solutions, discount = visit.solutions, problem.stages[visit.stage].discount
@@ -129,7 +112,7 @@ class Audit:
             self._weighed(last, _with_terminal(self.tree, solutions))
             for solutions in self._branches_after(visits[-2])
         )
-        if least < claimed - _tolerance(claimed, visits):
+        if least < claimed - _tolerance(self.tree, claimed, visits):
             raise _floor_error(self.tree, last - 1, least, "from a state that the policy reaches")
         if any(values.min() < 0 for values in FutureCosts.margins(self.tree, visits).values()):
             futures = FutureCosts(self.tree)
@@ -148,7 +131,7 @@ class Audit:
         if not self.risk.is_neutral or not any(p.p_value_below(level) < SUSPICION for p in looks):
             return
         [visits] = self._walks("bound", 2 * FEW_PATHS)
-        level = min(level, bound - 10 * _tolerance(bound, visits))
+        level = min(level, bound - 10 * _tolerance(self.tree, bound, visits))
         if Estimate.of(self._costs_over_all_outcomes(visits)).p_value_below(level) >= SUSPICION:
             return
         walks = self._walks("bound again", MANY_PATHS)
@@ -194,9 +177,9 @@ def _with_terminal(problem: Problem, last: Solutions) -> Floats:
     return last.costs if problem.terminal is None else last.values
 
 
-def _tolerance(bound: float, visits: Sequence[Visit]) -> float:
+def _tolerance(problem: Problem, bound: float, visits: Sequence[Visit]) -> float:
     turnover = sum(float(np.abs(visit.solutions.costs).max()) for visit in visits)
-    return TOLERANCE * max(abs(bound), turnover)
+    return TOLERANCE * max(abs(bound), turnover, 1e-3 * usual_money(problem))
 
 
 def _floor_error(problem: Problem, index: int, found: float, how: str) -> RefutedBoundError:

@@ -27,7 +27,7 @@ class FarLimits:
     def __init__(self, stage: Stage) -> None:
         self._stage = stage
         self._bounds = without_far(stage.lower, stage.upper)
-        is_constant = ~(stage.state_matrix.any(axis=1) | stage.random_matrix.any(axis=1))
+        is_constant = np.count_nonzero(np.hstack([stage.state_matrix, stage.random_matrix]), 1) == 0
         if stage.random_state_coefficients is not None:
             is_constant[stage.random_state_coefficients.row] = False
         self._is_far = is_constant & (stage.sense * stage.rhs < -FAR)

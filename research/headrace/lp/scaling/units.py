@@ -58,6 +58,11 @@ def find_units(problem: Problem) -> tuple[Units, ...]:
     return _known[problem]
 
 
+def usual_money(problem: Problem) -> float:
+    """A typical price times a typical amount, in the user's money."""
+    return SIZE * find_units(problem)[0].money
+
+
 def _typical_price(costs: Floats) -> Floats:
     """Where the slopes of cuts tend to be, if that keeps the least cost clear of the tolerances."""
     return np.minimum((np.median(costs) + costs.max()) / 2, max(costs.min() + 23, costs.mean()))
