@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from headrace.model.arrays import Floats, Integers
@@ -87,17 +88,21 @@ class _Equations:
         logs, source, target = map(np.concatenate, zip(*groups, strict=True))
         ends = np.cumsum([len(group[0]) for group in groups])
         costs = slice(ends[-2], None)
+        islands = self._islands(*groups[0][1:])[source[costs]]
         weights = np.repeat(list(_FIRST_WEIGHTS.values()), np.diff(ends, prepend=0))
         # Where the data disagree, suspect a number that is tiny as the user wrote it.
         weights[: ends[0]] /= 1 + (logs[: ends[0]].clip(-30, 0) / 10) ** 4
         sizes = self._fit(weights, logs, source, target)
         for _ in range(MOST_ROUNDS):
             excess = logs + sizes[source] - sizes[target]
-            if len(excess[costs]):
-                # A part of the model that nothing else measures gets costs like the rest.
-                logs[costs] -= np.median(excess[costs])
             parts = zip(_FIRST_WEIGHTS, np.split(excess, ends[:-1]), strict=True)
             weights = np.concatenate([weight(part) for weight, part in parts])
+            if len(excess[costs]):
+                # A part of the model with no side and no initial state gets costs like the part
+                # that has them, or else like the cheapest, as limits may stand for none.
+                is_model = islands == (0 if 0 in islands else islands[excess[costs].argmin()])
+                logs[costs] -= np.median(excess[costs][is_model])
+                weights[costs] *= ~is_model
             previous, sizes = sizes, self._fit(weights, logs, source, target)
             if np.abs(sizes - previous).max() < 1:
                 break
@@ -109,6 +114,12 @@ class _Equations:
         largest = np.full(len(sizes), -np.inf)
         np.maximum.at(largest, source, logs + sizes[source] - sizes[target])
         return largest
+
+    def _islands(self, source: Integers, target: Integers) -> Integers:
+        """A number for each set of unknowns that these terms link; 0 for that of `_ONE`."""
+        links = sparse.csr_array((np.ones(len(source)), (source, target)), (self.unknowns,) * 2)
+        islands = connected_components(links, directed=False)[1]
+        return islands - islands[_ONE]
 
     def _joined(self, weight: Weight) -> tuple[Floats, Integers, Integers]:
         numbers, source, target = map(np.concatenate, zip(*self._parts[weight], strict=True))
