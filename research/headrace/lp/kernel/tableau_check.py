@@ -41,9 +41,23 @@ def _primal(
 
 
 @inlined
-def _dual(program: Program, basis: Basis, work: Workspace, row: int) -> float:
-    """Exact where the row's own variable is basic, so that a huge slack adds no rounding."""
-    return program.slopes[basis.position[row]] if work.row_of[row] >= 0 else basis.prices[row]
+def _duals(program: Program, basis: Basis, work: Workspace, duals: Floats) -> None:
+    """Exact where a row's own variable is basic, so that a huge slack adds no rounding.
+
+    Near-parallel cuts can leave one with a dual just below 0. The heaviest cut takes that over,
+    which keeps their sum, and so the price of θ.
+    """
+    heaviest, debt = program.constraints, 0.0
+    for row in range(len(basis.basic)):
+        is_basic = work.row_of[row] >= 0
+        duals[row] = program.slopes[basis.position[row]] if is_basic else basis.prices[row]
+    for row in range(program.constraints, len(basis.basic)):
+        debt += min(duals[row], 0.0)
+    if debt < 0:
+        for row in range(program.constraints, len(basis.basic)):
+            duals[row] = max(duals[row], 0.0)
+            heaviest = row if duals[row] > duals[heaviest] else heaviest
+        duals[heaviest] = max(duals[heaviest] + debt, 0.0)
 
 
 @inlined
@@ -73,11 +87,12 @@ def check_tableau(
     theta = len(basis.basic) + len(program.state_scale)
     future = program.slopes[basis.position[theta]] * variables[theta]
 
-    prices = work.scratch[1]
+    duals, prices = work.scratch[0], work.scratch[1]
+    _duals(program, basis, work, duals)
     clear(prices)
     slip = regret = terms = misfit = largest_dual = 0.0
     for row in range(len(basis.basic)):
-        side, dual = work.sides[row], _dual(program, basis, work, row)
+        side, dual = work.sides[row], duals[row]
         residual, size, reach = side, 0.0, 0.0
         for at in range(program.starts[row], program.starts[row + 1]):
             entry, variable = basis.entries[at], program.indices[at]
@@ -89,8 +104,6 @@ def check_tableau(
             misfit = max(misfit, misfit_of(residual, side, size))
         slip += dual * residual
         terms += abs(dual) * (abs(side) + work.side_terms[row] + size + SIZE * reach)
-        if row >= program.constraints:  # a cut's slack is as large as its terms
-            regret += max(-dual, 0.0) * (size + SIZE * reach)
         largest_dual = max(largest_dual, abs(dual))
 
     price = min(largest_dual, program.dearest)
