@@ -14,6 +14,7 @@ MAX_SCANNED_COMPONENTS = 16
 # Fewer cuts are scanned whole. The index needs a block for each lane.
 FEWEST_INDEXED = SINGLES * SINGLES
 INDEXINGS_PER_DOUBLING = 32
+_DOUBLE = np.dtype(float)
 _NO_INTERCEPTS = np.empty((0, 0))
 
 
@@ -146,7 +147,7 @@ class Cuts:
 def as_compiled(array: Floats) -> Floats:
     """Any other kind of array would have the kernel compiled a second time."""
     flags = array.flags
-    is_plain = flags.c_contiguous and flags.writeable and array.dtype == np.float64
+    is_plain = flags.c_contiguous and flags.writeable and array.dtype is _DOUBLE
     return array if is_plain else np.array(array, float, order="C")
 
 

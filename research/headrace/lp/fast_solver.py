@@ -28,7 +28,10 @@ class FastSolver:
         rows, self._variables = merged.slack_basis.table.shape
         self._rows, self._slots = len(self._stage.rhs), rows - len(self._stage.rhs)
         self._scratch = _scratch(rows, self._variables, self._slots)
+        self._solve_batch = solve_batch
         self._fixed = (tuple(merged.program), tuple(self._dual_feasible_basis()), *self._scratch)
+        # The types never change, and finding them again would take as long as two LPs.
+        self._solve_batch = solve_batch.get_overload(solve_batch.signatures[0])
 
     def solve(
         self,
@@ -77,7 +80,7 @@ class FastSolver:
             np.empty((count, self._variables)),
         )
         inputs, realisations = as_compiled(inputs), as_compiled(realisations)
-        return results, solve_batch(
+        return results, self._solve_batch(
             fixed, cuts.view(realisations, exact), inputs, realisations, results
         )
 

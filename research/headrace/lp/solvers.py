@@ -42,10 +42,13 @@ class Solvers:
         self._solves = self._handovers = self._weak = 0
         return counts
 
+    def build_all(self) -> list[StageSolver]:
+        """Otherwise each stage's solver is built when it is first needed."""
+        return [self._solver(stage) for stage in range(len(self._problem.stages))]
+
     @property
     def compiled_stages(self) -> int:
-        stages = range(len(self._problem.stages))
-        return sum(isinstance(self._solver(stage), FastSolver) for stage in stages)
+        return sum(isinstance(solver, FastSolver) for solver in self.build_all())
 
     def solve(
         self,

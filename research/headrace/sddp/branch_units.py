@@ -12,11 +12,22 @@ from headrace.parallel.communicator import even_starts
 
 
 class BranchUnit(NamedTuple):
-    """Some of a stage's branches; `span` is their place among all units' branches."""
+    """Some of a stage's branches; `span` is their place among all units' branches.
+
+    `fixed` holds their realisations, if these do not depend on the past.
+    """
 
     span: slice
     shocks: Shocks
     probabilities: Floats
+    fixed: Floats | None
+
+    def realisations(self, forecasts: Floats, points: range) -> Floats:
+        """Those after one trial point, then after the next; `forecasts` has a row for each."""
+        if self.fixed is not None:
+            return self.fixed if len(points) == 1 else np.tile(self.fixed, (len(points), 1))
+        batches = [self.shocks.apply(forecasts[point]) for point in points]
+        return batches[0] if len(points) == 1 else np.vstack(batches)
 
 
 def branch_units(tree: Problem, stage: int, past: Floats, most: int) -> list[BranchUnit]:
@@ -27,9 +38,9 @@ def branch_units(tree: Problem, stage: int, past: Floats, most: int) -> list[Bra
     units = []
     for start, stop in pairwise(even_starts(len(effects), most)):
         order = start + _short_tour(effects[start:stop])
-        units.append(
-            BranchUnit(slice(start, stop), noise.shocks.take(order), noise.probabilities[order])
-        )
+        shocks = noise.shocks.take(order)
+        fixed = shocks.apply(forecast) if tree.process[stage].transition is None else None
+        units.append(BranchUnit(slice(start, stop), shocks, noise.probabilities[order], fixed))
     return units
 
 

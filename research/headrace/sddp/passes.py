@@ -143,7 +143,7 @@ class Passes:
         for stage in range(min(len(trial_points), len(self._pools) - 1), 0, -1):
             pool, points = self._pools[stage - 1], trial_points[stage - 1]
             rows = self._value_and_slopes(stage, points, pool.states, iteration)
-            if (has_failed := np.isnan(rows[:, 0])).any():
+            if np.count_nonzero(has_failed := np.isnan(rows[:, 0])):
                 self._cut_off(stage, points[has_failed])
                 rows, points = rows[~has_failed], points[~has_failed]
             rows[:, 0] -= np.vecdot(rows[:, 1:], points)
@@ -175,10 +175,10 @@ class Passes:
         for index in self._communicator.share(len(starts) - 1):
             rows, unit = slice(starts[index], starts[index + 1]), units[index % len(units)]
             own = range(rows.start // len(units), (rows.stop - 1) // len(units) + 1)
-            batches = [unit.shocks.apply(forecasts[point % len(forecasts)]) for point in own]
-            incoming, realisations = points[own.start : own.stop, :states], batches[0]
+            incoming = points[own.start : own.stop, :states]
+            realisations = unit.realisations(forecasts, own)
             if len(own) > 1:
-                incoming, realisations = incoming.repeat(len(realisations), 0), np.vstack(batches)
+                incoming = incoming.repeat(len(unit.probabilities), axis=0)
             exact = stage == 0 or (iteration + index // len(units)) % EXACT_EVERY == 0
             try:
                 solutions = self._solvers.solvers.attempt(
@@ -193,7 +193,8 @@ class Passes:
 
         weights = None if self._is_neutral else self._risk_weights(stage, starts, units, solved)
         components = 0 if step.transition is None else len(step.names)
-        sums = np.full((starts[-1], 1 + states + components), np.nan)
+        sums = np.empty((starts[-1], 1 + states + components))
+        sums.fill(np.nan)
         for part in solved:
             shares = part.unit.probabilities[None]
             if weights is not None:
@@ -219,6 +220,8 @@ class Passes:
         Points with few branches share a unit, which saves calls. Wide cuts gain more from a
         batch whose lags are all the same.
         """
+        if points == 1:
+            return list(range(len(units) + 1))
         together = min(
             LPS_PER_UNIT // units[-1].span.stop, points // FEWEST_UNITS_OF_SEVERAL_POINTS
         )

@@ -36,6 +36,7 @@ class TreeSolvers:
         widths = [1 + len(tree.cut_names(index)) for index in range(len(tree.stages))]
         self.feasibility = [np.empty((0, width)) for width in widths]
         self.problem, self.solvers = tree, Solvers(tree, name)
+        self.solvers.build_all()  # so that the first iteration's time is its own
         self._elastic: ElasticStages | None = None
 
     def restrict(self, feasibility: Sequence[Floats]) -> None:

@@ -1,6 +1,6 @@
 """Solve a batch of LPs, each from the basis of the one before."""
 
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -119,7 +119,7 @@ def _solve(
     return False
 
 
-def _entry_point(digest: str) -> Callable[..., int]:
+def _entry_point(digest: str) -> Any:
     def solve_batch(
         fixed: tuple, cut_view: tuple, incoming: Floats, realisations: Floats, outputs: tuple
     ) -> int:

@@ -98,6 +98,8 @@ def _screen_queue(cuts: CutView, blocks: int, level: float) -> tuple[float, int,
         bits = lanes_above(heights, levels)
         cuts.hits[hits, 0], cuts.hits[hits, 1] = block, bits
         hits += bits != 0
+    if not hits:
+        return -np.inf, 0, 0
     top = largest(tops)
     lane = lowest_bit(~lanes_above(spread(top), tops))
     store(cuts.scores, (len(cuts.means), 0), top_blocks)
@@ -119,8 +121,6 @@ def _highest_in_queue(
 ) -> int:
     """The highest cut above `highest` in the queue; -1 if there is none."""
     top, place, hits = _screen_queue(cuts, blocks, highest - error)
-    if not hits:
-        return -1
     if top > highest + error and _violation(work, cuts, lp, place, highest) > 0:
         return cuts.order[place]
     best, worst = -1, 0.0

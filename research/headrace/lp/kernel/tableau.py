@@ -21,11 +21,17 @@ def inverse_times(basis: Basis, row: int, vector: Floats) -> float:
 
 
 @inlined
+def is_empty_slot(program: Program, work: Workspace, row: int) -> bool:
+    return row >= program.constraints and work.slot_cut[row - program.constraints] < 0
+
+
+@inlined
 def _residuals(program: Program, basis: Basis, work: Workspace, point: Floats, out: Floats) -> None:
     for row in range(len(basis.basic)):
         residual = work.sides[row]
-        for at in range(program.starts[row], program.starts[row + 1]):
-            residual -= basis.entries[at] * point[program.indices[at]]
+        if not is_empty_slot(program, work, row):
+            for at in range(program.starts[row], program.starts[row + 1]):
+                residual -= basis.entries[at] * point[program.indices[at]]
         out[row] = residual
 
 

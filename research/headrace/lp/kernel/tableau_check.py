@@ -13,7 +13,7 @@ from headrace.lp.kernel.certificate import (
     regret_of,
 )
 from headrace.lp.kernel.compiling import inlined
-from headrace.lp.kernel.tableau import clear
+from headrace.lp.kernel.tableau import clear, is_empty_slot
 from headrace.model.arrays import Floats
 
 
@@ -61,12 +61,17 @@ def _duals(program: Program, basis: Basis, work: Workspace, duals: Floats) -> No
 
 
 @inlined
+def _counts(gain: float, value: float) -> bool:
+    return gain * (SIZE + abs(value)) > 0.1 * NEGLIGIBLE
+
+
+@inlined
 def _regret(
     program: Program, at: int, side: int, value: float, price: float, noise: float
 ) -> float:
     """What a variable would gain at `price` by moving from segment `at` to one `side` (±1)."""
     regret = 0.0
-    while side * (price - program.slopes[at]) * (SIZE + abs(value)) > 0.1 * NEGLIGIBLE:
+    while _counts(side * (price - program.slopes[at]), value):
         end = program.points[at + (side > 0)]
         regret += regret_of(side * (price - program.slopes[at]), abs(end - value), value, noise)
         if abs(end) == np.inf or side * (price - program.slopes[at]) <= noise:
@@ -92,6 +97,8 @@ def check_tableau(
     clear(prices)
     slip = regret = terms = misfit = largest_dual = 0.0
     for row in range(len(basis.basic)):
+        if is_empty_slot(program, work, row):
+            continue
         side, dual = work.sides[row], duals[row]
         residual, size, reach = side, 0.0, 0.0
         for at in range(program.starts[row], program.starts[row + 1]):
@@ -110,7 +117,10 @@ def check_tableau(
     noise = price_noise(price)
     for variable in range(len(variables)):
         at, value, own = basis.position[variable], variables[variable], prices[variable]
-        regret += _regret(program, at, 1, value, own, noise)
-        regret += _regret(program, at - (work.row_of[variable] < 0), -1, value, own, noise)
+        below = at - (work.row_of[variable] < 0)
+        gain = max(own - program.slopes[at], program.slopes[below] - own)
+        if _counts(gain, value):
+            regret += _regret(program, at, 1, value, own, noise)
+            regret += _regret(program, below, -1, value, own, noise)
     bound, verdict = judge(cost + future, spent + abs(future), slip, regret, terms, misfit, price)
     return bound, cost, verdict
