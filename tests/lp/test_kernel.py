@@ -58,7 +58,7 @@ def test_a_read_only_install_caches_in_the_users_folder(tmp_path):
 
 
 def test_the_cut_scan_uses_vector_instructions():
-    program, _, basis, work = Solvers(reservoir(), "fast")._solver(1)._fixed
+    program, _, basis, work, _ = Solvers(reservoir(), "fast")._solver(1)._fixed
     cuts = CutView(*Cuts(1, 1, 0.0).view(np.zeros((1, 1))))
 
     @numba.njit

@@ -173,7 +173,7 @@ def test_random_coefficients(field, name):
         stage = replace(boxed, **{field: entries})
         solver = solver_for(stage, name)
         check(solver, stage, *problem)
-        suits_kernel = name == "fast" and field == "random_state_coefficients"
+        suits_kernel = name == "fast" and field != "random_coefficients"
         assert isinstance(solver, FastSolver if suits_kernel else HighsSolver)
 
 

@@ -29,7 +29,8 @@ class FastSolver:
         self._rows, self._slots = len(self._stage.rhs), rows - len(self._stage.rhs)
         self._scratch = _scratch(rows, self._variables, self._slots)
         self._solve_batch = solve_batch
-        self._fixed = (tuple(merged.program), tuple(self._dual_feasible_basis()), *self._scratch)
+        start, random = self._dual_feasible_basis(), merged.random_costs
+        self._fixed = (tuple(merged.program), tuple(start), *self._scratch, tuple(random))
         # The types never change, and finding them again would take as long as two LPs.
         self._solve_batch = solve_batch.get_overload(solve_batch.signatures[0])
 
@@ -85,24 +86,28 @@ class FastSolver:
         )
 
     def _dual_feasible_basis(self) -> Basis:
-        """Solve the LP with finite bounds and right-hand sides 0 and infinite bounds ±1.
+        """Solve the boxed LP of `headrace.lp.kernel.random_costs`; its value is 0 if it has one.
 
-        Its optimal basis is dual feasible if any is, and then its value is 0.
+        Random costs are taken at a realisation of ones, so each batch may have to mend the basis.
         """
-        program, slack_basis = self._merged.program, self._merged.slack_basis
-        points = np.where(np.isinf(program.points), np.sign(program.points), 0.0)
+        program, random = self._merged.program, self._merged.random_costs
+        slack_basis, points = self._merged.slack_basis, random.boxed_points
         slopes = np.where(points > 0, np.roll(program.slopes, 1), program.slopes)
+        heights = points * np.where(np.isinf(slopes), 0.0, slopes)
         boxed = program._replace(
             points=points,
-            heights=points * np.where(np.isinf(slopes), 0.0, slopes),
+            heights=heights,
             constant=0.0,
             cost_scale=1.0,
             offsets=np.zeros_like(program.offsets),
             inputs=np.zeros_like(program.inputs[:1]),
         )
-        no_cuts, nothing = Cuts(len(self._stage.states), 0, 0.0), np.empty((1, 0))
-        fixed = (tuple(boxed), tuple(slack_basis), *self._scratch)
-        results, failures = self._run(fixed, no_cuts, nothing, nothing)
+        terms = random.terms.copy()
+        terms[:, 1] = heights[random.places[:, 0]]
+        no_cuts = Cuts(len(self._stage.states), 0, 0.0)
+        ones = np.ones((1, self._stage.random_matrix.shape[1]))
+        fixed = (tuple(boxed), tuple(slack_basis), *self._scratch, (random.places, terms, points))
+        results, failures = self._run(fixed, no_cuts, np.empty((1, 0)), ones)
         if failures:
             return slack_basis
         self.is_bounded = results[1][0] > -1e-9 * (1 + 1e-4 * program.dearest)

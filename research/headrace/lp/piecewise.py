@@ -2,7 +2,9 @@
 
 All the thermal plants and deficit steps of one demand row act on that row alone, so together
 they are one variable with a convex piecewise-linear cost. The pivoting work then depends on the
-number of distinct directions, not on the number of plants.
+number of distinct directions, not on the number of plants. Columns with random costs merge only
+if these have the same random part, such as buying and selling at one price, so that no
+realisation changes their merit order.
 """
 
 import math
@@ -11,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from headrace.lp.kernel.arrays import Basis, Program
+from headrace.lp.kernel.arrays import Basis, Program, RandomCosts
 from headrace.lp.kernel.lanes import DOUBLES
 from headrace.lp.scaling.units import Units
 from headrace.model.arrays import Floats, Integers
@@ -45,6 +47,7 @@ class MergedStage:
     """The kernel's program, its basis of row variables, and the way back to the columns."""
 
     program: Program
+    random_costs: RandomCosts
     slack_basis: Basis
     _variable: Integers
     _base: Floats
@@ -79,9 +82,11 @@ def merge_columns(stage: Stage, units: Units) -> MergedStage:
     groups += [_SLOT] * (rows - constraints) + [pieces[column] for column in stage.states]
     groups.append([_Piece(stage.discount, 0.0, INF)])  # θ, whose floor each batch sets
     vectors = [*directions[stage.states], np.zeros(constraints)]
-    variable_of = {unit.tobytes(): row for row, unit in enumerate(np.eye(constraints))}
+    random_slopes = _random_slopes(stage, factors)
+    keys = np.hstack([directions, random_slopes])
+    variable_of = {key.tobytes(): row for row, key in enumerate(np.eye(constraints, keys.shape[1]))}
     for column in np.setdiff1d(np.arange(len(pieces)), stage.states):
-        variable = variable_of.setdefault(directions[column].tobytes(), len(groups))
+        variable = variable_of.setdefault(keys[column].tobytes(), len(groups))
         if variable == len(groups):
             groups.append([])
             vectors.append(directions[column])
@@ -111,6 +116,7 @@ def merge_columns(stage: Stage, units: Units) -> MergedStage:
     )
     return MergedStage(
         program,
+        _random_costs(program, groups, random_slopes),
         Basis(matrix[pattern], matrix, np.zeros(len(groups)), np.arange(rows), position),
         np.repeat(np.arange(len(groups)), [len(group) for group in groups]),
         bases,
@@ -128,6 +134,28 @@ def _inputs(stage: Stage, units: Units) -> Floats:
     states = (stage.state_matrix / units.incoming).T
     used = np.flatnonzero(stage.random_matrix.any(axis=0)).max(initial=-1) + 1
     return np.vstack([stage.rhs, states, terms, stage.random_matrix.T[:used]])
+
+
+def _random_slopes(stage: Stage, factors: Floats) -> Floats:
+    """For each column, what a unit of each component adds to the slope of its piece."""
+    if (entries := stage.random_cost) is None:
+        return np.empty((len(factors), 0))
+    slopes = np.zeros((len(factors), stage.random_matrix.shape[1]))
+    np.add.at(slopes, (entries.column, entries.component), entries.coefficient)
+    return slopes / factors[:, None] + 0.0
+
+
+def _random_costs(program: Program, groups: list[list[_Piece]], slopes: Floats) -> RandomCosts:
+    """A term for each breakpoint of a variable and each component of its `_random_slopes`."""
+    by_variable = np.pad(slopes, [(0, 1), (0, 0)])[[group[0].column for group in groups]]
+    opens_list = program.slopes == -INF
+    by_point = by_variable[opens_list.cumsum() - 1] * ~opens_list[:, None]
+    at, component = by_point.nonzero()
+    return RandomCosts(
+        np.column_stack([at, component]),
+        np.column_stack([program.slopes[at], program.heights[at], by_point[at, component]]),
+        np.where(np.isinf(program.points), np.sign(program.points), 0.0),
+    )
 
 
 def _normalise(matrix: Floats, states: Integers) -> tuple[Floats, Floats]:

@@ -112,7 +112,7 @@ def stage_solver(stage: Stage, name: str, units: Units) -> StageSolver:
     """The kernel where it is asked for and suits the stage, else HiGHS."""
     stage = scale_stage(stage, units)
     highs = HighsSolver(stage, units)
-    is_fixed = stage.random_cost is None and stage.random_coefficients is None
+    is_fixed = stage.random_coefficients is None
     if name == "highs" or not is_fixed or tableau_rows(stage) > MAX_KERNEL_ROWS:
         return highs
     if far := FarLimits(stage):

@@ -50,6 +50,24 @@ class Program(NamedTuple):
     dearest: float
 
 
+class RandomCosts(NamedTuple):
+    """The terms that a realisation adds to the slopes of a `Program`.
+
+    Attributes
+    ----------
+    places
+        For each term, its breakpoint and its component of the realisation.
+    terms
+        For each term, the fixed slope and height at that breakpoint, and its own coefficient.
+    boxed_points
+        The program's points, with 0 for the finite and ±1 for the infinite ones.
+    """
+
+    places: Integers
+    terms: Floats
+    boxed_points: Floats
+
+
 class Basis(NamedTuple):
     """A dual feasible basis.
 

@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from headrace.lp.kernel.arrays import Basis, CutView, Program, Results, Workspace
+from headrace.lp.kernel.arrays import Basis, CutView, Program, RandomCosts, Results, Workspace
 from headrace.lp.kernel.certificate import CERTIFIED, ROW_TOLERANCE
 from headrace.lp.kernel.compiling import cached, inlined, source_digest
 from headrace.lp.kernel.lanes import DOUBLES, absolute, load, multiply_add, spread, store
+from headrace.lp.kernel.random_costs import costs_differ, load_costs, make_dual_feasible
 from headrace.lp.kernel.scan import load_realisation, most_violated, swap_in
-from headrace.lp.kernel.simplex import choose_row, dual_step
+from headrace.lp.kernel.simplex import STEPS_PER_ROW, choose_row, dual_step
 from headrace.lp.kernel.tableau import (
     add_row,
     clear,
@@ -17,12 +18,12 @@ from headrace.lp.kernel.tableau import (
     refactorise,
     refine,
     restart,
+    settle,
     update_values,
 )
 from headrace.lp.kernel.tableau_check import check_tableau
 from headrace.model.arrays import Floats
 
-STEPS_PER_ROW = 50
 # Feasibility tolerances. The loose one passes a row that an earlier stage's rounding has broken.
 STRICT, LOOSE = ROW_TOLERANCE / 500, ROW_TOLERANCE / 4
 # A step this long, as from a loose floor, leaves its rounding in every value.
@@ -85,8 +86,16 @@ def _record(program: Program, work: Workspace, results: Results, lp: int) -> Non
 
 
 @inlined
+def _price(program: Program, random: RandomCosts, basis: Basis, work: Workspace) -> None:
+    """Fit a basis to the present costs. The starting one is dual feasible for fixed costs."""
+    if not settle(program, basis, work) and len(random.places):
+        make_dual_feasible(program, random, basis, work)
+
+
+@inlined
 def _solve(
     program: Program,
+    random: RandomCosts,
     start: Basis,
     basis: Basis,
     work: Workspace,
@@ -101,6 +110,7 @@ def _solve(
         attempt += 1
         if remedy == RESTART:
             restart(program, basis, work, start)
+            _price(program, random, basis, work)
         is_sound = remedy != REFACTORISE or refactorise(program, basis, work)
         if is_sound:
             update_values(program, basis, work)
@@ -130,6 +140,7 @@ def _entry_point(digest: str) -> Any:
         _ = digest
         program, start = Program(*fixed[0]), Basis(*fixed[1])
         basis, work = Basis(*fixed[2]), Workspace(*fixed[3])
+        random = RandomCosts(*fixed[4])
         cuts, results = CutView(*cut_view), Results(*outputs)
         theta = len(basis.basic) + len(program.state_scale)
         program.points[start.position[theta]] = cuts.floor / program.cost_scale
@@ -137,16 +148,21 @@ def _entry_point(digest: str) -> Any:
         for lp in range(len(realisations)):
             if not is_warm:
                 restart(program, basis, work, start)
-            _load_sides(program, work, incoming, realisations, lp)
-            load_realisation(program, work, cuts, lp, realisations)
-            is_warm = _solve(program, start, basis, work, cuts, results, lp)
+            if not is_warm or costs_differ(random, realisations, lp):
+                is_warm = load_costs(program, random, realisations[lp])
+                if is_warm:
+                    _price(program, random, basis, work)
+            if is_warm:
+                _load_sides(program, work, incoming, realisations, lp)
+                load_realisation(program, work, cuts, lp, realisations)
+                is_warm = _solve(program, random, start, basis, work, cuts, results, lp)
             if not is_warm:
                 results.values[lp] = np.nan
                 clear(results.variables[lp])
                 failures += 1
         return failures
 
-    return cached(solve_batch)
+    return cached(solve_batch, allocates=False)
 
 
 solve_batch = _entry_point(source_digest())

@@ -29,9 +29,9 @@ def source_digest() -> str:
     return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()
 
 
-def cached(function: Callable[..., Any]) -> Any:
+def cached(function: Callable[..., Any], allocates: bool = True) -> Any:
     """Compile an entry point on first use, and keep the result on disk where that is possible."""
-    compiled = njit(error_model="numpy")(function)
+    compiled = njit(error_model="numpy", _nrt=allocates)(function)
     with suppress(RuntimeError):  # neither the package's folder nor the user's cache is writable
         compiled._cache = DiskCache(function)
     return compiled

@@ -18,6 +18,7 @@ from headrace.lp.kernel.tableau import PRICE_TOLERANCE, add_row, move_to, note_s
 # duals wild, as happens when nothing else can mend a row that is infeasible by rounding alone.
 SMALLEST_PIVOT = 1e-9
 INFINITY = float("inf")
+STEPS_PER_ROW = 50
 
 
 @inlined

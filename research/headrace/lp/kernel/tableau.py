@@ -118,8 +118,12 @@ def value_of(work: Workspace, variable: int) -> float:
 
 
 @subroutine
-def settle(program: Program, basis: Basis, work: Workspace) -> None:
-    """Price every variable, and rest each nonbasic one at the finite point its price calls for."""
+def settle(program: Program, basis: Basis, work: Workspace) -> bool:
+    """Price every variable, and rest each nonbasic one at the finite point its price calls for.
+
+    False if a price calls for an infinite point: the basis is then not dual feasible.
+    """
+    is_feasible = True
     points, slopes, position = program.points, program.slopes, basis.position
     clear(basis.prices)
     for variable in range(len(position)):
@@ -137,14 +141,16 @@ def settle(program: Program, basis: Basis, work: Workspace) -> None:
             while price < slopes[at - 1] - PRICE_TOLERANCE:
                 at -= 1
             if abs(points[at]) == float("inf"):
+                is_feasible = False
                 at += 1 if points[at] < 0 else -1
             position[variable] = at
             work.resting[variable] = points[at]
+    return is_feasible
 
 
 @subroutine
 def restart(program: Program, basis: Basis, work: Workspace, start: Basis) -> None:
-    """Return to the basis `start`, which has empty slots."""
+    """Return to the basis `start`, which has empty slots. It must then be settled."""
     for at in range(len(start.entries)):
         basis.entries[at] = start.entries[at]
     for row in range(len(basis.basic)):
@@ -155,7 +161,6 @@ def restart(program: Program, basis: Basis, work: Workspace, start: Basis) -> No
     for slot in range(len(work.slot_cut)):
         work.slot_cut[slot] = -1
         work.sides[program.constraints + slot] = 0.0
-    settle(program, basis, work)
 
 
 @subroutine
