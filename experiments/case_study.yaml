@@ -1,6 +1,6 @@
 # Instances A to E (de Queiroz 2011, 5.2). B to D need a case with the regions SE, S, NE and N.
 common: >-
-  case.stages=${stages} tree=mc branches=geometric branches.n=${branches} forward.paths=${forward}
+  seed=${seeds} case.stages=${stages} tree=mc branches=geometric branches.n=${branches} forward.paths=${forward}
   forward.backward_paths=${backward} stopping.max_iterations=${iterations} assess=pgp
   assess.paths=${paths} simulate.paths=2 tracking.plots=false what_if.initial_storage=0.5
 arms:
@@ -10,6 +10,6 @@ arms:
   D: what_if.demand_scale={S:1.02,NE:1.02}
   E: what_if.initial_storage=0.1
 sizes:
-  smoke: {stages: 3, branches: 20, forward: 2, backward: 2, iterations: 2, paths: 20}
-  default: {stages: 24, branches: 200, forward: 16, backward: 16, iterations: 45, paths: 12800}
-  paper: {forward: 128, backward: 32}
+  smoke: {seeds: 0, stages: 3, branches: 20, forward: 2, backward: 2, iterations: 2, paths: 20}
+  default: {seeds: range(4), stages: 12, branches: 60, forward: 64, backward: 64, iterations: 20, paths: 6400}
+  paper: {seeds: 0, stages: 24, branches: 200, forward: 128, backward: 32, iterations: 45, paths: 12800}

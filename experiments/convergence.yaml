@@ -1,15 +1,17 @@
 # A long run, the spread between trees, and the reach of initial storage (Shapiro et al. 2013, 6).
 common: >-
-  case.stages=${stages} tree=mc branches.n=${branches} forward.paths=${forward}
+  seed=${repeats} case.stages=${stages} tree=mc branches.n=${branches} forward.paths=${forward}
   stopping.max_iterations=${iterations} assess=pgp assess.paths=${paths} simulate=none
   tracking.plots=false
 arms:
-  long: forward.paths=1 stopping.max_iterations=${long} simulate=process simulate.paths=${paths}
+  long: forward.paths=1 stopping.max_iterations=${long} simulate=process simulate.paths=${simulated}
   trees: risk=expectation,avar seed=${seeds}
   initial: >-
     case.stages=${reach} risk=expectation,avar what_if.initial_storage=0.25,0.75 simulate=process
-    simulate.paths=${simulated}
+    simulate.paths=${simulated} ${brief}
 sizes:
-  smoke: {stages: 3, branches: 4, forward: 2, iterations: 2, paths: 20, long: "4,6", seeds: "1,2", reach: 3, simulated: 10}
-  default: {stages: 24, branches: 40, forward: 16, iterations: 20, paths: 2000, long: "2000,3000", seeds: "range(1,11)", reach: 72, simulated: 1000}
-  paper: {stages: 120, branches: 100, forward: 1, iterations: 3000, paths: 3000, reach: 120, simulated: 3000}
+  smoke: {repeats: 0, stages: 3, branches: 4, forward: 2, iterations: 2, paths: 20, long: "4,6", seeds: "1,2", reach: 3, simulated: 10, brief: ""}
+  default:
+    {repeats: range(3), stages: 12, branches: 25, forward: 64, iterations: 16, paths: 3000, long: "600,900", seeds: "range(1,11)", reach: 60,
+     simulated: 300, brief: branches.n=10 forward.paths=32 assess=none}
+  paper: {repeats: 0, stages: 120, branches: 100, forward: 1, iterations: 3000, long: "2000,3000", reach: 120, simulated: 3000, brief: ""}

@@ -1,8 +1,10 @@
 # Keeping only the newest, the active or the dominant cuts (ONS report, section 8).
 common: >-
-  case.stages=${stages} inflow=${inflow} tree=lhs branches=explicit branches.sizes=${branches}
-  assess=pgp assess.paths=${paths} simulate=none tracking.plots=false
+  seed=${seeds} case.stages=${stages} inflow=${inflow} tree=lhs branches=explicit
+  branches.sizes=${branches} assess=pgp assess.paths=${paths} simulate=none tracking.plots=false
 arms:
+  # The first job of a process also loads the solver, which must not count as training time.
+  warm_up: seed=0,1 forward.paths=200 stopping.max_iterations=3 assess=none
   one_all: forward.paths=1 stopping.max_iterations=${long}
   one_last: forward.paths=1 stopping.max_iterations=${long} cuts=last cuts.count=${kept}
   many_all: forward.paths=${many} stopping.max_iterations=${short}
@@ -12,10 +14,12 @@ arms:
     schedule=phases schedule.phases=[[1,1],[${switch},${many}]] stopping.max_iterations=${phased}
     cuts=active cuts.iterations=[[1,200],[${switch},1]]
 sizes:
-  smoke: {stages: 3, inflow: lognormal, branches: "[4]", paths: 20, long: 6, kept: 2, many: 4, short: 3, ages: 1, switch: 3, phased: 4}
+  smoke:
+    {seeds: 0, stages: 3, inflow: lognormal, branches: "[4]", paths: 20, long: 6, kept: 2, many: 4, short: 3, ages: 1, switch: 3, phased: 4,
+     skip: warm_up}
   default:
-    {stages: 24, inflow: multiplicative, branches: "[20]", paths: 3000, long: 2000, kept: "200,400,700", many: 50, short: 50,
-     ages: "1,2,3", switch: 401, phased: 442}
+    {seeds: range(4), stages: 12, inflow: multiplicative, branches: "[20]", paths: 4000, long: 1000, kept: 200, many: 100, short: 30,
+     ages: "1,3", switch: 401, phased: 426, skip: many_phased}
   paper:
-    {stages: 120, inflow: lognormal, branches: "[200,20]", long: 3200, kept: "200,300,400,500,600,700,800,900,1000", many: 200,
-     short: 100, phased: 498}
+    {seeds: 0, stages: 120, inflow: lognormal, branches: "[200,20]", paths: 3000, long: 3200, kept: "200,300,400,500,600,700,800,900,1000",
+     many: 200, short: 100, ages: "1,2,3", phased: 498, skip: warm_up}

@@ -1,6 +1,6 @@
 # The price and the protection of risk aversion (Shapiro et al. 2013, 6.2).
 common: >-
-  case.stages=${stages} horizon.valued=${valued} tree=${tree} branches.n=${branches}
+  seed=${seeds} case.stages=${stages} horizon.valued=${valued} tree=${tree} branches.n=${branches}
   forward.paths=${forward} stopping.max_iterations=${iterations} assess=pgp assess.paths=${paths}
   simulate.paths=${simulated} tracking.plots=false
 arms:
@@ -8,10 +8,12 @@ arms:
   avar: risk=avar risk.alpha=${alphas} risk.weight=${lambdas}
   semideviation: risk=semideviation risk.order=${orders} risk.weight=${kappas}
 sizes:
-  smoke: {stages: 3, valued: 2, branches: 4, forward: 2, iterations: 2, paths: 20, simulated: 10, alphas: 0.05, lambdas: 0.15, orders: 2, kappas: 0.4}
+  smoke:
+    {seeds: 0, stages: 3, valued: 2, branches: 4, forward: 2, iterations: 2, paths: 20, simulated: 10, alphas: 0.05, lambdas: 0.15,
+     orders: 2, kappas: 0.4}
   default:
-    {stages: 36, valued: 24, tree: rqmc, branches: 40, forward: 16, iterations: 25, paths: 3000, simulated: 1000,
-     alphas: "0.05,0.1", lambdas: "0.05,0.15,0.25,0.35", orders: "1,2,3", kappas: "0.2,0.4,0.8"}
+    {seeds: range(4), stages: 12, valued: 12, tree: rqmc, branches: 32, forward: 64, iterations: 22, paths: 6000, simulated: 500,
+     alphas: 0.05, lambdas: "0.05,0.15,0.35", orders: "1,2", kappas: "0.4,0.8"}
   paper:
-    {stages: 120, valued: 60, tree: mc, branches: 100, forward: 1, iterations: 3000, simulated: 3000,
-     lambdas: "0.05,0.1,0.15,0.2,0.25,0.3,0.35", kappas: "0.1,0.2,0.3,0.4,0.5,0.6,0.7,0.8,0.9"}
+    {seeds: 0, stages: 120, valued: 60, tree: mc, branches: 100, forward: 1, iterations: 3000, paths: 3000, simulated: 3000,
+     alphas: "0.05,0.1", lambdas: "0.05,0.1,0.15,0.2,0.25,0.3,0.35", orders: "1,2,3", kappas: "0.1,0.2,0.3,0.4,0.5,0.6,0.7,0.8,0.9"}

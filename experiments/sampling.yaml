@@ -1,6 +1,6 @@
 # Samplers for the tree and for the forward pass (Homem-de-Mello et al. 2011, section 5).
 common: >-
-  case.stages=${stages} branches.n=${branches} forward.paths=${forward}
+  seed=${seeds} case.stages=${stages} branches.n=${branches} forward.paths=${forward}
   forward.backward_paths=${backward} stopping.max_iterations=${iterations} watch=[both_errors]
   assess=none simulate=none tracking.plots=false
 arms:
@@ -14,6 +14,6 @@ arms:
     case.stages=6 what_if.initial_storage=0.1 tree=rqmc forward=lhs forward.blocks=20
     forward.paths=${many} forward.backward_paths=${many_backward}
 sizes:
-  smoke: {stages: 4, branches: 4, trees: rqmc, padding: 2, forward: 10, backward: 2, iterations: 3, many: 40, many_backward: 2}
-  default: {stages: 36, branches: 20, trees: "mc,lhs,rqmc", padding: "12,6", forward: 200, backward: 20, iterations: 30, many: 1000, many_backward: 50}
-  paper: {backward: 200, many_backward: 1000}
+  smoke: {seeds: 0, stages: 4, branches: 4, trees: rqmc, padding: 2, forward: 10, backward: 2, iterations: 3, many: 40, many_backward: 2}
+  default: {seeds: range(4), stages: 12, branches: 20, trees: "mc,rqmc", padding: 4, forward: 200, backward: 50, iterations: 30, many: 1000, many_backward: 50}
+  paper: {seeds: 0, stages: 36, trees: "mc,lhs,rqmc", padding: "12,6", backward: 200, many_backward: 1000}

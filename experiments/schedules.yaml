@@ -1,8 +1,10 @@
 # Cuts per iteration, fixed and growing, for the same total (ONS report, section 5).
 common: >-
-  case.stages=${stages} inflow=${inflow} tree=lhs branches=explicit branches.sizes=${branches}
-  assess=none simulate=none tracking.plots=false
+  seed=${seeds} case.stages=${stages} inflow=${inflow} tree=lhs branches=explicit
+  branches.sizes=${branches} assess=none simulate=none tracking.plots=false
 arms:
+  # The first job of a process also loads the solver, which must not count as training time.
+  warm_up: seed=0,1 forward.paths=200 stopping.max_iterations=3
   fixed_1: forward.paths=1 stopping.max_iterations=3000 ${cap}
   fixed_2: forward.paths=2 stopping.max_iterations=1500 ${cap}
   fixed_5: forward.paths=5 stopping.max_iterations=600 ${cap}
@@ -13,7 +15,10 @@ arms:
   FW_2: schedule=fw2 stopping.max_iterations=214 ${cap}
   FW_3: schedule=fw3 stopping.max_iterations=413 ${cap}
   FW_4: schedule=fw4 stopping.max_iterations=29 ${cap}
+  growing: schedule=growing schedule.first=10 schedule.most=370 stopping.max_iterations=26 ${cap}
 sizes:
-  smoke: {stages: 3, inflow: lognormal, branches: "[4]", cap: stopping.max_iterations=3, skip: fixed_2 fixed_5 fixed_50 fixed_200 FW_2 FW_3}
-  default: {stages: 24, inflow: multiplicative, branches: "[20]", cap: ""}
-  paper: {stages: 120, inflow: lognormal, branches: "[200,20]"}
+  smoke:
+    {seeds: 0, stages: 3, inflow: lognormal, branches: "[4]", cap: stopping.max_iterations=3,
+     skip: warm_up fixed_2 fixed_5 fixed_50 fixed_200 FW_2 FW_3 growing}
+  default: {seeds: range(4), stages: 12, inflow: multiplicative, branches: "[20]", cap: "", skip: fixed_2 fixed_5 FW_1}
+  paper: {seeds: 0, stages: 120, inflow: lognormal, branches: "[200,20]", skip: warm_up growing}

@@ -33,6 +33,7 @@ SMALL = [
     "simulate.paths=20",
 ]
 TIMINGS = ("train_seconds", "pgp_seconds", "lbe_seconds", "target_seconds")
+TIMINGS += ("train_cpu_seconds", "assess_cpu_seconds")
 
 
 def settings(*overrides):

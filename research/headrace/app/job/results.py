@@ -56,7 +56,9 @@ def interval_result(assessment: Assessment) -> Result:
     result: Result = {"method": interval.method, "lbe_seconds": assessment.lbe_seconds}
     result |= interval.metrics() | {f"width/{term}": size for term, size in terms.items()}
     if not interval.is_exact:
+        measured = trees[:1] if effort.guided_paths else trees  # only the first guided tree is
         result |= {
+            "lbe_remaining": float(np.mean([tree.remaining for tree in measured])),
             "lower_deviation": interval.lower.deviation,
             "lbe_trees": len(trees),
             "lbe_branches": effort.tree_branches(training).branches(1),

@@ -11,6 +11,7 @@ from headrace.app.config.job import Job
 from headrace.app.job.assessment import check_assessment, run_assessment
 from headrace.app.job.case_outputs import describe_case, write_case_outputs
 from headrace.app.job.context import Context
+from headrace.app.job.cpu_clock import CpuClock
 from headrace.app.job.recording import Recording
 from headrace.app.job.simulation import run_simulation, simulation_paths
 from headrace.app.job.training import prepare_training, run_training
@@ -48,10 +49,12 @@ def run_job(job: Job, communicator: Communicator, stop: StopRequest) -> None:
         if job.works_in_folder and communicator.rank == 0:
             working_folder.enter_context(chdir(job.folder))
         describe_case(context, training)
-        result = run_training(context, training, checkpoints)
+        clock = CpuClock(context)
+        result = run_training(context, training, checkpoints) | clock.lap("train_cpu_seconds")
         logged = set(training.history[-1].metrics(1.0, True))
         training, figures = run_assessment(context, training, checkpoints)
-        result |= figures | run_simulation(context, training, paths)
+        result |= figures | clock.lap("assess_cpu_seconds")
+        result |= run_simulation(context, training, paths)
         write_water_values(context, training.policy)
         result |= write_case_outputs(context, training.policy)
         recording.finish(result, logged)

@@ -70,18 +70,31 @@ def _for_case(overrides: list[str], arguments: list[str]) -> list[str]:
 
 def batches_of(plan: Plan, extra: list[str], folder: Path) -> Iterator[list[list[str]]]:
     """Jobs that may run side by side. One that needs another's folder starts a new batch."""
-    first_job: dict[str, int] = {}
     batch: list[list[str]] = []
     for index, job in enumerate(plan["jobs"]):
         line = []
         for override in job["overrides"]:
-            key, _, arm = override.partition("=@")
-            if arm and arm in first_job:
-                override = f"{key}={quoted(folder / str(first_job[arm]))}"
-                if first_job[arm] >= index - len(batch):
+            key, _, reference = override.partition("=@")
+            if (needed := _referred(reference, job, plan["jobs"][:index])) is not None:
+                override = f"{key}={quoted(folder / str(needed))}"
+                if needed >= index - len(batch):
                     yield batch
                     batch = []
             line.append(override)
-        first_job.setdefault(job["arm"], index)
         batch += product(line + extra)
     yield batch
+
+
+def _referred(reference: str, job: dict[str, Any], earlier: list[dict[str, Any]]) -> int | None:
+    """`ARM` is that arm's first job, and `ARM/KEY` its first with `job`'s own value of the key."""
+    arm, _, key = reference.partition("/")
+    members = [index for index, other in enumerate(earlier) if arm and other["arm"] == arm]
+    if not members:
+        return None
+
+    def values(one: dict[str, Any]) -> list[str]:
+        return [text for text in one["overrides"] if override_key(text) == key]
+
+    alike = [index for index in members if values(earlier[index]) == values(job)]
+    require(alike, f"@{reference}: no job of {arm} has the {key} of the job {job['name']}")
+    return alike[0]

@@ -12,7 +12,7 @@ from headrace.model.errors import InputError, require
 
 class Arm(NamedTuple):
     """A named line of overrides, which may sweep. A value of `@NAME` stands for the folder of
-    the first job of an earlier arm."""
+    the first job of an earlier arm, and `@NAME/KEY` for its first with the same value of KEY."""
 
     name: str
     overrides: list[str]
