@@ -1,0 +1,42 @@
+# The processor time that an interval of a given width takes, by the papers' procedures and by the
+# control variate, guided trees and the gap on each tree. Each procedure climbs the same four steps.
+common: seed=${seeds} case.stages=${stages} assess.trees=${trees} simulate=none tracking.plots=false
+arms:
+  # The first job of a process also loads the solver, which must not count.
+  warm_up: seed=0,1 ${policy_1} ${new_1} assess=mrp
+  papers_1: ${policy_1} ${papers_1} tree=mc,rqmc
+  papers_2: ${policy_2} ${papers_2} tree=mc,rqmc
+  papers_3: ${policy_3} ${papers_3} tree=mc,rqmc
+  papers_4: ${policy_4} ${papers_4} tree=${top}
+  new_1: ${policy_1} ${new_1} assess=cic,mrp assess.paths=20
+  new_2: ${policy_2} ${new_2} assess=cic,mrp assess.paths=20
+  new_3: ${policy_3} ${new_3} assess=cic,mrp assess.paths=20
+  new_4: ${policy_4} ${new_4} assess=cic,mrp assess.paths=20
+sizes:
+  smoke:
+    seeds: 0
+    stages: 3
+    trees: 2
+    policy_1: branches.n=4 forward.paths=2 stopping.max_iterations=2
+    papers_1: assess.paths=20
+    new_1: assess.guided_paths=4 assess.control_paths=4
+    skip: warm_up papers_2 papers_3 papers_4 new_2 new_3 new_4
+  default:
+    seeds: range(4)
+    stages: 12
+    trees: 5
+    top: rqmc
+    policy_1: branches.n=8 forward.paths=16 stopping.max_iterations=8
+    policy_2: branches.n=16 forward.paths=32 stopping.max_iterations=9
+    policy_3: branches.n=32 forward.paths=48 stopping.max_iterations=13
+    policy_4: branches.n=64 forward.paths=64 stopping.max_iterations=20
+    papers_1: assess.paths=800
+    papers_2: assess.paths=2400
+    papers_3: assess.paths=8000
+    papers_4: assess.paths=32000
+    new_1: assess.guided_paths=64 assess.control_paths=24 assess.control_draws=8
+    new_2: assess.guided_paths=144 assess.control_paths=48 assess.control_draws=16
+    new_3: assess.guided_paths=324 assess.control_paths=96
+    new_4: assess.guided_paths=676 assess.control_paths=192
+  # No paper has this study. This is the horizon and the number of trees of the dissertation.
+  paper: {stages: 24, trees: 15, top: "mc,rqmc"}
