@@ -5,4 +5,4 @@ stages: null # the deck's study period, and under its rules the years after it
 discount: null # per stage; the deck's rate
 group_by: submarket # or ree
 rules: none # or deck: its penalties and limits, the years after the study, and a random first month
-revision: 2 # of the reader; a run stored without this key resumes with 1
+revision: 3 # of the reader; a stored run resumes with its own, or with 1 if it names none

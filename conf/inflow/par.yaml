@@ -5,4 +5,4 @@ max_order: 6
 years: null # [first,last]; null: the whole history
 series: case # or energy: one series per reservoir
 annual: false # add a term on the mean of the last twelve months
-noise: null # additive, bounded or proportional; null: bounded for energy made from gauges, else additive
+noise: null # additive, bounded, conditional or proportional; null: the one that suits the case

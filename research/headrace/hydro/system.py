@@ -266,6 +266,8 @@ class PowerSystem:
         What is left out although it changes the load or the supply, with its size.
     price_unit
         The unit of costs per energy, for the axes of figures.
+    energy_noise
+        The noise of a PAR model that is fitted to the energy of its gauges and names none.
     """
 
     calendar: Calendar
@@ -283,6 +285,7 @@ class PowerSystem:
     risk_aversion: RiskAversion | None = None
     warnings: tuple[str, ...] = ()
     price_unit: str = "cost per MW-month"
+    energy_noise: str = "bounded"
 
     def amended(self, amend: Callable[["PowerSystem"], "PowerSystem"]) -> "PowerSystem":
         """`amend(self)`, which stays amended when a plant is brought forward."""

@@ -11,6 +11,7 @@ from pytest import approx
 
 import headrace as hr
 from command import result, run_here
+from headrace.hydro.inflows.energy import in_energy
 from headrace.hydro.summary import totals
 
 DRY = "newave-2021-01"
@@ -230,3 +231,43 @@ def test_a_run_stored_before_the_corrections_resumes_with_its_own_problem(public
         done = run_here(tmp_path, "resume=run", moved, f"stopping.max_iterations={count}")
         assert f"Resuming after iteration {count - 1}" in done.out
     assert "case.revision=1" in done.err
+
+
+def test_a_run_of_the_second_revision_resumes_with_its_own_noise(public_data, tmp_path):
+    shutil.copytree(Path(__file__).parents[2] / "stored/deck-2", tmp_path / "run")
+    moved = f"case.path={public_data / DRY}"
+    done = run_here(tmp_path, "resume=run", moved, "stopping.max_iterations=2")
+    assert "Resuming after iteration 1" in done.out
+
+
+def test_the_decks_noise_comes_nearer_to_the_spread_of_the_whole_systems_inflow(system):
+    def spread(noise):
+        process = hr.PeriodicAutoregressiveInflows(series="energy", annual=True, noise=noise)
+        rng, inflows, totals = np.random.default_rng(0), np.empty((2000, 0)), []
+        for step in process.fit(system)[:48]:
+            inflows = step.sample(inflows, rng.random((2000, step.noise.dimension)))
+            totals.append(inflows[:, :12].sum(axis=1))
+        return np.std(totals[-12:], axis=1)
+
+    history = in_energy(system).inflows.history.sum(axis=2).std(axis=0)
+    assert np.mean(spread(None) / history) == approx(1, abs=0.06)
+    assert np.mean(spread("bounded") / history) < 0.92
+
+
+def test_pumping_and_special_constraints_are_warned_of_with_their_size(public_data, tmp_path):
+    source = public_data / "newave-2023-10"
+    deck = shutil.copytree(source, tmp_path / "deck", copy_function=shutil.copyfile)
+    for switch in ("ESTACOES BOMBEAMENTO", "ESPECIAIS", r"\(RHV\)", "CANAL DE DESVIO"):
+        edit(deck / "dger.dat", rf"({switch} +)0", r"\g<1>1")
+    (deck / "indices.csv").write_text("RESTRICAO-ELETRICA-ESPECIAL ; ; more.csv\n")
+    (deck / "more.csv").write_text(
+        "ESTACAO-BOMBEAMENTO ; 1 ; A ; 125 ; 131 ; 0.2 ; 100\n"
+        "ESTACAO-BOMBEAMENTO ; 2 ; B ; 131 ; 133 ; 0.5 ; 60\n"
+        "&RE ; code ; formula\n"
+        "RE ; 1 ; 1.0ger_usih(66) + ener_interc(1,2) + ger_usit(1)\n"
+    )
+    warnings = " ".join(read(deck, 1).warnings)
+    assert "pumping stations, 2 of them, which draw up to 50 MW" in warnings
+    assert "electrical constraints, 1 of them, on 1 hydro plants with 14,000 MW" in warnings
+    assert "on volume, of unknown size, as no file has a record RHV" in warnings
+    assert re.search(r"diversion channels, from [1-9]\d* plants with [\d,]+ MW", warnings)

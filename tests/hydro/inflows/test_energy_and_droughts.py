@@ -5,11 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pytest import approx
+from scipy.stats import lognorm
 
 import headrace as hr
 from headrace.hydro.inflows.check import historical_paths, inflow_statistics, mean_warning
 from headrace.hydro.inflows.droughts import drought_statistics
 from headrace.hydro.inflows.energy import in_energy
+from headrace.hydro.inflows.noise import conditional_lognormal
 from headrace.hydro.summary import mean_energy_inflows
 from hydro_cases import write_small_case
 
@@ -95,13 +97,35 @@ def test_a_dry_start_is_not_taken_for_a_wrong_mean():
     assert mean_warning(statistics) is None
 
 
-@pytest.mark.parametrize("noise", ["bounded", "proportional"])
+@pytest.mark.parametrize("noise", ["bounded", "conditional", "proportional"])
 def test_other_noise_keeps_the_moments_with_fewer_negative_inflows(brazil, noise):
     additive, other = (check(brazil, Par(noise=kind), 4000) for kind in ("additive", noise))
     assert other["negative_fraction"].mean() < additive["negative_fraction"].mean() / 4
     for moment in ("mean", "std"):
         ratio = other[f"simulated_{moment}"] / other[f"historical_{moment}"]
         assert ratio.mean() == approx(1, abs=0.04)
+
+
+@pytest.mark.parametrize("forecast", [40.0, 100.0])
+def test_conditional_noise_is_the_lognormal_of_a_dry_and_a_mean_forecast(forecast):
+    errors = np.array([[-30.0], [0.0], [30.0]])
+    noise = conditional_lognormal(errors, 100 + errors, np.array([40.0]), np.ones(1))
+    levels = np.linspace(0.001, 0.999, 21)
+    inflows = noise.draw(levels[:, None]).apply(np.array([forecast]))[:, 0]
+    sigma = np.sqrt(np.log1p((30 / forecast) ** 2))
+    truth = lognorm(sigma, scale=forecast * np.exp(-(sigma**2) / 2))
+    assert (truth.mean(), truth.std()) == approx((forecast, 30))
+    assert inflows == approx(truth.ppf(levels))
+
+
+def test_conditional_noise_takes_constant_and_negative_series():
+    rng = np.random.default_rng(0)
+    record = np.column_stack([np.zeros(50), np.full(50, 7.0), rng.normal(-5, 2, 50)])
+    mean = record.mean(axis=0)
+    noise = conditional_lognormal(record - mean, record, mean, np.ones(3))
+    inflows = noise.draw(rng.random((4000, noise.dimension))).apply(mean)
+    assert inflows.mean(axis=0) == approx(mean, abs=0.1)
+    assert inflows.std(axis=0) == approx(record.std(axis=0, ddof=1), rel=0.05, abs=1e-9)
 
 
 def test_dry_runs_and_annual_totals_of_a_known_record():

@@ -70,8 +70,9 @@ def like_its_sweep(job: Job, folders: Iterable[Path]) -> Job:
     if job.config["case"].get("_target_") == _DECK and not is_chosen:
         for folder in folders:
             case = read_run(folder).get("config", {}).get("case", {})
-            if case.get("_target_") == _DECK and case.get("revision", 1) == 1:
-                return replace(job, config=job.config | {"case": job.config["case"] | _FIRST})
+            if case.get("_target_") == _DECK:
+                own = {"revision": (_FIRST | case)["revision"]}
+                return replace(job, config=job.config | {"case": job.config["case"] | own})
     return job
 
 

@@ -26,6 +26,9 @@ _OPEN_ENDED = ("expt", "clast", "manutt")
 _RECORD_LENGTHS = (792, 832)
 _CLOSING_LINE = re.compile(r"^ ?9999?\s*$", re.MULTILINE)
 
+# Lines that only some versions of DGER have. inewave goes by position, and expects none of them.
+_PASSING_SETTINGS = re.compile(r"^(COMP\. ?COR|SEMENTE).*\n", re.MULTILINE | re.IGNORECASE)
+
 
 class Deck:
     """A deck's folder. A file goes by its key: inewave's name for its line in ARQUIVOS.DAT."""
@@ -173,7 +176,7 @@ def _is_cut_off(key: str, text: str) -> bool:
 
 def _without_gaps(key: str, text: str) -> str:
     """Drop the blank lines among records, at which inewave would stop reading in silence."""
-    lines = text.split("\n")[:-1]
+    lines = (_PASSING_SETTINGS.sub("", text) if key == "dger" else text).split("\n")[:-1]
     heading = 3 if key in ("exph", "vazpast") else 2  # these lines are skipped, blank or not
     kept, closed = lines[:heading], 0
     for line in lines[heading:]:

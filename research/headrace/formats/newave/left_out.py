@@ -2,9 +2,11 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from headrace.formats.newave.deck import Deck
+from headrace.formats.newave.indexed import indexed_records
+from headrace.model.errors import InputError
 
 _RULE_FILES = ("adterm", "agrint", "ghmin", "re", "curva", "penalid", "gtminpat")
 # The files that are not read: the key, the switch in DGER that turns it on, and what it holds.
@@ -47,6 +49,17 @@ _WEIGHTY = (
     *("restricoes_eletricas_especiais", "restricoes_rhq", "restricoes_rhv"),
     *(switch for switch in _SWITCHES if switch.startswith("restricao_lpp")),
 )
+# The kind of record, in the files of INDICES.CSV, that defines one item of a switch's feature.
+_PUMP = "ESTACAO-BOMBEAMENTO"
+_RECORDS = {
+    "estacoes_bombeamento": _PUMP,
+    "restricoes_eletricas_especiais": "RE",
+    "restricoes_rhq": "RHQ",
+    "restricoes_rhv": "RHV",
+    **{s: "RHE" if s.endswith("ree") else "RHQ" for s in _SWITCHES if "_lpp_" in s},
+}
+# A hydro plant's generation, flow or volume in a constraint's formula, such as ger_usih(66).
+_PLANT_TERM = re.compile(r"(?<![a-z_])(?:ger_usih|[qv][a-z]+)\(\s*(\d+)\s*\)", re.IGNORECASE)
 _SHOWN = 40
 
 
@@ -60,8 +73,11 @@ def counted(records: Counter[str]) -> str:
     return listed(f"{kind} ({count})" for kind, count in records.items())
 
 
-def note_left_out(deck: Deck, with_rules: bool) -> None:
-    """Add a note for every switch and file that was not acted on. Call it after all reading."""
+def note_left_out(deck: Deck, with_rules: bool, power: Mapping[int, float]) -> None:
+    """Add a note for every switch and file that was not acted on. Call it after all reading.
+
+    `power` is each hydro plant's installed power, by its code.
+    """
     described = set()
     for key, switch, what in _FILES:
         file, is_on = deck.find(key), switch and getattr(deck.settings, switch)
@@ -76,14 +92,36 @@ def note_left_out(deck: Deck, with_rules: bool) -> None:
             off = ", which the deck switches off" if switch and not is_on else ""
             deck.note(key, f"left out: {what}{off}.")
     switched = {name: what for name, what in _SWITCHES.items() if getattr(deck.settings, name)}
-    if weighty := [what for name, what in switched.items() if name in _WEIGHTY]:
-        deck.warn("dger", f"switched on but left out, and of unknown size: {listed(weighty)}.")
+    unread = [file.name for file in deck.files if file not in deck.used | described]
+    for name, what in switched.items():
+        if name in _WEIGHTY:
+            deck.warn("dger", f"switched on but left out: {what}, {_extent(deck, name, power)}.")
     if features := [what for name, what in switched.items() if name not in _WEIGHTY]:
         deck.note("dger", f"switched on but left out: {listed(features)}.")
     deck.note("dger", "its settings for sampling, inflow models and convergence are not used.")
-    unread = [file.name for file in deck.files if file not in deck.used | described]
     if unread:
         deck.notes.append(f"Other files that are not read: {', '.join(unread)}.")
+
+
+def _extent(deck: Deck, switch: str, power: Mapping[int, float]) -> str:
+    if switch == "canal_desvio":
+        below = deck.table("hidr", "cadastro")["desvio"]
+        codes = [code for code in power if below[code] > 0]
+        return f"from {len(codes)} plants with {sum(map(power.__getitem__, codes)):,.0f} MW"
+    kind = _RECORDS[switch]
+    try:
+        records = [values for own, *values in indexed_records(deck) if own == kind]
+        if not records:
+            return f"of unknown size, as no file has a record {kind}"
+        if kind == _PUMP:  # its last values are MW per m³/s, and the largest flow
+            load = sum(float(values[4]) * float(values[5]) for values in records)
+            return f"{len(records)} of them, which draw up to {load:,.0f} MW"
+    except (InputError, ValueError, IndexError):  # a file that is not used cannot stop the run
+        return f"of unknown size, as the records {kind} are unreadable"
+    named = {int(code) for values in records for code in _PLANT_TERM.findall(values[-1])}
+    installed = sum(power.get(code, 0) for code in named)
+    plants = f", on {len(named)} hydro plants with {installed:,.0f} MW" if named else ""
+    return f"{len(records)} of them{plants}"
 
 
 def _size(deck: Deck, key: str) -> str:

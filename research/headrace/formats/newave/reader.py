@@ -33,7 +33,7 @@ def read_deck(
     discount: float | None = None,
     group_by: str = "submarket",
     rules: str = "none",
-    revision: int = 2,
+    revision: int = 3,
 ) -> PowerSystem:
     """The system in the NEWAVE deck at `path`, as docs/newave.md describes it.
 
@@ -49,11 +49,11 @@ def read_deck(
     rules
         "deck" for the deck's operating rules and a random first month, or "none".
     revision
-        1 gives the problem that runs and policies stored without this key belong to.
+        2 and 1 give the problems of earlier releases, which their runs and policies belong to.
     """
     require(group_by in ("submarket", "ree"), f"group_by is submarket or ree, not {group_by!r}")
     require(rules in ("none", "deck"), f"rules is none or deck, not {rules!r}")
-    require(revision in (1, 2), f"revision is 1 or 2, not {revision!r}")
+    require(revision in (1, 2, 3), f"revision is 1, 2 or 3, not {revision!r}")
     with_rules, corrected = rules == "deck", revision > 1
     require(corrected or not with_rules, "revision 1 has no rules")
     deck = Deck(path)
@@ -76,8 +76,9 @@ def read_deck(
     own_rules = read_rules(cascades, plants, system) if with_rules else None
     risk = _risk_aversion(deck, horizon, with_rules)
     _note_simplifications(deck, horizon, plants)
-    _warn_of_unused_changes(cascades, plants)
-    note_left_out(deck, with_rules)
+    power = _installed_power(cascades, plants)
+    _warn_of_unused_changes(cascades, power)
+    note_left_out(deck, with_rules, power)
     return system.amended(
         partial(
             replace,
@@ -86,6 +87,7 @@ def read_deck(
             rules=own_rules,
             risk_aversion=risk,
             price_unit="R$/MWh",
+            energy_noise="conditional" if with_rules and revision > 2 else system.energy_noise,
         )
     )
 
@@ -113,11 +115,16 @@ def _risk_aversion(deck: Deck, horizon: Horizon, is_needed: bool) -> RiskAversio
     return risk
 
 
-def _warn_of_unused_changes(cascades: Cascades, plants: Sequence[Plant]) -> None:
+def _installed_power(cascades: Cascades, plants: Sequence[Plant]) -> dict[int, float]:
+    code_of = {name: code for code, name in cascades.names.items()}
+    return {code_of[p.name]: sum(m.units * m.power for m in p.machines) for p in plants}
+
+
+def _warn_of_unused_changes(cascades: Cascades, installed: dict[int, float]) -> None:
     """MODIF's records that the model has no place for, such as limits on turbined flow."""
-    unused = {cascades.names[c]: e.unused for c, e in cascades.entries.items() if e.unused}
+    unused = {code: entry.unused for code, entry in cascades.entries.items() if entry.unused}
     if unused:
-        power = sum(m.units * m.power for p in plants if p.name in unused for m in p.machines)
+        power = sum(installed[code] for code in unused)
         kinds = listed(sorted(set().union(*unused.values())))
         message = f"left out: {kinds}, on {len(unused)} plants with {power:,.0f} MW installed."
         cascades.deck.warn("modif", message)

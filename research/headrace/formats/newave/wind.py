@@ -4,6 +4,7 @@ from collections import defaultdict
 
 import numpy as np
 
+from headrace.formats.newave.indexed import INDEX, indexed_records
 from headrace.formats.newave.network import Network
 from headrace.model.arrays import Floats
 
@@ -22,7 +23,6 @@ _KINDS = {
     "VENTO-HIST": "speed",
     "PEE-POSTO": "station",
 }
-_INDEX = "indices.csv"
 
 
 def read_wind(network: Network) -> Floats:
@@ -31,23 +31,23 @@ def read_wind(network: Network) -> Floats:
     power = np.zeros((len(horizon.stages), len(network.names), network.levels))
     if not deck.settings.considera_geracao_eolica:
         return power
-    if not deck.find(_INDEX):
-        deck.warn(_INDEX, "wind farms are switched on but left out, as this file is absent.")
+    if not deck.find(INDEX):
+        deck.warn(INDEX, "wind farms are switched on but left out, as this file is absent.")
         return power
     farms, swings = _Farms(network), 0.0
-    deck.require(farms.codes, _INDEX, "wind is switched on, but no file gives a farm's submarket")
+    deck.require(farms.codes, INDEX, "wind is switched on, but no file gives a farm's submarket")
     for code in farms.codes:
         try:
-            region = network.position(int(farms.records["market", code][0][0]), _INDEX)
+            region = network.position(int(farms.records["market", code][0][0]), INDEX)
             mean, deviation = farms.output(code)
             power[:, region] += mean[:, None] * farms.shape(code)
         except (ValueError, IndexError):
             message = f"a record of wind farm {code} is missing or unreadable"
-            raise deck.error(_INDEX, message) from None
+            raise deck.error(INDEX, message) from None
         swings += deviation.mean()
     average = power.sum(axis=1).mean()
     deck.warn(
-        _INDEX,
+        INDEX,
         f"wind farms give their mean output, {average:,.0f} MW on average. Its variation between "
         f"years, with a standard deviation of up to {swings:,.0f} MW, is left out.",
     )
@@ -58,9 +58,8 @@ class _Farms:
     def __init__(self, network: Network) -> None:
         deck, self.horizon, self.levels = network.deck, network.horizon, network.levels
         self.records: dict[tuple[str, str], list[list[str]]] = defaultdict(list)
-        for name in dict.fromkeys(row[-1] for row in _rows(deck.text(_INDEX))):
-            for kind, code, *values in _rows(deck.text(name)) if deck.find(name) else ():
-                self.records[_KINDS.get(kind.upper(), ""), code.lstrip("0")].append(values)
+        for kind, code, *values in indexed_records(deck):
+            self.records[_KINDS.get(kind, ""), code.lstrip("0")].append(values)
         self.codes = [code for kind, code in self.records if kind == "market"]
 
     def output(self, code: str) -> tuple[Floats, Floats]:
@@ -96,12 +95,3 @@ class _Farms:
             values[max(first - 1, 0) : max(last, 0)] = float(row[2 + column])
         values = np.where(np.isnan(values), values[self.horizon.seasonal - 1], values)
         return np.nan_to_num(values, nan=otherwise)
-
-
-def _rows(text: str) -> list[list[str]]:
-    lines = (line.strip().rstrip(";") for line in text.splitlines())
-    return [
-        [cell.strip() for cell in line.split(";")]
-        for line in lines
-        if ";" in line and not line.startswith("&")
-    ]

@@ -89,6 +89,30 @@ def proportional_lognormal(
     return normal_noise(factor, -(sigma**2) / 2)
 
 
+def conditional_lognormal(
+    residuals: Floats, record: Floats, dry_forecast: Floats, weights: Floats
+) -> ContinuousNoise | FiniteNoise:
+    """Errors of mean 0 and the residuals' spread, which take away at most the forecast.
+
+    Such an error is a lognormal whose shape depends on the forecast, but cuts need it to be linear
+    in the past. So it is exact after the mean and after `dry_forecast`, and a line through those.
+    It has the correlations of `record`, the inflows themselves: series that follow only their own
+    past would drift apart under the residuals' weaker ones.
+    """
+    scores, mean, _ = standardise(record)
+    spread = standardise(residuals, mean)[2]
+    factor = principal_factor(correlation(scores * (spread > 0)), spread * weights)
+    if not factor.shape[1]:
+        return FiniteNoise.none()
+    # A series that is often negative has no floor to keep to, and gets an all but normal error.
+    has_floor = mean > spread / 10
+    far = np.where(spread > 0, spread, 1) / _LEAST_VARIATION
+    depths = np.where(has_floor, [mean, np.minimum(dry_forecast, 0.9 * mean)], far)
+    distance = np.where(has_floor, depths[0] - depths[1], np.inf)
+    draw = partial(_draw_conditional, factor, spread, depths, distance)
+    return ContinuousNoise(factor.shape[1], draw)
+
+
 def _lognormal_factor(
     scores: Floats, variation: Floats, importance: Floats
 ) -> tuple[Floats, Floats]:
@@ -110,6 +134,15 @@ def _draw_shifted_lognormal(
     factor: Floats, log_mean: Floats, depth: Floats, uniforms: Floats
 ) -> Shocks:
     return Shocks(shift=depth * np.expm1(log_mean + ndtri(uniforms) @ factor.T))
+
+
+def _draw_conditional(
+    factor: Floats, spread: Floats, depths: Floats, distance: Floats, uniforms: Floats
+) -> Shocks:
+    sigma = np.sqrt(np.log1p((spread / depths) ** 2))[:, None]
+    usual, dry = depths[:, None] * np.expm1(sigma * (ndtri(uniforms) @ factor.T) - sigma**2 / 2)
+    slope = (usual - dry) / distance
+    return Shocks(scale=1 + slope, shift=usual - slope * depths[0])
 
 
 def _draw_normal(factor: Floats, log_mean: Floats | None, uniforms: Floats) -> Shocks:

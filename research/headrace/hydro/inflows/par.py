@@ -18,6 +18,7 @@ from headrace.hydro.inflows.model import (
     require_order,
 )
 from headrace.hydro.inflows.noise import (
+    conditional_lognormal,
     energy_weights,
     proportional_lognormal,
     shifted_lognormal,
@@ -28,6 +29,7 @@ from headrace.model.arrays import Floats
 from headrace.model.errors import require_choice
 from headrace.model.process import ContinuousNoise, FiniteNoise, Process
 
+_NOISES = ("additive", "bounded", "conditional", "proportional")
 _SIGNIFICANT = 1.96
 _YEARS_PER_LAG = 4
 # A bound nearer than this share of the mean would leave the variance to a few huge outcomes.
@@ -53,9 +55,10 @@ class PeriodicAutoregressiveInflows:
         Add a term ``ψ (A_t - E A_t)``, where A is the mean of the twelve months before t.
     noise
         "additive" is η. "bounded" is an η so skewed that it cannot take away more than the
-        driest forecast on record. "proportional" is a lognormal factor on the forecast. Their
-        errors have the same spread, and the last two seldom give a negative inflow. None is
-        bounded where `series` turns gauges into energy, and additive otherwise.
+        driest forecast on record. "conditional" is skewed only as far as the forecast at hand
+        needs, like NEWAVE's. "proportional" is a lognormal factor on the forecast. Their errors
+        have the same spread, and the last three seldom give a negative inflow. None is the
+        system's `energy_noise` where `series` turns gauges into energy, and additive otherwise.
     """
 
     years: Sequence[int] | None = None
@@ -67,7 +70,7 @@ class PeriodicAutoregressiveInflows:
 
     def __post_init__(self) -> None:
         if self.noise is not None:
-            require_choice("inflow.noise", self.noise, ("additive", "bounded", "proportional"))
+            require_choice("inflow.noise", self.noise, _NOISES)
         require_series(self.series)
         require_flag("inflow.annual", self.annual)
         require_order("inflow.max_order", self.max_order)
@@ -76,7 +79,7 @@ class PeriodicAutoregressiveInflows:
 
     def fit(self, system: PowerSystem) -> Process:
         given, system = system, with_series(system, self.series)
-        kind = self.noise or ("additive" if system is given else "bounded")
+        kind = self.noise or ("additive" if system is given else system.energy_noise)
         record = fitting_record(system, self.years)
         scores, mean, spread = standardise(record)
         lags = self.max_order if self.order is None else self.order
@@ -94,7 +97,7 @@ class PeriodicAutoregressiveInflows:
             if self.annual:
                 coefficients += standard[0] * spread[month] / _divisor(yearly_spread[month]) / 12
             errors = residuals * spread[month]
-            noise = _fit_noise(kind, errors, record[:, month] - errors, mean[month], weights)
+            noise = _fit_noise(kind, errors, record[:, month], mean[month], weights)
             intercept = mean[month] - (coefficients * mean[before]).sum(axis=0)
             by_month[month] = Equation(intercept, diagonal_lags(coefficients), noise)
         equations = [by_month[month] for month in random_months(system)]
@@ -116,11 +119,14 @@ class PeriodicAutoregressiveInflows:
 
 
 def _fit_noise(
-    kind: str, errors: Floats, forecasts: Floats, mean: Floats, weights: Floats
+    kind: str, errors: Floats, record: Floats, mean: Floats, weights: Floats
 ) -> ContinuousNoise | FiniteNoise:
+    forecasts = record - errors
     if kind == "proportional":
         return proportional_lognormal(errors, mean, standardise(forecasts)[2], weights)
     driest = np.fmax(np.fmin.reduce(forecasts), _LEAST_DEPTH * mean)
+    if kind == "conditional":
+        return conditional_lognormal(errors, record, driest, weights)
     return shifted_lognormal(errors, driest if kind == "bounded" else mean, weights)
 
 
