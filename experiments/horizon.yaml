@@ -15,7 +15,7 @@ sizes:
      checked: 3, checks: "1,2", simulated: 20}
   default:
     {seeds: range(4), inflow: multiplicative, branches: "[20]", forward: 64, iterations: 28, paths: 4000, whole: 12, overlap: 5, valued: 6,
-     lengths: "7,9,12", checked: 12, checks: "3,28", simulated: 3000}
+     lengths: "7,9,12", checked: 8, checks: "3,28", simulated: 3000}
   paper:
     {seeds: 0, inflow: lognormal, branches: "[200,20]", forward: 1, iterations: 2000, whole: 120, overlap: 48, valued: 60,
      lengths: "70,80,90,100,110,120", checked: 60, checks: "100,300,1000,2000", simulated: 4000}

@@ -20,5 +20,5 @@ sizes:
   smoke:
     {seeds: 0, stages: 3, inflow: lognormal, branches: "[4]", cap: stopping.max_iterations=3,
      skip: warm_up fixed_2 fixed_5 fixed_50 fixed_200 FW_2 FW_3 growing}
-  default: {seeds: range(4), stages: 12, inflow: multiplicative, branches: "[20]", cap: "", skip: fixed_2 fixed_5 FW_1}
+  default: {seeds: range(4), stages: 8, inflow: multiplicative, branches: "[20]", cap: "", skip: fixed_2 fixed_5 FW_1}
   paper: {seeds: 0, stages: 120, inflow: lognormal, branches: "[200,20]", skip: warm_up growing}

@@ -9,7 +9,7 @@ arms:
 sizes:
   smoke: {seeds: 0, stages: 3, inflow: lognormal, branches: "[4]", window: 3, paths: 20, longest: 8, iterations: 6, rules: "interval,gap"}
   default:
-    {seeds: range(4), stages: 12, inflow: multiplicative, branches: "[20]", window: 100, paths: 4000, longest: 1500, iterations: 1500,
+    {seeds: range(4), stages: 8, inflow: multiplicative, branches: "[20]", window: 100, paths: 4000, longest: 1500, iterations: 1500,
      rules: "interval,gap,stall,paired"}
   paper:
     {seeds: 0, stages: 120, inflow: lognormal, branches: "[200,20]", paths: 3000, longest: 4500, iterations: 3000,

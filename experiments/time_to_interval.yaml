@@ -23,7 +23,7 @@ sizes:
     skip: warm_up papers_2 papers_3 papers_4 new_2 new_3 new_4
   default:
     seeds: range(4)
-    stages: 12
+    stages: 8
     trees: 5
     top: rqmc
     policy_1: branches.n=8 forward.paths=16 stopping.max_iterations=8
