@@ -12,10 +12,11 @@ import pandas as pd
 
 from headrace.model.errors import require
 from headrace.model.files import write_record
-from headrace.reporting import tables
-from headrace.reporting.style import panels
+from headrace.reporting import tables, verdicts
+from headrace.reporting.style import abbreviate_ticks, panels
 from headrace.reporting.sweeps import Sweep
 from headrace.reporting.tables import markdown_text
+from headrace.sampling.estimates import Estimate
 
 MANIFEST = "manifest.json"
 MANIFEST_FORMAT = 1
@@ -26,14 +27,41 @@ class Page:
         self._folder, self._sweep = folder, sweep
         self._findings: list[str] = []
         self._body: list[str] = []
+        self._claims: list[dict[str, Any]] = []
+        self._verdicts: list[str] = []
+        self._answers: list[dict[str, str]] = []
+        self._setting, self._size = "", list[str]()
         self.faults = list(sweep.faults)
 
     def finding(self, ours: str, theirs: str = "", agrees: bool = True) -> None:
-        """What the numbers show and, if the paper says something on it, whether they agree."""
+        """What the numbers show and, against an exact value or an aim, whether they meet it."""
         verdict = f" **{'Agrees' if agrees else 'Disagrees'}:** {markdown_text(theirs)}"
         self._findings.append(f"- {markdown_text(ours)}{verdict if theirs else ''}")
 
+    def claim(self, subject: str, ours: Estimate, theirs: verdicts.Claim) -> None:
+        """Put our figure beside a paper's, with the verdict of the common rule."""
+        verdict = verdicts.verdict(ours, theirs)
+        self._verdicts.append(verdict)
+        if verdict == verdicts.CANNOT_TELL and verdicts.has_same_direction(ours, theirs):
+            verdict += " the size; same direction"
+        row = {"Figure": subject, "Here": ours, "Paper": theirs.words, "Verdict": verdict}
+        self._claims.append(row)
+
+    def answer(self, question: str, choice: str, worth: str) -> None:
+        """A finding that the overview of all reports repeats."""
+        self._answers.append({"question": question, "choice": choice, "worth": worth})
+        self._findings.append(f"- {question} **{markdown_text(choice)}.** {markdown_text(worth)}")
+
+    def size(self, setting: str, *paragraphs: str) -> None:
+        """What was run: in a few words for the overview, and at length for this page."""
+        self._setting, self._size = setting, [markdown_text(text) + "\n" for text in paragraphs]
+
     def table(self, name: str, caption: str, rows: pd.DataFrame | Iterable[dict[str, Any]]) -> None:
+        self._body.append(self._write_table(name, caption, rows))
+
+    def _write_table(
+        self, name: str, caption: str, rows: pd.DataFrame | Iterable[dict[str, Any]]
+    ) -> str:
         table = rows if isinstance(rows, pd.DataFrame) else pd.DataFrame(rows)
         caption = self._labelled(caption)
         text = f"{markdown_text(caption)}\n\n{tables.to_markdown(table)}"
@@ -41,13 +69,14 @@ class Page:
         self._write(f"tables/{name}.tex", tables.to_latex(table, caption))
         labelled = table.assign(Data="synthetic") if self._sweep.is_synthetic else table
         self._write(f"tables/{name}.csv", tables.to_csv(labelled))
-        self._body.append(text)
+        return text
 
     @contextmanager
     def figure(self, name: str, caption: str, count: int = 1, **layout: Any) -> Iterator[list[Any]]:
         paths = [self._folder / "figures" / f"{name}.{kind}" for kind in ("png", "pdf")]
         with panels(paths, count, **layout) as grid:
             yield grid
+            abbreviate_ticks(grid)
             if self._sweep.is_synthetic:
                 grid[0].figure.supxlabel("Synthetic data", x=0.995, ha="right", size=7, color="0.4")
         self._body.append(
@@ -56,7 +85,7 @@ class Page:
 
     def finish(self, title: str, introduction: str) -> None:
         sweep, plan = self._sweep, self._sweep.plan
-        name = plan["study"] or plan["parent"]["experiment"]
+        name = plan["parent"]["experiment"]
         parts = [f"# {markdown_text(title)}\n", markdown_text(self._labelled(introduction)) + "\n"]
         commands = [
             shlex.join(["headrace", "-m", *plan["arguments"]]),
@@ -67,10 +96,19 @@ class Page:
         if self.faults:
             listed = "".join(f"- {markdown_text(fault)}\n" for fault in self.faults)
             parts.append(f"## Missing, failed or repeated runs\n\n{listed}")
+        if self._findings or self._claims:
+            parts.append("## Findings\n")
         if self._findings:
-            parts.append("## Findings\n\n" + "\n".join(self._findings) + "\n")
+            parts.append("\n".join(self._findings) + "\n")
+        if self._claims:
+            caption = "Our figures beside the paper's."
+            parts += [self._write_table("verdicts", caption, self._claims), verdicts.RULE + "\n"]
+        if self._size:
+            parts += ["## Size and convergence\n", *self._size]
         self._write("README.md", "\n".join([*parts, "## Tables and figures\n", *self._body]))
-        write_record(self._folder / MANIFEST, MANIFEST_FORMAT, _manifest(sweep, self.faults))
+        summary = {"setting": self._setting, "answers": self._answers, "verdicts": self._verdicts}
+        manifest = _manifest(sweep, self.faults) | summary
+        write_record(self._folder / MANIFEST, MANIFEST_FORMAT, manifest)
 
     def _labelled(self, text: str) -> str:
         return f"{text} Synthetic data." if self._sweep.is_synthetic else text

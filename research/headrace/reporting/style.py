@@ -9,7 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import LogLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter, ScalarFormatter
 
 from headrace.tracking.colours import COLOURS
 
@@ -69,6 +69,14 @@ def panels(
         for path in paths:
             path.parent.mkdir(parents=True, exist_ok=True)
             figure.savefig(path, dpi=130, metadata=_METADATA[path.suffix])
+
+
+def abbreviate_ticks(grid: list[Any]) -> None:
+    """Write 4.2M at the tick, rather than 4.2 there and 1e6 in a corner."""
+    for axis in (axis for axes in grid for axis in (axes.xaxis, axes.yaxis)):
+        is_numeric = isinstance(axis.get_major_formatter(), ScalarFormatter)
+        if is_numeric and np.abs(axis.get_view_interval()).max() >= 1e5:
+            axis.set_major_formatter(EngFormatter(sep=""))
 
 
 def _label_plainly(axis: Any) -> None:

@@ -6,6 +6,9 @@ from numbers import Integral, Real
 
 import pandas as pd
 
+from headrace.reporting.verdicts import error
+from headrace.sampling.estimates import Estimate
+
 _LATEX = {
     **{symbol: f"\\{symbol}" for symbol in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -31,6 +34,8 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 def number(value: object) -> str:
     """A cell as people read it: three or four significant digits, or all before the point."""
+    if isinstance(value, Estimate):
+        return _with_error(value.mean, error(value))
     if not isinstance(value, Real) or isinstance(value, bool):
         return "" if value is None else " ".join(str(value).split())
     size = abs(float(value))
@@ -39,6 +44,14 @@ def number(value: object) -> str:
     if isinstance(value, Integral) or size >= 1000 or size == 0:
         return f"{float(value) + 0.0:,.0f}"
     return f"{value:.{2 if size < 10 else 1}f}" if size >= 0.1 else f"{value:.2g}"
+
+
+def _with_error(mean: float, error: float) -> str:
+    """Both to the error's second digit, but the mean to at most its own fourth."""
+    if not (0 < error < math.inf and math.isfinite(mean)):
+        return number(mean)
+    decimals = max(1 - math.floor(math.log10(max(error, abs(mean) / 100))), 0)
+    return f"{mean:z,.{decimals}f} ± {error:,.{decimals}f}"
 
 
 def markdown_text(text: str) -> str:
@@ -62,7 +75,21 @@ def _cells(table: pd.DataFrame) -> list[list[str]]:
 
 
 def _is_numeric(table: pd.DataFrame) -> list[bool]:
-    return [kind.kind in "if" for kind in table.dtypes]
+    return [column.dtype.kind in "if" or _has_estimates(column) for _, column in table.items()]
+
+
+def _has_estimates(column: pd.Series) -> bool:
+    return any(isinstance(cell, Estimate) for cell in column)
+
+
+def _errors_apart(table: pd.DataFrame) -> pd.DataFrame:
+    columns = {}
+    for name, column in table.items():
+        columns[name] = [cell.mean if isinstance(cell, Estimate) else cell for cell in column]
+        if _has_estimates(column):
+            errors = [error(cell) if isinstance(cell, Estimate) else math.nan for cell in column]
+            columns[f"{name} ±"] = errors
+    return pd.DataFrame(columns)
 
 
 def to_markdown(table: pd.DataFrame) -> str:
@@ -82,12 +109,12 @@ def to_latex(table: pd.DataFrame, caption: str) -> str:
 
 
 def to_csv(table: pd.DataFrame) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Errors get columns of their own, and text that would run as a formula an apostrophe."""
 
     def guarded(value: object) -> object:
         return (
             f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
         )
 
-    safe = table.map(guarded).rename(columns=guarded)
+    safe = _errors_apart(table).map(guarded).rename(columns=guarded)
     return safe.to_csv(index=False, float_format="%.12g", lineterminator="\n")

@@ -28,7 +28,20 @@ def main() -> None:
     parser.add_argument("--sweep", help="the id of a sweep's parent run; by default the newest")
     parser.add_argument("--metrics", nargs="+", help="tabulate these by the swept keys")
     parser.add_argument("--out", type=Path, help="by default reports/NAME")
-    sys.exit(exit_status(lambda: _report(**vars(parser.parse_args()))))
+    parser.add_argument(
+        "--overview",
+        action="store_true",
+        help="instead, gather the answers of the reports in reports/, or in --out, on one page",
+    )
+    options = vars(parser.parse_args())
+    is_overview = options.pop("overview")
+    sys.exit(exit_status(lambda: _overview(options["out"]) if is_overview else _report(**options)))
+
+
+def _overview(out: Path | None) -> None:
+    from headrace.reporting.overview import write_overview
+
+    print(f"Wrote {write_overview(out or Path('reports'))}")
 
 
 def _report(name: str, sweep: str | None, metrics: list[str] | None, out: Path | None) -> None:

@@ -1,10 +1,18 @@
 """The dissertation's tables 5.5 to 5.9 and figure 5.8."""
 
+from collections.abc import Callable
+from functools import partial
+
 import pandas as pd
 
 from headrace.reporting.page import Page
-from headrace.reporting.studies.common import error_level, extra_cost, paired_rows
+from headrace.reporting.replications import Method, methods, shared_seeds
+from headrace.reporting.studies.common import left_to_gain, paired_tables
+from headrace.reporting.studies.plots import BARS, plot_rows
+from headrace.reporting.studies.setting import describe
 from headrace.reporting.sweeps import Run, Sweep
+from headrace.reporting.verdicts import about, negligible
+from headrace.sampling.estimates import Estimate
 
 TITLE = "Case study: instances A to E"
 INTRODUCTION = (
@@ -12,6 +20,18 @@ INTRODUCTION = (
     "run-of-river plant; C adds 1,000 MW to the links of SE; D raises the demand of S and NE by "
     "2%; E starts 10% full."
 )
+# Table 5.9's differences, in percent of A's cost. That is 54,847: E's in table 4.1, less E - A.
+PAPER = {
+    "B": ("new hydro capacity", about(-72.8)),
+    "C": ("new lines", negligible(3, "-0.3 ± 2.6")),
+    "D": ("higher demand", about(51.7)),
+    "E": ("a low start", about(7413)),
+}
+PAPER_THERMAL = 2711.1 - 40.8
+
+
+def _instances(sweep: Sweep) -> dict[str, Method]:
+    return methods(sweep, *"ABCDE", by=lambda run: run.arm)
 
 
 def _first_stage(run: Run, family: str) -> pd.Series:
@@ -29,57 +49,70 @@ def _net_imports(run: Run) -> pd.Series:
     return pd.Series(imports, dtype=float)
 
 
+def size(page: Page, sweep: Sweep) -> None:
+    describe(
+        page,
+        sweep.runs,
+        f"They have {sweep.runs[0]['branches.n']} branches out of the first stage. The "
+        "dissertation solves 24 stages with 200 branches and 1,440 cuts per stage, once. Its A "
+        "costs almost nothing, so the same change is a far larger percentage there. Under one "
+        "seed, all instances have the same random numbers in their trees and paths.",
+    )
+
+
 def decisions(page: Page, sweep: Sweep) -> None:
+    instances = _instances(sweep)
+
+    def tabulated(values: Callable[[Run], pd.Series]) -> pd.DataFrame:
+        return pd.DataFrame(
+            {
+                name: pd.concat(map(values, one.runs.values()), axis=1).mean(axis=1)
+                for name, one in instances.items()
+            }
+        )
+
     captions = {
         "storage": "Stored energy",
         "hydro": "Hydro generation",
         "thermal": "Thermal generation",
+        "exchanges": "Net imports",
     }
     for family, caption in captions.items():
-        table = pd.DataFrame({run.arm: _first_stage(run, family) for run in sweep.runs})
-        table.loc["Total"] = table.sum()
-        page.table(
-            family,
-            f"{caption} in the first stage, MW-month.",
-            table.round(1).reset_index(names="Region"),
-        )
-    imports = pd.DataFrame({run.arm: _net_imports(run) for run in sweep.runs}).round(1)
-    page.table(
-        "exchanges",
-        "Net imports in the first stage, MW-month.",
-        imports.reset_index(names="Region"),
+        if family == "exchanges":
+            table = tabulated(_net_imports)
+        else:
+            table = tabulated(partial(_first_stage, family=family))
+            table.loc["Total"] = table.sum()
+        caption += " in the first stage, in MW-month, as a mean over seeds."
+        page.table(family, caption, table.round(1).reset_index(names="Region"))
+    seeds = shared_seeds(instances["A"], instances["E"])
+    base, low = (
+        instances[name].values(lambda run: _first_stage(run, "thermal").sum(), seeds)
+        for name in "AE"
     )
-    base, low = (_first_stage(sweep.arms(arm)[0], "thermal").sum() for arm in "AE")
-    page.finding(
-        f"Starting 10% full, thermal plants make {low:,.0f} MW-month in the first stage, against "
-        f"{base:,.0f} when half full.",
-        "the dissertation's instance E also turns to thermal plants at once.",
-        low > base,
-    )
+    subject = "Thermal generation in the first stage, E less A, MW-month"
+    page.claim(subject, Estimate.of(low - base), about(PAPER_THERMAL))
 
 
 def costs(page: Page, sweep: Sweep) -> None:
-    runs = {run.arm: run for run in sweep.runs}
-    page.table("paired_tests", "The first instance's cost less the second's.", paired_rows(runs))
-    bars = f"its {error_level(sweep.runs, 2)} interval"
-    with page.figure("costs", f"Each instance's cost on the true process, with {bars}.") as (axes,):
-        means, errors = ([run[key] for run in sweep.runs] for key in ("upper_mean", "upper_error"))
-        axes.bar(list(runs), means, 0.6, yerr=errors, capsize=4)
-        axes.set(xlabel="instance", ylabel="policy cost")
-    expected = {
-        "B": ("new hydro capacity", -1, "there it cuts the cost to about a third."),
-        "C": ("new lines", 0, "there they make no significant difference."),
-        "D": ("higher demand", 1, "there it raises the cost by about half."),
-        "E": ("a low start", 1, "there it is by far the dearest instance."),
-    }
-    for arm, (what, sign, theirs) in expected.items():
-        extra, error = extra_cost(runs[arm], runs["A"])
-        found = (extra > error) - (extra < -error)
-        page.finding(
-            f"With {what} ({arm}) the cost changes by {extra:+.1f}% ± {error:.1f}%.",
-            theirs,
-            found == sign,
-        )
+    instances = _instances(sweep)
+    extra = {name: one.against(instances["A"], "upper_mean") for name, one in instances.items()}
+    rows = [
+        {
+            "Instance": name,
+            "Policy cost": one.mean("upper_mean"),
+            "Against A, %": extra[name],
+            "Left to gain, %": one.mean(left_to_gain).mean,
+        }
+        for name, one in instances.items()
+    ]
+    page.table("costs", "Each instance's cost on the true process.", rows)
+    paired_tables(page, instances, "instance")
+    with page.figure("costs", f"Each instance's cost against A's. {BARS}") as (axes,):
+        labelled = {f"{name}: {what}": extra[name] for name, (what, _) in PAPER.items()}
+        plot_rows(axes, labelled, "policy cost against instance A, %")
+    for name, (what, claim) in PAPER.items():
+        page.claim(f"Cost with {what} ({name}) against A, %", extra[name], claim)
 
 
-SECTIONS = (decisions, costs)
+SECTIONS = (size, costs, decisions)

@@ -1,20 +1,23 @@
-"""Pieces that several reports use."""
+"""Figures of a run, and pieces of pages, that several reports use."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from typing import Any, TypeVar
 
-from headrace.assessment.comparison import compare
+import numpy as np
+
+from headrace.assessment.lbe import SLOWEST_DECAY
+from headrace.reporting.page import Page
+from headrace.reporting.replications import (
+    Method,
+    Row,
+    method_pairs,
+    policy_pairs,
+    shared_seeds,
+)
 from headrace.reporting.sweeps import Run
-from headrace.sampling.estimates import relative
+from headrace.sampling.estimates import Estimate, relative
 
 Key = TypeVar("Key", bound=Hashable)
-Row = dict[str, Any]
-STAGE_STATISTICS = {
-    "mean": "Mean",
-    "q90": "90% quantile",
-    "q95": "95% quantile",
-    "q99": "99% quantile",
-}
 
 
 def grouped(runs: Iterable[Run], key: Callable[[Run], Key]) -> dict[Key, list[Run]]:
@@ -29,26 +32,52 @@ def change(value: float, base: float) -> float:
     return 100 * relative(value - base, base)
 
 
-def error_level(runs: Iterable[Run], sides: int) -> str:
-    """The level of the runs' errors, which are one-sided: drawn on both sides they hold less."""
-    return f"{100 * (1 - sides * max(float(run['assess.alpha']) for run in runs)):.4g}%"
+def negated(estimate: Estimate) -> Estimate:
+    return Estimate(-estimate.mean, estimate.deviation, estimate.samples)
 
 
-def paired_rows(runs: Mapping[str, Run], column: str = "cost") -> list[Row]:
-    pairs = compare({name: run.costs(column) for name, run in runs.items()})
-    pairs.columns = ["First", "Second", "Difference", "± (90%)", "p-value"]
-    return pairs.to_dict("records")
+def share(key: str) -> Callable[[Run], float]:
+    """A figure of the result, in percent of the policy's cost."""
+    return lambda run: 100 * relative(run[key], run["upper_mean"])
 
 
-def extra_cost(run: Run, base: Run, column: str = "cost") -> tuple[float, float]:
-    """The paired excess of one policy's cost over another's, and its 90% half-width, in percent."""
-    [pair] = paired_rows({"run": run, "base": base}, column)
-    size = base.costs(column).estimate.mean
-    return 100 * relative(pair["Difference"], size), 100 * relative(pair["± (90%)"], size)
+width = share("gap_bound")
 
 
-def extra_cost_cells(run: Run, base: Run, column: str = "cost") -> Row:
-    return dict(zip(("Extra cost, %", "± (90%)"), extra_cost(run, base, column), strict=True))
+def train_cpu(run: Run) -> float:
+    """Resumed runs, and those of early releases, have only their wall time."""
+    return run.result.get("train_cpu_seconds", run["train_seconds"])
+
+
+def total_cpu(run: Run) -> float:
+    wall = sum(run.result.get(key, 0.0) for key in ("pgp_seconds", "lbe_seconds"))
+    return train_cpu(run) + run.result.get("assess_cpu_seconds", wall)
+
+
+def cuts_per_stage(run: Run) -> float:
+    return float(run.iterations["cuts_per_stage"].iloc[-1])
+
+
+def bound_after(run: Run, cuts: float) -> float:
+    return float(np.interp(cuts, run.iterations["cuts_per_stage"], run.iterations["lower_bound"]))
+
+
+def last_gain(run: Run) -> float:
+    """What the second half of the cuts added to the bound, in percent."""
+    return abs(change(bound_after(run, cuts_per_stage(run) / 2), run["lower_bound"]))
+
+
+def left_to_gain(run: Run) -> float:
+    """In percent of the bound, if each doubling of the cuts gains a fixed part of the last's."""
+    later = last_gain(run)
+    earlier = abs(change(bound_after(run, cuts_per_stage(run) / 4), run["lower_bound"])) - later
+    decay = min(later / earlier, SLOWEST_DECAY) if earlier > 0 else SLOWEST_DECAY
+    return later * decay / (1 - decay)
+
+
+def lbe_left_to_gain(run: Run) -> float:
+    """The same for LBE's trees, in percent of the policy's cost."""
+    return share("lbe_remaining" if "lbe_remaining" in run.result else "width/unconverged")(run)
 
 
 def interval_cells(run: Run) -> Row:
@@ -57,21 +86,39 @@ def interval_cells(run: Run) -> Row:
         "Its error": run["upper_error"],
         "Lower bound": run["lower_mean"],
         "Bound's error": run["lower_error"],
-        "Gap, %": 100 * relative(run["gap"], run["upper_mean"]),
-        "Interval, %": 100 * run["gap_bound_relative"],
+        "Gap, %": share("gap")(run),
+        "Interval, %": width(run),
     }
 
 
-def plot_interval_parts(axes: Any, labels: Sequence[object], runs: Sequence[Run]) -> None:
-    """Stacked bars of the interval's three parts, as a share of the policy's cost."""
-    parts = {"gap": "point gap", "upper_error": "PGP error", "lower_error": "LBE error"}
-    bottom = [0.0] * len(runs)
-    for key, label in parts.items():
-        shares = [100 * relative(run[key], run["upper_mean"]) for run in runs]
-        axes.bar([str(label) for label in labels], shares, 0.6, bottom=bottom, label=label)
-        bottom = [below + share for below, share in zip(bottom, shares, strict=True)]
-    axes.set(ylabel="% of the policy's cost", ylim=(0, 1.2 * max(bottom) or 1))
-    axes.legend(ncols=3, loc="upper center")
+def mean_interval_cells(one: Method) -> Row:
+    return {
+        "Interval, %": one.mean(width),
+        "Point gap, %": one.mean(share("gap")),
+        "PGP's error, %": one.mean(share("upper_error")).mean,
+        "LBE's error, %": one.mean(share("lower_error")).mean,
+        "Left in the policy's run, %": one.mean(left_to_gain).mean,
+        "Left in LBE's runs, %": one.mean(lbe_left_to_gain).mean,
+    }
+
+
+def paired_tables(page: Page, compared: Mapping[str, Method], what: str) -> None:
+    """The test of methods over seeds, and the dissertation's test of single policies."""
+    costs = {
+        label: {seed: run["upper_mean"] for seed, run in one.runs.items()}
+        for label, one in compared.items()
+    }
+    difference = f"the cost with the first {what} less that with the second"
+    if pairs := method_pairs(costs):
+        caption = f"Methods: {difference}, paired by seed. The joint p-value allows for all pairs."
+        page.table("methods", caption, pairs)
+    seed = shared_seeds(*compared.values())[0]
+    page.table(
+        "paired_tests",
+        f"Single policies, those of seed {seed}: {difference}, paired by path as in the "
+        "dissertation. This test leaves out the noise of the tree and of the training.",
+        policy_pairs({label: one.runs[seed] for label, one in compared.items()}),
+    )
 
 
 def plot_bounds(axes: Any, runs: Mapping[str, Run], against: str) -> None:
@@ -83,21 +130,3 @@ def plot_bounds(axes: Any, runs: Mapping[str, Run], against: str) -> None:
     margin = 0.03 * abs(max(finals)) or 1
     axes.set(xlabel=labels.get(against, against), ylabel="lower bound")
     axes.set_ylim(min(finals) - 4 * margin, max(finals) + margin / 3)
-
-
-def plot_stage_costs(grid: Sequence[Any], runs: Mapping[str, Run], last: int | None = None) -> None:
-    for axes, (statistic, title) in zip(grid, STAGE_STATISTICS.items(), strict=True):
-        for label, run in runs.items():
-            axes.plot(run.stages.loc["cost"].loc[:last, statistic], label=label)
-        axes.set(title=title, xlabel="stage", ylabel="stage cost", ylim=(0, None))
-    grid[0].legend()
-
-
-def plot_iteration_times(axes: Any, runs: Mapping[str, Run]) -> None:
-    for label, run in runs.items():
-        table = run.iterations
-        seconds = (
-            table["train_seconds"].diff().rolling(max(len(table) // 30, 3), min_periods=1).median()
-        )
-        axes.plot(table["iteration"], seconds, label=label)
-    axes.set(xlabel="iteration", ylabel="seconds per iteration, smoothed", ylim=(0, None))

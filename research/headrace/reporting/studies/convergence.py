@@ -1,25 +1,28 @@
-"""The risk paper's tables 3 to 5 and figures 7 to 10 and 18 to 21."""
+"""The risk paper's tables 3 to 5 and figures 7 to 9 and 18 to 21."""
+
+from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from headrace.reporting.page import Page
-from headrace.reporting.studies.common import (
-    Row,
-    change,
-    grouped,
-    plot_bounds,
-    plot_iteration_times,
-    plot_stage_costs,
-)
+from headrace.reporting.replications import Method, Row, jackknife, methods, shared_seeds
+from headrace.reporting.studies.common import change, left_to_gain, plot_bounds, train_cpu
+from headrace.reporting.studies.plots import legend_above, plot_stage_costs
+from headrace.reporting.studies.setting import describe
 from headrace.reporting.sweeps import Run, Sweep
-from headrace.sampling.estimates import Estimate
+from headrace.reporting.tables import number
+from headrace.reporting.verdicts import about, negligible
+from headrace.sampling.estimates import Estimate, relative
 
 TITLE = "Long-run convergence, trees and initial conditions"
 INTRODUCTION = (
-    "Follows tables 3 to 5 and figures 7 to 10 and 18 to 21 of Shapiro, Tekaya, da Costa and "
+    "Follows tables 3 to 5 and figures 7 to 9 and 18 to 21 of Shapiro, Tekaya, da Costa and "
     "Soares (2013). Policy costs are on the true process."
 )
 _RISKS = {"expectation": "risk neutral", "avar": "mean-AV@R"}
+# The standard deviation of the bound over ten trees, in percent of its mean.
+PAPER_SPREADS = {"risk neutral": 4.43, "mean-AV@R": 3.51}
 
 
 def status_row(run: Run) -> Row:
@@ -35,82 +38,123 @@ def status_row(run: Run) -> Row:
     }
 
 
-def long_run(page: Page, sweep: Sweep) -> None:
-    runs = sweep.arms("long")
-    page.table(
-        "long_run", "The bounds late in a run of one path per iteration.", map(status_row, runs)
+def size(page: Page, sweep: Sweep) -> None:
+    describe(
+        page,
+        sweep.arms("long"),
+        "Those are the long runs; the tables give the seeds and the remainder of the others. The "
+        "paper solves 120 stages with 100 branches and 3,000 cuts per stage, and does not converge "
+        "either.",
     )
-    table = runs[-1].iterations.set_index("iteration")
-    window = runs[-1]["forward.window"]
+
+
+def _gap(run: Run) -> float:
+    return status_row(run)["Gap, %"]
+
+
+def long_run(page: Page, sweep: Sweep) -> None:
+    checks = methods(sweep, "long", by=lambda run: f"{run['iterations']:,}")
+    rows = [
+        {
+            "Iterations": iterations,
+            "CPU seconds": one.mean(train_cpu),
+            "Lower bound": one.mean("lower_bound"),
+            "Policy cost": one.mean("upper_mean"),
+            "Gap, %": one.mean(_gap),
+        }
+        for iterations, one in checks.items()
+    ]
+    caption = "A run of one path per iteration. The gap is from the bound to the cost's upper end."
+    page.table("long_run", caption, rows)
+    early, late = (list(checks.values())[at] for at in (0, -1))
+    _plot_long_run(page, late.first)
+    with page.figure("long_run_stages", "The cost of each stage.", 4, columns=2) as grid:
+        plot_stage_costs(grid, {f"{count} iterations": one for count, one in checks.items()})
+    span = f"from {early['iterations']:,} to {late['iterations']:,} iterations"
+    page.claim(f"Bound {span}, %", late.against(early, "lower_bound"), about(3.3))
+    page.claim(f"Policy cost {span}, %", late.against(early, "upper_mean"), negligible(1, "0.03"))
+    page.claim("Gap at the end, %", late.mean(_gap), about(22.1))
+
+
+def _plot_long_run(page: Page, run: Run) -> None:
+    table, window = run.iterations.set_index("iteration"), run["forward.window"]
     upper = table["forward_high"].iloc[min(window, len(table) // 2) :]
     smooth = upper.rolling(window, min_periods=1).mean()
-    with page.figure("long_run", "Bounds, approximate gap and time.", 3) as (bounds, gap, times):
+    caption = "The bounds on the tree and their approximate gap, under the first seed."
+    with page.figure("long_run", caption, 2) as (bounds, gap):
         bounds.plot(table["lower_bound"], label="lower bound")
-        bounds.plot(upper, label="upper end", linewidth=0.5)
+        bounds.plot(upper, label="upper end of the forward cost", linewidth=0.5)
         bounds.plot(smooth, label="its moving average")
-        bounds.set(xlabel="iteration", ylabel="cost")
-        bounds.legend()
+        bounds.set(xlabel="iteration", ylabel="expected total cost")
+        legend_above([bounds])
         gap.plot(100 * (smooth / table["lower_bound"] - 1))
-        gap.set(xlabel="iteration", ylabel="approximate gap, %", ylim=(0, None))
-        plot_iteration_times(times, {"": runs[-1]})
-    with page.figure("long_run_stages", "The cost of each stage.", 4, columns=2) as grid:
-        plot_stage_costs(grid, {f"{run['iterations']:,} iterations": run for run in runs})
-    bound, cost = (change(runs[-1][key], runs[0][key]) for key in ("lower_bound", "upper_mean"))
-    page.finding(
-        f"From {runs[0]['iterations']:,} to {runs[-1]['iterations']:,} iterations the bound moves "
-        f"{bound:+.1f}% and the policy's cost {cost:+.1f}%; a gap of "
-        f"{status_row(runs[-1])['Gap, %']:.0f}% is left.",
-        "the paper's bound also creeps (+3.3%) while the policy hardly changes, and leaves 22%.",
-        bound > abs(cost),
-    )
+        gap.set(xlabel="iteration", ylabel="approximate gap, % of the bound", ylim=(0, None))
+
+
+def _spread(one: Method, figure: str, seeds: Sequence[int]) -> float:
+    values = Estimate.of(one.values(figure, seeds))
+    return 100 * relative(values.deviation, values.mean)
 
 
 def trees(page: Page, sweep: Sweep) -> None:
-    groups = grouped(sweep.arms("trees"), lambda run: _RISKS[run["risk"]])
-    rows: dict[tuple[str, str], Row] = {}
-    for risk, runs in groups.items():
-        for key, label in (("lower_bound", "lower bound"), ("upper_mean", "policy cost")):
-            values = np.array([run[key] for run in runs])
-            estimate = Estimate.of(values)
-            rows[risk, label] = {"Risk": risk, "Figure": label, "Mean": estimate.mean} | {
-                "± (95%)": estimate.error(0.025),
-                "Range, %": 100 * np.ptp(values) / estimate.mean,
-                "Variability, %": 100 * estimate.deviation / estimate.mean,
-            }
-    page.table("trees", "The spread between Monte Carlo trees.", rows.values())
-    with page.figure("trees", "The lower bound on each tree.", len(groups)) as grid:
-        for axes, (risk, runs) in zip(grid, groups.items(), strict=True):
-            plot_bounds(axes, {run.name: run for run in runs}, "iteration")
+    risks = methods(sweep, "trees", by=lambda run: _RISKS[run["risk"]])
+    seeds = shared_seeds(*risks.values())
+    rows: dict[tuple[str, str], Row] = {
+        (risk, key): {
+            "Risk": risk,
+            "Figure": label,
+            "Mean": one.mean(key),
+            "Range, %": 100 * relative(np.ptp(one.values(key)), one.mean(key).mean),
+            "Spread, %": jackknife(partial(_spread, one, key), seeds),
+            "Left to gain, %": one.mean(left_to_gain).mean,
+        }
+        for risk, one in risks.items()
+        for key, label in (("lower_bound", "lower bound"), ("upper_mean", "policy cost"))
+    }
+    caption = f"{len(seeds)} Monte Carlo trees. The spread is the standard deviation over the mean."
+    page.table("trees", caption, rows.values())
+    with page.figure("trees", "The lower bound on each tree.", len(risks)) as grid:
+        for axes, (risk, one) in zip(grid, risks.items(), strict=True):
+            plot_bounds(axes, {run.name: run for run in one.runs.values()}, "cuts_per_stage")
             axes.set(title=risk, ylim=(0, None))
-    neutral, averse = (rows[risk, "lower bound"]["Variability, %"] for risk in _RISKS.values())
-    page.finding(
-        f"The bound varies between trees by {neutral:.1f}% when risk neutral and "
-        f"{averse:.1f}% when risk averse. So few trees tell only large differences apart.",
-        "the paper's varies less under risk aversion, 3.5% against 4.4%.",
-        averse < neutral,
-    )
+    for risk, theirs in PAPER_SPREADS.items():
+        subject = f"Spread of the bound between trees, {risk}, %"
+        page.claim(subject, rows[risk, "lower_bound"]["Spread, %"], about(theirs))
+
+    def narrowing(seeds: Sequence[int]) -> float:
+        neutral, averse = (_spread(risks[risk], "lower_bound", seeds) for risk in PAPER_SPREADS)
+        return change(averse, neutral)
+
+    neutral, averse = PAPER_SPREADS.values()
+    subject = "That spread under mean-AV@R against risk neutral, %"
+    page.claim(subject, jackknife(narrowing, seeds), about(change(averse, neutral)))
+
+
+def _yearly_cost(stages: slice, run: Run) -> float:
+    return float(run.stages.loc["cost", "mean"].iloc[stages].sum())
 
 
 def initial_storage(page: Page, sweep: Sweep) -> None:
-    groups = grouped(sweep.arms("initial"), lambda run: run["risk"])
-    for risk, runs in groups.items():
-        with page.figure(
-            f"initial_{risk}", f"Stage costs by initial storage, {_RISKS[risk]}.", 4, columns=2
-        ) as grid:
-            plot_stage_costs(
-                grid, {f"{run['what_if.initial_storage']:.0%} full": run for run in runs}
-            )
-    low, high = (groups["expectation"][at].stages.loc["cost", "mean"] for at in (0, 1))
+    risks: dict[str, dict[str, Method]] = {}
+    key = "what_if.initial_storage"
+    for one in methods(sweep, "initial", by=lambda run: (run["risk"], run[key])).values():
+        risks.setdefault(one["risk"], {})[f"{one[key]:.0%} full"] = one
+    for risk, starts in risks.items():
+        caption = f"Stage costs by initial storage, {_RISKS[risk]}."
+        with page.figure(f"initial_{risk}", caption, 4, columns=2) as grid:
+            plot_stage_costs(grid, starts)
+    low, high = (list(risks["expectation"].values())[at] for at in (0, -1))
     early, late = (
-        change(low.iloc[part].sum(), high.iloc[part].sum())
-        for part in (slice(12), slice(-12, None))
+        low.against(high, partial(_yearly_cost, stages)) for stages in (slice(12), slice(-12, None))
     )
+    starts_of = f"{low[key]:.0%} rather than {high[key]:.0%} full"
     page.finding(
-        f"Starting 25% rather than 75% full changes the mean cost by {early:+.0f}% in the first "
-        f"year and {late:+.1f}% in the last of {len(low)} stages.",
-        "in the paper the difference is gone by stage 60.",
-        abs(late) < abs(early) / 10,
+        f"Starting {starts_of} changes the mean cost of the first 12 stages by {number(early)}%. "
+        f"These runs have {low['stages']} stages, {low['branches.n']} branches and "
+        f"{low.mean(left_to_gain).mean:.0f}% left to gain."
     )
+    subject = f"Cost of the last 12 of {low['stages']} stages, starting {starts_of}, %"
+    page.claim(subject, late, negligible(5, "the same from stage 60"))
 
 
-SECTIONS = (long_run, trees, initial_storage)
+SECTIONS = (size, long_run, trees, initial_storage)

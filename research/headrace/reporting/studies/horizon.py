@@ -1,102 +1,105 @@
 """The ONS report's table 9 and sections 6 and 7."""
 
 from headrace.reporting.page import Page
-from headrace.reporting.studies.common import change, error_level, extra_cost, extra_cost_cells
+from headrace.reporting.replications import Method, method, methods, percent_above, shared_seeds
+from headrace.reporting.studies.common import left_to_gain, train_cpu
+from headrace.reporting.studies.plots import BARS, plot_estimates
+from headrace.reporting.studies.setting import describe
 from headrace.reporting.sweeps import Sweep
+from headrace.reporting.tables import number
+from headrace.reporting.verdicts import about, positive
+from headrace.sampling.estimates import Estimate
 
 TITLE = "The horizon, and the tree against the true process"
 INTRODUCTION = (
     "Follows table 9 and sections 6 and 7 of Shapiro, Tekaya, da Costa and Soares (2011)."
 )
-VALUED = "valued_cost"
+PAPER_RISE = 48.6
+
+
+def _lengths(sweep: Sweep) -> dict[str, Method]:
+    return methods(sweep, "length", by=lambda run: run["stages"])
+
+
+def size(page: Page, sweep: Sweep) -> None:
+    describe(
+        page,
+        sweep.arms("length"),
+        f"Their inflows are {sweep.runs[0]['inflow']}. The report values 60 stages of 70 to 120, "
+        "with independent inflows and 2,000 cuts per stage. A horizon of a few months ends within "
+        "one cycle of seasons, so the size of its effect need not be the report's. Under one seed, "
+        "all horizons have the same branches and paths in the stages that they share.",
+    )
 
 
 def lengths(page: Page, sweep: Sweep) -> None:
-    runs = sweep.arms("length")
-    valued, longest = runs[0]["horizon.valued"], runs[-1]
+    compared = _lengths(sweep)
+    shortest, longest = (list(compared.values())[at] for at in (0, -1))
+    rises = [one.against(shortest, "valued_mean") for one in compared.values()]
     rows = [
-        {"Stages": run["stages"], "Cost": run["valued_mean"], "Error": run["valued_error"]}
-        | extra_cost_cells(run, longest, VALUED)
-        | {"Seconds": run["train_seconds"]}
-        for run in runs
+        {
+            "Stages": stages,
+            "Cost": one.mean("valued_mean"),
+            "Against the shortest, %": rise,
+            "Left to gain, %": one.mean(left_to_gain).mean,
+            "CPU seconds": one.mean(train_cpu),
+        }
+        for (stages, one), rise in zip(compared.items(), rises, strict=True)
     ]
-    caption = f"The policy's cost over the first {valued} stages, by the length of its horizon."
-    errors = f"Errors are one-sided, at {error_level(runs, 1)}."
-    page.table("lengths", f"{caption} {errors} Extra cost is against the longest.", rows)
-    with page.figure("lengths", f"{caption} Bars are {error_level(runs, 2)} intervals.") as (axes,):
-        axes.errorbar(
-            *([row[key] for row in rows] for key in ("Stages", "Cost", "Error")),
-            fmt="o-",
-            capsize=3,
-        )
-        axes.set(xlabel="stages in the horizon", ylabel=f"cost of the first {valued} stages")
-    rise = change(longest["valued_mean"], runs[0]["valued_mean"])
-    page.finding(
-        f"The first {valued} stages cost {rise:+.1f}% with a horizon of {longest['stages']} stages "
-        f"against {runs[0]['stages']}.",
-        "in the report a longer horizon also saves water for later, at a cost of 49% from "
-        "70 to 120 stages.",
-        rise > 0,
+    valued = f"the first {longest['horizon.valued']} stages"
+    caption = f"The policy's cost over {valued}, by the length of its horizon."
+    page.table("lengths", caption, rows)
+    with page.figure("lengths", f"{caption} {BARS}") as (axes,):
+        plot_estimates(axes, [int(stages) for stages in compared], rises, "o-")
+        axes.set(xlabel="stages in the horizon", ylabel=f"cost of {valued} against the shortest, %")
+        axes.locator_params(axis="x", integer=True)
+    subject = (
+        f"Cost of {valued} with a horizon of {longest['stages']} against {shortest['stages']}, %"
     )
+    page.claim(subject, rises[-1], about(PAPER_RISE))
 
 
 def split(page: Page, sweep: Sweep) -> None:
-    whole, [tail], [head] = sweep.arms("length")[-1], sweep.arms("tail"), sweep.arms("head")
-    extra, error = extra_cost(head, whole, VALUED)
-    seconds = tail["train_seconds"] + head["train_seconds"]
-    rows = [
-        {
-            "Horizon": name,
-            "Lower bound": run["lower_bound"],
-            "Cost of the first stages": run["valued_mean"],
-            "Seconds": time,
-        }
-        for name, run, time in (
-            ("whole", whole, whole["train_seconds"]),
-            ("in two parts", head, seconds),
-        )
-    ]
-    page.table(
-        "split",
-        "The whole horizon, and its first part with cuts from a run on the later part.",
-        rows,
-    )
+    whole = list(_lengths(sweep).values())[-1]
+    tail, head = method(sweep, "tail"), method(sweep, "head")
+    seeds = shared_seeds(whole, tail, head)
+    seconds = tail.values(train_cpu, seeds) + head.values(train_cpu, seeds)
+    changes = {
+        "Cost of the first stages, %": head.against(whole, "valued_mean"),
+        "Lower bound, %": head.against(whole, "lower_bound"),
+        "Training time, %": percent_above(seconds, whole.values(train_cpu, seeds)),
+    }
+    caption = "The first part with cuts from a run on the later part, against the whole horizon."
+    page.table("split", caption, [changes])
+    cost, bound, time = map(number, changes.values())
     page.finding(
-        f"Solved in two overlapping parts, the first stages cost {extra:+.1f}% ± "
-        f"{error:.1f}%, the bound is "
-        f"{change(head['lower_bound'], whole['lower_bound']):+.1f}% and the time "
-        f"{change(seconds, whole['train_seconds']):+.0f}% against one run. The report proposes "
-        "this without trying it."
+        f"Solving the horizon in two overlapping parts changes the cost of the first stages by "
+        f"{cost}%, the bound by {bound}% and the time by {time}%. The report proposes this without "
+        "trying it."
     )
+
+
+def _truth_above_tree(one: Method) -> Estimate:
+    return percent_above(one.values("upper_mean"), one.values("simulation_mean"))
 
 
 def tree_and_truth(page: Page, sweep: Sweep) -> None:
-    runs = sweep.arms("on_tree")
+    checks = methods(sweep, "on_tree", by=lambda run: run["iterations"])
     rows = [
-        {"Iterations": run["iterations"], "Lower bound": run["lower_bound"]}
-        | {"On the tree": run["simulation_mean"], "Its error": run["simulation_error"]}
-        | {"On the true process": run["upper_mean"], "Error": run["upper_error"]}
-        for run in runs
+        {
+            "Iterations": iterations,
+            "Lower bound": one.mean("lower_bound"),
+            "On the tree": one.mean("simulation_mean"),
+            "On the true process": one.mean("upper_mean"),
+            "True against tree, %": _truth_above_tree(one),
+        }
+        for iterations, one in checks.items()
     ]
-    caption = "The policy's cost on its own tree and on the true process, with"
-    page.table("tree_and_truth", f"{caption} one-sided {error_level(runs, 1)} errors.", rows)
-    caption += f" {error_level(runs, 2)} intervals."
-    with page.figure("tree_and_truth", caption) as (axes,):
-        steps = [run["iterations"] for run in runs]
-        for mean, error in (("On the tree", "Its error"), ("On the true process", "Error")):
-            values = ([row[key] for row in rows] for key in (mean, error))
-            axes.errorbar(steps, *values, fmt="o-", capsize=3, label=mean.lower())
-        axes.plot(steps, [run["lower_bound"] for run in runs], "o-", label="lower bound")
-        axes.set(xlabel="iterations", ylabel="cost", xscale="log")
-        axes.legend()
-    dearer = sum(run["upper_mean"] > run["simulation_mean"] for run in runs)
-    page.finding(
-        f"The policy costs more on the true process than on its tree at {dearer} of {len(runs)} "
-        f"checks, and {change(runs[-1]['upper_mean'], runs[-1]['simulation_mean']):+.1f}% "
-        "at the last.",
-        "in the report it costs more most of the time. Both are results for a single tree.",
-        dearer > len(runs) / 2,
+    page.table("tree_and_truth", "The policy's cost on its own tree and on the true process.", rows)
+    subject = (
+        f"Cost on the true process against the tree after {rows[-1]['Iterations']} iterations, %"
     )
+    page.claim(subject, rows[-1]["True against tree, %"], positive("mostly higher"))
 
 
-SECTIONS = (lengths, split, tree_and_truth)
+SECTIONS = (size, lengths, split, tree_and_truth)

@@ -1,114 +1,156 @@
 """The sampling paper's table 1 and figures 4 to 15."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
-import numpy as np
+import pandas as pd
 
+from headrace.reporting import overview
 from headrace.reporting.page import Page
-from headrace.reporting.studies.common import Row, grouped
+from headrace.reporting.replications import Method, Row, method, methods
+from headrace.reporting.studies.common import left_to_gain
+from headrace.reporting.studies.plots import legend_above
+from headrace.reporting.studies.setting import describe
 from headrace.reporting.sweeps import Run, Sweep
+from headrace.reporting.tables import number
+from headrace.reporting.verdicts import Claim, negative
+from headrace.sampling.estimates import relative
 
 TITLE = "Sampling for the tree and the forward pass"
 INTRODUCTION = (
     "Follows table 1 and figures 4 to 15 of Homem-de-Mello, de Matos and Finardi (2011). Their "
-    "test stops when ρ is at most 1 and δ at most 0.1."
+    "test stops when ρ, the lower end of the forward cost's interval over the bound, is at most 1, "
+    "and δ, the relative gap that the sample could have missed, is at most 0.1."
 )
-RHO, DELTA = "both_errors/rho", "both_errors/delta"
-_CURVES = {"forward_mean": "forward mean; thin: bound", RHO: "ρ", DELTA: "δ"}
+RHO, DELTA, FIRED = "both_errors/rho", "both_errors/delta", "fired/both_errors"
+TOLERANCE = 0.1
+SMALL, LARGE = Claim(0, TOLERANCE, "at most 0.1"), Claim(TOLERANCE, math.inf, "above 0.1")
+_CURVES = {"forward_mean": "mean cost of the forward paths", RHO: "ρ", DELTA: "δ"}
 
 
 def _forward(run: Run) -> str:
     name = run["forward"].upper()
-    return f"RQMC, LHS after {run['forward.stages']}" if name == "PADDED" else name
+    return f"RQMC, LHS after stage {run['forward.stages'] + 1}" if name == "PADDED" else name
 
 
-def _row(run: Run) -> Row:
-    late = run.iterations.iloc[len(run.iterations) // 2 :]
+def _late(run: Run) -> pd.DataFrame:
+    return run.iterations.iloc[len(run.iterations) // 2 :]
+
+
+def _late_mean(column: str) -> Callable[[Run], float]:
+    return lambda run: float(_late(run)[column].mean())
+
+
+def _spread(run: Run) -> float:
+    means = _late(run)["forward_mean"]
+    return 100 * relative(means.std(), means.mean())
+
+
+def _stops(one: Method) -> str:
+    return ", ".join(str(run.result.get(FIRED, "never")) for run in one.runs.values())
+
+
+def _row(one: Method) -> Row:
     return {
-        "Tree": run["tree"].upper(),
-        "Forward": _forward(run),
-        "Lower bound": run["lower_bound"],
-        "Forward mean": late["forward_mean"].mean(),
-        "Its spread, %": 100 * late["forward_mean"].std() / late["forward_mean"].mean(),
-        "ρ": late[RHO].mean(),
-        "δ": late[DELTA].mean(),
-        "Test stops at": str(run.result.get("fired/both_errors", "never")),
+        "Tree": one["tree"].upper(),
+        "Forward": _forward(one.first),
+        "Lower bound": one.mean("lower_bound"),
+        "Left to gain, %": one.mean(left_to_gain).mean,
+        "Spread of the forward mean, %": one.mean(_spread),
+        "ρ": one.mean(_late_mean(RHO)),
+        "δ": one.mean(_late_mean(DELTA)),
+        "Test stops at, by seed": _stops(one),
     }
 
 
-def _plot(axes: Any, runs: dict[str, Run], column: str) -> None:
-    for label, run in runs.items():
-        table = run.iterations.iloc[len(run.iterations) // 10 :]
+def _plot(axes: Any, compared: dict[str, Method], column: str) -> None:
+    for label, one in compared.items():
+        table = one.first.iterations.iloc[len(one.first.iterations) // 5 :]
         (line,) = axes.plot(table["iteration"], table[column], label=label, linewidth=1)
         if column == "forward_mean":
             axes.plot(
-                table["iteration"], table["lower_bound"], color=line.get_color(), ls="-", lw=0.5
+                table["iteration"], table["lower_bound"], "--", color=line.get_color(), lw=0.7
             )
     if column != "forward_mean":
-        axes.axhline(1 if column == RHO else 0.1, color="black", linestyle=":", linewidth=0.8)
+        axes.axhline(1 if column == RHO else TOLERANCE, color="black", linestyle=":", linewidth=0.8)
     axes.set(xlabel="iteration", ylabel=_CURVES[column])
+    axes.locator_params(axis="x", integer=True)
+
+
+def size(page: Page, sweep: Sweep) -> None:
+    describe(
+        page,
+        sweep.runs,
+        "The paper solves 36 stages of another model of Brazil with 6,000 cuts per stage, and six "
+        "stages with 30,000, each once. It takes δ from the normal quantile. Ours has Student's, "
+        "which is larger where LHS and RQMC paths come in few blocks.",
+    )
 
 
 def combinations(page: Page, sweep: Sweep) -> None:
-    trees = grouped(sweep.arms("plain", "padded"), lambda run: run["tree"].upper())
-    rows = [_row(run) for runs in trees.values() for run in runs]
+    trees: dict[str, dict[str, Method]] = {}
+    for one in methods(
+        sweep, "plain", "padded", by=lambda run: (run["tree"], _forward(run))
+    ).values():
+        trees.setdefault(one["tree"].upper(), {})[_forward(one.first)] = one
+    rows = [
+        _row(one) | {"Bound against MC paths, %": one.against(samplers["MC"], "lower_bound")}
+        for samplers in trees.values()
+        for one in samplers.values()
+    ]
     page.table("combinations", "Means and spread over the second half of the iterations.", rows)
     for name, column in zip(("bounds", "rho", "delta"), _CURVES, strict=True):
-        caption = f"By iteration and forward sampler: {_CURVES[column]}."
+        lines = (
+            "Dashed lines are the bounds" if name == "bounds" else "The dotted line is its limit"
+        )
+        caption = f"Under the first seed, by forward sampler: {_CURVES[column]}. {lines}."
         with page.figure(name, caption, len(trees), share_y=True) as grid:
-            for axes, (tree, runs) in zip(grid, trees.items(), strict=True):
-                _plot(axes, {_forward(run): run for run in runs}, column)
+            for axes, (tree, samplers) in zip(grid, trees.items(), strict=True):
+                _plot(axes, samplers, column)
                 axes.set_title(f"{tree} tree")
-            grid[0].figure.legend(
-                *grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=5
-            )
+            legend_above(grid, 5)
+    _judge(page, *list(trees.items())[-1])
 
-    def mean(column: str, is_plain: bool) -> float:
-        return float(np.mean([row[column] for row in rows if (row["Forward"] == "MC") == is_plain]))
 
-    page.finding(
-        f"The forward mean varies between iterations by {mean('Its spread, %', True):.1f}% "
-        "under MC "
-        f"and {mean('Its spread, %', False):.1f}% under LHS and RQMC; δ averages "
-        f"{mean('δ', True):.2f} and {mean('δ', False):.2f}.",
-        "the paper finds δ small under LHS and RQMC and large under MC, which we read as under "
-        "half. Here the few blocks cost degrees of freedom, which its normal quantile ignores.",
-        mean("δ", False) < mean("δ", True) / 2,
+def _judge(page: Page, tree: str, samplers: dict[str, Method]) -> None:
+    plain = samplers["MC"]
+    for name in ("LHS", "RQMC"):
+        subject = f"Spread of the forward mean with {name} paths against MC, {tree} tree, %"
+        page.claim(subject, samplers[name].against(plain, _spread), negative("much smaller"))
+    for name, claim in (("MC", LARGE), ("LHS", SMALL), ("RQMC", SMALL)):
+        page.claim(
+            f"δ with {name} paths, {tree} tree", samplers[name].mean(_late_mean(DELTA)), claim
+        )
+    best = min(samplers, key=lambda name: samplers[name].mean(_spread).mean)
+    spreads = ", ".join(
+        f"{number(samplers[name].mean(_spread))}% with {name}" for name in ("MC", "LHS", "RQMC")
     )
-    bounds = [[run["lower_bound"] for run in runs] for runs in trees.values()]
-    size = np.mean(bounds[0]) / 100
-    within, between = (
-        max(map(np.ptp, bounds)) / size,
-        np.ptp([np.mean(row) for row in bounds]) / size,
-    )
-    page.finding(
-        f"Lower bounds differ by up to {within:.1f}% between forward samplers and "
-        f"{between:.1f}% between trees.",
-        "there too the tree sets the bound, and the forward sampler hardly matters to it.",
-        between > within,
+    bound = number(samplers[best].against(plain, "lower_bound"))
+    page.answer(
+        overview.FORWARD_SAMPLER,
+        f"{best} (forward={samplers[best]['forward']}), if a stopping rule reads the forward cost",
+        f"It gave the steadiest forward mean, which varies between iterations by {spreads}. "
+        f"Against MC paths, it changes the bound by {bound}%.",
     )
 
 
 def short_horizon(page: Page, sweep: Sweep) -> None:
-    runs = {
-        f"{run['tree'].upper()} tree, {_forward(run)} paths": run for run in sweep.arms("short")
-    }
-    plain, stratified = rows = [_row(sweep.arms(arm)[0]) for arm in ("short_mc", "short_lhs")]
-    page.table("six_stages", "The same on six stages, from low storage.", rows)
-    with page.figure("six_stages", "Bounds, ρ and δ on six stages.", 3) as grid:
+    plain, stratified = pair = [method(sweep, arm) for arm in ("short_mc", "short_lhs")]
+    labelled = {f"{one['tree'].upper()} tree, {_forward(one.first)} paths": one for one in pair}
+    page.table("six_stages", "The same on six stages, from low storage.", map(_row, pair))
+    caption = "Forward means with bounds (dashed), ρ and δ on six stages, under the first seed."
+    with page.figure("six_stages", caption, 3) as grid:
         for axes, column in zip(grid, _CURVES, strict=True):
-            _plot(axes, runs, column)
-        grid[0].figure.legend(
-            *grid[0].get_legend_handles_labels(), loc="outside upper center", ncols=2
-        )
+            _plot(axes, labelled, column)
+        legend_above(grid)
+    for (label, one), claim in zip(labelled.items(), (LARGE, SMALL), strict=True):
+        page.claim(f"δ on six stages, {label}", one.mean(_late_mean(DELTA)), claim)
     page.finding(
-        f"On six stages δ is {plain['δ']:.3f} with MC throughout and {stratified['δ']:.3f} "
-        "with an RQMC "
-        f"tree and LHS paths; the test stops at iterations {plain['Test stops at']} and "
-        f"{stratified['Test stops at']}.",
-        "the paper's δ is smaller with the stratified pair, which alone stops there, at 3.",
-        stratified["δ"] < plain["δ"],
+        f"On six stages, seed by seed, the test stops at iterations {_stops(plain)} with MC "
+        f"throughout, and at {_stops(stratified)} with an RQMC tree and LHS paths. In the paper "
+        "only the second pair stops, at iteration 3."
     )
 
 
-SECTIONS = (combinations, short_horizon)
+SECTIONS = (size, combinations, short_horizon)

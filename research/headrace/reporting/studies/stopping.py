@@ -1,74 +1,111 @@
 """Where each stopping rule stops, and what is left there."""
 
+import math
+
+from headrace.reporting import overview
 from headrace.reporting.page import Page
-from headrace.reporting.studies.common import change, extra_cost_cells
+from headrace.reporting.replications import Method, Row, method, methods
+from headrace.reporting.studies.common import left_to_gain, negated
+from headrace.reporting.studies.plots import BARS, legend_above, plot_rows
+from headrace.reporting.studies.setting import describe
 from headrace.reporting.sweeps import Sweep
+from headrace.reporting.tables import number
+from headrace.reporting.verdicts import Claim, about
 from headrace.tracking.colours import COLOURS
 
 TITLE = "Stopping rules"
 INTRODUCTION = (
     "Follows section 4 of Shapiro, Tekaya, da Costa and Soares (2011) and section 3 of "
     "Homem-de-Mello, de Matos and Finardi (2011). Each rule, at its defaults, stops a run of one "
-    "path per iteration, and is held against a longer run on the same tree."
+    "path per iteration, and is held against a longer run on the same tree and paths."
 )
+SHORT, EXTRA = "Bound short by, %", "Extra cost, %"
+PAPER = {
+    "interval": Claim(1, math.inf, "stops too early; read as above 1"),
+    # From the report's tables 4 and 5: the bound at iteration 2,000 against that at 4,500.
+    "paired": about(3.1),
+}
+WATCHED = ("interval", "gap", "stall", "gain_rate", "paired", "non_optimality", "both_errors")
+
+
+def size(page: Page, sweep: Sweep) -> None:
+    describe(
+        page,
+        sweep.arms("long"),
+        f"Those are the long runs, with {sweep.runs[0]['inflow']} inflows. The report's has 120 "
+        "stages, independent inflows and 4,500 cuts per stage. The rule gain_rate reads the clock, "
+        "so where it fires depends on the machine and its load.",
+    )
+
+
+def _fired(one: Method) -> int:
+    return sum(run["stop_reason"] != "iterations" for run in one.runs.values())
 
 
 def stops(page: Page, sweep: Sweep) -> None:
-    [long] = sweep.arms("long")
-    rows = {
-        run["stopping"]: {
-            "Rule": run["stopping"],
-            "Fired": "no" if run["stop_reason"] == "iterations" else "yes",
-            "Iterations": run["iterations"],
-            "Seconds": run["train_seconds"],
-            "Bound short by, %": -change(run["lower_bound"], long["lower_bound"]),
+    long, rules = method(sweep, "long"), methods(sweep, "rule", by=lambda run: run["stopping"])
+    rows: dict[str, Row] = {
+        name: {
+            "Rule": name,
+            "Fired": f"{_fired(one)} of {len(one.runs)}",
+            "Iterations": one.mean("iterations"),
+            SHORT: negated(one.against(long, "lower_bound")),
+            EXTRA: one.against(long, "upper_mean"),
         }
-        | extra_cost_cells(run, long)
-        for run in sweep.arms("rule")
+        for name, one in rules.items()
     }
     caption = f"Each stop against the bound and true cost after {long['iterations']:,} iterations."
     page.table("stops", caption, rows.values())
-    fired = {name: row for name, row in rows.items() if row["Fired"] == "yes"}
-    interval = rows["interval"]
-    page.finding(
-        f"The interval test ends after {interval['Iterations']:,} iterations, with the bound "
-        f"{interval['Bound short by, %']:.1f}% short and a policy "
-        f"{interval['Extra cost, %']:.1f}% dearer.",
-        "both papers warn that it stops too early.",
-        "interval" in fired and interval["Bound short by, %"] > 1,
+    with page.figure("losses", f"{caption} {BARS}", 2, share_y=True) as grid:
+        for axes, column in zip(grid, (SHORT, EXTRA), strict=True):
+            plot_rows(axes, {name: row[column] for name, row in rows.items()}, column.lower())
+    for name, claim in PAPER.items():
+        if name in rows:
+            page.claim(f"Bound short by, where {name} stops, %", rows[name][SHORT], claim)
+    firing = [name for name, one in rules.items() if _fired(one) == len(one.runs)]
+    best = min(firing, key=lambda name: rows[name][SHORT].mean, default="iterations")
+    losses = "; ".join(
+        f"{name}, {number(row[SHORT])}% and {number(row[EXTRA])}%" for name, row in rows.items()
     )
-    silent = ", ".join(name for name in rows if name not in fired) or "none"
-    page.finding(
-        f"These rules fire: {', '.join(fired) or 'none'}. These run into the cap on iterations: "
-        f"{silent}.",
-        "on a hard problem the papers expect neither gap nor non_optimality to fire.",
-        not {"gap", "non_optimality"} & set(fired),
+    page.answer(
+        overview.STOPPING,
+        f"stopping={best}",
+        "Of the rules that fired under every seed, it left the least. Against a run of "
+        f"{long['iterations']:,} iterations, the bound is short and the policy dearer by: "
+        f"{losses}. That run has about {long.mean(left_to_gain).mean:.1f}% left to gain.",
     )
 
 
-def statistics(page: Page, sweep: Sweep) -> None:
-    [long] = sweep.arms("long")
-    table = long.iterations.set_index("iteration")
-    with page.figure("stops", "The long run, and where each watched rule first fires.") as (axes,):
-        settled = table.loc[long["forward.window"] :]
+def watched(page: Page, sweep: Sweep) -> None:
+    long = method(sweep, "long")
+    rows = [
+        {"Rule": name}
+        | {
+            f"Seed {seed}": str(run.result.get(f"fired/{name}", "never"))
+            for seed, run in long.runs.items()
+        }
+        for name in WATCHED
+    ]
+    page.table("watched", "The iteration of the long run at which each rule first fires.", rows)
+    run = long.first
+    table = run.iterations.set_index("iteration")
+    with page.figure("stops", "The first seed's long run, and where each rule fires.") as (axes,):
+        settled = table.loc[run["forward.window"] :]
         axes.plot(table["lower_bound"], label="lower bound", color="black")
         band = settled.index, settled["forward_low"], settled["forward_high"]
-        axes.fill_between(*band, color="0.85", label="95% interval of the forward cost")
-        names = [
-            key[6:] for key in long.result if key.startswith("fired/") and key != "fired/iterations"
-        ]
-        for name, colour in zip(names, COLOURS, strict=False):
-            axes.axvline(long[f"fired/{name}"], color=colour, label=name)
-        axes.set(xlabel="iteration", ylabel="cost")
-        axes.legend(loc="upper right", ncols=2, frameon=True)
+        axes.fill_between(*band, color="0.85", label="forward cost, 95% interval")
+        fired = [name for name in WATCHED if f"fired/{name}" in run.result]
+        for name, colour in zip(fired, COLOURS, strict=False):
+            axes.axvline(run[f"fired/{name}"], color=colour, label=name)
+        axes.set(xlabel="iteration", ylabel="expected total cost")
+        legend_above([axes])
     columns = [name for name in table.columns if "/" in name and name != "paired/change"]
-    with page.figure(
-        "statistics", "What each rule computes along the way.", len(columns), columns=4
-    ) as grid:
+    caption = "What each rule computes along that run."
+    with page.figure("statistics", caption, len(columns), columns=4) as grid:
         for axes, name in zip(grid, columns, strict=True):
             is_positive = (table[name].dropna() > 0).all() and name.startswith(("stall", "gain"))
-            axes.plot(table[name], linewidth=0.8)
+            axes.plot(table[name].dropna(), linewidth=0.8)
             axes.set(title=name, xlabel="iteration", yscale="log" if is_positive else "linear")
 
 
-SECTIONS = (stops, statistics)
+SECTIONS = (size, stops, watched)
