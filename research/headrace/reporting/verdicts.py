@@ -13,7 +13,8 @@ SIZE_FACTOR = 2
 RULE = (
     f"A paper's figure stands for the range from 1/{SIZE_FACTOR} to {SIZE_FACTOR} times it. We "
     "agree if our whole interval is in the paper's range, and cannot tell if only a part is. If "
-    "none is, we disagree, unless both are on the same side of 0."
+    "none is, the size is another if our interval lies on the figure's side of 0, and else we "
+    "disagree."
 )
 
 
@@ -23,12 +24,13 @@ class Claim(NamedTuple):
     low: float
     high: float
     words: str
+    has_size: bool = False
 
 
 def about(figure: float, words: str = "") -> Claim:
     """The paper gives a figure, on a scale where 0 means no effect."""
     low, high = sorted((figure / SIZE_FACTOR, figure * SIZE_FACTOR))
-    return Claim(low, high, words or f"{figure:,.{0 if abs(figure) >= 100 else 1}f}")
+    return Claim(low, high, words or f"{figure:,.{0 if abs(figure) >= 100 else 1}f}", has_size=True)
 
 
 def positive(words: str = "higher") -> Claim:
@@ -64,4 +66,4 @@ def verdict(estimate: Estimate, claim: Claim) -> str:
 
 
 def has_same_direction(estimate: Estimate, claim: Claim) -> bool:
-    return direction(estimate) * ((claim.low > 0) - (claim.high < 0)) > 0
+    return claim.has_size and direction(estimate) * claim.low > 0

@@ -92,3 +92,21 @@ def test_a_report_warns_of_data_that_changed_between_its_runs(tmp_path, thermals
     [warning] = run_here(tmp_path, program="headrace-report").err.splitlines()
     assert "case.stages=3 seed=0 against case.stages=3 seed=1" in warning
     assert "data changed during the sweep" in (tmp_path / "reports/headrace/README.md").read_text()
+
+
+def test_an_arm_takes_the_folder_of_the_job_with_its_own_seed(tmp_path):
+    (tmp_path / "mine.yaml").write_text(
+        "arms:\n  later: horizon.first=2\n  earlier: horizon.last=2 horizon.terminal=@later/seed"
+    )
+    run_here(
+        tmp_path, "-m", "experiment=mine.yaml", *BRIEF, *QUIET, "seed=5,6", "hydra.sweep.dir=s"
+    )
+    for job in (2, 3):
+        config = yaml.safe_load((tmp_path / f"s/{job}/config.yaml").read_text())
+        assert config["horizon"]["terminal"] == str(tmp_path / f"s/{job - 2}")
+    assert result(tmp_path / "s/0")["train_cpu_seconds"] > 0
+
+    (tmp_path / "mine.yaml").write_text("arms:\n  a: seed=1\n  b: seed=2 horizon.terminal=@a/seed")
+    assert (
+        "no job of a has the seed" in run_here(tmp_path, "-m", "experiment=mine.yaml", status=2).err
+    )

@@ -62,17 +62,17 @@ def bound_after(run: Run, cuts: float) -> float:
     return float(np.interp(cuts, run.iterations["cuts_per_stage"], run.iterations["lower_bound"]))
 
 
-def last_gain(run: Run) -> float:
-    """What the second half of the cuts added to the bound, in percent."""
-    return abs(change(bound_after(run, cuts_per_stage(run) / 2), run["lower_bound"]))
+def gain_since(run: Run, part: float = 1 / 2) -> float:
+    """What the cuts after this part of them added to the bound, in percent."""
+    return abs(change(bound_after(run, part * cuts_per_stage(run)), run["lower_bound"]))
 
 
 def left_to_gain(run: Run) -> float:
     """In percent of the bound, if each doubling of the cuts gains a fixed part of the last's."""
-    later = last_gain(run)
-    earlier = abs(change(bound_after(run, cuts_per_stage(run) / 4), run["lower_bound"])) - later
-    decay = min(later / earlier, SLOWEST_DECAY) if earlier > 0 else SLOWEST_DECAY
-    return later * decay / (1 - decay)
+    half, quarter, eighth = (gain_since(run, part) for part in (1 / 2, 1 / 4, 1 / 8))
+    # The bound rises in fits, so two doublings at a time are compared.
+    decay = min(quarter / (eighth - half), SLOWEST_DECAY) if eighth > half else SLOWEST_DECAY
+    return half * decay / (1 - decay)
 
 
 def lbe_left_to_gain(run: Run) -> float:

@@ -99,7 +99,7 @@ def tree_and_truth(page: Page, sweep: Sweep) -> None:
     subject = (
         f"Cost on the true process against the tree after {rows[-1]['Iterations']} iterations, %"
     )
-    page.claim(subject, rows[-1]["True against tree, %"], positive("mostly higher"))
+    page.claim(subject, _truth_above_tree(list(checks.values())[-1]), positive("mostly higher"))
 
 
 SECTIONS = (size, lengths, split, tree_and_truth)

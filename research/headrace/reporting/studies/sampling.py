@@ -117,7 +117,7 @@ def _judge(page: Page, tree: str, samplers: dict[str, Method]) -> None:
     plain = samplers["MC"]
     for name in ("LHS", "RQMC"):
         subject = f"Spread of the forward mean with {name} paths against MC, {tree} tree, %"
-        page.claim(subject, samplers[name].against(plain, _spread), negative("much smaller"))
+        page.claim(subject, samplers[name].against(plain, _spread), negative("smaller"))
     for name, claim in (("MC", LARGE), ("LHS", SMALL), ("RQMC", SMALL)):
         page.claim(
             f"δ with {name} paths, {tree} tree", samplers[name].mean(_late_mean(DELTA)), claim

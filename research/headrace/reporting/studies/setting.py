@@ -6,7 +6,7 @@ from pathlib import PurePath
 import numpy as np
 
 from headrace.reporting.page import Page
-from headrace.reporting.studies.common import cuts_per_stage, last_gain, left_to_gain
+from headrace.reporting.studies.common import cuts_per_stage, gain_since, left_to_gain
 from headrace.reporting.sweeps import Run
 
 PUBLIC_CASE = "brazil-4"
@@ -67,7 +67,7 @@ def _clock(runs: list[Run]) -> str:
 
 
 def _remainder(runs: list[Run]) -> str:
-    gains, left = ([figure(run) for run in runs] for figure in (last_gain, left_to_gain))
+    gains, left = ([figure(run) for run in runs] for figure in (gain_since, left_to_gain))
     return (
         f"The second half of the cuts moved the median bound by {np.median(gains):.1f}%. "
         f"By extrapolation {np.median(left):.1f}% is left to gain, and at most "

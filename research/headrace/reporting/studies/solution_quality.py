@@ -109,10 +109,10 @@ def policies(page: Page, sweep: Sweep) -> None:
     page.answer(
         overview.BRANCHES,
         f"{enough} out of the first stage, if drawn by Monte Carlo",
-        f"This is the smallest tree whose policy cost on average less than {GOOD_ENOUGH_PERCENT}% "
-        f"more than that of the largest, with {largest}. The extra cost is {losses}. Training "
+        f"Against the largest tree tried, of {largest}, the policy's extra cost is {losses}. The "
+        f"choice is the smallest tree whose mean is below {GOOD_ENOUGH_PERCENT}%. Its training "
         f"takes {number(sizes[enough].mean(train_cpu).mean)} CPU seconds, against "
-        f"{number(rows[0]['CPU seconds'].mean)} for the smallest tree.",
+        f"{number(sizes[next(iter(sizes))].mean(train_cpu).mean)} for the smallest tree.",
     )
 
 
