@@ -5,7 +5,10 @@ PYTHON ?= $(shell for python in python3 python3.13 python3.12 python3.11; do \
 BIN = .venv/bin
 READY = .venv/ready
 STUDIES ?= $(basename $(notdir $(wildcard experiments/*.yaml)))
+# These run a second time, on the public case brazil-4, where that is present.
+HEADLINES = solution_quality sampling risk interval
 JOBS ?= 2
+SWEEP = $(BIN)/headrace -m hydra/launcher=joblib hydra.launcher.n_jobs=$(JOBS)
 DATA = ../shared/data
 # One year of the built-in case, to an interval of 5%. ARGS can override it, and another case drops it.
 FIRST_RUN = case.stages=12 assess=quick
@@ -33,9 +36,13 @@ lint: $(READY)
 reports: $(READY)
 	for study in $(STUDIES); do \
 		if [ $$study = validation ] && [ ! -d $(DATA) ]; then echo "validation needs $(DATA)"; continue; fi; \
-		$(BIN)/headrace -m experiment=$$study hydra/launcher=joblib hydra.launcher.n_jobs=$(JOBS) $(ARGS) \
-			&& $(BIN)/headrace-report $$study || exit; \
+		$(SWEEP) experiment=$$study $(ARGS) && $(BIN)/headrace-report $$study || exit; \
 	done
+	for study in $(if $(wildcard $(DATA)/brazil-4),$(filter $(HEADLINES),$(STUDIES))); do \
+		$(SWEEP) experiment=$$study size=brazil-4 tracking.experiment=$$study-brazil-4 $(ARGS) \
+			&& $(BIN)/headrace-report $$study-brazil-4 || exit; \
+	done
+	$(BIN)/headrace-report --overview
 
 benchmark: $(READY)
 	$(BIN)/python -m headrace.experiments.benchmark $(DATA)/brazil-4 --deck $(DATA)/newave-2018-01 $(ARGS)

@@ -25,7 +25,7 @@ ranks: 1
 resume: null # the folder of an earlier run or sweep
 warm_start: null # a policy file or run folder to start from
 experiment: null # a study, with -m
-size: default # of the study: smoke, default or paper
+size: default # of the study: smoke, default, paper or, for some, brazil-4
 objective: null # the figure of result.json that a job returns to a sweeper such as Optuna
 
 tree:

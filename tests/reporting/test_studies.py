@@ -1,10 +1,15 @@
 import json
 import platform
 
+import hydra
+import numpy as np
 import pandas as pd
 import pytest
+from scipy.stats import ttest_rel
 
-from command import SMALL, run_here, settings, store
+from command import SMALL, result, run_here, settings, store
+from headrace.app.config.cases import load_job
+from headrace.app.config.job import job_of
 from headrace.app.sweep.plan import product
 from headrace.app.sweep.studies import built_in_studies, study_arms
 
@@ -28,6 +33,13 @@ def test_a_study_runs_at_smoke_size_and_gives_its_report(study, folder, request)
     assert "## Findings" in page and "Missing" not in page and "nan" not in page.split()
     assert ("Synthetic data." in page) == (study != "validation")
     manifest = json.loads((report / "manifest.json").read_text())
+    if study != "validation" and len({job["seed"] for job in manifest["runs"]}) == 1:
+        assert "single policies, not methods" in page
+        assert set(manifest["verdicts"]) <= {"cannot tell"}
+    run_here(folder, "--overview", program="headrace-report")
+    overview = (folder / "reports/README.md").read_text()
+    assert f"({study}/README.md)" in overview
+    assert all(f"## {answer['question']}" in overview for answer in manifest["answers"])
     assert all(job["data_hash"] for job in manifest["runs"])
     assert all(job["processor"].startswith(platform.machine()) for job in manifest["runs"])
     assert "version.highspy" in manifest["versions"]
@@ -52,6 +64,15 @@ def test_the_larger_sizes_have_valid_settings(study, size, monkeypatch, request)
         assert settings(*overrides).algorithm.stopping
 
 
+@pytest.mark.parametrize("study", ["solution_quality", "sampling", "risk", "interval"])
+def test_the_headline_studies_have_a_size_for_the_public_case(study, monkeypatch, public_data):
+    monkeypatch.chdir(public_data.parent)
+    for arm in study_arms(study, "brazil-4"):
+        overrides = product(arm.overrides)[-1]
+        assert "case.path=../shared/data/brazil-4" in overrides
+        assert settings(*overrides).algorithm.stopping
+
+
 def test_one_override_points_a_study_at_a_users_case(tmp_path, public_data):
     case = ["case=csv", f"case.path={public_data / 'brazil-4'}"]
     run_here(tmp_path, "-m", "experiment=expansion", "size=smoke", *case)
@@ -72,6 +93,9 @@ def test_the_report_of_a_users_sweep(tmp_path):
     assert first.loc["lhs", "lower_bound"] == pytest.approx(bounds.mean())
     assert first.loc["lhs", "lower_bound ±"] == pytest.approx(4.302653 * bounds.sem())
     assert len(pd.read_csv(tables / "paired.csv")) == 3
+    costs = [result(tmp_path / f"first/{job}")["upper_mean"] for job in range(6)]
+    [pair] = pd.read_csv(tables / "methods.csv").to_dict("records")
+    assert pair["p-value"] == pytest.approx(ttest_rel(costs[:3], costs[3:]).pvalue)
 
     # Again, with jobs that fail, a run that is deleted, and a run that is there twice.
     run_here(tmp_path, *sweep, "tree=mc", "case.discount=null,7", status=2)
@@ -90,3 +114,33 @@ def test_the_report_of_a_users_sweep(tmp_path):
         "no run has the metric"
         in run_here(tmp_path, "--metrics", "x", program="headrace-report", status=2).err
     )
+
+
+def test_with_one_seed_the_report_says_that_it_compares_policies(tmp_path):
+    brief = [*SMALL, "assess=pgp", "simulate=none", "tracking.plots=false"]
+    run_here(tmp_path, "-m", *brief, "tree=mc,lhs")
+    run_here(tmp_path, program="headrace-report")
+    report = tmp_path / "reports/headrace"
+    assert "compares single policies, not methods" in (report / "README.md").read_text()
+    assert not (report / "tables/methods.csv").exists()
+
+    (tmp_path / "reports/README.md").write_text("A user's own page")
+    refusal = run_here(tmp_path, "--overview", program="headrace-report", status=2).err
+    assert "is no overview" in refusal
+
+
+def test_the_arms_of_the_horizon_study_share_their_branches_and_paths():
+    def drawn(overrides):
+        with hydra.initialize_config_module("headrace.conf", version_base="1.3"):
+            config = hydra.compose("config", overrides, return_hydra_config=True)
+        chosen, case = load_job(job_of(config, config.hydra, "."))
+        tree, paths = chosen.sample_tree(case.problem), chosen.effort.paths.draw(chosen.stream)
+        sixth = 6 - case.problem.first_stage
+        shocks = tree.outcomes(sixth).shocks.apply(np.ones(4))
+        return np.sort(shocks, axis=0), list(paths.realisations(case.problem.process, 0, 9))[sixth]
+
+    arms = {arm.name: product(arm.overrides) for arm in study_arms("horizon", "default")}
+    shortest, longest = (drawn([*arms["length"][at], "seed=1"]) for at in (0, -1))
+    assert all(map(np.array_equal, shortest, longest))
+    assert np.array_equal(drawn([*arms["tail"][0], "seed=1"])[0], longest[0])
+    assert not np.array_equal(drawn([*arms["tail"][0], "seed=2"])[0], longest[0])
