@@ -35,7 +35,11 @@ from .model.errors import RefutedBoundError as RefutedBoundError
 from .model.errors import StageError as StageError
 from .model.expression_arrays import array as array
 from .model.expressions import total as total
+from .model.graph import Graph as Graph
 from .model.horizon import select_stages as select_stages
+from .model.markov import cycle as cycle
+from .model.markov import fit_markov_chain as fit_markov_chain
+from .model.markov import markov_chain as markov_chain
 from .model.problem import Problem as Problem
 from .model.process import ContinuousNoise as ContinuousNoise
 from .model.process import FiniteNoise as FiniteNoise

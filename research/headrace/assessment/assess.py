@@ -3,7 +3,12 @@
 from headrace.assessment.assessor import Assessor
 from headrace.assessment.cic import GapInterval
 from headrace.assessment.control_variate import ControlVariate
-from headrace.assessment.effort import Effort, PathSample, check_gap_is_defined
+from headrace.assessment.effort import (
+    Effort,
+    PathSample,
+    check_gap_is_defined,
+    check_trees_give_a_bound,
+)
 from headrace.assessment.target.pursuit import Pursuit, Target
 from headrace.assessment.tasks import TASKS
 from headrace.model.errors import require, require_type
@@ -52,6 +57,7 @@ def assess(
     require_type("training", training, Training, "a Training, as train returns")
     require(training.history, "this training has not finished an iteration: call its run()")
     check_gap_is_defined(training.algorithm.risk)
+    check_trees_give_a_bound(training.tree)
     sample = paths if isinstance(paths, PathSample) else PathSample(paths)
     effort = Effort(sample, trees, branches, iterations, alpha, method, control, guided_paths)
     communicator, pursuit = training.communicator, None

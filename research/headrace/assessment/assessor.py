@@ -82,7 +82,7 @@ class Assessor:
             history = training.history
             return [TreeBound(history[-1].bound, remaining_gain(history), 0.0, 0, 0)]
         branches, iterations = effort.tree_branches(training), effort.tree_iterations(training)
-        sizes = [branches.branches(stage) for stage in range(1, len(training.tree.stages) + 1)]
+        sizes = [branches.branches(stage) for stage in range(1, training.tree.length + 1)]
         kind = f"{stream.key} {sizes} {iterations}"
         if effort.guided_paths:
             kind += f" guided {effort.guided_paths} by {len(training.history)}"

@@ -2,15 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise, repeat
+from itertools import chain, groupby, pairwise, repeat
+from typing import NamedTuple
 
 import numpy as np
 
-from headrace.model.arrays import Floats
+from headrace.model.arrays import Floats, Integers
 from headrace.model.errors import require_count
+from headrace.model.graph import ROOT
 from headrace.model.limits import MAX_BRANCHES, MAX_PATHS, check_limit
 from headrace.model.problem import Problem
-from headrace.model.process import FiniteNoise, Shocks, typical_pasts
+from headrace.model.process import FiniteNoise, Shocks
 from headrace.parallel.blas import one_blas_thread
 from headrace.parallel.communicator import Communicator, even_starts
 from headrace.sampling.paths import SampledPaths
@@ -18,13 +20,15 @@ from headrace.sampling.points import QuasiMonteCarlo, open_cube
 from headrace.sampling.streams import Stream
 from headrace.sddp.branch_units import branch_units
 from headrace.sddp.policy import Policy
-from headrace.sddp.stage_walk import walk
+from headrace.sddp.stage_walk import Visit, walk
 
 PATHS_PER_UNIT = 64
 LPS_PER_BATCH = 256
 NUMBERS_PER_DRAW = 2**20
 # A list of outcomes up to this many times `draws` is worth solving whole: its mean is then exact.
 LISTED_PER_DRAW = 4
+# Nodes with so few outcomes are solved for all paths in one batch.
+FEW_OUTCOMES = 4
 _CELLS = 2**52
 
 Batches = list[tuple[Shocks, Floats]]
@@ -51,13 +55,17 @@ class ControlVariate:
         return cls(paths, max(cls.draws, -(-longest // LISTED_PER_DRAW)))
 
     def lps_per_path(self, problem: Problem) -> int:
-        """The path's own, and the extra ones of each random stage."""
-        count = len(problem.stages)
-        for at, step in enumerate(problem.process):
-            if step.noise.dimension:
-                is_listed = self.lists(step.noise)
-                count += len(problem.outcomes(at).probabilities) if is_listed else self.draws
-        return count
+        """The path's own, and the extra ones of each random step."""
+        graph, noises = problem.links, [step.noise for step in problem.process]
+        sizes = [
+            len(problem.outcomes(at).probabilities) if self.lists(noise) else self.draws
+            for at, noise in enumerate(noises)
+        ]
+        extra = [
+            sum(sizes[at] for at in graph.successors[node]) * _is_random_after(problem, node)
+            for node in [*range(len(graph)), ROOT]
+        ]
+        return round(float(problem.mean_visits @ np.add(extra[:-1], 1))) + extra[ROOT]
 
     def lists(self, noise: object) -> bool:
         most = LISTED_PER_DRAW * self.draws
@@ -75,24 +83,29 @@ def controlled_costs(
     """Independent values, in the minimising sense, whose mean is the policy's cost on `on`."""
     paths = SampledPaths(control.paths, stream.child("paths"))
     starts = even_starts(control.paths, PATHS_PER_UNIT)
-    draws = _Draws(on, control, stream.child("points"))
+    draws, first = _Draws(on, control, stream.child("points")), policy.problem.initial_state
+    is_random = [_is_random_after(on, node) for node in [*range(len(on.stages)), ROOT]]
 
     def work(unit: int) -> Floats:
         start, stop = starts[unit : unit + 2]
         rng = stream.child("shifts", unit).generator()
-        costs, previous = np.zeros(stop - start), np.empty((1, 0))
-        path = paths.realisations(on.process, start, stop)
-        for visit in walk(policy.solved, policy.solvers, policy.cuts, path):
-            stage, step = visit.stage, on.process[visit.stage]
-            costs += visit.cost
-            if step.noise.dimension:
-                forecasts, states = step.forecast(previous), visit.incoming
-                means = [
-                    _mean_value(policy, stage, _row(states, at), _row(forecasts, at), batches)
-                    for at, batches in enumerate(draws.batches(stage, len(costs), rng))
-                ]
-                costs += visit.weight * (means - visit.solutions.values)
-            previous = visit.realisations
+        costs, was_random = np.zeros(stop - start), np.empty(stop - start, bool)
+        everyone = np.arange(stop - start)
+        states, pasts = (np.tile(row, (len(costs), 1)) for row in (first, on.initial_past))
+        departures = [_Departure(ROOT, everyone, np.ones(len(costs)), states, pasts)]
+        visits = walk(policy.solved, policy.solvers, policy.cuts, paths.routes(on, start, stop))
+        for _, step in groupby(chain(visits, [None]), lambda visit: visit and visit.step):
+            for each in departures:
+                was_random[each.paths] = is_random[each.node]
+            uncertain = [each for each in departures if is_random[each.node]]
+            for node, arrival in _arrivals(on, uncertain):
+                means = _mean_values(policy, on, node, arrival, draws, rng)
+                costs[arrival.paths] += arrival.weights * means
+            departures = []
+            for visit in filter(None, step):
+                drawn = visit.weight * visit.solutions.values * was_random[visit.paths]
+                costs[visit.paths] += visit.cost - drawn
+                departures.append(_Departure.after(visit, on, everyone))
         return costs
 
     parts = []
@@ -103,19 +116,67 @@ def controlled_costs(
     return np.concatenate(parts)
 
 
-def _row(rows: Floats, path: int) -> Floats:
-    """One row may stand for all paths."""
-    return rows[path % len(rows)][None]
+def _is_random_after(problem: Problem, node: int) -> bool:
+    """Whether the next node, its noise, or in a cycle the path's going on is left to chance."""
+    graph, successors = problem.links, problem.links.successors[node]
+    is_noisy = any(problem.process[at].noise.dimension for at in successors)
+    return len(successors) > 1 or is_noisy or (node != ROOT and graph.cycles[node] > 0)
 
 
-def _mean_value(
-    policy: Policy, stage: int, incoming: Floats, forecast: Floats, batches: Batches
-) -> float:
-    solve, cuts = policy.solvers.solve, policy.cuts[stage]
-    return sum(
-        float(weights @ solve(stage, cuts, incoming, shocks.apply(forecast)).values)
-        for shocks, weights in batches
-    )
+class _Departure(NamedTuple):
+    """Paths that leave a node: the weights of their next costs, their states and realisations."""
+
+    node: int
+    paths: Integers
+    weights: Floats
+    states: Floats
+    pasts: Floats
+
+    @classmethod
+    def after(cls, visit: Visit, problem: Problem, everyone: Integers) -> "_Departure":
+        weights = np.full(len(visit.cost), problem.stages[visit.node].discount) * visit.weight
+        pasts = visit.realisations[:, : problem.cut_components(visit.node)]
+        return cls(visit.node, everyone[visit.paths], weights, visit.solutions.states, pasts)
+
+
+def _arrivals(problem: Problem, departures: list[_Departure]) -> Iterator[tuple[int, _Departure]]:
+    """Each node that may come next, with the paths that may, weighted by that chance too."""
+    graph, by_family = problem.links, dict[tuple[int, ...], list[_Departure]]()
+    for each in departures:
+        by_family.setdefault(graph.family(each.node).nodes, []).append(each)
+    for nodes, members in by_family.items():
+        family = graph.family(nodes[0])
+        paths, weights, states, pasts = map(np.concatenate, list(zip(*members, strict=True))[1:])
+        rows = np.searchsorted(nodes, [each.node for each in members])
+        chances = family.probabilities[rows.repeat([len(each.paths) for each in members])]
+        for node, shares in zip(family.successors, chances.T, strict=True):
+            if len(at := np.flatnonzero(shares)):
+                shares = weights[at] * shares[at]
+                yield node, _Departure(nodes[0], paths[at], shares, states[at], pasts[at])
+
+
+def _mean_values(
+    policy: Policy,
+    on: Problem,
+    node: int,
+    arrival: _Departure,
+    draws: "_Draws",
+    rng: np.random.Generator,
+) -> Floats:
+    """For each path, the mean over the node's noise of its value under the policy's cuts."""
+    solve, cuts, step = policy.solvers.solve, policy.cuts[node], on.process[node]
+    count, states, noise = len(arrival.paths), arrival.states, step.noise
+    forecasts = np.broadcast_to(step.forecast(arrival.pasts), (count, len(step.names)))
+    if isinstance(noise, FiniteNoise) and (size := len(noise.probabilities)) <= FEW_OUTCOMES:
+        shocks = noise.shocks.take(np.tile(np.arange(size), count))
+        solved = solve(node, cuts, states.repeat(size, 0), shocks.apply(forecasts.repeat(size, 0)))
+        return solved.values.reshape(count, size) @ noise.probabilities
+    means = np.zeros(count)
+    for at, batches in enumerate(draws.batches(node, count, rng)):
+        for shocks, weights in batches:
+            solved = solve(node, cuts, states[at : at + 1], shocks.apply(forecasts[at]))
+            means[at] += weights @ solved.values
+    return means
 
 
 class _Draws:
@@ -125,10 +186,9 @@ class _Draws:
         self._process = problem.process
         self._listed: dict[int, Batches] = {}
         self._cells: dict[int, np.ndarray] = {}
-        for stage, past in enumerate(typical_pasts(problem.process)):
-            noise = problem.process[stage].noise
+        for stage, noise in enumerate(step.noise for step in problem.process):
             if control.lists(noise):
-                units = branch_units(problem, stage, past, LPS_PER_BATCH)
+                units = branch_units(problem, stage, LPS_PER_BATCH)
                 self._listed[stage] = [(unit.shocks, unit.probabilities) for unit in units]
             else:
                 rng = stream.child(stage).generator()

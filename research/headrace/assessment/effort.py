@@ -20,6 +20,7 @@ from headrace.sampling.branches import BranchSchedule
 from headrace.sampling.paths import SampledPaths, block_size, fitting_blocks
 from headrace.sampling.points import MonteCarlo, Sampler
 from headrace.sampling.streams import Stream
+from headrace.sampling.trees import ScenarioTree
 from headrace.sddp.risk import RiskMeasure
 
 if TYPE_CHECKING:
@@ -96,4 +97,14 @@ def check_gap_is_defined(risk: RiskMeasure) -> None:
         risk.is_neutral,
         "under risk aversion the policy's mean cost bounds nothing, so there is no interval on the "
         "gap; use PGP alone (assess=pgp), which reports the distribution of the cost",
+    )
+
+
+def check_trees_give_a_bound(tree: ScenarioTree) -> None:
+    require(
+        not tree.repeats_samples,
+        "in a cycle, every lap of a sampled tree meets the same few branches, so a dry sample is "
+        "dry for ever and the trees' mean optimum need not bound the true one. There is an "
+        "interval only if the cycle's noise is a list of outcomes that is used whole; otherwise "
+        "use PGP alone (assess=pgp)",
     )

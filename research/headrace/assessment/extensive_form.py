@@ -10,6 +10,7 @@ from headrace.lp.highs.checked import THOROUGH, CheckedLp, configured_highs
 from headrace.lp.scaling.units import scale_problem
 from headrace.model.arrays import Floats, Integers
 from headrace.model.errors import InputError, StageError, require
+from headrace.model.graph import ROOT
 from headrace.model.limits import MAX_EXTENSIVE_COLUMNS, check_limit
 from headrace.model.problem import Problem, require_problem
 from headrace.sddp.risk import Expectation, MeanAVaR, MeanSemideviation, RiskMeasure, at_stage
@@ -24,10 +25,12 @@ def solve_extensive_form(tree: Problem, risk: RiskMeasure | None = None) -> floa
     """
     require_problem("tree", tree)
     require(tree.is_finite, "the extensive form needs a finite tree: call sample_tree first")
-    nodes, columns = 1, 0
-    for index, stage in enumerate(tree.stages):
-        nodes *= len(tree.outcomes(index).probabilities)
-        columns += nodes * len(stage.cost)
+    graph, copies, columns = tree.links, {ROOT: 1}, 0
+    require(not graph.is_cyclic, "a cycle has no extensive form, as its paths have no end")
+    for node, stage in enumerate(tree.stages):
+        ways = sum(copies[before] for before in graph.predecessors[node])
+        copies[node] = ways * len(tree.outcomes(node).probabilities)
+        columns += copies[node] * len(stage.cost)
     check_limit("columns in the extensive form", columns, MAX_EXTENSIVE_COLUMNS)
     scaled, (units, *_) = scale_problem(tree)
     optimum = _ExtensiveForm(scaled, risk or Expectation()).solve(units.dearest)
@@ -50,7 +53,7 @@ class _ExtensiveForm:
 
     def solve(self, dearest: float) -> float:
         start = self._add_columns(self._tree.initial_state, self._tree.initial_state)
-        columns, weights = self._future(0, start, np.empty((1, 0)))
+        columns, weights = self._future(ROOT, start, self._tree.initial_past[None])
         rows, entry_columns, values = map(np.concatenate, zip(*self._entries, strict=True))
         matrix = sparse.csr_array((values, (rows, entry_columns)), (self._rows, self._columns))
         cost = np.zeros(self._columns)
@@ -68,14 +71,18 @@ class _ExtensiveForm:
             warnings.warn("the extensive form's solution is not proved optimal", stacklevel=3)
         return optimum
 
-    def _future(self, index: int, states: Integers, previous: Floats) -> Linear:
-        """The risk-adjusted cost from stage `index` on, below one node of the stage before."""
-        if index == len(self._tree.stages):
+    def _future(self, node: int, states: Integers, previous: Floats) -> Linear:
+        """The risk-adjusted cost of all that follows one copy of a node."""
+        tree, graph, costs, probabilities = self._tree, self._tree.links, [], []
+        if not graph.successors[node]:
             return self._terminal(states, previous[0])
-        noise = self._tree.outcomes(index)
-        outcomes = noise.shocks.apply(self._tree.process[index].forecast(previous))
-        costs = [self._node(index, states, realisation) for realisation in outcomes]
-        return self._measure(costs, noise.probabilities, self._tree.first_stage + index)
+        for index, share in zip(graph.successors[node], graph.probabilities[node], strict=True):
+            noise = tree.outcomes(index)
+            outcomes = noise.shocks.apply(tree.process[index].forecast(previous))
+            costs += [self._node(index, states, realisation) for realisation in outcomes]
+            probabilities.append(share * noise.probabilities)
+        stage = tree.first_stage + graph.next_depth(node)
+        return self._measure(costs, np.concatenate(probabilities), stage)
 
     def _node(self, index: int, states: Integers, realisation: Floats) -> Linear:
         stage = self._tree.stages[index]
@@ -88,7 +95,7 @@ class _ExtensiveForm:
         self._entries.append((self._rows + matrix.row, own[matrix.col], matrix.data))
         self._entries.append((self._rows + rows, states[columns], -coupling[rows, columns]))
         self._add_rows(*stage.row_bounds(stage.rhs + stage.random_matrix @ realisation))
-        future = self._future(index + 1, own[stage.states], realisation[None])
+        future = self._future(index, own[stage.states], realisation[None])
         present = [
             (1.0, (own, stage.cost_at(realisation))),
             (stage.constant, self._unit(self._one)),

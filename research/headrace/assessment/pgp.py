@@ -88,5 +88,8 @@ def evaluate_policy(
 def check_first_stages(first_stages: int | None, problem: Problem) -> None:
     if first_stages is not None:
         require_count("the number of stages to value", first_stages)
-        count = len(problem.stages)
-        require(first_stages <= count, f"cannot value the first {first_stages} of {count} stages")
+        count, is_endless = problem.length, problem.links.is_cyclic and problem.terminal is None
+        require(
+            first_stages <= count or is_endless,
+            f"cannot value the first {first_stages} of {count} stages",
+        )

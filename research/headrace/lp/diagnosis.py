@@ -44,7 +44,7 @@ def explain_failure(
     cuts: Cuts | None = None,
 ) -> StageError:
     """The error to raise when `stage`, counted from 0, has no optimum. Writes its LP."""
-    arrays, number = problem.stages[stage], problem.first_stage + stage
+    arrays, number = problem.stages[stage], problem.stage_number(stage)
     units = find_units(problem)[stage]
     as_written = new_highs(arrays, incoming, realisation)
     scaled = scale_stage(arrays, units)
@@ -69,7 +69,7 @@ def explain_failure(
         if cuts is not None:
             _add_cuts(as_written, arrays, cuts, realisation)
     lines = [
-        f"stage {number} {verdict}.",
+        f"{problem.label(stage)} {verdict}.",
         f"  incoming state: {_assignments(problem.incoming_names(stage), incoming)}",
         f"  realisation: {_assignments(problem.process[stage].names, realisation)}",
         *findings,
@@ -169,8 +169,9 @@ def scaling_warning(problem: Problem) -> str | None:
     B and ρ are left out: they only shift right-hand sides, so small entries there do no harm.
     """
     faults = [
-        (spread, f"in stage {problem.first_stage + index}, {text}")
+        (spread, f"in {problem.label(index)}, {text}")
         for index, units in enumerate(find_units(problem))
+        if problem.twins[index] == index
         for spread, text in _scaling_faults(problem.stages[index], units)
     ]
     if not faults:

@@ -85,7 +85,6 @@ def _elastic(stage: Stage, prices: Floats) -> Stage:
         upper=np.append(stage.upper, np.full(len(rows), np.inf)),
         matrix=sparse.hstack([stage.matrix, slacks], format="csr"),
         column_names=stage.column_names + tuple(f"breach[{stage.row_names[row]}]" for row in rows),
-        discount=1.0,
         constant=0.0,
         random_cost=None,
         outputs=None,

@@ -4,18 +4,21 @@ No coherent risk measure values a cost below its best outcome, so the discounted
 later stage's least possible cost is a bound under all of them.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from headrace.lp import SIZE
 from headrace.lp.highs.checked import CheckedLp, configured_highs
 from headrace.lp.scaling.far_limits import FAR
 from headrace.lp.scaling.units import Units, find_units, scale_problem
 from headrace.model.arrays import Floats
+from headrace.model.cycles import discounts_every_lap
 from headrace.model.errors import InputError
+from headrace.model.graph import ROOT
 from headrace.model.problem import Problem, Stage
 
 
@@ -25,28 +28,78 @@ class Box(NamedTuple):
 
 
 def future_floors(tree: Problem, slack: bool = True) -> Floats:
-    """A finite lower bound on θ per stage, in the next stage's money and the arrays' sense.
+    """A finite lower bound on θ per node, in the next stage's money and the arrays' sense.
 
     With `slack`, one that needs LPs is set lower, so that it never ties with a cut and hides its
     slope.
     """
-    count = len(tree.stages)
-    floors = np.full(count, tree.terminal.floor if tree.terminal else 0.0, dtype=float)
+    graph = tree.links
     if tree.future_floor is not None:
-        floors[:-1] = tree.future_floor
+        floors = np.full(len(graph), _last_floor(tree))
+        floors[list(graph.inner)] = tree.future_floor
         return floors
-    least = np.array([0.0, *(least_by_bounds(tree, index) for index in range(1, count))])
+    least = np.array(
+        [
+            0.0 if before == (ROOT,) else least_by_bounds(tree, node)
+            for node, before in enumerate(graph.predecessors)
+        ]
+    )
     # Bounds that only stand for no limit give a floor that the constraints may well improve on.
     is_loose = least < -FAR * find_units(tree)[0].money
-    if len(loose := np.flatnonzero(is_loose)):
-        for index, value in zip(range(loose[-1] + 1), _least_by_lps(tree), strict=False):
-            if is_loose[index] and value > -np.inf:
-                least[index] = max(least[index], value - slack * max(abs(value), 1.0))
-            if np.isinf(least[index]):
-                raise _no_bound(tree, index)
-    for index in range(count - 1, 0, -1):
-        floors[index - 1] = least[index] + tree.stages[index].discount * floors[index]
+    for twins, value in _least_by_lps(tree) if is_loose.any() else ():
+        for node in twins:
+            if is_loose[node] and value > -np.inf:
+                least[node] = max(least[node], value - slack * max(abs(value), 1.0))
+            if np.isinf(least[node]):
+                raise _no_bound(tree, node)
+        is_loose[twins] = False
+        if not is_loose.any():
+            break
+    return floors_from(tree, least)
+
+
+def floors_from(tree: Problem, least: Floats) -> Floats:
+    """The cost of the cheapest way on from each node, if each node costs its `least`."""
+    graph, discounts = tree.links, tree.discounts
+    floors = np.full(len(graph), _last_floor(tree))
+    if graph.is_cyclic:
+        inner, later = list(graph.inner), np.isin(np.arange(len(graph)), graph.matrix[:-1].indices)
+        is_known = np.isfinite(least[later]).all()
+        floors[inner] = (
+            _endless_floors(tree, np.where(later, least, 0))[inner] if is_known else -np.inf
+        )
+        return floors
+    from_node = least + discounts * floors
+    for node in reversed(graph.inner):
+        floors[node] = from_node[list(graph.successors[node])].min()
+        from_node[node] = least[node] + (discounts[node] * floors[node] if discounts[node] else 0.0)
     return floors
+
+
+def _endless_floors(tree: Problem, least: Floats) -> Floats:
+    """Policy iteration. A cycle that ends only by chance has no cheapest way, but it is solved
+    only for the expectation, so there the mean will do."""
+    graph, discounts = tree.links, tree.discounts
+    inner, ends = np.array(graph.inner), np.zeros(len(graph))
+    ends[list(graph.leaves)] = _last_floor(tree)
+
+    def floors_under(moves: sparse.csr_array) -> Floats:
+        system = sparse.eye_array(len(graph)) - moves @ sparse.diags_array(discounts)
+        return spsolve(system.tocsc(), moves @ least + ends)
+
+    floors = floors_under(graph.matrix[:-1, :-1])
+    while discounts_every_lap(graph, discounts):
+        from_node = (least + discounts * floors).tolist()
+        cheapest = [min(graph.successors[node], key=from_node.__getitem__) for node in inner]
+        moves = sparse.csr_array((np.ones(len(inner)), (inner, cheapest)), (len(graph),) * 2)
+        before, floors = floors, floors_under(moves)
+        if (floors >= before - 1e-12 * np.abs(before).max()).all():
+            break
+    return floors - 1e-9 * np.abs(floors)
+
+
+def _last_floor(tree: Problem) -> float:
+    return float(tree.terminal.floor) if tree.terminal else 0.0
 
 
 def least_by_bounds(tree: Problem, index: int) -> float:
@@ -66,34 +119,50 @@ def least_by_bounds(tree: Problem, index: int) -> float:
     return stage.constant + float(np.min(corners, axis=0).sum())
 
 
-def _least_by_lps(tree: Problem) -> Iterator[float]:
-    """Each stage's least cost over all outcomes and a range that holds every reachable state.
+def _least_by_lps(tree: Problem) -> Iterator[tuple[list[int], float]]:
+    """For nodes with the same LP, its least cost over all outcomes and a range that holds every
+    reachable state.
 
     The range bounds each state and, last, their sum. Without the sum, a portfolio that may move
     all its wealth into any asset would seem to multiply it by the number of assets per stage.
     """
+    groups = tree.twin_groups.values()
     tree, all_units = scale_problem(tree)
     start = np.append(tree.initial_state, _shares(all_units[0].incoming) @ tree.initial_state)
-    states = Box(start, start)
-    for stage, units, outcomes in zip(
-        tree.stages, all_units, _realisation_ranges(tree), strict=True
-    ):
-        shares = _shares(units.columns[stage.states])
-        members = np.vstack([np.eye(len(stage.states)), shares])
-        low, high = stage.lower[stage.states], stage.upper[stage.states]
+    reach, ranges, is_infeasible = {ROOT: Box(start, start)}, _realisation_ranges(tree), False
+    for twins in groups:
+        stage, units = tree.stages[twins[0]], all_units[twins[0]]
+        if is_infeasible or not all(node in ranges for node in twins):
+            # Where a node is infeasible everywhere any floor is valid, and training explains it.
+            yield twins, 0.0 if is_infeasible else -np.inf
+            continue
+        sources = {before for node in twins for before in tree.links.predecessors[node]}
+        states = _around(reach.get(at) or _limits(tree.stages[at], all_units[at]) for at in sources)
+        outcomes = Box(*map(np.vstack, zip(*(ranges[node] for node in twins), strict=True)))
+        members = np.vstack([np.eye(len(stage.states)), _shares(units.columns[stage.states])])
+        low, high = _limits(stage, units)
         # Minimising each state, then each negated state, gives the lower and upper ends.
-        ends = np.concatenate([low, [shares @ low], -high, [-shares @ high]])
+        ends = np.concatenate([low, -high])
         open_ends = np.isinf(ends)
         directions = np.zeros((open_ends.sum(), len(stage.cost)))
         directions[:, stage.states] = np.vstack([members, -members])[open_ends]
         minima = _minima(stage, units, states, outcomes, directions)
-        if np.isposinf(minima).any():
-            # Infeasible everywhere: any floor is valid, and training will explain the stage.
-            yield from [0.0] * len(tree.stages)
-            return
-        yield (stage.constant + minima[0]) * units.money
+        is_infeasible = bool(np.isposinf(minima).any())
+        yield twins, 0.0 if is_infeasible else (stage.constant + minima[0]) * units.money
         ends[open_ends] = minima[1:]
-        states = Box(ends[: len(members)], -ends[len(members) :])
+        reach |= dict.fromkeys(twins, Box(ends[: len(members)], -ends[len(members) :]))
+
+
+def _limits(stage: Stage, units: Units) -> Box:
+    """The bounds of the states that a stage hands on, and of their sum."""
+    shares = _shares(units.columns[stage.states])
+    low, high = stage.lower[stage.states], stage.upper[stage.states]
+    return Box(np.append(low, shares @ low), np.append(high, shares @ high))
+
+
+def _around(boxes: Iterable[Box]) -> Box:
+    lows, highs = zip(*boxes, strict=True)
+    return Box(np.vstack(lows).min(axis=0), np.vstack(highs).max(axis=0))
 
 
 def _shares(units: Floats) -> Floats:
@@ -101,19 +170,24 @@ def _shares(units: Floats) -> Floats:
     return (units / units.max(initial=0.0)).clip(2.0**-16)
 
 
-def _realisation_ranges(tree: Problem) -> Iterator[Box]:
-    """For each stage, the range of b under each outcome (a row), over all histories."""
-    previous = Box(np.zeros(0), np.zeros(0))
-    for index, step in enumerate(tree.process):
+def _realisation_ranges(tree: Problem) -> dict[int, Box]:
+    """For each node, the range of b under each outcome (a row), over all histories.
+
+    A node whose b depends on earlier laps of a cycle has none.
+    """
+    ranges = {ROOT: Box(tree.initial_past[None], tree.initial_past[None])}
+    for node, (step, before) in enumerate(zip(tree.process, tree.links.predecessors, strict=True)):
         centre, radius = step.intercept, np.zeros(len(step.intercept))
         if step.transition is not None:
+            if not all(at in ranges for at in before):
+                continue
+            previous = _around(ranges[at] for at in before)
             centre = centre + step.transition @ (previous.high + previous.low) / 2
             radius = abs(step.transition) @ (previous.high - previous.low) / 2
-        shocks = tree.outcomes(index).shocks
+        shocks = tree.outcomes(node).shocks
         ends = shocks.apply(centre - radius), shocks.apply(centre + radius)
-        ranges = Box(np.minimum(*ends), np.maximum(*ends))
-        yield ranges
-        previous = Box(ranges.low.min(axis=0), ranges.high.max(axis=0))
+        ranges[node] = Box(np.minimum(*ends), np.maximum(*ends))
+    return ranges
 
 
 def _minima(stage: Stage, units: Units, states: Box, outcomes: Box, directions: Floats) -> Floats:
@@ -181,10 +255,9 @@ def _minimum(lp: CheckedLp) -> float:
 
 def _no_bound(tree: Problem, index: int) -> InputError:
     side, what = ("above", "reward") if tree.maximise else ("below", "cost")
-    number = tree.first_stage + index
     return InputError(
-        f"cannot derive a bound on the future {what}: nothing bounds the {what} of stage "
-        f"{number} from {side} over the states it may be given. Set future_bound "
+        f"cannot derive a bound on the future {what}: nothing bounds the {what} of "
+        f"{tree.label(index)} from {side} over the states it may be given. Set future_bound "
         f"(case.future_bound for an SOF file) to a value that the {what} of the remaining stages "
         f"is never {side}, or bound the states. If the stage is unbounded on its own and only "
         "later stages would restrain it, bound its variables: it has no cuts when training starts."

@@ -30,6 +30,7 @@ class Solvers:
         require_choice("solver", name, SOLVER_NAMES)
         self._problem, self._name = problem, name
         self._solvers = _built.setdefault(origin(problem), {})
+        self._twins = origin(problem).twins
         self._widths = [
             (stage.state_matrix.shape[1], stage.random_matrix.shape[1], len(stage.states))
             for stage in problem.stages
@@ -85,7 +86,7 @@ class Solvers:
         return solutions
 
     def _solver(self, stage: int) -> StageSolver:
-        if (key := (self._name, stage)) not in self._solvers:
+        if (key := (self._name, self._twins[stage])) not in self._solvers:
             units = find_units(self._problem)[stage]
             self._solvers[key] = stage_solver(self._problem.stages[stage], self._name, units)
         return self._solvers[key]
@@ -101,7 +102,7 @@ class Solvers:
             and cuts.components <= components
         ):
             raise InputError(
-                f"stage {self._problem.first_stage + stage} takes {states} states and {components} "
+                f"{self._problem.label(stage)} takes {states} states and {components} "
                 f"random values, and leaves {outgoing} states. It was given states of shape "
                 f"{incoming.shape}, random values of shape {realisations.shape}, and cuts in "
                 f"{cuts.states} states and {cuts.components} random values"

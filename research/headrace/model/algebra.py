@@ -23,7 +23,7 @@ def stage_algebra(problem: Problem, index: int) -> str:
         *_products(stage.random_cost, 0, values, columns),
     ]
     objective = [(problem.sign * cost, name) for cost, name in [*costs, (stage.constant, "")]]
-    if index + 1 < len(problem.stages) or problem.terminal is not None:
+    if problem.links.successors[index] or problem.terminal is not None:
         objective.append((stage.discount, "future"))
     rows = []
     for row, name in enumerate(stage.row_names):
@@ -42,12 +42,13 @@ def stage_algebra(problem: Problem, index: int) -> str:
         rows.append(f"{name}: {linear(left)} {_SYMBOLS[stage.sense[row]]} {linear(right)}")
     sense = "maximise" if problem.maximise else "minimise"
     parts = [
-        f"Stage {problem.first_stage + index}",
+        f"{'Stage' if problem.graph is None else 'Node'} {problem.key(index)}",
         section(sense, [linear(objective)]),
         section("subject to", rows),
         section("bounds", map(_bounds, columns, stage.lower, stage.upper)),
         section("random values", _random_values(problem, index)),
         section("states handed on", stage.state_names),
+        section("next nodes", _next_nodes(problem, index)),
     ]
     return "\n".join(filter(None, parts))
 
@@ -83,11 +84,18 @@ def _bounds(name: str, lower: float, upper: float) -> str:
     return ("" if np.isinf(lower) else f"{lower:.10g} <= ") + f"{name} <= {upper:.10g}"
 
 
+def _next_nodes(problem: Problem, index: int) -> Iterator[str]:
+    if (graph := problem.graph) is not None:
+        for node, share in zip(graph.successors[index], graph.probabilities[index], strict=True):
+            yield f"{graph.names[node]}, with probability {share:.10g}"
+
+
 def _random_values(problem: Problem, index: int) -> Iterator[str]:
     step = problem.process[index]
     noise = step.noise
     is_finite, shocks = isinstance(noise, FiniteNoise), probe_shocks(noise).shocks
-    earlier = [f"{name}.previous" for name in problem.process[index - 1].names] if index else []
+    before = problem.links.predecessors[index][-1]
+    earlier = [f"{name}.previous" for name in problem.process[max(before, 0)].names]
     links = sparse.csr_array(
         (len(step.names), len(earlier)) if step.transition is None else step.transition
     )

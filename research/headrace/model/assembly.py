@@ -1,6 +1,7 @@
 """From what the builder has collected to the arrays of a `Problem`."""
 
 import math
+import pickle
 from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -12,11 +13,14 @@ from scipy import sparse
 from headrace.model.arrays import Floats, Integers
 from headrace.model.errors import InputError, require
 from headrace.model.expressions import ONE, Terms, incoming_factor
-from headrace.model.handover import check_handover
+from headrace.model.graph import ROOT, Graph
+from headrace.model.graph import chain as chain_of
+from headrace.model.graph_process import build_graph_process
+from headrace.model.handover import check_handover, handed_on
 from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.model.problem import EQUAL, Outputs, Problem, RandomEntries, Stage
 from headrace.model.process import Process, Step
-from headrace.model.random_values import RandomValues
+from headrace.model.random_values import RandomValues, build_process
 
 # The column and the row that hold the part of an objective which no decision changes.
 OBJECTIVE_OFFSET = "objective_offset"
@@ -35,7 +39,7 @@ class Report:
 class Draft:
     """What has been declared in one stage. The dictionaries of integers give each name's index."""
 
-    number: int
+    label: str
     discount: float
     columns: dict[str, int] = field(default_factory=dict)
     bounds: list[tuple[float, float]] = field(default_factory=list)
@@ -81,15 +85,28 @@ class Entries(NamedTuple):
 
 
 def assemble(
-    drafts: Sequence[Draft], process: Process, maximise: bool, future_bound: float | None
+    drafts: Sequence[Draft],
+    process: Process | None,
+    maximise: bool,
+    future_bound: float | None,
+    graph: Graph | None,
 ) -> Problem:
-    sign = -1.0 if maximise else 1.0
+    """Without a `process`, it comes from the random values that the drafts declare."""
+    sign, links = -1.0 if maximise else 1.0, graph or chain_of(len(drafts))
+    past = np.empty(0)
+    if not process and links.is_chain:
+        process = build_process([draft.random_values for draft in drafts])
+    elif not process:
+        process, past = build_graph_process([draft.random_values for draft in drafts], links)
     for draft in drafts:
-        require(draft.columns or draft.objective is not None, f"stage {draft.number} is empty")
-    check_handover(drafts)
-    drafts = [_with_objective_offset(draft) for draft in drafts]
-    initial = drafts[0].initial
-    received = [list(initial), *(draft.states for draft in drafts[:-1])]
+        require(draft.columns or draft.objective is not None, f"{draft.label} is empty")
+    check_handover(drafts, links)
+    handed, initial = handed_on(drafts, links)
+    drafts = [
+        _with_objective_offset(replace(draft, states=states))
+        for draft, states in zip(drafts, handed, strict=False)
+    ]
+    received = [handed[before[0]] for before in links.predecessors]
     dense = sum(
         len(draft.rows) * (len(names) + len(step.names))
         for draft, names, step in zip(drafts, received, process, strict=True)
@@ -97,13 +114,21 @@ def assemble(
     check_limit("bytes of state and random coefficients", 8 * dense, MAX_ARRAY_BYTES)
     stages = (_stage(*parts, sign) for parts in zip(drafts, received, process, strict=True))
     return Problem(
-        stages=tuple(stages),
+        stages=tuple(stages) if links.is_chain else _shared(stages),
         process=process,
-        initial_state=np.array(list(initial.values()), dtype=float),
-        initial_state_names=tuple(initial),
+        initial_state=np.array(initial, dtype=float),
+        initial_state_names=tuple(handed[ROOT]),
         maximise=maximise,
         future_floor=None if future_bound is None else sign * float(future_bound),
+        graph=graph,
+        initial_past=past,
     )
+
+
+def _shared(stages: Iterable[Stage]) -> tuple[Stage, ...]:
+    """One object for nodes whose LPs are equal, so that they can share a solver."""
+    first: dict[bytes, Stage] = {}
+    return tuple(first.setdefault(pickle.dumps(stage), stage) for stage in stages)
 
 
 def unused_name(name: str, taken: Container[str]) -> str:
@@ -186,7 +211,7 @@ def _entries(expressions: Iterable[Terms], draft: Draft, received: list[str]) ->
             scales[at] = draft.initial[name]
         else:
             raise InputError(
-                f"stage {draft.number}: no earlier stage hands on the state {name!r}, "
+                f"{draft.label}: no earlier stage hands on the state {name!r}, "
                 "so it needs an initial value"
             )
     factor[entries] = factors[which]
@@ -209,7 +234,7 @@ def _check_independence(draft: Draft, step: Step, *parts: Entries) -> None:
         for component in np.unique(products.component):
             require(
                 not abs(step.transition[[component]]).sum(),
-                f"stage {draft.number}: {step.names[component]!r} depends on earlier stages, so it "
+                f"{draft.label}: {step.names[component]!r} depends on earlier stages, so it "
                 "may be added to a constraint or an objective but may not multiply a variable or "
                 "a state: the future cost would not be convex in it, and cuts would be wrong",
             )
@@ -232,7 +257,7 @@ def _outputs(draft: Draft, received: list[str], components: int, sign: float) ->
     for row, (name, report) in enumerate(reports.items()):
         if unknown := [each for each in report.duals if each not in constraints]:
             raise InputError(
-                f"stage {draft.number}: report {name!r} needs a constraint named {unknown[0]!r}"
+                f"{draft.label}: report {name!r} needs a constraint named {unknown[0]!r}"
             )
         prices = {duals + constraints[each]: sign * w for each, w in report.duals.items()}
         if report.state is not None:

@@ -30,11 +30,12 @@ from headrace.model.expressions import (
     is_array,
     owned_terms,
 )
+from headrace.model.graph import Graph, Node, chain
 from headrace.model.limits import MAX_STAGES, check_limit
 from headrace.model.plain_comparisons import ADVICE, recover
 from headrace.model.problem import AT_MOST, Problem
 from headrace.model.process import Process, Step
-from headrace.model.random_values import RandomValues, build_process, declare, declare_array
+from headrace.model.random_values import RandomValues, declare, declare_array
 from headrace.model.shapes import Axes, Shape
 
 
@@ -43,6 +44,8 @@ class Model:
 
     Parameters
     ----------
+    stages
+        Their number, or a `Graph`. The attribute `stages` then has an entry for each of its nodes.
     sense
         "min" or "max".
     discount
@@ -56,12 +59,14 @@ class Model:
 
     def __init__(
         self,
-        stages: int,
+        stages: int | Graph,
         sense: str = "min",
         discount: float | Sequence[float] = 1.0,
         future_bound: float | None = None,
         process: Process | None = None,
     ) -> None:
+        self._graph = stages if isinstance(stages, Graph) else None
+        stages = stages.length if isinstance(stages, Graph) else stages
         require_count("stages", stages)
         check_limit("stages", int(stages), MAX_STAGES)
         require(sense in ("min", "max"), f"sense must be 'min' or 'max', not {sense!r}")
@@ -71,18 +76,26 @@ class Model:
             require_between("discount", factor, 0, 1, ends="(]")
         if future_bound is not None:
             require_between("future_bound", future_bound, -math.inf, ends="()")
+        graph = chain(int(stages)) if self._graph is None else self._graph
         if process is not None:
-            require(len(process) == stages, f"the process has {len(process)} stages, not {stages}")
+            count, kind = len(graph), "stages" if self._graph is None else "nodes"
+            require(len(process) == count, f"the process has {len(process)} {kind}, not {count}")
         self._maximise = sense == "max"
         self._future_bound = future_bound
         self._process = process
         self.stages = tuple(
-            StageBuilder(index + 1, float(factor), process[index] if process else None)
-            for index, factor in enumerate(discounts)
+            StageBuilder(
+                node,
+                f"stage {at + 1}" if self._graph is None else f"node {graph.names[at]!r}",
+                float(discounts[node.depth] * graph.discounts[at]),
+                process[at] if process else None,
+            )
+            for at, node in enumerate(graph.nodes)
         )
 
     def __repr__(self) -> str:
-        return f"<Model: {len(self.stages)} stages, {'max' if self._maximise else 'min'}imising>"
+        kind = "stages" if self._graph is None else "nodes"
+        return f"<Model: {len(self.stages)} {kind}, {'max' if self._maximise else 'min'}imising>"
 
     def build(self) -> Problem:
         """The model as arrays, ready to sample and train."""
@@ -93,24 +106,33 @@ class Model:
                     f"constraint; {ADVICE}"
                 )
         drafts = [stage._draft for stage in self.stages]
-        process = self._process or build_process([draft.random_values for draft in drafts])
-        return assemble(drafts, process, self._maximise, self._future_bound)
+        return assemble(drafts, self._process, self._maximise, self._future_bound, self._graph)
 
 
 class StageBuilder:
-    """One stage of a `Model`. Its `number` counts from 1."""
+    """One stage of a `Model`, or one node of its graph.
 
-    def __init__(self, number: int, discount: float, step: Step | None) -> None:
-        self.number = number
+    Attributes
+    ----------
+    number
+        The stage, counted from 1.
+    node, markov_state, value
+        The node as the graph has it; in a Markov chain, its state's index and that state's value.
+    """
+
+    def __init__(self, node: Node, label: str, discount: float, step: Step | None) -> None:
+        self.number, self.label = node.depth + 1, label
+        self.node, self.markov_state, self.value = node.key, node.markov_state, node.value
         self.waiting: list[Relation] = []  # see plain_comparisons
         self._step = step
         self._row_axes: dict[str, Axes] = {}
-        self._draft = Draft(number, discount)
+        self._draft = Draft(label, discount)
         if step is not None:
             self._draft.components = {name: index for index, name in enumerate(step.names)}
 
     def __repr__(self) -> str:
-        return f"<Stage {self.number} of a Model: {len(self._draft.columns):,} variables so far>"
+        label = self.label[0].upper() + self.label[1:]
+        return f"<{label} of a Model: {len(self._draft.columns):,} variables so far>"
 
     def variable(self, name: str, lower: float = 0.0, upper: float = math.inf) -> Expression:
         """A decision of this stage."""
@@ -143,7 +165,7 @@ class StageBuilder:
         draft = self._draft
         self._check_new("state", name, ())
         if initial is not None:
-            require_between(f"stage {self.number}: initial {name!r}", initial, -math.inf, ends="()")
+            require_between(f"{self.label}: initial {name!r}", initial, -math.inf, ends="()")
             draft.initial[name] = float(initial)
         index = draft.incoming.setdefault(name, len(draft.incoming))
         return Expression(self, {(incoming_factor(index), ONE): 1.0})
@@ -227,7 +249,7 @@ class StageBuilder:
 
     def random_sum(self, weights: ArrayLike) -> Expression:
         """The weighted sum of the stage's leading random values."""
-        numbers = finite_array(f"stage {self.number}: weights", weights)
+        numbers = finite_array(f"{self.label}: weights", weights)
         count = len(self._draft.components)
         if numbers.ndim != 1 or len(numbers) > count:
             raise self._error(
@@ -286,7 +308,7 @@ class StageBuilder:
                 self.report_price(name + suffix, constraints + suffix)
             return
         weights = {constraints: 1.0} if isinstance(constraints, str) else dict(constraints)
-        finite_array(f"stage {self.number}: the weights of {name!r}", list(weights.values()))
+        finite_array(f"{self.label}: the weights of {name!r}", list(weights.values()))
         self._draft.reports[name] = Report(duals=weights)
 
     def report_state_value(self, name: str, state: State | StateArray) -> None:
@@ -349,7 +371,7 @@ class StageBuilder:
         try:
             yield
         except InputError as error:
-            raise type(error)(f"stage {self.number}: {what}: {error}") from None
+            raise type(error)(f"{self.label}: {what}: {error}") from None
 
     def _check_new(self, kind: str, name: object, taken: Container[str]) -> None:
         if not isinstance(name, str) or not name:
@@ -358,4 +380,4 @@ class StageBuilder:
             raise self._error(f"there is already a {kind} named {name!r}")
 
     def _error(self, message: str) -> InputError:
-        return InputError(f"stage {self.number}: {message}")
+        return InputError(f"{self.label}: {message}")

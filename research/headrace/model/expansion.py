@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from headrace.model.arrays import Floats
+from headrace.model.errors import require
 from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.model.problem import EQUAL, Problem, RandomEntries, Stage
 from headrace.model.process import FiniteNoise, Shocks, Step
@@ -16,6 +17,11 @@ def expand_state(tree: Problem) -> Problem:
 
     The new states follow the old, so a cut [g, G, D] of either form is a cut of the other.
     """
+    require(
+        tree.links.is_chain or all(step.transition is None for step in tree.process),
+        "state expansion needs a chain of stages, and this problem is a graph: use "
+        "dependence=sharing, which gives the same cuts",
+    )
     widths = [len(step.names) for step in tree.process]
     size = sum(24 * (len(stage.rhs) + q) * q for stage, q in zip(tree.stages, widths, strict=True))
     check_limit("bytes for the expanded state", size, MAX_ARRAY_BYTES)

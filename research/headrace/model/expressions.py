@@ -29,7 +29,7 @@ def incoming_factor(index: int) -> int:
 class Owner(Protocol):
     """The stage that an expression belongs to."""
 
-    number: int
+    label: str
     waiting: list["Relation"]
 
     def term_name(self, factor: int, component: int) -> str: ...
@@ -157,7 +157,7 @@ class Expression:
     def _common_owner(self, other: "Expression") -> Owner | None:
         if self.owner and other.owner and self.owner is not other.owner:
             raise InputError(
-                f"({self}) of stage {self.owner.number} cannot be combined with ({other}) of "
+                f"({self}) of {self.owner.label} cannot be combined with ({other}) of "
                 f"{foreign_stage(other.owner, self.owner)}"
             )
         return self.owner or other.owner
@@ -232,7 +232,7 @@ def as_number(value: object) -> float:
 
 def owned_terms(operand: Operand, owner: Owner, what: str) -> Terms:
     """The nonzero terms of `operand`, which must be finite and belong to `owner`."""
-    where = f"stage {owner.number}: {what}"
+    where = f"{owner.label}: {what}"
     if is_array(operand):
         raise InputError(f"{where} is an array: add it up with hr.total or its .sum()")
     expression = as_expression(operand)
@@ -250,6 +250,6 @@ def owned_terms(operand: Operand, owner: Owner, what: str) -> Terms:
 
 
 def foreign_stage(other: Owner, owner: Owner) -> str:
-    if other.number == owner.number:
+    if other.label == owner.label:
         return "another model"
-    return f"stage {other.number}; only a state carries a value from one stage to the next"
+    return f"{other.label}; only a state carries a value from one stage to the next"

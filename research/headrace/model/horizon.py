@@ -8,7 +8,6 @@ import numpy as np
 from headrace.model.arrays import Floats
 from headrace.model.errors import require, require_between, require_count, require_methods
 from headrace.model.problem import Problem, require_problem
-from headrace.model.process import typical_pasts
 
 
 def select_stages(
@@ -29,6 +28,13 @@ def select_stages(
         The random values of the stage before it, by name; by default their averages.
     """
     require_problem("problem", problem)
+    if problem.graph is not None:
+        require(
+            first == 1 and last is None and not state and not past,
+            "only a chain of stages can be cut down to some of them, and this problem is a graph: "
+            "build it on a graph of the nodes that you want",
+        )
+        return problem
     count = len(problem.stages)
     last = count if last is None else last
     require_count("first", first)
@@ -45,7 +51,7 @@ def select_stages(
     def select(each: Problem) -> Problem:
         process = list(each.process[first - 1 : last])
         if first > 1:
-            [usual] = typical_pasts(each.process)[first - 1]
+            [usual] = each.typical_pasts[first - 1]
             before: Floats = np.array([[*map(known.get, earlier, usual)]], dtype=float)
             intercept = process[0].forecast(before)[0]
             process[0] = replace(process[0], intercept=intercept, transition=None)

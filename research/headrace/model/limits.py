@@ -3,6 +3,8 @@
 from headrace.model.errors import LimitError
 
 MAX_STAGES = 2_400
+MAX_NODES = 100_000
+MAX_MEAN_PATH_LENGTH = 20_000
 MAX_BRANCHES = 1_000_000
 MAX_SERIES = 2_000
 MAX_PATHS = 100_000_000

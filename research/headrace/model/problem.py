@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy  # loads scipy.sparse, which is slow, only when it is used
 
 from headrace.model.arrays import Floats, Integers
+from headrace.model.cycles import check_cycles, mean_visits
 from headrace.model.errors import require, require_count, require_type
+from headrace.model.graph import ROOT, Graph, chain, node_name
 from headrace.model.limits import MAX_STAGES, check_limit
-from headrace.model.process import FiniteNoise, Process
+from headrace.model.names import listed, unknown
+from headrace.model.process import FiniteNoise, Process, typical_realisation
 
 AT_MOST, EQUAL, AT_LEAST = -1, 0, 1
 
@@ -138,6 +142,9 @@ class TerminalCost(NamedTuple):
 class Problem:
     """Stages, the process that drives them, and where they start.
 
+    `stages` and `process` have an entry per *node*. Unless a `graph` links the nodes otherwise,
+    they form a chain, with one node per stage.
+
     The arrays always minimise. For a model that maximises they hold the negated objective,
     and `maximise` tells whatever reports a value to negate it again.
 
@@ -148,6 +155,8 @@ class Problem:
         None has it derived.
     first_stage
         The number of the first stage, for a problem cut out of a longer one.
+    initial_past
+        The realisation before the first, for a graph whose first node has a transition R.
     """
 
     stages: tuple[Stage, ...]
@@ -158,31 +167,69 @@ class Problem:
     future_floor: float | None = None
     terminal: TerminalCost | None = field(default=None, repr=False)
     first_stage: int = 1
+    graph: Graph | None = None
+    initial_past: Floats = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         require(self.stages, "a problem needs at least one stage")
-        check_limit("stages", len(self.stages), MAX_STAGES)
+        check_limit("stages", self.length, MAX_STAGES)
         require(
             len(self.process) == len(self.stages),
             f"the process has {len(self.process)} stages and the problem {len(self.stages)}",
         )
+        if self.graph is not None:
+            _check_links(self, self.graph)
 
     def __repr__(self) -> str:
-        return f"<Problem: {len(self.stages)} stages, {'max' if self.maximise else 'min'}imising>"
+        nodes = f", {len(self.stages):,} nodes" * (self.graph is not None)
+        cycle = ", with a cycle" * self.links.is_cyclic
+        sense = "max" if self.maximise else "min"
+        return f"<Problem: {self.length} stages{nodes}{cycle}, {sense}imising>"
+
+    @cached_property
+    def links(self) -> Graph:
+        """`graph`, or else the chain."""
+        return chain(len(self.stages)) if self.graph is None else self.graph
+
+    @property
+    def length(self) -> int:
+        """The number of stages; a cycle counts once."""
+        return len(self.stages) if self.graph is None else self.graph.length
 
     @property
     def horizon(self) -> str:
-        return f"stages {self.first_stage} to {self.first_stage + len(self.stages) - 1}"
+        stages = f"stages {self.first_stage} to {self.first_stage + self.length - 1}"
+        return stages if self.graph is None else f"{len(self.stages):,} nodes in {stages}"
 
-    def stage_index(self, stage: int) -> int:
-        """The place in `stages` of the stage with this number."""
-        first, count = self.first_stage, len(self.stages)
+    def stage_number(self, node: int) -> int:
+        return self.first_stage + self.links.nodes[node].depth
+
+    def key(self, node: int) -> int | str:
+        """What a user calls the node: its stage's number, or in a graph its name."""
+        return self.first_stage + node if self.graph is None else self.graph.names[node]
+
+    def label(self, node: int) -> str:
+        """The node in a message."""
+        return f"{'stage' if self.graph is None else 'node'} {self.key(node)!r}"
+
+    def stage_index(self, stage: Hashable) -> int:
+        """The place in `stages` of the stage with this number, or of the node with this name."""
+        graph, first = self.graph, self.first_stage
+        if graph is not None:
+            if (name := node_name(stage)) in graph.places:
+                return graph.places[name]
+            nodes = [at for at in range(len(graph)) if self.stage_number(at) == stage]
+            require(nodes, unknown("node", name, graph.names))
+            names = listed([repr(graph.names[at]) for at in nodes])
+            require(len(nodes) == 1, f"stage {stage} has several nodes: name one of {names}")
+            return nodes[0]
         require_count("stage", stage, first)
-        require(stage < first + count, f"stage is {stage}, but the last is {first + count - 1}")
-        return stage - first
+        index, count = int(node_name(stage)) - first, len(self.stages)
+        require(index < count, f"stage is {stage}, but the last is {first + count - 1}")
+        return index
 
-    def describe(self, stage: int) -> str:
-        """The stage with this number as algebra, to be printed."""
+    def describe(self, stage: Hashable) -> str:
+        """The stage with this number, or the node with this name, as algebra, to be printed."""
         from headrace.model.algebra import stage_algebra  # which imports this module
 
         return stage_algebra(self, self.stage_index(stage))
@@ -201,29 +248,111 @@ class Problem:
         """Whether every stage has a list of outcomes, as a scenario tree has."""
         return all(isinstance(step.noise, FiniteNoise) for step in self.process)
 
-    def outcomes(self, stage: int) -> FiniteNoise:
-        """The branches into `stage`, counted from 0, of a scenario tree."""
-        noise = self.process[stage].noise
+    @property
+    def start(self) -> Floats:
+        """The trial point [x, b] before the first stage."""
+        return np.append(self.initial_state, self.initial_past)
+
+    @cached_property
+    def discounts(self) -> Floats:
+        return np.array([stage.discount for stage in self.stages])
+
+    @cached_property
+    def mean_visits(self) -> Floats:
+        """How often a forward path visits each node."""
+        if self.links.is_chain:
+            return np.ones(len(self.stages))
+        return mean_visits(self.links, self.discounts)
+
+    @cached_property
+    def twins(self) -> tuple[int, ...]:
+        """For each node, the first with the same LP and relatives, whose solver it can share."""
+        links, first = self.links, dict[tuple[int, int, int], int]()
+        return tuple(
+            first.setdefault((id(stage), links.kinship[node], links.kinship[before[0]]), node)
+            for node, (stage, before) in enumerate(
+                zip(self.stages, links.predecessors, strict=True)
+            )
+        )
+
+    @cached_property
+    def twin_groups(self) -> dict[int, list[int]]:
+        """The nodes of each group of twins, under the first."""
+        groups: dict[int, list[int]] = {}
+        for node, twin in enumerate(self.twins):
+            groups.setdefault(twin, []).append(node)
+        return groups
+
+    @cached_property
+    def typical_pasts(self) -> list[Floats]:
+        """For each node, roughly the mean realisation of one before it, as a batch of one."""
+        typical, before = {ROOT: self.initial_past[None]}, self.links.predecessors
+        for node, step in enumerate(self.process):
+            typical[node] = typical_realisation(step, typical[before[node][0]])
+        return [typical[nodes[0]] for nodes in before]
+
+    def outcomes(self, node: int) -> FiniteNoise:
+        """The branches into a node of a scenario tree."""
+        noise = self.process[node].noise
         if not isinstance(noise, FiniteNoise):
-            raise TypeError(f"stage {stage + 1} is continuous: call sample_tree first")
+            raise TypeError(f"{self.label(node)} is continuous: call sample_tree first")
         return noise
 
-    def incoming_names(self, stage: int) -> tuple[str, ...]:
-        return self.stages[stage - 1].state_names if stage else self.initial_state_names
+    def incoming_names(self, node: int) -> tuple[str, ...]:
+        before = self.links.predecessors[node][0]
+        return self.initial_state_names if before == ROOT else self.stages[before].state_names
 
-    def cut_components(self, stage: int) -> int:
-        """The width of D in this stage's cuts: 0 unless the future depends on its realisation."""
-        if stage + 1 < len(self.stages):
-            matters = self.process[stage + 1].transition is not None
-            return len(self.process[stage].names) if matters else 0
+    def cut_components(self, node: int) -> int:
+        """The width of D in this node's cuts: 0 unless the future depends on its realisation."""
+        if self.links.successors[node]:
+            return len(self.process[node].names) * (self.links.kinship[node] in self._remembered)
         if self.terminal is None:
             return 0
-        return self.terminal.cuts.shape[1] - 1 - len(self.stages[stage].states)
+        return self.terminal.cuts.shape[1] - 1 - len(self.stages[node].states)
 
-    def cut_names(self, stage: int) -> tuple[str, ...]:
-        """What the slopes G and D of this stage's cuts multiply."""
-        components = self.process[stage].names[: self.cut_components(stage)]
-        return self.stages[stage].state_names + components
+    def cut_names(self, node: int) -> tuple[str, ...]:
+        """What the slopes G and D of this node's cuts multiply."""
+        components = self.process[node].names[: self.cut_components(node)]
+        return self.stages[node].state_names + components
+
+    @cached_property
+    def _remembered(self) -> set[int]:
+        """The labels of the families on whose realisation some successor's depends."""
+        pairs = zip(self.links.predecessors, self.process, strict=True)
+        kinship = self.links.kinship
+        return {kinship[before[0]] for before, step in pairs if step.transition is not None}
+
+
+def _check_links(problem: Problem, graph: Graph) -> None:
+    """Nodes with a common successor must hand on the same things, in the same order."""
+    require(
+        len(graph) == len(problem.stages),
+        f"the graph has {len(graph)} nodes and the problem {len(problem.stages)}",
+    )
+    first: dict[int, tuple[int, tuple[str, ...]]] = {}
+    for node in range(len(graph)) if problem.terminal else graph.inner:
+        names = problem.cut_names(node)
+        other, wanted = first.setdefault(graph.kinship[node], (node, names))
+        require(
+            names == wanted,
+            f"{problem.label(node)} hands on {listed(names) or 'nothing'}, but "
+            f"{problem.label(other)}, which has the same future, {listed(wanted) or 'nothing'}",
+        )
+    for node, (before, step) in enumerate(zip(graph.predecessors, problem.process, strict=True)):
+        for at in before[:2] if step.transition is not None else ():
+            given = len(problem.initial_past if at == ROOT else problem.process[at].names)
+            require(
+                step.transition is None or step.transition.shape[1] == given,
+                f"the random values of {problem.label(node)} depend on earlier ones, but not on "
+                f"the {given} of {'the initial past' if at == ROOT else problem.label(at)}",
+            )
+        if before[0] == ROOT and len(before) > 1:
+            require(
+                problem.stages[before[1]].state_names == problem.initial_state_names,
+                f"{problem.label(before[1])} must hand on the states that the problem starts with",
+            )
+    if graph.is_cyclic:
+        check_cycles(graph, problem.discounts)
 
 
 def require_problem(name: str, value: object) -> None:

@@ -111,7 +111,7 @@ class Step:
         μ.
     transition
         R, dense or sparse, with a column per component of the stage before. None stands for
-        R = 0, and the first stage always has None: fold what is known of the past into μ.
+        R = 0, which a chain's first stage has: fold what is known of the past into μ.
     """
 
     names: tuple[str, ...]
@@ -147,15 +147,7 @@ def probe_shocks(noise: FiniteNoise | ContinuousNoise) -> FiniteNoise:
     return FiniteNoise.equally_likely(noise.draw(np.vstack([points, 1 - points])))
 
 
-def typical_pasts(process: Process) -> list[Floats]:
-    """For each stage, roughly the mean realisation of the one before, as a batch of one."""
-    return typical_realisations(process)[:-1]
-
-
-def typical_realisations(process: Process) -> list[Floats]:
-    """An empty past, then roughly the mean realisation of each stage, as batches of one."""
-    typical = [np.empty((1, 0))]
-    for step in process:
-        noise = probe_shocks(step.noise)
-        typical.append(noise.probabilities[None] @ noise.shocks.apply(step.forecast(typical[-1])))
-    return typical
+def typical_realisation(step: Step, past: Floats) -> Floats:
+    """Roughly the mean realisation after `past`; both are batches of one."""
+    noise = probe_shocks(step.noise)
+    return noise.probabilities[None] @ noise.shocks.apply(step.forecast(past))

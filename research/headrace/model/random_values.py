@@ -99,7 +99,7 @@ def _step(
             continue
         rows = [own[name, 0] for name in values.names]
         intercept[rows] = recursion.intercept
-        for lag, target, source, weight in _lag_terms(recursion):
+        for lag, target, source, weight in lag_terms(recursion):
             name = values.names[source]
             before_first = first[name] - (index - lag)
             if before_first <= 0:
@@ -118,6 +118,17 @@ def _step(
             f"stage {index} lacks the random value {name!r}, which a later stage uses as a lag",
         )
         previous.setdefault((name, lag), len(previous))
+    return companion_step(stage, own, previous, intercept, links)
+
+
+def companion_step(
+    stage: Sequence[RandomValues],
+    own: dict[Lagged, int],
+    previous: dict[Lagged, int],
+    intercept: Floats,
+    links: Sequence[tuple[int, Lagged, float]],
+) -> Step:
+    """`links` are R's entries: a row of `own`, the component of `previous` it reads, a weight."""
     transition = np.zeros((len(own), len(previous)))
     for row, lagged, weight in links:
         transition[row, previous[lagged]] += weight
@@ -135,7 +146,7 @@ def _step(
     )
 
 
-def _lag_terms(recursion: Autoregressive) -> Iterator[tuple[int, int, int, float]]:
+def lag_terms(recursion: Autoregressive) -> Iterator[tuple[int, int, int, float]]:
     """Lag, series explained, series read and weight of each nonzero coefficient."""
     for lag, target, source in np.argwhere(recursion.coefficients).tolist():
         yield lag + 1, target, source, recursion.coefficients[lag, target, source]

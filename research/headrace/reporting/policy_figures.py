@@ -1,7 +1,7 @@
 """Figures of a training, a policy and a simulation, each returned as a Matplotlib `Figure`."""
 
 from collections.abc import Iterable, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import partial
 from io import BytesIO
 from pathlib import Path
@@ -101,7 +101,7 @@ def draw_cuts(
     names, lines = _chosen(states, list(known)), {}
     with _panels(path, len(names)) as grid:
         for colour, index in enumerate(indices):
-            number, (low, high) = problem.first_stage + index, _ranges(policy, index)
+            number, (low, high) = problem.key(index), _ranges(policy, index)
             own = problem.stages[index].state_names
             # A state with no initial value has no usual one, so it stands in the middle.
             held = {
@@ -122,7 +122,7 @@ def draw_cuts(
             axes.set_xlabel(shortened(name))
         for axes in grid[::4]:
             axes.set_ylabel(label)
-        labels = [f"after stage {number}" for number in lines]
+        labels = [f"after {problem.label(problem.stage_index(number))}" for number in lines]
         grid[0].figure.legend(lines.values(), labels, loc="outside lower center", ncols=4)
         held_at = "; other states at their initial values" * (len(known) > 1)
         grid[0].figure.suptitle(f"{title}{label} by the cuts{held_at}", fontsize=9)
@@ -131,7 +131,9 @@ def draw_cuts(
 
 def _stage_indices(policy: Policy, stages: int | Iterable[int] | None) -> list[int]:
     if stages is not None:
-        numbers = stages if isinstance(stages, Iterable) else [stages]
+        numbers = (
+            stages if isinstance(stages, Iterable) and not isinstance(stages, str) else [stages]
+        )
         return [policy.problem.stage_index(number) for number in numbers]
     with_cuts = [index for index, cuts in enumerate(policy.cuts) if len(cuts)]
     require(with_cuts, "the policy has no cuts to draw")
@@ -146,12 +148,12 @@ def _ranges(policy: Policy, index: int) -> tuple[Floats, Floats]:
     low, high = stage.lower[stage.states], stage.upper[stage.states]
     if (np.abs([low, high]) < NO_LIMIT).all():
         return low, high
-    path = SampledPaths(32, Stream(0)).realisations(problem.process[: index + 1], 0, 32)
-    try:
-        *_, last = walk(problem, policy.solvers, policy.cuts, path, explain=False)
-        reached = last.solutions.states
-    except Stuck:
-        reached = np.zeros((1, len(low)))
+    graph, reached = problem.links, np.zeros((1, len(low)))
+    routes = SampledPaths(32, Stream(0), stages=graph.nodes[index].depth + 1).routes(problem, 0, 32)
+    with suppress(Stuck):
+        for visit in walk(problem, policy.solvers, policy.cuts, routes, explain=False):
+            if visit.node == index or graph.kinship[visit.node] == graph.kinship[index] >= 0:
+                reached = np.vstack([reached, visit.solutions.states])
     initial = dict(zip(problem.initial_state_names, problem.initial_state, strict=True))
     reached = np.vstack([reached, [initial.get(name, 0.0) for name in stage.state_names]])
     size = np.abs(reached).max(axis=0)

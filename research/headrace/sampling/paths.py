@@ -1,23 +1,40 @@
 """Paths through a process: sampled in independent blocks, or given."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from copy import copy
 from dataclasses import dataclass
-from itertools import zip_longest
+from functools import lru_cache
+from itertools import islice, zip_longest
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from headrace.model.arrays import Floats
+from headrace.model.arrays import Floats, Integers
 from headrace.model.distributions import finite_array
 from headrace.model.errors import InputError, require, require_count, require_methods, require_type
+from headrace.model.graph import ROOT, node_name
 from headrace.model.limits import MAX_ARRAY_BYTES, MAX_PATHS, check_limit
+from headrace.model.names import unknown
 from headrace.model.problem import Problem
-from headrace.model.process import Process
+from headrace.model.process import FiniteNoise, Process
 from headrace.sampling.points import MonteCarlo, Sampler, open_cube
+from headrace.sampling.routes import (
+    Leg,
+    Past,
+    Routes,
+    along_chain,
+    by_node,
+    coordinates,
+    through_graph,
+)
 from headrace.sampling.streams import Stream
 
 INDEPENDENT_PATHS_PER_DRAW = 256
+# In a cycle, the discount weight below which a path ends by chance. Ending adds about this share
+# of the mean cost to a path's spread, and each halving lengthens it by ln 2 of 1 / (1 - β).
+LEAST_WEIGHT = 0.1
+STEPS_PER_DRAW_IN_A_CYCLE = 64
 _LAG = re.compile(r"(\[-\d+\]|\(t-\d+\))$")  # as in rain[-1] or SE(t-1)
 
 
@@ -36,11 +53,25 @@ class GivenPaths:
 
     So an array has the shape (stages, paths, random values), or (stages, paths). A stage's
     DataFrame is matched by its column names. Lags may be left out: they follow from the path.
+
+    On a graph, `nodes` has for each stage the node of each path. It may be left out if no node
+    has a choice of successors, and `stages` may be left out if the nodes have no noise.
     """
 
-    stages: Sequence[Floats]
+    stages: Sequence[Floats] = ()
+    nodes: Sequence[Sequence[Hashable]] | None = None
 
     def __post_init__(self) -> None:
+        if self.nodes is not None:
+            what = "a list with, for each stage, a list of each path's node"
+            for nodes in self.nodes if isinstance(self.nodes, Sequence) else [self.nodes]:
+                require_type("GivenPaths' nodes", nodes, (list, tuple, np.ndarray), what)
+            if isinstance(self.stages, tuple) and not self.stages:
+                object.__setattr__(self, "stages", [np.empty((len(n), 0)) for n in self.nodes])
+            require(
+                list(map(len, self.nodes)) == list(map(len, self.stages)),
+                "GivenPaths needs a node for each stage and path that has values",
+            )
         what = "a list with an array for each stage, or an array of stages by paths"
         require_type("GivenPaths' stages", self.stages, (list, tuple, np.ndarray), what)
         require(getattr(self.stages, "ndim", 1) and len(self.stages), f"GivenPaths needs {what}")
@@ -78,6 +109,50 @@ class GivenPaths:
             realisations = np.hstack([given, realisations[:, given.shape[1] :]])
             yield np.ascontiguousarray(realisations)
 
+    def routes(self, problem: Problem, start: int, stop: int) -> Routes:
+        """The paths may end before the graph does."""
+
+        def legs() -> Iterator[Leg]:
+            past, discounts = Past(problem, stop - start), np.append(problem.discounts, 1.0)
+            nodes, weights = np.full(stop - start, ROOT), np.ones(stop - start)
+            for step, stage in enumerate(self.stages):
+                weights = weights * discounts[nodes]
+                nodes = self._next_nodes(problem, nodes, step, start)
+                for node, paths in by_node(nodes):
+                    process = problem.process[node]
+                    forecast, noise = process.forecast(past.before(node, paths)), process.noise
+                    if (
+                        not np.size(stage)
+                        and isinstance(noise, FiniteNoise)
+                        and not noise.dimension
+                    ):
+                        values = noise.draw(np.empty((len(paths), 0))).apply(forecast)
+                    else:
+                        given = _in_order(stage, process.names, step + 1)[start + paths]
+                        values = np.broadcast_to(forecast, (len(paths), len(process.names))).copy()
+                        values[:, : given.shape[1]] = given
+                    past.keep(paths, values)
+                    yield Leg(step, node, paths, values, weights[paths])
+
+        return Routes(stop - start, legs())
+
+    def _next_nodes(self, problem: Problem, before: Integers, step: int, start: int) -> Integers:
+        graph, found = problem.links, []
+        for path, node in enumerate(before.tolist(), start):
+            choices = graph.successors[node]
+            where = f"GivenPaths: stage {step + 1} of path {path}"
+            require(choices, f"{where} lies after {problem.label(node)}, which ends the problem")
+            if self.nodes is None:
+                require(len(choices) == 1, f"{where} may be one of several nodes: give its nodes")
+                found.append(choices[0])
+                continue
+            name = node_name(self.nodes[step][path])
+            if graph.places.get(name) not in choices:
+                names = [graph.names[choice] for choice in choices]
+                raise InputError(f"{where} has an {unknown('next node', name, names)}")
+            found.append(graph.places[name])
+        return np.array(found)
+
 
 def _in_order(stage: Any, names: tuple[str, ...], number: int) -> Floats:
     """A stage's given values as the leading components of its realisation."""
@@ -104,8 +179,18 @@ def _in_order(stage: Any, names: tuple[str, ...], number: int) -> Floats:
     return values
 
 
-def checked_realisations(paths: Paths, problem: Problem, start: int, stop: int) -> Iterator[Floats]:
-    """Those of any `Paths`, refused unless each stage gets one of its realisations per path."""
+def checked_routes(paths: Paths, problem: Problem, start: int, stop: int) -> Routes:
+    """Those of any `Paths` through a chain; through a graph, only of those that know graphs."""
+    if isinstance(paths, SampledPaths):
+        return paths.routes(problem, start, stop)
+    if problem.links.is_chain and getattr(paths, "nodes", None) is None:
+        return along_chain(problem, stop - start, _checked(paths, problem, start, stop))
+    if not isinstance(paths, GivenPaths):
+        raise InputError("these paths name no nodes, so they cannot run on a graph: use GivenPaths")
+    return paths.routes(problem, start, stop)
+
+
+def _checked(paths: Paths, problem: Problem, start: int, stop: int) -> Iterator[Floats]:
     drawn = paths.realisations(problem.process, start, stop)
     for index, (values, step) in enumerate(zip_longest(drawn, problem.process)):
         if step is None or np.shape(values) != (stop - start, len(step.names)):
@@ -117,34 +202,73 @@ class SampledPaths:
     """`count` paths in `blocks` (M) independent blocks of `block_size` (N').
 
     Each block has its own stream and is drawn when needed, so any rank can draw any part.
+    With `stages`, the paths are cut off after so many, and in a cycle none ends sooner.
     """
 
     def __init__(
-        self, count: int, stream: Stream, sampler: Sampler | None = None, blocks: int = 1
+        self,
+        count: int,
+        stream: Stream,
+        sampler: Sampler | None = None,
+        blocks: int = 1,
+        stages: int | None = None,
     ) -> None:
+        if stages is not None:
+            require_count("stages", stages)
+        self.stages, self._least_weight = stages, 0.0 if stages else LEAST_WEIGHT
         self.count, self._stream, self._sampler = count, stream, sampler or MonteCarlo()
         self.block_size = block_size(count, self._sampler, blocks)
         is_independent = isinstance(self._sampler, MonteCarlo)
         self._drawn = INDEPENDENT_PATHS_PER_DRAW if is_independent else self.block_size
-        self._last: tuple[int, Floats] | None = None
+        self._last: dict[tuple[int, ...], Floats] = {}
+
+    def for_training(self) -> "SampledPaths":
+        """In a cycle these may end from the first lap on, and so visit states as they matter."""
+        paths = copy(self)
+        paths._least_weight = 1.0
+        return paths
+
+    def routes(self, problem: Problem, start: int, stop: int) -> Routes:
+        if (graph := problem.links).is_chain:
+            realisations = self.realisations(problem.process, start, stop)
+            return along_chain(problem, stop - start, islice(realisations, self.stages))
+        width, length = coordinates(problem), graph.length
+        length = STEPS_PER_DRAW_IN_A_CYCLE if graph.is_cyclic else length
+
+        @lru_cache(maxsize=1)
+        def stretch(index: int) -> Floats:
+            return self._points([width] * length, start, stop, index)
+
+        def uniforms(step: int) -> Floats:
+            index, place = divmod(step, length)
+            return stretch(index)[:, place * width : (place + 1) * width]
+
+        return through_graph(problem, stop - start, uniforms, self._least_weight, self.stages)
 
     def realisations(self, process: Process, start: int, stop: int) -> Iterator[Floats]:
         widths = [step.noise.dimension for step in process]
-        draws = range(start // self._drawn, (stop - 1) // self._drawn + 1)
-        points = np.vstack([self._points(draw, widths, start, stop) for draw in draws])
+        points = self._points(widths, start, stop)
         realisations, column = np.empty((stop - start, 0)), 0
         for step, width in zip(process, widths, strict=True):
             realisations = step.sample(realisations, points[:, column : column + width])
             column += width
             yield realisations
 
-    def _points(self, draw: int, widths: list[int], start: int, stop: int) -> Floats:
-        first = draw * self._drawn
-        if self._last is None or self._last[0] != draw:
-            size, rng = min(self._drawn, self.count - first), self._stream.child(draw).generator()
-            check_limit("bytes for a block of paths", 8 * size * sum(widths), MAX_ARRAY_BYTES)
-            self._last = draw, open_cube(self._sampler.points(size, widths, rng))
-        return self._last[1][max(start - first, 0) : stop - first]
+    def _points(self, widths: list[int], start: int, stop: int, *stretch: int) -> Floats:
+        """A graph's paths are drawn in stretches of steps, as they may have any length."""
+        parts = []
+        for draw in range(start // self._drawn, (stop - 1) // self._drawn + 1):
+            first, key = draw * self._drawn, (draw, *stretch)
+            if key not in self._last:
+                size, rng = (
+                    min(self._drawn, self.count - first),
+                    self._stream.child(*key).generator(),
+                )
+                check_limit("bytes for a block of paths", 8 * size * sum(widths), MAX_ARRAY_BYTES)
+                self._last = {at: kept for at, kept in self._last.items() if at[0] == draw}
+                self._last[key] = open_cube(self._sampler.points(size, widths, rng))
+            parts.append(self._last[key][max(start - first, 0) : stop - first])
+        return np.vstack(parts)
 
 
 def block_size(paths: int, sampler: Sampler, blocks: int) -> int:

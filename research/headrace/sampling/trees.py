@@ -10,7 +10,7 @@ from headrace.model.arrays import Floats, Integers
 from headrace.model.errors import require_methods
 from headrace.model.limits import MAX_ARRAY_BYTES, MAX_BRANCHES, check_limit
 from headrace.model.problem import Problem, require_problem
-from headrace.model.process import FiniteNoise, typical_pasts
+from headrace.model.process import FiniteNoise
 from headrace.sampling.branches import BranchSchedule, ConstantBranches
 from headrace.sampling.points import QuasiMonteCarlo, Sampler, open_cube
 from headrace.sampling.streams import Stream, as_stream
@@ -29,6 +29,12 @@ class ScenarioTree(Problem):
     def is_exact(self) -> bool:
         """Whether the tree is the true process, so that its bounds are the true problem's."""
         return not any(_is_sampled(step.noise, self.sample_finite) for step in self.source.process)
+
+    @property
+    def repeats_samples(self) -> bool:
+        """Whether a cycle has sampled noise, so that every lap meets the same few branches."""
+        steps = zip(self.source.process, self.links.cycles, strict=True)
+        return any(cycle and _is_sampled(step.noise, self.sample_finite) for step, cycle in steps)
 
     def __repr__(self) -> str:
         most = max(len(self.outcomes(at).probabilities) for at in range(len(self.stages)))
@@ -62,7 +68,7 @@ def sample_tree(
     seed: int | Stream = 0,
     sample_finite: bool = False,
 ) -> ScenarioTree:
-    """Replace each stage's noise by n(t) equally likely draws, shared by all its nodes.
+    """Replace the noise of each stage, or each node of a graph, by n(t) equally likely draws.
 
     Parameters
     ----------
@@ -78,7 +84,7 @@ def sample_tree(
     require_methods("sampler", sampler, ["points"], "a sampler such as LatinHypercube()")
     sizes = check_tree_size(problem, branches, sample_finite)
     stream = as_stream(seed).child("tree")
-    pasts = typical_pasts(problem.process)
+    pasts = problem.typical_pasts
     steps = []
     for index, (stage, step) in enumerate(zip(problem.stages, problem.process, strict=True)):
         if _is_sampled(step.noise, sample_finite):
@@ -110,8 +116,8 @@ def _all_but_process(problem: Problem) -> dict[str, Any]:
 def check_tree_size(problem: Problem, branches: BranchSchedule, sample_finite: bool) -> list[int]:
     """The number of draws into each stage, 0 where none are needed; refuses too many."""
     sizes = [
-        branches.branches(max(index, 1)) if _is_sampled(step.noise, sample_finite) else 0
-        for index, step in enumerate(problem.process)
+        branches.branches(max(node.depth, 1)) if _is_sampled(step.noise, sample_finite) else 0
+        for node, step in zip(problem.links.nodes, problem.process, strict=True)
     ]
     check_limit("branches", max(sizes), MAX_BRANCHES)
     numbers = sum(n * len(step.names) for n, step in zip(sizes, problem.process, strict=True))

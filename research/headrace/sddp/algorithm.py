@@ -6,7 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from headrace.lp import SOLVER_NAMES
+from headrace.model.cycles import discounts_every_lap
 from headrace.model.errors import require, require_choice, require_methods, require_type
+from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
+from headrace.model.problem import Problem
 from headrace.sddp.cut_removal import CutRemoval, KeepAll
 from headrace.sddp.risk import Expectation, RiskMeasure
 from headrace.sddp.schedules import Forward
@@ -52,3 +55,22 @@ class Algorithm:
     def check_stages(self, stages: int) -> None:
         """Refuse a risk measure whose lists of parameters end before the horizon."""
         self.risk.weights(np.zeros(1), np.ones(1), stages)
+
+    def check_problem(self, problem: Problem) -> None:
+        """Refuse what does not suit this problem's size or graph."""
+        self.check_stages(problem.first_stage + problem.length - 1)
+        width = max(len(problem.cut_names(node)) for node in range(len(problem.stages)))
+        numbers = round(width * problem.mean_visits.sum()) * self.forward.most_paths
+        check_limit("bytes for a forward pass", 8 * numbers, MAX_ARRAY_BYTES)
+        if self.risk.is_neutral or problem.links.is_chain:
+            return
+        require(
+            not self.forward.weighted,
+            "weighted forward paths need a chain of stages, as on a graph the nodes are drawn "
+            "before any LP is solved; leave forward.weighted out",
+        )
+        require(
+            discounts_every_lap(problem.links, problem.discounts),
+            "this graph has a cycle that does not discount and ends only by chance, so under risk "
+            "aversion its cost may have no limit; give it a discount below 1",
+        )

@@ -30,10 +30,10 @@ class BranchUnit(NamedTuple):
         return batches[0] if len(points) == 1 else np.vstack(batches)
 
 
-def branch_units(tree: Problem, stage: int, past: Floats, most: int) -> list[BranchUnit]:
-    """Units of at most `most` branches; `past` is a typical realisation of the stage before."""
+def branch_units(tree: Problem, stage: int, most: int) -> list[BranchUnit]:
+    """Units of at most `most` branches."""
     noise = tree.outcomes(stage)
-    forecast = tree.process[stage].forecast(past)
+    forecast = tree.process[stage].forecast(tree.typical_pasts[stage])
     effects = noise.shocks.apply(forecast) @ tree.stages[stage].random_matrix.T
     units = []
     for start, stop in pairwise(even_starts(len(effects), most)):

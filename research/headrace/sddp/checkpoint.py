@@ -54,7 +54,7 @@ def require_same_risk(arrays: dict[str, Floats], training: Training) -> None:
 
 def _risk_weights(training: Training) -> Floats:
     first, costs = training.tree.first_stage, np.arange(200.0)
-    stages, even = range(first, first + len(training.tree.stages)), np.full(200, 1 / 200)
+    stages, even = range(first, first + training.tree.length), np.full(200, 1 / 200)
     return np.array([training.algorithm.risk.weights(costs, even, at)[[0, -1]] for at in stages])
 
 

@@ -6,6 +6,10 @@ from headrace.lp.cuts import Cuts
 from headrace.lp.solutions import Solutions
 from headrace.model.arrays import Floats, Integers
 
+# A new cut is held against this many of the latest, and must beat them by this share.
+LATEST_COMPARED = 512
+LEAST_RISE = 1e-10
+
 
 class CutPool(Cuts):
     """Cuts in order of age.
@@ -29,6 +33,12 @@ class CutPool(Cuts):
         if self.keeps_history:
             self.last_used = np.append(self.last_used, np.full(added, float(iteration)))
             self.trial_points = np.vstack([self.trial_points, points])
+
+    def is_raised_by(self, values: Floats, points: Floats) -> np.ndarray:
+        """Whether each value is above the latest cuts at its point."""
+        latest = self.rows[-LATEST_COMPARED:]
+        heights = (points @ latest[:, 1:].T + latest[:, 0]).max(axis=1, initial=-np.inf)
+        return values - LEAST_RISE * np.abs(values) > heights
 
     def note_use(self, solutions: Solutions, iteration: int) -> None:
         if self.keeps_history:

@@ -16,7 +16,7 @@ from headrace.model.assembly import unused_name
 from headrace.model.distributions import finite_array
 from headrace.model.errors import require, require_type
 from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
-from headrace.model.process import typical_realisations
+from headrace.model.process import typical_realisation
 from headrace.sddp.matching import some
 
 if TYPE_CHECKING:
@@ -47,7 +47,9 @@ def all_cuts(policy: Policy) -> pd.DataFrame:
         for name, rows in ("optimality", optimality), ("feasibility", policy.feasibility[index]):
             table = pd.DataFrame(rows, columns=[intercept, *labels[index]])
             table.insert(0, kind, name)
-            table.insert(0, stage, problem.first_stage + index)
+            if problem.graph is not None:
+                table.insert(0, unused_name("node", taken), problem.graph.names[index])
+            table.insert(0, stage, problem.stage_number(index))
             tables.append(table)
     return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)
 
@@ -55,13 +57,18 @@ def all_cuts(policy: Policy) -> pd.DataFrame:
 def as_csv(table: pd.DataFrame) -> str:
     """A name that a spreadsheet would run as a formula gets a leading apostrophe."""
     starts = ("=", "+", "-", "@", "\t", "\r")
-    safe = table.rename(columns=lambda name: f"'{name}" if name.startswith(starts) else name)
+
+    def as_text(name: str) -> str:
+        return f"'{name}" if name.startswith(starts) else name
+
+    texts = {name: table[name].map(as_text) for name in table.select_dtypes(exclude="number")}
+    safe = table.assign(**texts).rename(columns=as_text)
     return safe.to_csv(index=False, lineterminator="\n")
 
 
 def cuts_as_text(policy: Policy, index: int) -> str:
     cuts, sign, labels = policy.cuts[index], policy.problem.sign, slope_labels(policy, index)
-    if index + 1 == len(policy.cuts) and policy.problem.terminal is None:
+    if not policy.problem.links.successors[index] and policy.problem.terminal is None:
         return ""
     rows = [[cuts.floor], *cuts.rows[-CUTS_SHOWN:]]
     sums = (linear(zip(sign * np.array(row), ["", *labels], strict=False)) for row in rows)
@@ -126,5 +133,6 @@ def _usual_values(policy: Policy, index: int, labels: Iterable[str]) -> dict:
         if name in initial
     }
     if values := list(labels)[len(stage.states) :]:
-        usual |= zip(values, typical_realisations(problem.process[: index + 1])[-1][0], strict=True)
+        [typical] = typical_realisation(problem.process[index], problem.typical_pasts[index])
+        usual |= zip(values, typical, strict=True)
     return usual

@@ -4,25 +4,26 @@ Each check has a cheap first look, and confirms what that finds on a fresh, larg
 rank does all of it, with the same result.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from headrace.lp.cuts import Cuts
-from headrace.lp.floors import least_by_bounds
+from headrace.lp.floors import floors_from, least_by_bounds
 from headrace.lp.scaling.units import usual_money
-from headrace.lp.solutions import Solutions
 from headrace.lp.solvers import Solvers
 from headrace.model.arrays import Floats
 from headrace.model.errors import RefutedBoundError
+from headrace.model.graph import ROOT
 from headrace.model.problem import Problem
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import SampledPaths
 from headrace.sampling.streams import Stream
 from headrace.sddp.records import Iteration
 from headrace.sddp.risk import RiskMeasure
-from headrace.sddp.stage_walk import Visit, walk
+from headrace.sddp.stage_walk import Visit, batch_size, own_costs, path_costs, walk
 
 SUSPICION, PROOF = 1e-3, 1e-9  # p-values
 FEW_PATHS, MANY_PATHS, FEWEST_WITNESSES = 16, 2048, 100
@@ -38,13 +39,11 @@ def working_floors(tree: Problem, floors: Floats) -> Floats:
     """
     if (claimed := tree.future_floor) is None:
         return floors
-    proven = floors.copy()
-    for index in range(len(floors) - 1, 0, -1):
-        discount = tree.stages[index].discount
-        later = discount * proven[index] if discount else 0.0
-        proven[index - 1] = least_by_bounds(tree, index) + later
-    beyond = claimed - max(abs(claimed), len(tree.stages) * usual_money(tree))
-    return np.append(proven[:-1].clip(beyond, claimed), floors[-1])
+    least = np.array([least_by_bounds(tree, node) for node in range(len(floors))])
+    beyond = claimed - max(abs(claimed), tree.mean_visits.sum() * usual_money(tree))
+    inner, working = list(tree.links.inner), floors.copy()
+    working[inner] = floors_from(tree, least)[inner].clip(beyond, claimed)
+    return working
 
 
 class FutureCosts:
@@ -61,18 +60,22 @@ class FutureCosts:
 
     @staticmethod
     def margins(problem: Problem, visits: Sequence[Visit]) -> dict[int, Floats]:
-        """By stage, how far the future costs of those paths stayed above the bound."""
+        """By node, how far the future costs of those paths stayed above the bound."""
         if (claimed := problem.future_floor) is None:
             return {}
-        tolerance, margins = _tolerance(problem, claimed, visits), {}
-        future = _with_terminal(problem, visits[-1].solutions)
-        for visit in visits[-2::-1]:
-            solutions, discount = visit.solutions, problem.stages[visit.stage].discount
+        tolerance, margins = _tolerance(problem, claimed, visits), defaultdict(list)
+        later = np.zeros(batch_size(visits))  # the present cost of the rest of each path
+        for visit in reversed(visits):
+            solutions, discount = visit.solutions, problem.stages[visit.node].discount
             is_reached = solutions.values - solutions.costs <= discount * (claimed + tolerance)
-            if discount and is_reached.any():
-                margins[visit.stage] = future[is_reached] - claimed + tolerance
-            future = solutions.costs + discount * future
-        return margins
+            is_reached &= np.greater(visit.weight * discount, 0)
+            if problem.links.successors[visit.node] and is_reached.any():
+                weights = np.broadcast_to(visit.weight * discount, len(is_reached))[is_reached]
+                future = later[visit.paths][is_reached] / weights
+                margins[visit.node].append(future - claimed + tolerance)
+            later[visit.paths] += visit.cost
+        # The laps of one path depend on each other, so only a node's earliest step is a witness.
+        return {node: parts[-1] for node, parts in margins.items()}
 
     def add(self, margins: dict[int, Floats]) -> None:
         for stage, values in margins.items():
@@ -103,17 +106,18 @@ class Audit:
     stream: Stream
 
     def check_future_bound(self) -> None:
-        claimed = self.tree.future_floor
-        if claimed is None or all(cuts.floor >= claimed for cuts in self.cuts[:-1]):
+        claimed, graph = self.tree.future_floor, self.tree.links
+        if claimed is None or all(self.cuts[node].floor >= claimed for node in graph.inner):
             return
         [visits] = self._walks("floor", FEW_PATHS)
-        last = len(visits) - 1
-        least = min(
-            self._weighed(last, _with_terminal(self.tree, solutions))
-            for solutions in self._branches_after(visits[-2])
-        )
-        if least < claimed - _tolerance(self.tree, claimed, visits):
-            raise _floor_error(self.tree, last - 1, least, "from a state that the policy reaches")
+        for visit in visits:
+            # Just before the end, the future is known exactly.
+            successors = graph.successors[visit.node]
+            if successors and not any(graph.successors[node] for node in successors):
+                least = min(self._futures_after(visit))
+                if least < claimed - _tolerance(self.tree, claimed, visits):
+                    how = "from a state that the policy reaches"
+                    raise _floor_error(self.tree, visit.node, least, how)
         if any(values.min() < 0 for values in FutureCosts.margins(self.tree, visits).values()):
             futures = FutureCosts(self.tree)
             for visits in self._walks("floor again", MANY_PATHS):
@@ -135,50 +139,48 @@ class Audit:
         if Estimate.of(self._costs_over_all_outcomes(visits)).p_value_below(level) >= SUSPICION:
             return
         walks = self._walks("bound again", MANY_PATHS)
-        cost = Estimate.of(np.hstack([sum(visit.cost for visit in visits) for visits in walks]))
+        cost = Estimate.of(np.hstack([path_costs(visits) for visits in walks]))
         if cost.p_value_below(level) < PROOF:
             raise _bound_error(self.tree, bound, cost)
 
     def _costs_over_all_outcomes(self, visits: list[Visit]) -> Floats:
         """Unbiased estimates of the policy's cost: the first stage's value, plus what each stage's
         cuts lack of the next stage's mean value."""
-        realisations = self.tree.outcomes(0).shocks.apply(self.tree.process[0].intercept)
-        first = self.solvers.attempt(0, self.cuts[0], self.tree.initial_state[None], realisations)
-        costs = np.full(len(visits[0].cost), self._weighed(0, first.values))
-        for visit in visits[:-1]:
-            means = [self._weighed(visit.stage + 1, s.values) for s in self._branches_after(visit)]
-            foreseen = visit.solutions.values - visit.solutions.costs
-            discount = self.tree.stages[visit.stage].discount
-            costs += visit.weight * (discount * np.array(means) - foreseen)
+        first = self._future(ROOT, self.tree.initial_state, self.tree.initial_past)
+        costs = np.full(batch_size(visits), first)
+        for visit in visits:
+            if self.tree.links.successors[visit.node]:
+                foreseen = visit.solutions.values - visit.solutions.costs
+                means = self.tree.stages[visit.node].discount * np.array(self._futures_after(visit))
+                costs[visit.paths] += visit.weight * (means - foreseen)
         return costs
 
     def _walks(self, purpose: str, count: int) -> Iterator[list[Visit]]:
         paths = SampledPaths(count, self.stream.child(purpose))
         for start in range(0, count, PATHS_PER_WALK):
-            path = paths.realisations(self.tree.process, start, min(start + PATHS_PER_WALK, count))
-            yield list(walk(self.tree, self.solvers, self.cuts, path, explain=False))
+            routes = paths.routes(self.tree, start, min(start + PATHS_PER_WALK, count))
+            yield list(walk(self.tree, self.solvers, self.cuts, routes, explain=False))
 
-    def _branches_after(self, visit: Visit) -> Iterator[Solutions]:
-        """For each path, the next stage under all its outcomes."""
-        stage = visit.stage + 1
-        shocks, step = self.tree.outcomes(stage).shocks, self.tree.process[stage]
-        for state, past in zip(visit.solutions.states, visit.realisations, strict=True):
-            realisations = shocks.apply(step.forecast(past[None]))
-            yield self.solvers.attempt(stage, self.cuts[stage], state[None], realisations)
+    def _futures_after(self, visit: Visit) -> list[float]:
+        pairs = zip(visit.solutions.states, visit.realisations, strict=True)
+        return [self._future(visit.node, state, past) for state, past in pairs]
 
-    def _weighed(self, stage: int, values: Floats) -> float:
-        probabilities = self.tree.outcomes(stage).probabilities
-        return float(
-            self.risk.weights(values, probabilities, self.tree.first_stage + stage) @ values
-        )
-
-
-def _with_terminal(problem: Problem, last: Solutions) -> Floats:
-    return last.costs if problem.terminal is None else last.values
+    def _future(self, node: int, state: Floats, past: Floats) -> float:
+        """The risk-adjusted value of the next nodes, under all their outcomes."""
+        tree, graph, values, probabilities = self.tree, self.tree.links, [], []
+        for at, share in zip(graph.successors[node], graph.probabilities[node], strict=True):
+            noise = tree.outcomes(at)
+            realisations = noise.shocks.apply(tree.process[at].forecast(past[None]))
+            solved = self.solvers.attempt(at, self.cuts[at], state[None], realisations)
+            values.append(solved.values if graph.successors[at] else own_costs(tree, at, solved))
+            probabilities.append(share * noise.probabilities)
+        costs, stage = np.concatenate(values), tree.first_stage + graph.next_depth(node)
+        return float(self.risk.weights(costs, np.concatenate(probabilities), stage) @ costs)
 
 
 def _tolerance(problem: Problem, bound: float, visits: Sequence[Visit]) -> float:
-    turnover = sum(float(np.abs(visit.solutions.costs).max()) for visit in visits)
+    largest = {visit.step: float(np.abs(visit.solutions.costs).max()) for visit in visits}
+    turnover = sum(list(largest.values())[: problem.length])
     return TOLERANCE * max(abs(bound), turnover, 1e-3 * usual_money(problem))
 
 
@@ -189,7 +191,7 @@ def _floor_error(problem: Problem, index: int, found: float, how: str) -> Refute
     claimed = problem.sign * (problem.future_floor or 0.0) + 0.0
     return RefutedBoundError(
         f"future_bound is refuted: it says that the {what} of the remaining stages is never {side} "
-        f"{claimed:.6g}, but after stage {problem.first_stage + index} it is "
+        f"{claimed:.6g}, but after {problem.label(index)} it is "
         f"{problem.sign * found:.6g} {how}. A bound or an interval that rests on it may be false, "
         f"so none is given. {move} future_bound (case.future_bound for an SOF file), or leave it "
         "out to have it derived."

@@ -1,6 +1,6 @@
 """A trained policy: the cuts of every stage, applied to the true problem."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -18,6 +18,7 @@ from headrace.model.assembly import unused_name
 from headrace.model.errors import require, require_between, require_count, require_type
 from headrace.model.files import replacing
 from headrace.model.fingerprint import fingerprint
+from headrace.model.graph import ROOT, node_name
 from headrace.model.problem import Problem, TerminalCost, require_problem
 from headrace.model.process import FiniteNoise
 from headrace.sddp.cut_views import Grid, all_cuts, as_csv, cuts_as_text, future_costs, slope_labels
@@ -56,6 +57,8 @@ class Decision:
 class Policy:
     """Decides each stage by solving its LP with the cuts in place of the future.
 
+    On a graph, a method's `stage` is the name of a node.
+
     Attributes
     ----------
     feasibility
@@ -81,14 +84,14 @@ class Policy:
             states, components = len(stage.states), rows[index].shape[1] - 1 - len(stage.states)
             require(
                 components in (problem.cut_components(index), len(problem.process[index].names)),
-                f"the cuts of stage {problem.first_stage + index} do not fit its states",
+                f"the cuts of {problem.label(index)} do not fit its states",
             )
             self.cuts.append(Cuts(states, components, floors[index]))
             self.cuts[-1].add(rows[index], skip_copies=False)
 
     def __repr__(self) -> str:
-        first, count = self.problem.first_stage, len(self.cuts)
-        text = f"stages {first} to {first + count - 1}, {sum(map(len, self.cuts[:-1])):,} cuts"
+        count = sum(len(self.cuts[node]) for node in self.problem.links.inner)
+        text = f"{self.problem.horizon}, {count:,} cuts"
         if feasibility := sum(map(len, self.feasibility)):
             text += f" and {feasibility:,} feasibility cuts"
         return f"<Policy: {text}; states {some(self.problem.stages[0].state_names)}>"
@@ -99,7 +102,7 @@ class Policy:
 
     def decide(
         self,
-        stage: int,
+        stage: Hashable,
         state: Mapping[str, float] | None = None,
         realisation: Mapping[str, float] | None = None,
     ) -> Decision:
@@ -120,7 +123,7 @@ class Policy:
             problem.sign * float(solved.values[0]),
         )
 
-    def future_cost(self, stage: int, grid: Grid) -> pd.DataFrame:
+    def future_cost(self, stage: Hashable, grid: Grid) -> pd.DataFrame:
         """The future after `stage` as the cuts estimate it, with its slopes, a row per point.
 
         `grid` gives values by state, which are taken in all combinations, or is a DataFrame of
@@ -128,7 +131,7 @@ class Policy:
         """
         return future_costs(self, self.problem.stage_index(stage), grid)
 
-    def cut_table(self, stage: int) -> pd.DataFrame:
+    def cut_table(self, stage: Hashable) -> pd.DataFrame:
         """The cuts on the future after `stage`, in the model's own sense, one per row."""
         index = self.problem.stage_index(stage)
         labels = slope_labels(self, index)
@@ -140,7 +143,7 @@ class Policy:
         with replacing(_as_path(path)) as file:
             file.write(as_csv(all_cuts(self)).encode())
 
-    def describe(self, stage: int) -> str:
+    def describe(self, stage: Hashable) -> str:
         """The stage as algebra, with its feasibility cuts and its latest cuts, to be printed."""
         cuts = cuts_as_text(self, self.problem.stage_index(stage))
         return f"{self.solved.describe(stage)}\n{cuts}".rstrip()
@@ -148,7 +151,7 @@ class Policy:
     def write_lp(
         self,
         path: FilePath,
-        stage: int,
+        stage: Hashable,
         state: Mapping[str, float] | None = None,
         realisation: Mapping[str, float] | None = None,
     ) -> None:
@@ -168,27 +171,34 @@ class Policy:
             return self
         require_problem("on", other)
         require(
-            (other.first_stage, len(other.stages)) == (own.first_stage, len(own.stages)),
+            other.horizon == own.horizon,
             f"on: the policy is for {own.horizon}, but that problem has {other.horizon}",
         )
+        require(
+            other.links.names == own.links.names and other.links.leaves == own.links.leaves,
+            f"on: the policy is for the nodes {some(own.links.names)}, but that problem has "
+            f"{some(other.links.names)}",
+        )
         require(other.maximise == own.maximise, "on: that problem optimises in the other direction")
-        rows, feasibility, floors = [], [], [cuts.floor for cuts in self.cuts]
-        for index, cuts in enumerate(self.cuts[: None if own.terminal else -1]):
+        leaves, rows, feasibility = own.links.leaves, {}, {}
+        for index in range(len(self.cuts)) if own.terminal else own.links.inner:
             refusal = (
-                f"on: after stage {own.first_stage + index} the policy goes by {{cuts}}, but that "
+                f"on: after {own.label(index)} the policy goes by {{cuts}}, but that "
                 "problem has {stage}. To try its values, give them as GivenPaths"
             )
-            kinds = cuts.rows, self.feasibility[index]
-            moved = matched(kinds, self._slope_names(index), other, index, refusal)
-            rows.append(moved[0])
-            feasibility.append(moved[1])
-        last = len(own.stages) - 1
-        if other.terminal is None and own.terminal is not None:
-            other = replace(other, terminal=TerminalCost(floors[-1], rows[-1]))
-        end = other.terminal or TerminalCost(0.0, np.empty((0, 1 + len(other.cut_names(last)))))
-        rows, floors = [*rows[:last], end.cuts], [*floors[:last], end.floor]
-        feasibility = [*feasibility[:last], end.cuts[:0]]
-        return Policy(other, rows, floors, self._solver, feasibility, self.origin)
+            kinds, names = (
+                (self.cuts[index].rows, self.feasibility[index]),
+                self._slope_names(index),
+            )
+            rows[index], feasibility[index] = matched(kinds, names, other, index, refusal)
+        floors = [cuts.floor for cuts in self.cuts]
+        if other.terminal is None and own.terminal is not None and leaves:
+            other = replace(other, terminal=TerminalCost(floors[leaves[0]], rows[leaves[0]]))
+        for leaf in leaves:
+            end = other.terminal or TerminalCost(0.0, np.empty((0, 1 + len(other.cut_names(leaf)))))
+            rows[leaf], floors[leaf], feasibility[leaf] = end.cuts, end.floor, end.cuts[:0]
+        by_node, limits = ([kind[at] for at in range(len(floors))] for kind in (rows, feasibility))
+        return Policy(other, by_node, floors, self._solver, limits, self.origin)
 
     def stored(self) -> StoredPolicy:
         """All that a file holds of this policy."""
@@ -203,6 +213,8 @@ class Policy:
             self.feasibility,
             future_signatures(problem),
             self.origin,
+            None if problem.graph is None else list(problem.graph.names),
+            [node.depth for node in problem.links.nodes],
         )
 
     def save(self, path: FilePath) -> None:
@@ -235,7 +247,7 @@ class Policy:
         self, index: int, state: Mapping[str, float] | None, realisation: Mapping[str, float] | None
     ) -> tuple[Floats, Floats]:
         problem, step = self.problem, self.problem.process[index]
-        initial = problem.initial_state if index == 0 else None
+        initial = problem.initial_state if index in problem.links.successors[ROOT] else None
         incoming = _vector("state", problem.incoming_names(index), state, initial)
         known = None
         if isinstance(step.noise, FiniteNoise) and step.transition is None:
@@ -259,34 +271,48 @@ def as_stored(name: str, policy: Policy | StoredPolicy | FilePath) -> StoredPoli
 
 
 def with_terminal_policy(
-    problem: Problem, path: FilePath | Policy, stage: int | None = None
+    problem: Problem, path: FilePath | Policy, stage: Hashable = None
 ) -> Problem:
     """Value what is left after the last stage by the cuts of a policy, or of its file.
 
-    `stage` is the policy's stage whose future cost is taken; by default the one with the same
-    number as this problem's last. On a tree, the true problem gets the terminal cost too.
+    `stage` is the policy's stage or node whose future cost is taken; by default the one with the
+    same number as this problem's last. On a tree, the true problem gets the terminal cost too.
     """
     require_problem("problem", problem)
     saved, label = as_stored("path", path), "the policy" if isinstance(path, Policy) else path
-    first, count = saved.first_stage, len(saved.cuts)
-    stage = problem.first_stage + len(problem.stages) - 1 if stage is None else stage
-    require_count("the terminal stage", stage)
-    at = stage - first
-    require(
-        0 <= at < count and len(saved.cuts[at]),
-        f"{label} has stages {first} to {first + count - 1}, and no cuts after stage {stage}",
-    )
+    leaves = problem.links.leaves
+    require(leaves, "this problem is a cycle, so it has no end that could take a terminal cost")
+    stage = problem.first_stage + problem.length - 1 if stage is None else stage
+    at = _terminal_node(saved, stage, label)
     require(saved.maximise == problem.maximise, f"{label} optimises in the other direction")
     refusal = (
         f"{label}: the cuts of stage {stage} are in {{cuts}}, but this problem ends with "
         "{stage}. If lags are missing, keep the case's full horizon and cut it short with "
         "horizon.last or select_stages"
     )
-    kinds, last = (saved.cuts[at], saved.feasibility[at]), len(problem.stages) - 1
-    cuts, feasibility = matched(kinds, saved.slope_names[at], problem, last, refusal)
-    stages = (*problem.stages[:-1], restricted(problem.stages[-1], feasibility))
+    kinds, stages = (saved.cuts[at], saved.feasibility[at]), list(problem.stages)
+    for leaf in leaves:
+        cuts, feasibility = matched(kinds, saved.slope_names[at], problem, leaf, refusal)
+        stages[leaf] = restricted(stages[leaf], feasibility)
     terminal = TerminalCost(saved.floors[at], cuts)
-    return problem.changed(lambda each: replace(each, stages=stages, terminal=terminal))
+    return problem.changed(lambda each: replace(each, stages=tuple(stages), terminal=terminal))
+
+
+def _terminal_node(saved: StoredPolicy, stage: Hashable, label: object) -> int:
+    first, name = saved.first_stage, node_name(stage)
+    if saved.nodes is None:
+        require_count("the terminal stage", stage)
+    places = [at for at, depth in enumerate(saved.depths) if first + depth == stage]
+    if saved.nodes is not None and name in saved.nodes:
+        places = [saved.nodes.index(name)]
+    names = some([saved.nodes[at] for at in places]) if saved.nodes else ""
+    require(len(places) < 2, f"{label} has several nodes in stage {stage}: name one of {names}")
+    require(
+        places and len(saved.cuts[places[0]]),
+        f"{label} has stages {first} to {first + max(saved.depths)}, "
+        f"and no cuts after stage {name}",
+    )
+    return places[0]
 
 
 def _as_path(path: FilePath) -> Path:

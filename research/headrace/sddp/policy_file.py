@@ -9,7 +9,7 @@ from headrace.model.arrays import Floats
 from headrace.model.errors import InputError, require
 from headrace.sddp.archive import read_archive, write_archive
 
-POLICY_FORMAT = 2
+POLICY_FORMAT = 3
 POLICY_FILE = "policy.npz"
 
 
@@ -30,7 +30,10 @@ class Origin(NamedTuple):
 
 
 class StoredPolicy(NamedTuple):
-    """The lists have an entry per stage. Format 1 holds neither `true_futures` nor `origin`."""
+    """The lists have an entry per node; `nodes` has their names, or is None for a chain.
+
+    Format 1 holds neither `true_futures` nor `origin`. Formats 1 and 2 hold only chains.
+    """
 
     fingerprint: str
     first_stage: int
@@ -41,13 +44,15 @@ class StoredPolicy(NamedTuple):
     feasibility: list[Floats]
     true_futures: list[str] | None
     origin: Origin | None
+    nodes: list[str] | None
+    depths: list[int]
 
     def last(self, count: int) -> "StoredPolicy":
-        """The last `count` stages alone."""
+        """The last `count` nodes alone."""
         skipped, origin = len(self.cuts) - count, self.origin
         return StoredPolicy(
             "",
-            self.first_stage + skipped,
+            self.first_stage + self.depths[skipped],
             self.maximise,
             self.slope_names[skipped:],
             self.floors[skipped:],
@@ -55,6 +60,8 @@ class StoredPolicy(NamedTuple):
             self.feasibility[skipped:],
             self.true_futures and self.true_futures[skipped:],
             origin and Origin(origin.futures[skipped:], origin.floors[skipped:], origin.is_neutral),
+            self.nodes and self.nodes[skipped:],
+            [depth - self.depths[skipped] for depth in self.depths[skipped:]],
         )
 
 
@@ -87,6 +94,8 @@ def read_policy(path: Path) -> StoredPolicy:
             [arrays[f"feasibility/{at}"] if n else cuts[at][:0] for at, n in enumerate(counts)],
             header.get("true_futures"),
             origin and Origin(**origin),
+            header.get("nodes"),
+            [int(depth) for depth in header.get("depths", range(len(names)))],
         )
         is_whole = _is_whole(policy)
     except KeyError as error:
@@ -103,6 +112,7 @@ def _file_in(path: Path) -> Path:
 
 def _is_whole(policy: StoredPolicy) -> bool:
     lists = [policy.floors, policy.true_futures or policy.floors, *(policy.origin or ())[:2]]
+    lists += [policy.depths, policy.nodes or policy.depths]
     return all(len(entries) == len(policy.cuts) for entries in lists) and all(
         rows.shape[1:] == (1 + len(names),) and rows.dtype == float and np.isfinite(rows).all()
         for kind in (policy.cuts, policy.feasibility)

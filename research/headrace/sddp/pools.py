@@ -27,27 +27,28 @@ class PoolContents(NamedTuple):
 def filled_pools(
     tree: Problem, floors: Floats, keeps_history: bool, contents: Mapping[int, PoolContents]
 ) -> list[CutPool]:
-    last = len(tree.stages) - 1
+    keeps = [keeps_history and bool(successors) for successors in tree.links.successors]
     pools = [
-        CutPool(len(stage.states), tree.cut_components(at), floors[at], keeps_history and at < last)
+        CutPool(len(stage.states), tree.cut_components(at), floors[at], keeps[at])
         for at, stage in enumerate(tree.stages)
     ]
     for at, (cuts, last_used, trial_points) in contents.items():
         pools[at].add(cuts, skip_copies=False)
-        if keeps_history:
+        if keeps[at]:
             has_history = len(last_used) == len(cuts)
             pools[at].last_used = last_used.copy() if has_history else np.zeros(len(cuts))
             if len(trial_points):
                 pools[at].trial_points = trial_points
     if tree.terminal is not None:
-        pools[-1].add(tree.terminal.cuts)
+        for leaf in tree.links.leaves:
+            pools[leaf].add(tree.terminal.cuts)
     return pools
 
 
 def remove_cuts(
     pools: list[CutPool], removal: CutRemoval, iteration: int, communicator: Communicator
 ) -> None:
-    pools = pools[:-1]  # terminal cuts are data, and stay
+    """`pools` leave out the terminal cuts, which are data, and stay."""
     if removal.needs_history and pools and communicator.size > 1:
         last_used = np.concatenate([pool.last_used for pool in pools])
         communicator.maximum(last_used)

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from headrace.model.arrays import Floats
 from headrace.model.fingerprint import stage_numbers
+from headrace.model.graph import ROOT
 from headrace.model.problem import Problem
 from headrace.model.process import probe_shocks
 from headrace.sddp.risk import Expectation, RiskMeasure
@@ -21,28 +22,49 @@ _DROPPED_BITS = np.uint64(12)
 
 
 def future_signatures(problem: Problem, risk: RiskMeasure | None = None) -> list[str]:
-    """For each stage, a signature of all later stages, their noise and how it is weighed."""
-    return _chain(problem, risk or Expectation(), first=1)
+    """For each node, a signature of all that may follow, its noise and how it is weighed."""
+    return _futures(problem, risk or Expectation())[:-1]
 
 
 def whole_signature(tree: Problem, risk: RiskMeasure) -> str:
     """A signature of all that the optimum of `tree` and its floors depend on."""
-    return _digest([_chain(tree, risk, first=0)[0], tree.initial_state, tree.future_floor])
+    return _digest([_futures(tree, risk)[ROOT], tree.start, tree.future_floor])
 
 
-def _chain(problem: Problem, risk: RiskMeasure, first: int) -> list[str]:
-    signatures = [_digest([problem.maximise, *(problem.terminal or ())])]
-    for index in reversed(range(first, len(problem.stages))):
-        noise = probe_shocks(problem.process[index].noise)
-        parts = [part for part in noise.shocks if part is not None]
-        # The order of the outcomes does not matter.
-        outcomes = np.column_stack([*parts, noise.probabilities])
-        outcomes = outcomes[np.lexsort(_rounded(outcomes).T)]
-        widths = str([None if part is None else part.shape[1] for part in noise.shocks])
-        weighing = _risk_marks(risk, np.sort(noise.probabilities), problem.first_stage + index)
-        numbers = stage_numbers(problem, index, noise=(outcomes, widths, *weighing))
-        signatures.append(_digest([signatures[-1], *numbers]))
-    return signatures[::-1]
+def _futures(problem: Problem, risk: RiskMeasure) -> list[str]:
+    """By node, and last for the root."""
+    graph, end = problem.links, _digest([problem.maximise, *(problem.terminal or ())])
+    futures, entries = [end] * (len(graph) + 1), [""] * len(graph)
+
+    def after(node: int) -> str:
+        successors, shares = graph.successors[node], graph.probabilities[node]
+        if len(successors) < 2:
+            return entries[successors[0]] if successors else end
+        marks = _risk_marks(risk, shares, problem.first_stage + graph.next_depth(node))
+        return _digest([*(entries[at] for at in successors), shares, *marks])
+
+    if graph.is_cyclic:
+        # A future cannot be named after itself, so each takes in all nodes that follow any node.
+        entries = [_entry(problem, risk, node, str(node)) for node in range(len(graph))]
+        common = _digest(map(after, range(len(graph))))
+        return [_digest([common, after(node)]) for node in [*range(len(graph)), ROOT]]
+    for node in reversed(range(len(graph))):
+        futures[node] = after(node)
+        entries[node] = _entry(problem, risk, node, futures[node])
+    futures[ROOT] = after(ROOT)
+    return futures
+
+
+def _entry(problem: Problem, risk: RiskMeasure, node: int, future: str) -> str:
+    """The signature of a node together with its future."""
+    noise = probe_shocks(problem.process[node].noise)
+    parts = [part for part in noise.shocks if part is not None]
+    # The order of the outcomes does not matter.
+    outcomes = np.column_stack([*parts, noise.probabilities])
+    outcomes = outcomes[np.lexsort(_rounded(outcomes).T)]
+    widths = str([None if part is None else part.shape[1] for part in noise.shocks])
+    weighing = _risk_marks(risk, np.sort(noise.probabilities), problem.stage_number(node))
+    return _digest([future, *stage_numbers(problem, node, noise=(outcomes, widths, *weighing))])
 
 
 def _risk_marks(risk: RiskMeasure, probabilities: Floats, stage: int) -> Iterator[object]:

@@ -10,20 +10,28 @@ from scipy import sparse
 from headrace.lp.diagnosis import explain_failure
 from headrace.model.arrays import Floats
 from headrace.model.assembly import unused_name
-from headrace.model.errors import InfeasiblePathsError, RefutedBoundError, StageError, require_type
+from headrace.model.errors import (
+    InfeasiblePathsError,
+    RefutedBoundError,
+    StageError,
+    require,
+    require_type,
+)
 from headrace.model.problem import Outputs, Problem
 from headrace.parallel.blas import one_blas_thread
 from headrace.parallel.communicator import Communicator, Result
 from headrace.parallel.given import given_or_serial
-from headrace.sampling.paths import Paths, SampledPaths, checked_realisations
+from headrace.sampling.paths import Paths, SampledPaths, checked_routes
+from headrace.sampling.routes import ALL, Leg, Routes
 from headrace.sampling.streams import Stream, as_stream
 from headrace.sddp.evidence import FutureCosts
 from headrace.sddp.policy import Policy, require_policy
 from headrace.sddp.progress_line import progress_line
-from headrace.sddp.stage_walk import Stuck, Visit, walk
+from headrace.sddp.stage_walk import Stuck, Visit, batch_size, walk
 
 PATHS_PER_UNIT = 256
 LEADING_COLUMNS = ("path", "stage", "cost", "present_cost")
+NODE_COLUMN = "node"
 
 
 def simulate(
@@ -32,15 +40,21 @@ def simulate(
     seed: int | Stream = 0,
     on: Problem | None = None,
     communicator: Communicator | None = None,
+    *,
+    stages: int | None = None,
 ) -> pd.DataFrame:
     """One row per path and stage: its cost, that cost discounted, and the model's outputs.
 
     The policy runs on the true problem, or `on` another (see `Policy.applied_to`), such as the
     tree it was trained on. With several ranks, only rank 0 gets rows.
+
+    On a graph, a column names the node. In a cycle a path ends by chance, so that the sum of its
+    discounted costs is unbiased; with `stages`, every path has that many, and the rest is left out.
     """
+    require(stages is None or not isinstance(paths, Paths), "given paths have their own stages")
     if not isinstance(paths, Paths):
         require_type("paths", paths, (int, np.integer), "a whole number, or GivenPaths(values)")
-        paths = SampledPaths(paths, as_stream(seed).child("pgp"))
+        paths = SampledPaths(paths, as_stream(seed).child("pgp"), stages=stages)
     communicator, tables = given_or_serial(communicator), []
     with progress_line("Simulation", communicator) as show:
         for table in simulation_tables(policy, paths, on, communicator):
@@ -57,28 +71,35 @@ def simulation_tables(
     policy = policy.applied_to(on)
     problem = policy.solved
     variables = {name for stage in problem.stages for name in stage.column_names}
-    outputs = [
-        stage.outputs or _everything(problem, at, variables)
-        for at, stage in enumerate(problem.stages)
-    ]
-    names = dict.fromkeys(name for stage in outputs for name in stage.names)
+    made: dict[tuple[int, tuple[str, ...]], Outputs] = {}
+    keys = [(twin, step.names) for twin, step in zip(problem.twins, problem.process, strict=True)]
+    for node, key in enumerate(keys):
+        if key not in made:
+            made[key] = problem.stages[node].outputs or _everything(problem, node, variables)
+    outputs = [made[key] for key in keys]
+    leading = LEADING_COLUMNS if problem.graph is None else (*LEADING_COLUMNS, NODE_COLUMN)
+    names = dict.fromkeys(name for stage in made.values() for name in stage.names)
     place = {name: 2 + at for at, name in enumerate(names)}
     places = [[place[name] for name in stage.names] for stage in outputs]
-    titles = [unused_name(f"{name}_", names) if name in LEADING_COLUMNS else name for name in names]
+    titles = [unused_name(f"{name}_", names) if name in leading else name for name in names]
 
     def tabulate(unit: int, visits: list[Visit]) -> pd.DataFrame:
-        count = len(visits[0].cost)
-        values = np.full((count, len(visits), 2 + len(names)), np.nan)
+        shape = batch_size(visits), visits[-1].step + 1
+        values, nodes = np.full((*shape, 2 + len(names)), np.nan), np.full(shape, -1)
         for visit in visits:
-            at = visit.stage
-            values[:, at, 0] = problem.sign * visit.solutions.costs
-            values[:, at, 1] = problem.sign * visit.cost
-            values[:, at, places[at]] = (outputs[at].weights @ _known(problem, visit).T).T
-        table = pd.DataFrame(
-            values.reshape(-1, values.shape[2]), columns=[*LEADING_COLUMNS[2:], *titles]
-        )
-        table.insert(0, "stage", np.tile(problem.first_stage + np.arange(len(visits)), count))
-        table.insert(0, "path", np.repeat(unit * PATHS_PER_UNIT + np.arange(count), len(visits)))
+            at, own = visit.node, np.full((len(visit.cost), values.shape[2]), np.nan)
+            own[:, 0] = problem.sign * visit.solutions.costs
+            own[:, 1] = problem.sign * visit.cost
+            own[:, places[at]] = (outputs[at].weights @ _known(problem, visit).T).T
+            values[visit.paths, visit.step], nodes[visit.paths, visit.step] = own, at
+        is_reached = nodes >= 0
+        rows = values.reshape(-1, values.shape[2]) if is_reached.all() else values[is_reached]
+        table = pd.DataFrame(rows, columns=[*LEADING_COLUMNS[2:], *titles])
+        if problem.graph is not None:
+            table.insert(0, NODE_COLUMN, np.array(problem.graph.names, object)[nodes[is_reached]])
+        path, step = is_reached.nonzero()
+        table.insert(0, "stage", problem.first_stage + step)
+        table.insert(0, "path", unit * PATHS_PER_UNIT + path)
         return table
 
     try:
@@ -97,10 +118,14 @@ def stage_costs(
     policy = policy.applied_to(on)
 
     def costs_of(unit: int, visits: list[Visit]) -> Floats:
-        costs = [visit.weight * visit.solutions.costs for visit in visits]
-        if policy.problem.terminal is not None:
-            costs.append(visits[-1].cost - costs[-1])
-        return np.column_stack(costs)
+        problem = policy.problem
+        steps = max(visits[-1].step + 1, problem.length)
+        costs = np.zeros((batch_size(visits), steps + (problem.terminal is not None)))
+        for visit in visits:
+            costs[visit.paths, visit.step] = own = visit.weight * visit.solutions.costs
+            if problem.terminal is not None:
+                costs[visit.paths, -1] += visit.cost - own
+        return costs
 
     return follow(policy, paths, communicator, costs_of)
 
@@ -121,12 +146,12 @@ def follow(
 
     def work(unit: int) -> tuple[list[Result], dict[int, Floats], list[Stuck]]:
         span = unit * PATHS_PER_UNIT, min((unit + 1) * PATHS_PER_UNIT, paths.count)
-        path = checked_realisations(paths, problem, *span)
+        routes = checked_routes(paths, problem, *span)
         try:
-            visits = list(walk(problem, policy.solvers, policy.cuts, path, with_columns, False))
+            visits = list(walk(problem, policy.solvers, policy.cuts, routes, with_columns, False))
         except Stuck as failure:
             # Where optima tie, a path alone may take another course than in its batch.
-            alone = _stuck_paths(policy, checked_realisations(paths, problem, *span))
+            alone = _stuck_paths(policy, checked_routes(paths, problem, *span))
             return [], {}, alone or [failure]
         return [summarise(unit, visits)], FutureCosts.margins(problem, visits), []
 
@@ -140,17 +165,25 @@ def follow(
     if first:
         raise _infeasible_error(problem, first, failed, paths.count)
     is_neutral = policy.origin is not None and policy.origin.is_neutral
-    if isinstance(paths, SampledPaths) and (error := futures.refutation(is_neutral)):
+    is_whole = isinstance(paths, SampledPaths) and paths.stages is None
+    if is_whole and (error := futures.refutation(is_neutral)):
         raise error
 
 
-def _stuck_paths(policy: Policy, path: Iterator[Floats]) -> list[Stuck]:
+def _stuck_paths(policy: Policy, routes: Routes) -> list[Stuck]:
     """Take the paths of a unit that has failed one by one."""
-    stages, failures = list(path), []
-    for at in range(len(stages[0])):
-        single = (values[at : at + 1] for values in stages)
+    singles: list[list[Leg]] = [[] for _ in range(routes.size)]
+    for leg in routes.legs:
+        for at, path in enumerate(np.arange(routes.size)[leg.paths]):
+            singles[path].append(Leg(leg.step, leg.node, ALL, leg.realisations[at : at + 1], 1.0))
+    failures = []
+    for legs in singles:
         try:
-            list(walk(policy.solved, policy.solvers, policy.cuts, single, explain=False))
+            list(
+                walk(
+                    policy.solved, policy.solvers, policy.cuts, Routes(1, iter(legs)), explain=False
+                )
+            )
         except Stuck as failure:
             failures.append(failure)
     return failures
@@ -174,7 +207,7 @@ def _known(problem: Problem, visit: Visit) -> Floats:
     solutions, count = visit.solutions, len(visit.cost)
     assert solutions.columns is not None
     incoming = np.broadcast_to(visit.incoming, (count, visit.incoming.shape[1]))
-    values = -problem.stages[visit.stage].state_gradients(solutions.duals, visit.realisations)
+    values = -problem.stages[visit.node].state_gradients(solutions.duals, visit.realisations)
     parts = [solutions.columns, incoming, visit.realisations, solutions.duals, values]
     return np.hstack([*parts, np.ones((count, 1))])
 

@@ -16,7 +16,6 @@ from headrace.lp.solutions import StageFailure
 from headrace.model.arrays import Floats
 from headrace.model.errors import require, require_count, require_type
 from headrace.model.expansion import expand_state
-from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.parallel.blas import one_blas_thread
 from headrace.parallel.communicator import Communicator
 from headrace.parallel.given import given_or_serial
@@ -26,10 +25,11 @@ from headrace.sampling.points import LatinHypercube
 from headrace.sampling.streams import Stream
 from headrace.sampling.trees import ScenarioTree
 from headrace.sddp.algorithm import Algorithm
+from headrace.sddp.backward import BackwardPass
 from headrace.sddp.cut_removal import KeepAll
 from headrace.sddp.evidence import Audit, working_floors
+from headrace.sddp.forward import ForwardPass
 from headrace.sddp.observers import Observer, observing
-from headrace.sddp.passes import Passes
 from headrace.sddp.policy import FilePath, Policy, as_stored
 from headrace.sddp.policy_file import Origin, StoredPolicy
 from headrace.sddp.pools import PoolContents, filled_pools, remove_cuts
@@ -65,11 +65,7 @@ class Training:
         require_type("tree", tree, ScenarioTree, "a tree from sample_tree")
         what = "an Algorithm, such as Algorithm(IterationLimit(100))"
         require_type("algorithm", algorithm, Algorithm, what)
-        algorithm.check_stages(tree.first_stage + len(tree.stages) - 1)
-        width = sum(len(tree.cut_names(at)) for at in range(len(tree.stages)))
-        check_limit(
-            "bytes for a forward pass", 8 * width * algorithm.forward.most_paths, MAX_ARRAY_BYTES
-        )
+        algorithm.check_problem(tree)
         self.tree, self.algorithm, self.stream = tree.in_step(), algorithm, stream
         self.communicator = given_or_serial(communicator)
         self.history: list[Iteration] = []
@@ -125,7 +121,8 @@ class Training:
 
     def guide_by(self, policy: Policy) -> None:
         """Let a policy of the same true problem choose the next iteration's trial points."""
-        for stage, (cuts, pool) in enumerate(zip(policy.cuts[:-1], self._pools, strict=False)):
+        for stage in self._inner:
+            cuts, pool = policy.cuts[stage], self._pools[stage]
             if (cuts.states, cuts.components) == (pool.states, pool.components):
                 self._guides[stage] = cuts
             else:
@@ -143,11 +140,12 @@ class Training:
         forward = self.algorithm.forward
         made, depth = self._open_warm() if number == 1 else (0, None)
         paths = forward.draw(number, self.stream)
-        costs, trial_points = self._passes.forward(paths, number, forward.weighted, self._guides)
-        trial_points = [points[: forward.backward_paths] for points in trial_points[:depth]]
-        made += self._passes.backward(trial_points, number)
-        bound = self._passes.lower_bound(number)
-        remove_cuts(self._pools, self.algorithm.cuts, number, self.communicator)
+        costs, trials = self._forward.run(
+            paths, number, forward.weighted, self._guides, backward_paths=forward.backward_paths
+        )
+        made += self._backward.run(trials[:depth], number)
+        bound = self._backward.lower_bound(number)
+        remove_cuts(list(self._inner.values()), self.algorithm.cuts, number, self.communicator)
         self._record(bound, Estimate.of(costs, paths.block_size), paths.count, made, started)
         self._judge()
         self._guides, self._opening, self._policy = {}, {}, None
@@ -159,19 +157,19 @@ class Training:
         if not (plan := self.warm_start and opening(self.warm_start, usual)):
             return 0, None
         paths = SampledPaths(plan.paths, self.stream.child("warm start"), LatinHypercube())
-        _, points = self._passes.forward(paths, 1, forward.weighted, self._opening, plan.depth)
-        distinct = [np.unique(rows, axis=0) for rows in points]
-        return self._passes.backward(distinct, 1), plan.first_depth
+        depth, first_depth = plan[1:] if self.tree.links.is_chain else (None, None)
+        _, trials = self._forward.run(paths, 1, forward.weighted, self._opening, depth)
+        return self._backward.run([trial.distinct() for trial in trials], 1), first_depth
 
     def _whole_or_not_at_all(self, iterate: Callable[[], None]) -> None:
         """After Ctrl-C or an error, go back to where the last iteration ended."""
-        contents = [PoolContents.of(pool) for pool in self._pools[:-1]]
+        contents = {node: PoolContents.of(pool) for node, pool in self._inner.items()}
         feasibility, number = self._solvers.feasibility, len(self.history)
         memory, before = dict(self._progress.memory), self._memory_before
         try:
             iterate()
         except BaseException:
-            self._fill(dict(enumerate(contents)))
+            self._fill(contents)
             self._solvers.restrict(feasibility)
             self._solvers.take_counts()
             del self.history[number:]
@@ -184,8 +182,9 @@ class Training:
         self._pools = filled_pools(self._solved, self._floors, keeps_history, contents)
         for pool in self._pools:
             pool.wants_index &= isinstance(self.algorithm.cuts, KeepAll)
-        risk = self.algorithm.risk
-        self._passes = Passes(self._solved, self._solvers, self._pools, risk, self.communicator)
+        self._inner = {node: self._pools[node] for node in self.tree.links.inner}
+        parts = self._solved, self._solvers, self._pools, self.algorithm.risk, self.communicator
+        self._forward, self._backward = ForwardPass(*parts), BackwardPass(*parts)
         self._policy = None
 
     def _start_from(self, old: StoredPolicy) -> None:
@@ -228,7 +227,7 @@ class Training:
                 # Guided paths tell the cost of the old policy, on which no rule may stop this one.
                 is_settled=(own.samples > 1 or forward.samples == window) and not self._guides,
                 paths=paths,
-                cuts=sum(len(pool) for pool in self._pools[:-1]),
+                cuts=sum(map(len, self._inner.values())),
                 cuts_made=last.cuts_made + made,
                 lp_solves=last.lp_solves + int(work[:, 0].sum()),
                 handovers=last.handovers + int(work[:, 1].sum()),
@@ -262,7 +261,7 @@ class Training:
             audit.check_bound(self.history)
 
     def _reference_costs(self, paths: int) -> Floats:
-        return self._passes.forward(SampledPaths(paths, self.stream.child("reference")), None)[0]
+        return self._forward.run(SampledPaths(paths, self.stream.child("reference")), None)[0]
 
     @cached_property
     def _futures(self) -> list[str]:
@@ -326,7 +325,7 @@ class Training:
         """All that `restore` needs, as plain records and arrays."""
         arrays = {f"memory/{key}": values for key, values in self._memory_before.items()}
         arrays["assumed_floors"] = self._assumed_floors
-        for stage, pool in enumerate(self._pools[:-1]):
+        for stage, pool in self._inner.items():
             arrays |= {
                 f"{name}/{stage}": part for name, part in PoolContents.of(pool)._asdict().items()
             }
@@ -345,7 +344,7 @@ class Training:
         self._fill(
             {
                 stage: PoolContents(*(arrays[f"{name}/{stage}"] for name in PoolContents._fields))
-                for stage in range(len(self._pools) - 1)
+                for stage in self._inner
             }
         )
         own = enumerate(self._solvers.feasibility)

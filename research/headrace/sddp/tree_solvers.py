@@ -12,6 +12,7 @@ from headrace.lp.feasibility_rows import with_feasibility_cuts
 from headrace.lp.solvers import Solvers
 from headrace.model.arrays import Floats
 from headrace.model.errors import StageError
+from headrace.model.graph import ROOT
 from headrace.model.problem import Problem
 
 # A stage, incoming state and realisation at which the model's own rows conflict.
@@ -61,31 +62,41 @@ class TreeSolvers:
             self.take_counts()
             self._counts += counts
 
-    def cut_off(self, stage: int, points: Floats) -> bool:
-        """Forbid those trial points after which `stage` can be infeasible; whether any cut is new.
+    def cut_off(self, node: int, points: Floats) -> bool:
+        """Forbid those trial points after which `node` can be infeasible; whether any cut is new.
 
         Raises `StageError` if no earlier decision could help.
         """
-        self._elastic = self._elastic or ElasticStages(self.problem, self._name)
-        held, found = self.feasibility[stage - 1], np.empty((0, 1 + points.shape[1]))
+        before = [at for at in self._tree.links.predecessors[node] if at != ROOT]
+        found, feasibility = np.empty((0, 1 + points.shape[1])), self.feasibility.copy()
         for point in np.unique(points, axis=0):
             if (found[:, 0] + found[:, 1:] @ point > 0).any():
                 continue
-            if (violation := self._elastic.violation(stage, point)) is None:
+            if (violation := self._violation(node, point, is_fatal=False)) is None:
                 continue
-            cause = self._cause(stage, point, violation)
-            if stage == 0 or not violation.cut[1:].any():
-                raise self._infeasible(
-                    cause, (stage, self._state(stage, point), violation.realisation)
-                )
-            if not np.isclose(held, violation.cut, rtol=1e-12, atol=0).all(axis=1).any():
-                found = np.vstack([found, violation.cut])
-                self._causes[stage - 1, violation.cut.tobytes()] = cause
+            cut = np.append(violation.cut, np.zeros(found.shape[1] - len(violation.cut)))
+            for at in before:
+                if not np.isclose(self.feasibility[at], cut, rtol=1e-12, atol=0).all(axis=1).any():
+                    feasibility[at], found = (
+                        np.vstack([feasibility[at], cut]),
+                        np.vstack([found, cut]),
+                    )
+                    self._causes[at, cut.tobytes()] = self._cause(node, point, violation)
         if len(found):
-            feasibility = self.feasibility.copy()
-            feasibility[stage - 1] = np.vstack([held, found])
             self.restrict(feasibility)
         return bool(len(found))
+
+    def refuse_start(self, node: int) -> None:
+        """Raise `StageError` if a first node can be infeasible from the initial state."""
+        self._violation(node, self._tree.start, is_fatal=True)
+
+    def _violation(self, node: int, point: Floats, is_fatal: bool) -> Violation | None:
+        self._elastic = self._elastic or ElasticStages(self.problem, self._name)
+        violation = self._elastic.violation(node, point)
+        if violation is not None and (is_fatal or not violation.cut[1:].any()):
+            here = node, self._state(node, point), violation.realisation
+            raise self._infeasible(self._cause(node, point, violation), here)
+        return violation
 
     def failure(self, stage: int, cuts: Cuts, points: Floats) -> StageError:
         """Why `stage` has no optimum after one of `points`, where that is not infeasibility."""
@@ -98,7 +109,7 @@ class TreeSolvers:
             except StageError as error:
                 return error
         return StageError(
-            f"stage {self._tree.first_stage + stage} could not be solved, although it is feasible. "
+            f"{self._tree.label(stage)} could not be solved, although it is feasible. "
             "The trouble is numerical: choose units that bring the coefficients closer together."
         )
 
@@ -116,7 +127,7 @@ class TreeSolvers:
         error = (
             explain_failure(self._tree, *cause) if cause else explain_failure(self.problem, *here)
         )
-        if (cause or here)[0] == 0 and cause:
+        if cause and self._tree.links.predecessors[cause[0]] == (ROOT,):
             return error
         return StageError(
             f"{error}\nNo earlier decisions keep every stage feasible under every outcome of the "

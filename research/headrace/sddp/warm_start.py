@@ -19,7 +19,13 @@ from headrace.sddp.signatures import future_signatures
 KEPT = "cuts kept"
 GUIDED = "first trial points only"
 UNUSED = "nothing used"
+UNRECORDED = "the policy does not record its tree and risk measure"
+LOOSE = "the old floors may not hold for the new states"
 MOST_OPENING_PATHS = 2048
+
+# For each node with a future, the old one that it is and why its cuts prove nothing, or "";
+# then the floors on which the kept cuts rest.
+Matches = tuple[list[int], list[str], Floats]
 
 
 class StageStart(NamedTuple):
@@ -71,16 +77,11 @@ def inherit(old: StoredPolicy, tree: ScenarioTree, futures: list[str]) -> Inheri
     require(
         old.maximise == tree.maximise, "warm_start: the policy optimises in the other direction"
     )
-    count, shift = len(tree.stages), len(old.cuts) - len(tree.stages)
-    reasons, floors = _reasons_against(old, tree, futures)
-    # A future that is the same fixes which old stage a new one is. Failing that, numbers do.
-    if all(reasons) and 0 <= tree.first_stage - old.first_stage < len(old.cuts) - 1:
-        shift = tree.first_stage - old.first_stage
-    elif all(reasons):
-        shift = 0
+    is_chain = old.nodes is None and tree.links.is_chain
+    places, reasons, floors = (_match_stages if is_chain else _match_nodes)(old, tree, futures)
     starts, cuts, feasibility, guides = [], {}, {}, {}
-    for index, reason in enumerate(reasons):
-        at, use = index + shift, GUIDED
+    for index, at, reason in zip(tree.links.inner, places, reasons, strict=True):
+        use = GUIDED
         if not reason:
             use, reason = KEPT, "the future is the same problem"
             cuts[index], feasibility[index] = old.cuts[at], old.feasibility[at]
@@ -91,8 +92,8 @@ def inherit(old: StoredPolicy, tree: ScenarioTree, futures: list[str]) -> Inheri
         else:
             rows = reordered(old.cuts[at], old.slope_names[at], tree.cut_names(index))
             guides[index] = rows, old.floors[at]
-        starts.append(StageStart(tree.first_stage + index, use, reason, len(cuts.get(index, ()))))
-    if count > 1 and not cuts:
+        starts.append(StageStart(tree.stage_number(index), use, reason, len(cuts.get(index, ()))))
+    if starts and not cuts:
         _require_a_common_state(old, tree)
     return Inheritance(WarmStart(tuple(starts)), cuts, feasibility, guides, floors)
 
@@ -119,6 +120,54 @@ def opening(start: WarmStart, usual: int) -> Opening | None:
     return None
 
 
+def _match_stages(old: StoredPolicy, tree: ScenarioTree, futures: list[str]) -> Matches:
+    count, shift = len(tree.stages), len(old.cuts) - len(tree.stages)
+    reasons, floors = _reasons_against(old, tree, futures)
+    # A future that is the same fixes which old stage a new one is. Failing that, numbers do.
+    if all(reasons) and 0 <= tree.first_stage - old.first_stage < len(old.cuts) - 1:
+        shift = tree.first_stage - old.first_stage
+    elif all(reasons):
+        shift = 0
+    return list(range(shift, shift + count - 1)), reasons, floors
+
+
+def _match_nodes(old: StoredPolicy, tree: ScenarioTree, futures: list[str]) -> Matches:
+    """A node is the old one with the same future, else with the same name, else the same stage."""
+    graph, assumed = tree.links, np.full(len(tree.stages), -np.inf)
+    by_name = {name: at for at, name in enumerate(old.nodes or ())}
+    by_stage = {old.first_stage + depth: at for at, depth in enumerate(old.depths)}
+    places = {
+        node: by_name.get(graph.names[node], by_stage.get(tree.stage_number(node), -1))
+        for node in graph.inner
+    }
+    if old.origin is None:
+        return list(places.values()), [UNRECORDED] * len(places), assumed
+    by_future = {future: at for at, future in enumerate(old.origin.futures)}
+    highest: dict[str, float] = {}
+    for future, floor in zip(old.origin.futures, old.origin.floors, strict=True):
+        highest[future] = max(floor, highest.get(future, -np.inf))
+    same = {}
+    for node in graph.inner:
+        at = places[node]
+        at = (
+            at
+            if at >= 0 and old.origin.futures[at] == futures[node]
+            else by_future.get(futures[node], -1)
+        )
+        if at >= 0 and old.cuts[at].shape[1] == 1 + len(tree.cut_names(node)):
+            same[node] = at
+    # Kept cuts rest on the floors of the nodes after them, whose futures are the same too.
+    later = list({successor for node in same for successor in graph.successors[node]})
+    floors = np.array([highest.get(futures[node], np.inf) for node in later])
+    proven = future_floors(tree, slack=False)[later] if later else floors
+    floors_hold = (floors <= proven + 1e-12 * np.abs(proven)).all()
+    if floors_hold:
+        assumed[later] = floors
+    differs = "a later node, the tree or the risk measure differs"
+    reasons = [differs if node not in same else "" if floors_hold else LOOSE for node in places]
+    return list((places | same).values()), reasons, assumed
+
+
 def _reasons_against(
     old: StoredPolicy, tree: ScenarioTree, futures: list[str]
 ) -> tuple[list[str], Floats]:
@@ -127,7 +176,7 @@ def _reasons_against(
     count, shift = len(tree.stages), len(old.cuts) - len(tree.stages)
     assumed = np.full(count, -np.inf)
     if old.origin is None or old.true_futures is None:
-        return ["the policy does not record its tree and risk measure"] * (count - 1), assumed
+        return [UNRECORDED] * (count - 1), assumed
     true_futures, reasons, floors_hold = future_signatures(tree.source), [], True
     proven = None
     for index in reversed(range(count - 1)):
@@ -143,13 +192,13 @@ def _reasons_against(
         floors_hold = floors_hold and floor <= limit + 1e-12 * abs(limit)
         if floors_hold:
             assumed[index + 1] = floor
-        reasons.append("" if floors_hold else "the old floors may not hold for the new states")
+        reasons.append("" if floors_hold else LOOSE)
     return reasons[::-1], assumed
 
 
 def _require_a_common_state(old: StoredPolicy, tree: Problem) -> None:
     known = dict.fromkeys(name for names in old.slope_names for name in names)
-    states = dict.fromkeys(name for stage in tree.stages[:-1] for name in stage.state_names)
+    states = dict.fromkeys(name for at in tree.links.inner for name in tree.stages[at].state_names)
     require(
         not states or known.keys() & states.keys(),
         f"warm_start: the policy's cuts are in {some(list(known))}, but this problem's states are "

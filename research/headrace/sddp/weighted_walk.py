@@ -14,6 +14,7 @@ from headrace.lp.solvers import Solvers
 from headrace.model.arrays import Floats
 from headrace.model.problem import Problem
 from headrace.model.process import ContinuousNoise, FiniteNoise, Process, Shocks, Step
+from headrace.sampling.routes import along_chain
 from headrace.sddp.risk import RiskMeasure
 from headrace.sddp.stage_walk import Stuck, Visit, walk
 
@@ -38,6 +39,7 @@ def weighted_walk(
     tree: Problem,
     solvers: Solvers,
     cuts: Sequence[Cuts],
+    size: int,
     uniforms: Iterator[Floats],
     risk: RiskMeasure,
 ) -> Iterator[Visit]:
@@ -64,6 +66,6 @@ def weighted_walk(
                 ]
             )
 
-    for visit in walk(tree, solvers, cuts, path(), explain=False):
+    for visit in walk(tree, solvers, cuts, along_chain(tree, size, path()), explain=False):
         states, previous = visit.solutions.states, visit.realisations
         yield visit

@@ -15,6 +15,7 @@ from headrace.formats.sof.model import Layout, build_problem
 from headrace.model.arrays import Floats
 from headrace.model.errors import require, require_between, require_count
 from headrace.model.problem import Problem
+from headrace.sampling.routes import along_chain
 from headrace.sddp.policy import Policy
 from headrace.sddp.stage_walk import Visit, walk
 
@@ -41,7 +42,8 @@ class SofCase:
         )
         scenarios: list[list[dict[str, Any]]] = [[] for _ in self._chain.scenarios]
         if scenarios:
-            visits = walk(self.problem, policy.solvers, policy.cuts, self._path(), True)
+            routes = along_chain(self.problem, len(scenarios), self._path())
+            visits = walk(self.problem, policy.solvers, policy.cuts, routes, True)
             for visit in visits:
                 for scenario, record in self._records(visit):
                     scenarios[scenario].append(record)
@@ -58,7 +60,7 @@ class SofCase:
 
     def _records(self, visit: Visit) -> Iterator[tuple[int, dict[str, Any]]]:
         """One node's result, under the file's names, for each scenario that reaches it."""
-        index, chain, solved = visit.stage, self._chain, visit.solutions
+        index, chain, solved = visit.node, self._chain, visit.solutions
         assert solved.columns is not None
         stage, layout = self.problem.stages[index], self._layouts[index]
         subproblem, names = chain.nodes[index].subproblem, self.problem.incoming_names(index)

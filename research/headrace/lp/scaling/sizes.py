@@ -17,6 +17,7 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from headrace.model.arrays import Floats, Integers
+from headrace.model.graph import ROOT
 from headrace.model.problem import AT_LEAST, AT_MOST, Problem, Stage
 from headrace.model.process import probe_shocks
 
@@ -144,29 +145,33 @@ class _Equations:
 
 def estimate_sizes(problem: Problem) -> Sizes:
     equations = _Equations()
-    initial = incoming = equations.new_unknowns(len(problem.initial_state))
+    graph, initial = problem.links, equations.new_unknowns(len(problem.initial_state))
     equations.add(_term, problem.initial_state, None, initial)
-    rows, columns, costs, past = [], [], [], np.empty((1, 0))
-    for index, (stage, step) in enumerate(zip(problem.stages, problem.process, strict=True)):
-        noise = probe_shocks(step.noise)
-        outcomes = noise.shocks.apply(step.forecast(past))
-        past = noise.probabilities[None] @ outcomes
-        rows.append(equations.new_unknowns(len(stage.rhs)))
-        columns.append(equations.new_unknowns(len(stage.cost)))
-        _add_coefficients(equations, stage, outcomes, incoming, rows[-1], columns[-1])
-        _add_levels(equations, stage, outcomes, rows[-1], columns[-1])
-        costs.append(_typical_costs(stage, outcomes))
-        outgoing = columns[-1][stage.states]
-        before, after = _matching(problem.incoming_names(index), stage.state_names)
+    # What a family hands on has one size, whichever of its nodes it comes from.
+    handed = {(graph.kinship[ROOT], problem.initial_state_names): initial}
+    rows, columns, costs = {}, {}, {}
+    for index, twins in problem.twin_groups.items():
+        stage, received = problem.stages[index], problem.incoming_names(index)
+        outcomes = np.vstack([_probed(problem, node) for node in twins])
+        incoming = handed[graph.kinship[graph.predecessors[index][0]], received]
+        rows[index] = equations.new_unknowns(len(stage.rhs))
+        own = columns[index] = equations.new_unknowns(len(stage.cost))
+        key = graph.kinship[index], stage.state_names
+        outgoing = own[stage.states] = handed.setdefault(key, own[stage.states])
+        _add_coefficients(equations, stage, outcomes, incoming, rows[index], own)
+        _add_levels(equations, stage, outcomes, rows[index], own)
+        costs[index] = _typical_costs(stage, outcomes)
+        before, after = _matching(received, stage.state_names)
         equations.add(_same_state, np.ones(len(after)), incoming[before], outgoing[after])
-        incoming = outgoing
-    if problem.terminal is not None and len(problem.terminal.cuts):
-        slopes = np.abs(problem.terminal.cuts[:, 1 : 1 + len(incoming)])
-        costs[-1][problem.stages[-1].states] += slopes.max(axis=0)
-    cost, column = np.concatenate(costs), np.concatenate(columns)
+        terminal = None if graph.successors[index] else problem.terminal
+        if terminal is not None and len(terminal.cuts):
+            costs[index][stage.states] += np.abs(terminal.cuts[:, 1 : 1 + len(outgoing)]).max(
+                axis=0
+            )
+    cost, column = np.concatenate([*costs.values()]), np.concatenate([*columns.values()])
     equations.add(_cost, cost, column, 0 * column)
     sizes = equations.solve()
-    room = np.concatenate([stage.upper - stage.lower for stage in problem.stages])
+    room = np.concatenate([problem.stages[at].upper - problem.stages[at].lower for at in columns])
     # A variable that has room must matter in some row, or solvers would overlook what it can do.
     largest = equations.largest_terms(sizes)[column]
     is_faint = np.isfinite(largest) & (largest < -SMALLEST_LIMIT) & (room > 0)
@@ -175,10 +180,15 @@ def estimate_sizes(problem: Problem) -> Sizes:
     counts = (cost > 0) & (room > np.exp2(sizes[column] + 1 - SMALLEST_LIMIT))
     return Sizes(
         sizes[initial],
-        [sizes[at] for at in rows],
-        [sizes[at] for at in columns],
+        [sizes[rows[twin]] for twin in problem.twins],
+        [sizes[columns[twin]] for twin in problem.twins],
         np.log2(cost[counts]) + sizes[column[counts]],
     )
+
+
+def _probed(problem: Problem, node: int) -> Floats:
+    step = problem.process[node]
+    return probe_shocks(step.noise).shocks.apply(step.forecast(problem.typical_pasts[node]))
 
 
 def _typical_costs(stage: Stage, outcomes: Floats) -> Floats:

@@ -14,6 +14,7 @@ from scipy import sparse
 from headrace.lp import SIZE
 from headrace.lp.scaling.sizes import estimate_sizes
 from headrace.model.arrays import Floats
+from headrace.model.graph import ROOT
 from headrace.model.problem import Problem, RandomEntries, Stage, TerminalCost
 
 # Data often put a size halfway between two powers, where rounding errors would pick the side.
@@ -50,10 +51,17 @@ def find_units(problem: Problem) -> tuple[Units, ...]:
         costs = sizes.costs if len(sizes.costs) else np.log2([SIZE])
         money = float(_unit(_typical_price(costs)))
         dearest = float(np.exp2(costs.max())) / SIZE / money
-        units, incoming = [], _unit(sizes.initial)
-        for stage, rows, columns in zip(problem.stages, sizes.rows, sizes.columns, strict=True):
-            units.append(Units(incoming, _unit(rows), _unit(columns), money, dearest))
-            incoming = units[-1].columns[stage.states]
+        units: list[Units] = []
+        for node, (before, *_) in enumerate(problem.links.predecessors):
+            if problem.twins[node] < node:
+                units.append(units[problem.twins[node]])
+                continue
+            if before == ROOT:
+                incoming = _unit(sizes.initial)
+            else:
+                incoming = units[before].columns[problem.stages[before].states]
+            rows, columns = _unit(sizes.rows[node]), _unit(sizes.columns[node])
+            units.append(Units(incoming, rows, columns, money, dearest))
         _known[problem] = tuple(units)
     return _known[problem]
 
@@ -108,13 +116,15 @@ def scale_problem(problem: Problem) -> tuple[Problem, tuple[Units, ...]]:
     units = find_units(problem)
     money, terminal = units[0].money, problem.terminal
     if terminal is not None:
-        states = units[-1].columns[problem.stages[-1].states]
+        leaf = problem.links.leaves[0]
+        states = units[leaf].columns[problem.stages[leaf].states]
         cuts = terminal.cuts / money
         cuts[:, 1 : 1 + len(states)] *= states
         terminal = TerminalCost(terminal.floor / money, cuts)
+    stages = {at: scale_stage(problem.stages[at], units[at]) for at in problem.twin_groups}
     scaled = replace(
         problem,
-        stages=tuple(map(scale_stage, problem.stages, units)),
+        stages=tuple(stages[twin] for twin in problem.twins),
         initial_state=problem.initial_state / units[0].incoming,
         future_floor=None if problem.future_floor is None else problem.future_floor / money,
         terminal=terminal,

@@ -1,0 +1,135 @@
+"""A batch of paths through a problem's nodes, a leg at a time."""
+
+from collections.abc import Callable, Iterable, Iterator
+from itertools import count as steps
+from typing import NamedTuple
+
+import numpy as np
+
+from headrace.model.arrays import Floats, Integers
+from headrace.model.graph import ROOT, Graph
+from headrace.model.problem import Problem
+
+ALL = slice(None)
+
+
+class Leg(NamedTuple):
+    """The `paths` of a batch that are at `node` in their stage `step`, counted from 0.
+
+    `weight` turns the node's cost into a present one.
+    """
+
+    step: int
+    node: int
+    paths: Integers | slice
+    realisations: Floats
+    weight: float | Floats
+
+
+class Routes(NamedTuple):
+    """The legs of a batch of `size` paths, in the order of their steps."""
+
+    size: int
+    legs: Iterator[Leg]
+
+
+def along_chain(problem: Problem, size: int, realisations: Iterable[Floats]) -> Routes:
+    def legs() -> Iterator[Leg]:
+        weight = 1.0
+        for node, values in enumerate(realisations):
+            yield Leg(node, node, ALL, values, weight)
+            weight *= problem.stages[node].discount
+
+    return Routes(size, legs())
+
+
+def coordinates(problem: Problem) -> int:
+    """The uniform numbers that a step through a graph takes."""
+    return _choices(problem.links) + max(step.noise.dimension for step in problem.process)
+
+
+def through_graph(
+    problem: Problem,
+    size: int,
+    uniforms: Callable[[int], Floats],
+    least_weight: float,
+    most_steps: int | None,
+) -> Routes:
+    """`uniforms` gives the `coordinates` of a step for all paths.
+
+    In a cycle, a path whose weight would fall below `least_weight` keeps its weight instead, and
+    goes on with the discount as its chance. So every path ends, and no cost is lost on average.
+    """
+    graph, first = problem.links, _choices(problem.links)
+    discounts, in_cycle = np.append(problem.discounts, 1.0), np.append(graph.cycles > 0, False)
+    has_future, choose = np.diff(graph.matrix.indptr) > 0, _chooser(graph)
+
+    def legs() -> Iterator[Leg]:
+        paths, nodes, weights = np.arange(size), np.full(size, ROOT), np.ones(size)
+        past = Past(problem, size)
+        for step in steps() if most_steps is None else range(most_steps):
+            goes_on = has_future[nodes]
+            if not goes_on.any():
+                return
+            points, discount = uniforms(step)[paths], discounts[nodes]
+            if graph.is_cyclic:
+                may_end = in_cycle[nodes] & (weights * discount < least_weight)
+                goes_on &= ~may_end | (points[:, first - 1] < discount)
+                discount = np.where(may_end, 1.0, discount)
+            paths, points, weights = paths[goes_on], points[goes_on], (weights * discount)[goes_on]
+            nodes = choose(nodes[goes_on], points)
+            for node, at in by_node(nodes):
+                process, own = problem.process[node], paths[at]
+                noise = points[at, first : first + process.noise.dimension]
+                values = process.sample(past.before(node, own), noise)
+                past.keep(own, values)
+                yield Leg(step, node, own, values, weights[at])
+
+    return Routes(size, legs())
+
+
+class Past:
+    """Each path's latest realisation, if any node depends on it."""
+
+    def __init__(self, problem: Problem, size: int) -> None:
+        self._process = problem.process
+        widths = [step.transition.shape[1] for step in self._process if step.transition is not None]
+        self._values = np.zeros((size, max(widths, default=0)))
+        self.keep(ALL, problem.initial_past[None])
+
+    def before(self, node: int, paths: Integers | slice) -> Floats:
+        transition = self._process[node].transition
+        return self._values[paths, : 0 if transition is None else transition.shape[1]]
+
+    def keep(self, paths: Integers | slice, values: Floats) -> None:
+        if width := min(values.shape[1], self._values.shape[1]):
+            self._values[paths, :width] = values[:, :width]
+
+
+def by_node(nodes: Integers) -> Iterator[tuple[int, Integers]]:
+    """Each node that occurs, in rising order, with its places."""
+    order = np.argsort(nodes, kind="stable")
+    for places in np.split(order, np.flatnonzero(np.diff(nodes[order])) + 1):
+        if len(places):
+            yield int(nodes[places[0]]), places
+
+
+def _choices(graph: Graph) -> int:
+    """A coordinate for the next node, if there is a choice, and then one for ending a cycle."""
+    return (max(map(len, graph.successors)) > 1) + graph.is_cyclic
+
+
+def _chooser(graph: Graph) -> Callable[[Integers, Floats], Integers]:
+    """Draws a successor for each of some nodes, by the first coordinate of its point."""
+    matrix, ends = graph.matrix, graph.matrix.indptr
+    if np.diff(ends).max() == 1:
+        return lambda nodes, _: matrix.indices[ends[:-1][nodes]]
+    # The rows follow each other on one line, where each takes up a length of 1.
+    thresholds = np.append(0.0, np.cumsum(matrix.data))
+
+    def choose(nodes: Integers, points: Floats) -> Integers:
+        first, last = ends[:-1][nodes], ends[1:][nodes] - 1
+        edges = thresholds.searchsorted(thresholds[first] + points[:, 0], side="right") - 1
+        return matrix.indices[edges.clip(first, last)]
+
+    return choose
