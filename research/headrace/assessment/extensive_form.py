@@ -25,6 +25,7 @@ def solve_extensive_form(tree: Problem, risk: RiskMeasure | None = None) -> floa
     """
     require_problem("tree", tree)
     require(tree.is_finite, "the extensive form needs a finite tree: call sample_tree first")
+    require(not tree.has_integers, "a problem with integer variables cannot be solved yet")
     graph, copies, columns = tree.links, {ROOT: 1}, 0
     require(not graph.is_cyclic, "a cycle has no extensive form, as its paths have no end")
     for node, stage in enumerate(tree.stages):

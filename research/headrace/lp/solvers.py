@@ -28,6 +28,8 @@ class Solvers:
 
     def __init__(self, problem: Problem, name: str) -> None:
         require_choice("solver", name, SOLVER_NAMES)
+        if problem.has_integers:
+            raise InputError("a problem with integer variables cannot be solved yet")
         self._problem, self._name = problem, name
         self._solvers = _built.setdefault(origin(problem), {})
         self._twins = origin(problem).twins

@@ -46,6 +46,7 @@ def stage_algebra(problem: Problem, index: int) -> str:
         section(sense, [linear(objective)]),
         section("subject to", rows),
         section("bounds", map(_bounds, columns, stage.lower, stage.upper)),
+        section("integer", (columns[column] for column in stage.integers)),
         section("random values", _random_values(problem, index)),
         section("states handed on", stage.state_names),
         section("next nodes", _next_nodes(problem, index)),

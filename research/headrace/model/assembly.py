@@ -43,6 +43,7 @@ class Draft:
     discount: float
     columns: dict[str, int] = field(default_factory=dict)
     bounds: list[tuple[float, float]] = field(default_factory=list)
+    integers: list[int] = field(default_factory=list)
     states: list[str] = field(default_factory=list)
     incoming: dict[str, int] = field(default_factory=dict)
     initial: dict[str, float] = field(default_factory=dict)
@@ -140,6 +141,16 @@ def unused_name(name: str, taken: Container[str]) -> str:
     return candidate
 
 
+def whole_bounds(lower: float, upper: float, is_binary: bool) -> tuple[float, float]:
+    """The least and the greatest whole value allowed. A bound such as 0.3 / 0.1 means 3."""
+    least, most = float(np.ceil(lower - 1e-9)) + 0.0, float(np.floor(upper + 1e-9))
+    if is_binary:
+        least, most = max(least, 0.0), min(most, 1.0)
+    none = "neither 0 nor 1" if is_binary else "no whole number"
+    require(least <= most, f"{none} lies between lower={lower} and upper={upper}")
+    return least, most
+
+
 def _with_objective_offset(draft: Draft) -> Draft:
     """A copy whose objective has terms in columns only, and a constant."""
     objective = draft.objective or {}
@@ -190,6 +201,7 @@ def _stage(draft: Draft, received: list[str], step: Step, sign: float) -> Stage:
         random_coefficients=left.random(),
         random_state_coefficients=states.random(),
         outputs=_outputs(draft, received, len(step.names), sign) if draft.reports else None,
+        integers=np.array(draft.integers, dtype=np.int64),
     )
 
 

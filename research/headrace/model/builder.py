@@ -8,7 +8,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from headrace.model.assembly import Draft, Report, assemble
+from headrace.model.assembly import Draft, Report, assemble, whole_bounds
 from headrace.model.distributions import finite_array
 from headrace.model.errors import InputError, require, require_between, require_count
 from headrace.model.expression_arrays import (
@@ -134,8 +134,16 @@ class StageBuilder:
         label = self.label[0].upper() + self.label[1:]
         return f"<{label} of a Model: {len(self._draft.columns):,} variables so far>"
 
-    def variable(self, name: str, lower: float = 0.0, upper: float = math.inf) -> Expression:
-        """A decision of this stage."""
+    def variable(
+        self,
+        name: str,
+        lower: float = 0.0,
+        upper: float = math.inf,
+        *,
+        integer: bool = False,
+        binary: bool = False,
+    ) -> Expression:
+        """A decision of this stage: a whole number if `integer`, and 0 or 1 if `binary`."""
         draft = self._draft
         self._check_new("variable", name, draft.columns)
         try:
@@ -147,16 +155,30 @@ class StageBuilder:
             ) from None
         if not lower <= upper or lower == math.inf or upper == -math.inf:
             raise self._error(f"no value of {name!r} lies between lower={lower} and upper={upper}")
+        for option, value in (("integer", integer), ("binary", binary)):
+            if not isinstance(value, bool | np.bool_):
+                raise self._error(f"{option} of {name!r} must be True or False, not {value!r}")
+        if integer or binary:
+            with self._naming(f"variable {name!r}"):
+                lower, upper = whole_bounds(lower, upper, binary)
+            draft.integers.append(len(draft.columns))
         return Expression(self, {(draft.add_column(name, lower, upper), ONE): 1.0})
 
     def state(
-        self, name: str, initial: float | None = None, lower: float = 0.0, upper: float = math.inf
+        self,
+        name: str,
+        initial: float | None = None,
+        lower: float = 0.0,
+        upper: float = math.inf,
+        *,
+        integer: bool = False,
+        binary: bool = False,
     ) -> State:
-        """A quantity handed on to the next stage; the bounds hold for its outgoing value.
+        """A quantity handed on to the next stage; bounds and wholeness hold for its outgoing value.
 
         `initial` is its incoming value in the first stage that has it.
         """
-        outgoing = self.variable(name, lower, upper)
+        outgoing = self.variable(name, lower, upper, integer=integer, binary=binary)
         self._draft.states.append(name)
         return State(name, self.incoming(name, initial), outgoing)
 
@@ -199,7 +221,14 @@ class StageBuilder:
         return values if joint else values[0]
 
     def variables(
-        self, name: str, shape: Shape, lower: ArrayLike = 0.0, upper: ArrayLike = math.inf
+        self,
+        name: str,
+        shape: Shape,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = math.inf,
+        *,
+        integer: bool = False,
+        binary: bool = False,
     ) -> ExpressionArray:
         """An array of decisions, named ``name[0]``, ``name[1]`` and so on.
 
@@ -207,7 +236,8 @@ class StageBuilder:
         each axis. The bounds broadcast to it.
         """
         axes, rows = self._elements("variable", name, shape, lower=lower, upper=upper)
-        return declared([self.variable(*row) for row in rows], axes.shape)
+        items = [self.variable(*row, integer=integer, binary=binary) for row in rows]
+        return declared(items, axes.shape)
 
     def states(
         self,
@@ -216,10 +246,14 @@ class StageBuilder:
         initial: ArrayLike | None = None,
         lower: ArrayLike = 0.0,
         upper: ArrayLike = math.inf,
+        *,
+        integer: bool = False,
+        binary: bool = False,
     ) -> StateArray:
         """An array of states, shaped and named as `variables` are."""
         axes, rows = self._elements("state", name, shape, initial=initial, lower=lower, upper=upper)
-        return StateArray(name, object_array([self.state(*row) for row in rows], axes.shape))
+        items = [self.state(*row, integer=integer, binary=binary) for row in rows]
+        return StateArray(name, object_array(items, axes.shape))
 
     def incoming_states(
         self, name: str, shape: Shape, initial: ArrayLike | None = None

@@ -39,6 +39,8 @@ def stage_numbers(problem: Problem, index: int, noise: Iterable[object]) -> Iter
     yield from noise
     for entries in (stage.random_cost, stage.random_coefficients, stage.random_state_coefficients):
         yield from entries or (None,)
+    if stage.is_mip:
+        yield np.isin(np.arange(len(stage.cost)), stage.integers)
 
 
 def _rounded(numbers: object) -> bytes:

@@ -65,6 +65,8 @@ class Stage:
         The random parts of c, A and B.
     outputs
         What a simulation records; None for every variable, realisation and state value.
+    integers
+        The columns that take whole values only.
     """
 
     cost: Floats
@@ -84,10 +86,16 @@ class Stage:
     random_coefficients: RandomEntries | None = None
     random_state_coefficients: RandomEntries | None = None
     outputs: Outputs | None = None
+    integers: Integers = field(default_factory=lambda: np.empty(0, np.int64))
 
     def __repr__(self) -> str:
         rows, columns = self.matrix.shape
-        return f"<Stage: {columns:,} variables, {rows:,} constraints, {len(self.states):,} states>"
+        variables = f"{columns:,} variables" + f" ({len(self.integers):,} integer)" * self.is_mip
+        return f"<Stage: {variables}, {rows:,} constraints, {len(self.states):,} states>"
+
+    @property
+    def is_mip(self) -> bool:
+        return len(self.integers) > 0
 
     @property
     def state_names(self) -> tuple[str, ...]:
@@ -247,6 +255,10 @@ class Problem:
     def is_finite(self) -> bool:
         """Whether every stage has a list of outcomes, as a scenario tree has."""
         return all(isinstance(step.noise, FiniteNoise) for step in self.process)
+
+    @cached_property
+    def has_integers(self) -> bool:
+        return any(stage.is_mip for stage in self.stages)
 
     @property
     def start(self) -> Floats:
