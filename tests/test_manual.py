@@ -32,6 +32,7 @@ def test_a_rule_from_outside_is_swept_against_built_in_ones(tmp_path):
         ("config", "stopped by gap+stall"),
         ("methods", "5 stages"),
         ("python", "with 90% confidence"),
+        ("graphs", "4:wet"),
         ("policies", "cuts kept, as the future is the same problem"),
         ("clusters", "2 ranks"),
         ("studies", "Wrote reports/mine/README.md"),

@@ -1,6 +1,8 @@
 """Policies, checkpoints and warm starts of problems on graphs."""
 
+import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -70,3 +72,15 @@ def test_a_chains_policy_guides_a_graph_and_the_other_way_round():
         warm = hr.train(new, algorithm, warm_start=train(old, 5).policy)
         assert len(warm.warm_start.guided) == len(new.links.inner)
         assert warm.bound == pytest.approx(hr.solve_extensive_form(new), rel=1e-7)
+
+
+def test_what_format_3_stored_still_opens(tmp_path):
+    """The samples are of two iterations on this problem, and are never regenerated."""
+    problem = valley(GRAPHS[2], discount=0.7)
+    stored = shutil.copytree(Path(__file__).parents[1] / "stored/policy-3", tmp_path / "stored")
+    assert sum(map(len, hr.Policy.load(stored, problem).cuts)) > len(problem.stages)
+    algorithm, seen = hr.Algorithm(hr.IterationLimit(40), forward=hr.Forward(16)), []
+    warm = hr.train(problem, algorithm, warm_start=stored)
+    resumed = hr.train(problem, algorithm, checkpoint=stored, observers=[seen.append])
+    assert len(warm.warm_start.kept) == len(problem.stages) and seen[0].number == 3
+    assert resumed.bound == pytest.approx(warm.bound, rel=1e-4)
