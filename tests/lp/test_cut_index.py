@@ -75,5 +75,12 @@ def test_cuts_that_are_all_parallel_can_be_indexed():
     assert solve(filled(rows)).values == pytest.approx(4999)
 
 
+def test_cuts_whose_slopes_all_lie_on_one_line_can_be_indexed():
+    rows = tangents(5000)
+    rows[:, 2:] = rows[:, 1:2]
+    whole = solve(filled(rows, wants_index=False))
+    assert solve(filled(rows)).values == pytest.approx(whole.values, rel=1e-9, abs=1e-7)
+
+
 def test_a_cut_of_zero_lifts_the_floor():
     assert solve(filled(np.zeros((1, 1 + STATES)))).values == pytest.approx(0)

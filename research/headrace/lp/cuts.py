@@ -4,16 +4,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from headrace.lp.kernel.cut_algebra import SMALLEST_SCREENED, append_cuts
-from headrace.lp.kernel.index import group_cuts
+from headrace.lp.kernel.index import block_planes, group_cuts, tier_sizes
 from headrace.lp.kernel.lanes import SINGLES
 from headrace.model.arrays import Floats, Integers
 from headrace.model.errors import InputError
 
 # Past this many components, one matrix product per batch gives D b faster than the scan does.
 MAX_SCANNED_COMPONENTS = 16
-# Fewer cuts are scanned whole. The index needs a block for each lane.
-FEWEST_INDEXED = SINGLES * SINGLES
-INDEXINGS_PER_DOUBLING = 32
+# Fewer cuts are scanned whole.
+FEWEST_INDEXED = 24 * SINGLES
+INDEXINGS_PER_DOUBLING = 16
 _DOUBLE = np.dtype(float)
 _NO_INTERCEPTS = np.empty((0, 0))
 
@@ -96,11 +96,12 @@ class Cuts:
             self._count,
             self.floor,
             self._order,
-            self._means,
+            self._planes,
             self._scores,
             self._queue,
             self._hits,
             self._grouped,
+            self._tiers,
             is_exact,
         )
 
@@ -115,22 +116,23 @@ class Cuts:
         screened = rows.astype(np.float32).take(self._order[:grouped], axis=0)
         screened[np.abs(screened) <= SMALLEST_SCREENED] = 0.0
         self._screen[:blocks] = screened.reshape(blocks, SINGLES, -1).swapaxes(1, 2)
-        means = np.zeros((-(-blocks // SINGLES) * SINGLES, rows.shape[1]), np.float32)
-        means[:blocks], means[blocks:, 0] = self._screen[:blocks].mean(axis=2), -np.inf
-        self._means = aligned(means.reshape(-1, SINGLES, rows.shape[1]).swapaxes(1, 2))
-        self._scores = aligned(np.empty((len(self._means) + 1, SINGLES), np.float32))
-        self._grouped = grouped
+        planes = np.zeros((-(-blocks // SINGLES) * SINGLES, rows.shape[1]), np.float32)
+        planes[:blocks], planes[blocks:, 0] = block_planes(self._screen[:blocks]), -np.inf
+        self._planes = aligned(planes.reshape(-1, SINGLES, rows.shape[1]).swapaxes(1, 2))
+        self._scores = aligned(np.empty((len(self._planes) + 1, SINGLES), np.float32))
+        self._grouped, self._tiers = grouped, tier_sizes(grouped)
 
     def _reset(self, capacity: int) -> None:
         blocks = -(-capacity // SINGLES)
         self._rows = np.empty((blocks * SINGLES, 1 + self.states + self.components))
         self._screen = aligned(np.zeros((blocks, len(self._point), SINGLES), np.float32))
-        self._means, self._scores = self._screen[:0], np.empty((1, SINGLES), np.float32)
+        self._planes, self._scores = self._screen[:0], np.empty((1, SINGLES), np.float32)
         self._hits = np.empty((blocks + 1, 2), np.int64)
         self._clear()
 
     def _clear(self) -> None:
         self._count = self._grouped = 0
+        self._tiers = 0, 0
         self._screen[:, 0] = -np.inf
         self._largest = np.zeros(len(self._point))
         self._table = np.full(2 * len(self._rows) + 1, -1)

@@ -133,11 +133,12 @@ class CutView(NamedTuple):
     size: int
     floor: float
     order: Integers
-    means: NDArray[np.float32]
+    planes: NDArray[np.float32]
     scores: NDArray[np.float32]
     queue: Integers
     hits: Integers
     grouped: int
+    tiers: tuple[int, int]
     is_exact: bool
 
 

@@ -1,9 +1,11 @@
-"""An index over many cuts: blocks of similar ones, each summed up by its mean plane.
+"""An index over many cuts: blocks of similar ones, each summed up by one plane.
 
-The highest cut at a point is nearly always in one of the few blocks whose mean plane is highest
+The highest cut at a point is nearly always in one of the few blocks whose plane is highest
 there. The scan opens blocks in three tiers: the very best, then those that may well hold the
 highest cut, and then, if it must be sure, all the rest.
 """
+
+import math
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,26 +14,40 @@ from headrace.lp.kernel.arrays import CutView
 from headrace.lp.kernel.compiling import cached, inlined
 from headrace.lp.kernel.lanes import (
     SINGLES,
-    count_bits,
     lanes_above,
-    largest,
     load,
     lowest_bit,
     maximum,
     multiply_add,
-    pick,
-    smallest,
+    nth_of_pairs,
     spread,
     store,
 )
 from headrace.model.arrays import Floats, Integers
 
 BEST, LIKELY, REST = 0, 1, 2
-BEST_LANES = 5
-BISECTIONS = 9
+BEST_PAIRS = 4
 SAMPLED_CUTS = 128
 
-Ends = tuple[np.float32, np.float32]
+
+def tier_sizes(grouped: int) -> tuple[int, int]:
+    """How many of the 32 pairs of lanes make up the best tier, and the first two tiers."""
+    return BEST_PAIRS, round(32 * (1 - math.exp(-(9 + 0.1 * math.sqrt(grouped)) / 32)))
+
+
+def block_planes(screen: NDArray[np.float32]) -> Floats:
+    """Each block's mean plane, lifted to its highest cut at the point where they differ least.
+
+    Without the lift, a block whose cuts differ much would seem lower than it is.
+    """
+    planes = screen.mean(axis=2, dtype=float)
+    spreads = screen - planes[:, :, None]
+    products = spreads[:, 1:] @ spreads.swapaxes(1, 2)
+    squares, diagonal = products[:, :, 1:], np.arange(screen.shape[1] - 1)
+    squares[:, diagonal, diagonal] = (1 + 1e-6) * squares[:, diagonal, diagonal] + 1e-30
+    centres = -np.linalg.solve(squares, products[:, :, :1]).swapaxes(1, 2)
+    planes[:, 0] += (spreads[:, :1] + centres @ spreads[:, 1:]).max(axis=(1, 2))
+    return planes
 
 
 @inlined
@@ -44,29 +60,18 @@ def block_heights(screen: NDArray[np.float32], block: int, point: Floats) -> NDA
 
 
 @inlined
-def score_blocks(cuts: CutView) -> Ends:
-    """Fill `cuts.scores` with the mean planes' heights.
+def score_blocks(cuts: CutView) -> tuple[np.float32, np.float32]:
+    """Fill `cuts.scores` with the heights of the blocks' planes.
 
-    Returns what the best and the likely blocks pass. These levels are found
-    by bisection on the top score of each lane, which stay in registers.
+    Returns the scores that the best and the likely blocks reach. These levels are found
+    among the top scores of the lanes, which stay in registers.
     """
     tops = spread(np.float32(-np.inf))
-    for row in range(len(cuts.means)):
-        heights = block_heights(cuts.means, row, cuts.point)
+    for row in range(len(cuts.planes)):
+        heights = block_heights(cuts.planes, row, cuts.point)
         store(cuts.scores, (row, 0), heights)
         tops = maximum(tops, heights)
-    likely_lanes = min(8 + 0.1 * np.sqrt(cuts.grouped), 56)
-    best = likely = smallest(tops), largest(tops)
-    for _ in range(BISECTIONS):
-        best, likely = _halve(tops, best, BEST_LANES), _halve(tops, likely, likely_lanes)
-    return best[0], min(best[0], likely[0])
-
-
-@inlined
-def _halve(tops: NDArray[np.float32], ends: Ends, wanted: float) -> Ends:
-    middle = np.float32(0.5) * (ends[0] + ends[1])
-    is_enough = count_bits(lanes_above(tops, spread(middle))) >= wanted
-    return pick(is_enough, middle, ends[0]), pick(is_enough, ends[1], middle)
+    return nth_of_pairs(tops, cuts.tiers[BEST]), nth_of_pairs(tops, cuts.tiers[LIKELY])
 
 
 @inlined
@@ -77,11 +82,11 @@ def queue_blocks(cuts: CutView, tier: int, best: np.float32, likely: np.float32)
     """
     count, groups = 0, cuts.grouped // SINGLES
     level, ceiling = (best, best) if tier == BEST else (likely, best if tier == LIKELY else likely)
-    for row in range(len(cuts.means)):
+    for row in range(len(cuts.planes)):
         scores = load(cuts.scores, (row, 0))
-        bits = -1 if tier == REST else lanes_above(scores, spread(level))
+        bits = -1 if tier == REST else ~lanes_above(spread(level), scores)
         if tier != BEST:
-            bits &= ~lanes_above(scores, spread(ceiling))
+            bits &= lanes_above(spread(ceiling), scores)
         while bits:
             cuts.queue[count] = row * SINGLES + lowest_bit(bits)
             count += cuts.queue[count] < groups

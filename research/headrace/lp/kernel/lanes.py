@@ -4,6 +4,7 @@ The kernel's loops are too short for the automatic vectoriser, whose run-time ch
 more than the loop. LLVM splits these vectors into whatever registers the processor has.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -131,27 +132,25 @@ def lowest_bit(typing: Any, bits: Any) -> Any:
     return types.int64(bits), generate
 
 
-@intrinsic
-def count_bits(typing: Any, bits: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.ctpop(arguments[0])
-
-    return types.int64(bits), generate
-
-
 def _pick(builder: Any, comparison: str, left: Any, right: Any) -> Any:
     return builder.select(builder.fcmp_ordered(comparison, left, right), left, right)
 
 
+def _fold(builder: Any, comparison: str, lanes: Any) -> Any:
+    """Half as many lanes, by comparing the two halves."""
+    half = lanes.type.count // 2
+    left, right = (_shuffle(builder, lanes, range(start, start + half)) for start in (0, half))
+    return _pick(builder, comparison, left, right)
+
+
+def _shuffle(builder: Any, lanes: Any, sources: Sequence[int]) -> Any:
+    mask = ir.VectorType(ir.IntType(32), len(sources))(list(sources))
+    return builder.shuffle_vector(lanes, lanes, mask)
+
+
 def _extreme(builder: Any, comparison: str, lanes: Any) -> Any:
-    """Compare the two halves until one lane is left."""
-    while (half := lanes.type.count // 2) > 0:
-        masks = ir.VectorType(ir.IntType(32), half)
-        left, right = (
-            builder.shuffle_vector(lanes, lanes, masks(list(range(start, start + half))))
-            for start in (0, half)
-        )
-        lanes = _pick(builder, comparison, left, right)
+    while lanes.type.count > 1:
+        lanes = _fold(builder, comparison, lanes)
     return builder.extract_element(lanes, ir.IntType(32)(0))
 
 
@@ -172,11 +171,24 @@ def largest(typing: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def smallest(typing: Any, lanes: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _extreme(builder, "<", arguments[0])
+def nth_of_pairs(typing: Any, lanes: Any, nth: Any) -> Any:
+    """The `nth` largest lane, once each has been paired with one of the other half and the
+    smaller dropped. Comparing all with all is faster than a search, whose steps must wait."""
 
-    return lanes.dtype(lanes), generate
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        tops = _fold(builder, ">", arguments[0])
+        count = tops.type.count
+        ranks = (integers := ir.VectorType(ir.IntType(32), count))([0] * count)
+        for lane in range(count):
+            is_lower = builder.fcmp_ordered("<", tops, _shuffle(builder, tops, [lane] * count))
+            ranks = builder.add(ranks, builder.zext(is_lower, integers))
+        first = builder.insert_element(
+            ranks, builder.trunc(arguments[1], integers.element), integers.element(0)
+        )
+        counts = builder.icmp_signed("<", ranks, _shuffle(builder, first, [0] * count))
+        return _extreme(builder, "<", builder.select(counts, tops, tops.type([math.inf] * count)))
+
+    return lanes.dtype(lanes, types.int64), generate
 
 
 @intrinsic
@@ -200,4 +212,5 @@ def pick(typing: Any, condition: Any, chosen: Any, other: Any) -> Any:
         choice.set_metadata("unpredictable", builder.module.add_metadata([]))
         return builder.bitcast(choice, arguments[1].type)
 
-    return chosen(condition, chosen, other), generate
+    kind = types.unliteral(chosen)
+    return kind(condition, kind, kind), generate

@@ -102,8 +102,8 @@ def _screen_queue(cuts: CutView, blocks: int, level: float) -> tuple[float, int,
         return -np.inf, 0, 0
     top = largest(tops)
     lane = lowest_bit(~lanes_above(spread(top), tops))
-    store(cuts.scores, (len(cuts.means), 0), top_blocks)
-    return top, int(cuts.scores[len(cuts.means), lane]) * SINGLES + lane, hits
+    store(cuts.scores, (len(cuts.planes), 0), top_blocks)
+    return top, int(cuts.scores[len(cuts.planes), lane]) * SINGLES + lane, hits
 
 
 @inlined
@@ -111,8 +111,8 @@ def _violation(work: Workspace, cuts: CutView, lp: int, place: int, highest: flo
     """In double precision, and 0 for a cut that is already in a slot."""
     if place >= cuts.size:
         return 0.0
-    violation = _height(cuts, lp, cuts.order[place], 1) - highest
-    return 0.0 if violation <= 0 or _is_in_slot(work, cuts.order[place]) else violation
+    cut = cuts.order[place]
+    return 0.0 if _is_in_slot(work, cut) else _height(cuts, lp, cut, 1) - highest
 
 
 @inlined
@@ -141,7 +141,8 @@ def most_violated(
 ) -> int:
     """The highest cut above θ at the present solution; -1 if there is none.
 
-    With an index, it is the highest of the first tier that has one.
+    With an index, it is the highest of the first tier that has one. A scan that need not be exact
+    then also passes over cuts whose violation is lost in rounding.
     """
     first_state, states = len(basis.basic), len(program.state_scale)
     for state in range(states):
@@ -151,7 +152,7 @@ def most_violated(
     blocks, error = (cuts.size + SINGLES - 1) // SINGLES, _screening_error(cuts)
     last_tier, best, likely = BEST, np.float32(0), np.float32(0)
     if cuts.grouped:
-        last_tier = REST if cuts.is_exact else LIKELY
+        last_tier, error = (REST, error) if cuts.is_exact else (LIKELY, 0.0)
         best, likely = score_blocks(cuts)
     for tier in range(last_tier + 1):
         if cuts.grouped:

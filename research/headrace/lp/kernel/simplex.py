@@ -9,6 +9,7 @@ from headrace.lp.kernel.lanes import (
     load,
     lowest_bit,
     multiply_add,
+    pick,
     spread,
     total,
 )
@@ -45,8 +46,7 @@ def choose_row(basis: Basis, work: Workspace, tolerance: float) -> int:
             bits &= bits - 1
             excess = max(ends[0, row] - work.values[row], work.values[row] - ends[1, row])
             score = excess * excess / _edge_length(basis, row)
-            if score > best_score:
-                best, best_score = row, score
+            best, best_score = pick(score > best_score, row, best), max(best_score, score)
     return best
 
 
@@ -93,26 +93,26 @@ def _walk_breakpoints(
     count = _list_candidates(program, basis, work, row, direction)
     ratios = work.scratch[1]
     while True:
-        nearest, smallest = -1, INFINITY
+        nearest, smallest, runner_up = -1, INFINITY, INFINITY
         for candidate in range(count):
-            if ratios[candidate] < smallest:
-                nearest, smallest = candidate, ratios[candidate]
+            runner_up = min(runner_up, max(ratios[candidate], smallest))
+            nearest = pick(ratios[candidate] < smallest, candidate, nearest)
+            smallest = min(smallest, ratios[candidate])
         if nearest < 0:
             return -1
         variable = work.candidates[nearest]
         rate = direction * basis.table[row, variable]
-        segment = basis.position[variable] - (rate < 0)
-        excess -= abs(rate) * (program.points[segment + 1] - program.points[segment])
-        if not excess > 0:
-            break
-        basis.position[variable] = segment + (rate > 0)
-        ratios[nearest] = _ratio(program, basis, variable, rate)
-    for candidate in range(count):
-        if candidate != nearest:
-            moved = work.candidates[candidate]
-            move_to(basis, work, moved, program.points[basis.position[moved]])
-    basis.position[variable] = segment
-    return variable
+        while True:  # a variable often crosses several segments before another's turn comes
+            segment = basis.position[variable] - (rate < 0)
+            excess -= abs(rate) * (program.points[segment + 1] - program.points[segment])
+            if not excess > 0:
+                basis.position[variable] = segment
+                return variable
+            basis.position[variable] = segment + (rate > 0)
+            ratios[nearest] = _ratio(program, basis, variable, rate)
+            if not ratios[nearest] < runner_up:
+                break
+        move_to(basis, work, variable, program.points[basis.position[variable]])
 
 
 @inlined
