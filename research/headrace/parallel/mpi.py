@@ -12,7 +12,7 @@ import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,8 @@ from headrace.parallel.communicator import Result
 
 BUSY_POLLS = 20_000
 CARRIED_BY_ROLL_CALL = 127
+SECONDS_PER_ROUND = 0.4
+MOST_UNITS_PER_ROUND = 64  # their results are all in memory at once
 
 
 class _PeerFailed(Exception):
@@ -79,11 +81,21 @@ class Mpi:
     def map(
         self, work: Callable[[int], Result], units: int, to_all: bool = True
     ) -> Iterator[Result]:
-        for first in range(0, units, self.size):
-            result = work(first + self.rank) if first + self.rank < units else None
-            self._roll_call()
-            results = self._world.allgather(result) if to_all else self._world.gather(result)
-            yield from (results or [])[: units - first]
+        """In rounds, as every exchange waits for the slowest rank. Short units are taken several
+        at a time, and a rank that was faster in one round gets more of the next."""
+        first, counts, seconds = 0, np.ones(self.size, int), np.zeros(self.size)
+        exchange = self._world.allgather if to_all else self._world.gather
+        while first < units:
+            ends = np.append(0, counts.cumsum())
+            ends = first + np.ceil(ends * min(units - first, ends[-1]) / ends[-1]).astype(int)
+            started = time.perf_counter()
+            own = [work(unit) for unit in range(ends[self.rank], ends[self.rank + 1])]
+            seconds[self.rank] = time.perf_counter() - started
+            self.complete(seconds)
+            yield from chain.from_iterable(exchange(own) or [])
+            wanted = counts * SECONDS_PER_ROUND / seconds.clip(SECONDS_PER_ROUND / 4)
+            wanted *= min(1, MOST_UNITS_PER_ROUND / wanted.sum())
+            first, counts = ends[-1], wanted.round().clip(1).astype(int)
 
     def poll(self) -> None:
         if self._world.Iprobe():
