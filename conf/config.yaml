@@ -54,6 +54,7 @@ assess:
   minutes: 30 # the time that tightening may take
 simulate:
   paths: 500
+  stages: null # cut the paths off after so many; in a cycle, none then ends sooner
 horizon:
   first: 1
   last: null

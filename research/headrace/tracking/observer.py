@@ -104,5 +104,6 @@ class MlflowLog:
 def _described(training: Training) -> dict[str, object]:
     algorithm, tree = training.algorithm, training.tree
     strategies = {field.name: getattr(algorithm, field.name) for field in fields(algorithm)}
-    sizes = {"stages": len(tree.stages), "branches": tree.branches}
+    sizes = {"stages": tree.length, "branches": tree.branches}
+    sizes |= {"nodes": len(tree.stages)} if tree.graph else {}
     return strategies | sizes | {"seed": training.stream.seed}

@@ -48,6 +48,8 @@ def path_costs(path: Path) -> Floats:
 def summarise_stages(path: Path) -> pd.DataFrame:
     """The mean and quantiles of every output in every stage of a simulation file."""
     file = pq.ParquetFile(path, pre_buffer=False)
+    if not pa.types.is_floating(file.schema_arrow.types[2]):  # the names of a graph's nodes
+        return _summarise_graph(file)
     stages = np.unique(file.read_row_group(0, ["stage"])["stage"])
     summaries = []
     for name in file.schema_arrow.names[2:]:
@@ -69,3 +71,24 @@ def summarise_stages(path: Path) -> pd.DataFrame:
             )
         )
     return pd.concat(summaries, ignore_index=True).dropna(subset="mean")
+
+
+def _summarise_graph(file: pq.ParquetFile) -> pd.DataFrame:
+    """Paths differ in length and nodes in their outputs, so `paths` counts those with a value."""
+    summaries = []
+    for name in file.schema_arrow.names[3:]:
+        sums, kept = [], []
+        for group in range(file.num_row_groups):
+            rows = file.read_row_group(group, ["path", "stage", name], use_threads=False)
+            path, stage, values = (column.to_numpy() for column in rows.columns)
+            series = pd.Series(values, pd.Index(stage, name="stage")).dropna()
+            sums.append(series.groupby("stage").agg(["sum", "count"]))
+            kept += [series] if path[0] < MOST_PATHS_FOR_QUANTILES else []
+        total = pd.concat(sums).groupby("stage").sum()
+        quantiles = pd.concat(kept).groupby("stage").quantile(np.array(QUANTILES)).unstack()
+        table = quantiles.rename(columns=quantile_name).reindex(total.index)
+        table.insert(0, "mean", total["sum"] / total["count"])
+        table = table.assign(paths=total["count"]).reset_index()
+        table.insert(0, "output", name)
+        summaries.append(table)
+    return pd.concat(summaries, ignore_index=True)

@@ -39,9 +39,9 @@ class Hydrology:
         rng = stream.child("inflow check").generator()
         return inflow_statistics(self.system, self.process, rng, years=self.years)
 
-    def record(self, problem: Problem) -> GivenPaths:
+    def record(self, problem: Problem, stages: int) -> GivenPaths:
         paths = historical_paths(self.system, self.process, self.years)
-        return GivenPaths(paths[problem.first_stage - 1 :][: len(problem.stages)])
+        return GivenPaths(paths[problem.first_stage - 1 :][:stages])
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ def load_job(job: Job) -> tuple[Settings, Case]:
             raise InputError("risk=deck applies to hydro cases only: use risk=avar")
         with naming("risk=deck"):
             risk = deck_risk(case.hydrology.system)
-        if job.config["assess"]["method"] == "cic":
+        if job.config["assess"]["method"] in ("cic", "mrp"):
             check_gap_is_defined(risk)
         settings = replace(settings, algorithm=replace(settings.algorithm, risk=risk))
     return settings, case

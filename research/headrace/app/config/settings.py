@@ -9,7 +9,7 @@ from headrace.app.config.job import Config, Job
 from headrace.app.config.risk import read_risk
 from headrace.assessment.effort import Effort
 from headrace.model.errors import require, require_between, require_choice, require_count
-from headrace.model.limits import MAX_BRANCHES, MAX_PATHS, check_limit
+from headrace.model.limits import MAX_BRANCHES, MAX_PATHS, MAX_STAGES, check_limit
 from headrace.model.problem import Problem
 from headrace.sampling.branches import BranchSchedule
 from headrace.sampling.points import Sampler
@@ -70,6 +70,9 @@ def _check_plain_keys(config: Config) -> None:
     require_flag("tracking.plots", config["tracking"]["plots"])
     require_count("simulate.paths", config["simulate"]["paths"])
     check_limit("simulated paths", config["simulate"]["paths"], MAX_PATHS)
+    if (stages := config["simulate"]["stages"]) is not None:
+        require_count("simulate.stages", stages)
+        check_limit("stages in simulate.stages", stages, MAX_STAGES)
     require_choice(
         "simulate.source", config["simulate"]["source"], ("process", "tree", "history", "none")
     )

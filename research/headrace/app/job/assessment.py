@@ -6,19 +6,22 @@ from functools import partial
 import pandas as pd
 
 from headrace.app.config.building import naming
+from headrace.app.config.job import Job, override_key
 from headrace.app.job.checkpoints import Checkpoints
 from headrace.app.job.context import Context
 from headrace.app.job.outputs import Result
 from headrace.app.job.results import interval_result, pgp_result
 from headrace.app.job.target import target_keeper
 from headrace.assessment.assessor import Assessment, Assessor
-from headrace.assessment.effort import Effort
+from headrace.assessment.effort import Effort, check_trees_give_a_bound
 from headrace.assessment.pgp import PolicyCosts, check_first_stages
 from headrace.assessment.target.pursuit import Pursuit, Target
 from headrace.assessment.tasks import TASKS
-from headrace.sampling.trees import check_tree_size
+from headrace.sampling.trees import ScenarioTree, check_tree_size
 from headrace.sddp.training import Training
 from headrace.tracking import run_folder as files
+
+SAMPLED_CYCLE = "every lap of a cycle meets the same sample, so its trees bound only themselves"
 
 
 def check_assessment(context: Context) -> None:
@@ -31,7 +34,16 @@ def check_assessment(context: Context) -> None:
         check_tree_size(problem, effort.branches, settings.sample_finite)
     if job.config["assess"]["method"] != "none":
         with naming("assess"):
-            next(effort.paths.draw(settings.stream).realisations(problem.process, 0, 1))
+            next(effort.paths.draw(settings.stream).routes(problem, 0, 1).legs)
+
+
+def check_interval(job: Job, tree: ScenarioTree) -> None:
+    """Refuse an interval that was asked for and cannot be had. The default one is left out."""
+    node, typed = job.config["assess"], {*map(override_key, job.overrides)}
+    is_chosen = node["target"] is not None or typed & {"assess", "assess.method"}
+    if node["method"] == "mrp" or (node["method"] == "cic" and is_chosen):
+        with naming("assess"):
+            check_trees_give_a_bound(tree)
 
 
 def run_assessment(
@@ -46,9 +58,11 @@ def run_assessment(
     on_progress = partial(_show_and_save, context, checkpoints)
     assessor = Assessor(checkpoints.trees, on_progress, context.stop.honour)
     costs, result = _policy_costs(context, assessor, training, effort)
-    if node["method"] != "pgp":
-        result |= _interval(context, assessor.interval(training, effort, costs))
-    return training, result
+    if node["method"] == "pgp":
+        return training, result
+    if training.tree.repeats_samples:
+        return training, result | {"no_interval": SAMPLED_CYCLE}
+    return training, result | _interval(context, assessor.interval(training, effort, costs))
 
 
 def _show_and_save(

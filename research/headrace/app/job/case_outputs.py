@@ -9,6 +9,7 @@ from headrace.hydro.inflows.energy import as_fitted
 from headrace.hydro.plausibility import plausibility_warnings
 from headrace.hydro.summary import summary_text
 from headrace.lp.diagnosis import scaling_warning
+from headrace.model.problem import Problem
 from headrace.sddp.policy import Policy
 from headrace.sddp.training import Training
 from headrace.tracking import run_folder as files
@@ -21,7 +22,7 @@ def describe_case(context: Context, training: Training) -> None:
     outputs.tracker.tags({"mpi_ranks": ranks})
     sizes = [len(tree.outcomes(at).probabilities) for at in range(len(tree.stages))]
     outputs.console.say(
-        f"{context.title}: {len(sizes)} stages, up to {max(sizes):,} branches"
+        f"{context.title}: {_shape(tree)}, up to {max(sizes):,} branches"
         f"{' (all outcomes, unsampled)' if tree.is_exact else ''}, "
         f"{ranks} rank{'s' * (ranks > 1)}, solver {training.algorithm.solver}"
     )
@@ -40,6 +41,16 @@ def describe_case(context: Context, training: Training) -> None:
         outputs.text(files.NOTES, notes + "\n")
     if warning := scaling_warning(tree):
         outputs.console.warn(warning)
+
+
+def _shape(problem: Problem) -> str:
+    graph, shape = problem.links, f"{problem.length} stage{'s' * (problem.length > 1)}"
+    if len(graph) > graph.length:
+        shape = f"{len(graph):,} nodes in {shape}"
+    if graph.is_cyclic:
+        first = problem.stage_number(int(graph.cycles.nonzero()[0][0]))
+        shape += f", with a cycle from stage {first}"
+    return shape
 
 
 def write_case_outputs(context: Context, policy: Policy) -> Result:

@@ -113,6 +113,8 @@ def summary(result: Result) -> str:
         rows.append(("  over the first stages", _with_error(result, "valued")))
     if "gap_bound" in result:
         rows += _interval_rows(result, side, value)
+    if "no_interval" in result:
+        rows.append(("No interval on the gap", result["no_interval"]))
     width = max(len(label) for label, _ in rows)
     return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
 

@@ -9,6 +9,7 @@ from headrace.app.config.building import naming
 from headrace.app.job.context import Context
 from headrace.app.job.outputs import Result
 from headrace.app.job.planning import write_planning
+from headrace.model.errors import require
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import Paths, SampledPaths
 from headrace.sddp.simulation import simulation_tables
@@ -16,14 +17,28 @@ from headrace.sddp.training import Training
 from headrace.tracking import run_folder as files
 from headrace.tracking.simulation_files import path_costs, summarise_stages, write_tables
 
+# On a graph, the few longest paths would make most of a fan chart.
+FEWEST_PATHS_DRAWN = 20
+
 
 def simulation_paths(context: Context) -> Paths | None:
     node, case = context.job.config["simulate"], context.case
+    stages = _stages(context)
     if node["source"] == "history" and case.hydrology:
         with naming("simulate=history"):
-            return case.hydrology.record(case.problem)
+            return case.hydrology.record(case.problem, stages or case.problem.length)
     stream = context.settings.stream.child("pgp")
-    return None if node["source"] == "none" else SampledPaths(node["paths"], stream)
+    return None if node["source"] == "none" else SampledPaths(node["paths"], stream, stages=stages)
+
+
+def _stages(context: Context) -> int | None:
+    """Where the paths are cut off; None if they are whole."""
+    stages, problem = context.job.config["simulate"]["stages"], context.case.problem
+    require(
+        stages is None or stages <= problem.length or problem.links.is_cyclic,
+        f"simulate.stages is {stages}, but this problem ends after {problem.length}",
+    )
+    return stages
 
 
 def run_simulation(context: Context, training: Training, paths: Paths | None) -> Result:
@@ -38,16 +53,20 @@ def run_simulation(context: Context, training: Training, paths: Paths | None) ->
     cost = Estimate.of(costs)
     if context.job.config["simulate"]["source"] == "history":
         # Paths start a year apart, so they share years; and one year's inflows carry into the next.
-        cost = Estimate.of_series(costs, (len(training.tree.stages) - 1) / 12 + 1)
+        cost = Estimate.of_series(costs, (stages["stage"].nunique() - 1) / 12 + 1)
     outputs.table(files.STAGE_SUMMARY, stages)
     error = cost.error(context.job.config["assess"]["alpha"])
     result = {"simulation_mean": cost.mean, "simulation_error": error}
+    if length := _stages(context):
+        result["simulated_stages"] = length
     system = context.case.hydrology.system if context.case.hydrology else None
     if system:
         result |= write_planning(outputs, system, path, stages)
     if outputs.wants_plots:
         from headrace.reporting.run_figures import plot_fans
 
+        if "paths" in stages:
+            stages = stages[stages["paths"] >= min(FEWEST_PATHS_DRAWN, stages["paths"].max() / 10)]
         outputs.announce(plot_fans(outputs.folder / files.PLOTS, stages, context.title, system))
     return result
 

@@ -8,7 +8,7 @@ from headrace.app.config.building import use_working_folder
 from headrace.app.config.cases import load_job
 from headrace.app.config.inputs import changed_inputs
 from headrace.app.config.job import Job
-from headrace.app.job.assessment import check_assessment, run_assessment
+from headrace.app.job.assessment import check_assessment, check_interval, run_assessment
 from headrace.app.job.case_outputs import describe_case, write_case_outputs
 from headrace.app.job.context import Context
 from headrace.app.job.cpu_clock import CpuClock
@@ -44,6 +44,7 @@ def run_job(job: Job, communicator: Communicator, stop: StopRequest) -> None:
             _naming_changes(job),
         ):
             training, checkpoints = prepare_training(context)
+        check_interval(job, training.tree)
 
         context = replace(context, outputs=recording.start())
         if job.works_in_folder and communicator.rank == 0:

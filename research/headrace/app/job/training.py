@@ -101,12 +101,14 @@ def _write_training(outputs: Outputs, training: Training, title: str) -> None:
 
 
 def _training_result(training: Training) -> Result:
-    last = training.history[-1]
+    last, tree = training.history[-1], training.tree
+    graph = {"nodes": len(tree.stages), "has_cycle": tree.links.is_cyclic}
     return {
-        "sense": "max" if training.tree.maximise else "min",
-        "stages": len(training.tree.stages),
+        "sense": "max" if tree.maximise else "min",
+        "stages": tree.length,
+        **(graph if tree.graph else {}),
         "risk_neutral": training.algorithm.risk.is_neutral,
-        "tree_is_exact": training.tree.is_exact,
+        "tree_is_exact": tree.is_exact,
         "lower_bound": training.bound,
         "iterations": last.number,
         "stop_reason": training.stop_reason,

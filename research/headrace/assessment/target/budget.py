@@ -1,10 +1,12 @@
 """The time that is left, and what work will take of it. All ranks get the same answers."""
 
+import math
 import time
 
 from headrace.assessment.effort import FOLLOW_UP_SHARE, Effort
 from headrace.assessment.target.plan import lps_per_point
 from headrace.parallel.communicator import Communicator
+from headrace.sampling.paths import LEAST_WEIGHT
 from headrace.sampling.trees import ScenarioTree
 
 USED_SHARE = 0.97
@@ -49,7 +51,8 @@ class Budget:
         return self.policy_pace * points * lps_per_point(tree)
 
     def for_plain_paths(self, tree: ScenarioTree, effort: Effort) -> float:
-        lps = PLAIN_LP * effort.paths.count * len(tree.stages)
+        longer = 1 - math.log(LEAST_WEIGHT) * tree.links.is_cyclic  # than the forward pass's
+        lps = PLAIN_LP * effort.paths.count * float(tree.mean_visits.sum()) * longer
         return self._evaluation_factor * self.policy_pace * lps
 
     def for_controlled_paths(self, tree: ScenarioTree, effort: Effort) -> float:

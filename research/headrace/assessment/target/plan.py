@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from headrace.assessment.control_variate import ControlVariate
 from headrace.assessment.effort import Effort
+from headrace.model.graph import ROOT
 from headrace.sampling.branches import BranchSchedule
 from headrace.sampling.trees import ScenarioTree
 from headrace.sddp.training import Training
@@ -76,13 +77,16 @@ def pilot_of(final: Effort, tree: ScenarioTree) -> Effort:
 
 
 def most_guided(tree: ScenarioTree) -> int:
-    return max(MOST_LPS_PER_STAGE // max(outcome_counts(tree)), FEWEST_GUIDED)
+    nodes = (ROOT, *tree.links.inner)
+    return max(MOST_LPS_PER_STAGE // max(_lps_after(tree, node) for node in nodes), FEWEST_GUIDED)
 
 
-def outcome_counts(tree: ScenarioTree) -> list[int]:
-    return [len(tree.outcomes(stage).probabilities) for stage in range(len(tree.stages))]
+def _lps_after(tree: ScenarioTree, node: int) -> int:
+    """Those that a trial point in this node takes."""
+    return sum(len(tree.outcomes(at).probabilities) for at in tree.links.family(node).successors)
 
 
 def lps_per_point(tree: ScenarioTree) -> int:
     """In the forward and the backward pass."""
-    return len(tree.stages) + sum(outcome_counts(tree)[1:])
+    visits = tree.mean_visits
+    return round(visits.sum() + sum(visits[at] * _lps_after(tree, at) for at in tree.links.inner))

@@ -117,9 +117,7 @@ class Pursuit:
 
     def _starting_state(self, earlier: State | None) -> State:
         first, given = self._first, self._given
-        sizes = [
-            given.tree_branches(first).branches(at + 1) for at in range(len(first.tree.stages))
-        ]
+        sizes = [given.tree_branches(first).branches(at + 1) for at in range(first.tree.length)]
         request = repr((self._target, replace(given, branches=None), sizes))
         if earlier is None or earlier.first_iterations != len(first.history):
             points = min(max(_first_points(first), FIRST_POINTS[0]), FIRST_POINTS[1])
