@@ -47,7 +47,8 @@ def plot_fans(
     """
     require_type("table", table, pd.DataFrame, "the table that simulate returns")
     require("stage" in table, "the table has no column 'stage': pass what simulate returns")
-    known = [name for name in table if name not in ("path", "stage", "present_cost")]
+    numeric = table.select_dtypes("number")  # all but the names of a graph's nodes
+    known = [name for name in numeric if name not in ("path", "stage", "present_cost")]
     names = _chosen(outputs, known)
     with _panels(path, len(names)) as grid:
         for axes, name in zip(grid, names, strict=True):
