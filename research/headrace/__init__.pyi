@@ -9,6 +9,7 @@ from .assessment.pgp import evaluate_policy as evaluate_policy
 from .formats.case.inflow_files import FileInflows as FileInflows
 from .formats.case.reader import read_case as read_case
 from .formats.case.writer import write_case as write_case
+from .formats.msp.reader import read_msp as read_msp
 from .formats.newave.reader import read_deck as read_deck
 from .formats.sof.reader import read_sof as read_sof
 from .formats.sof.writer import write_sof as write_sof

@@ -258,7 +258,7 @@ def _no_bound(tree: Problem, index: int) -> InputError:
     return InputError(
         f"cannot derive a bound on the future {what}: nothing bounds the {what} of "
         f"{tree.label(index)} from {side} over the states it may be given. Set future_bound "
-        f"(case.future_bound for an SOF file) to a value that the {what} of the remaining stages "
+        f"(case.future_bound for a JSON file) to a value that the {what} of the remaining stages "
         f"is never {side}, or bound the states. If the stage is unbounded on its own and only "
         "later stages would restrain it, bound its variables: it has no cuts when training starts."
     )

@@ -193,7 +193,7 @@ def _floor_error(problem: Problem, index: int, found: float, how: str) -> Refute
         f"future_bound is refuted: it says that the {what} of the remaining stages is never {side} "
         f"{claimed:.6g}, but after {problem.label(index)} it is "
         f"{problem.sign * found:.6g} {how}. A bound or an interval that rests on it may be false, "
-        f"so none is given. {move} future_bound (case.future_bound for an SOF file), or leave it "
+        f"so none is given. {move} future_bound (case.future_bound for a JSON file), or leave it "
         "out to have it derived."
     )
 

@@ -13,7 +13,7 @@ from referencing.jsonschema import DRAFT202012
 from scipy import stats
 
 import headrace as hr
-from headrace.formats.sof import json_values as sof_json
+from headrace.formats import json_values as sof_json
 from headrace.model.errors import InputError, LimitError
 from headrace.model.limits import MAX_FILE_BYTES
 from headrace.model.problem import TerminalCost

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from headrace.app.config.building import build, naming
+from headrace.app.config.inputs import MSP
 from headrace.app.config.job import Config, Job, override_key
 from headrace.app.config.risk import is_from_case
 from headrace.app.config.settings import Settings, read_settings
@@ -94,7 +95,8 @@ def load_case(job: Job) -> Case:
 
 
 def _located(job: Job, node: Config) -> Config:
-    return node | {"path": str(job.locate(node["path"]))} if node.get("path") is not None else node
+    keys = ("path", "lattice") if node.get("_target_") == MSP else ("path",)
+    return node | {key: str(job.locate(node[key])) for key in keys if node.get(key) is not None}
 
 
 def _as_problem(loaded: object) -> Problem:

@@ -4,16 +4,24 @@ import hashlib
 from pathlib import Path
 
 from headrace.app.config.job import Job, flatten
+from headrace.formats.msp.files import lattice_beside
 from headrace.tracking.run_folder import read_run
 
-INPUT_KEYS = ("case.path", "inflow.path", "horizon.terminal", "warm_start")
+INPUT_KEYS = ("case.path", "case.lattice", "inflow.path", "horizon.terminal", "warm_start")
+MSP = "headrace.read_msp"
 LARGEST_HASHED = 2**25  # a deck's folder may also hold gigabytes of results
 MOST_NAMED = 8
 
 
 def input_paths(job: Job) -> dict[str, Path]:
     config = flatten(job.config)
-    return {key: job.locate(config[key]) for key in INPUT_KEYS if config.get(key) is not None}
+    is_msp = config.get("case._target_") == MSP
+    # A case of the user's own may mean anything by `lattice`.
+    keys = [key for key in INPUT_KEYS if is_msp or key != "case.lattice"]
+    paths = {key: job.locate(config[key]) for key in keys if config.get(key) is not None}
+    if is_msp and "case.path" in paths and (beside := lattice_beside(paths["case.path"])):
+        paths.setdefault("case.lattice", beside)
+    return paths
 
 
 def input_digests(job: Job) -> dict[str, str]:

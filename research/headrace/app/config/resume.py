@@ -22,6 +22,7 @@ CHANGEABLE = (
     "horizon.valued",
     "horizon.terminal",
     "case.path",
+    "case.lattice",
     "inflow.path",
 )
 _DECK, _FIRST = "headrace.read_deck", {"revision": 1}

@@ -1,12 +1,9 @@
 """Parse a StochOptFormat policy graph that is a chain of nodes, and its validation scenarios."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import NamedTuple
 
-from headrace.formats.sof.json_values import Json
+from headrace.formats.json_values import Json, naming
 from headrace.formats.sof.subproblem import Subproblem, parse_subproblem
-from headrace.model.errors import InputError
 from headrace.model.limits import MAX_BRANCHES, MAX_SERIES, MAX_STAGES, check_limit
 
 # The value of each random variable of a node.
@@ -31,15 +28,6 @@ class Chain(NamedTuple):
     initial_state: dict[str, float]
     nodes: list[Node]
     scenarios: list[list[Support]]
-
-
-@contextmanager
-def naming(place: str) -> Iterator[None]:
-    """Put `place` before the message of an `InputError`."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{place}: {error}") from None
 
 
 def parse_chain(document: Json) -> Chain:

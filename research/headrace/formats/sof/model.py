@@ -4,7 +4,8 @@ import math
 import warnings
 from dataclasses import dataclass, field
 
-from headrace.formats.sof.graph import Chain, Node, Support, naming
+from headrace.formats.json_values import naming
+from headrace.formats.sof.graph import Chain, Node, Support
 from headrace.formats.sof.subproblem import Function, Row, Subproblem
 from headrace.model.assembly import unused_name
 from headrace.model.builder import Model, StageBuilder

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from headrace.formats.sof.graph import Chain, naming, parse_chain
-from headrace.formats.sof.json_values import parse_json, read_bytes, write_json
+from headrace.formats.json_values import naming, parse_json, read_bytes, write_json
+from headrace.formats.sof.graph import Chain, parse_chain
 from headrace.formats.sof.model import Layout, build_problem
 from headrace.model.arrays import Floats
 from headrace.model.errors import require, require_between, require_count

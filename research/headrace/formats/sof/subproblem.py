@@ -6,15 +6,13 @@ from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from headrace.formats.sof.json_values import Json
+from headrace.formats.json_values import INFINITE, Json
 
 # Coefficients by the names that they multiply: none, one, or two in sorted order.
 Function = dict[tuple[str, ...], float]
 Range = tuple[float, float]
 
 FREE = (-math.inf, math.inf)
-# Solvers, and so the files written for them, take anything this large for infinity.
-INFINITE = 1e20
 CONES = {
     "Reals": FREE,
     "Zeros": (0.0, 0.0),

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from headrace.formats.sof.json_values import write_json
+from headrace.formats.json_values import write_json
 from headrace.model.arrays import Floats
 from headrace.model.assembly import unused_name
 from headrace.model.errors import require

@@ -17,6 +17,8 @@ from headrace.model.limits import MAX_FILE_BYTES, MAX_JSON_DEPTH, MAX_UNPACKED_B
 
 GZIP_MAGIC = b"\x1f\x8b"
 REQUIRED = object()
+# Solvers, and so the files written for them, take anything this large for infinity.
+INFINITE = 1e20
 
 
 @dataclass(slots=True)
@@ -55,6 +57,9 @@ class Json:
     def text(self) -> str:
         return self._expect(str, "a string")
 
+    def flag(self) -> bool:
+        return self._expect(bool, "true or false")
+
     def name_in(self, names: Collection[str], kind: str) -> str:
         if self.text() not in names:
             raise self.fault(f"there is no {kind} named {self.value!r}")
@@ -68,11 +73,25 @@ class Json:
             raise self.fault(f"expected a number from {low:g} to {high:g}, not {number:g}")
         return number
 
+    def whole_number(self, low: int, high: int) -> int:
+        if not self.number(low, high).is_integer():
+            raise self.fault(f"expected a whole number, not {self.value:g}")
+        return int(self.value)
+
     def _expect(self, kind: type, wanted: str) -> Any:
         if not isinstance(self.value, kind):
             shown = {"dict": "an object", "list": "an array"}.get(type(self.value).__name__)
             raise self.fault(f"expected {wanted}, not {shown or json.dumps(self.value)[:60]}")
         return self.value
+
+
+@contextlib.contextmanager
+def naming(place: str) -> Iterator[None]:
+    """Put `place` before the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
 
 
 def read_bytes(path: Path) -> bytes:

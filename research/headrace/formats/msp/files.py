@@ -1,0 +1,91 @@
+"""Find a problem's two files, side by side in a folder or in an archive."""
+
+import io
+import re
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path, PurePosixPath
+from typing import NamedTuple
+
+from headrace.formats.json_values import naming, read_bytes
+from headrace.model.errors import InputError, require
+from headrace.model.limits import MAX_UNPACKED_BYTES, check_limit
+from headrace.model.names import listed
+
+ARCHIVES = (".zip", ".tar", ".tar.gz", ".tgz")
+_PROBLEM = re.compile(r"(.*)problem(\.json)(\.gz)?", re.IGNORECASE)
+_DAMAGED = (zipfile.BadZipFile, tarfile.TarError, zlib.error, EOFError, OSError, RuntimeError)
+
+
+class File(NamedTuple):
+    """`name` is for messages."""
+
+    name: str
+    content: bytes
+
+
+def read_pair(path: Path, lattice: Path | None) -> tuple[File, File]:
+    """The problem and its lattice."""
+    if path.name.lower().endswith(ARCHIVES):
+        with naming(str(path)):
+            try:
+                found = _unpack(path, with_lattice=lattice is None)
+            except _DAMAGED as error:
+                raise InputError(f"the archive cannot be unpacked: {error}") from None
+        return found[0], found[1] if lattice is None else _read(lattice)
+    problem, lattice = _read(path), lattice or lattice_beside(path)
+    if lattice is None:
+        wanted = _lattice_names(path.name)
+        cause = f"there is no {wanted[0]} beside it" if wanted else "it is no NAME.problem.json"
+        raise InputError(
+            f"{path}: {cause}, so name its lattice with lattice= (case.lattice in a command)"
+        )
+    return problem, _read(lattice)
+
+
+def lattice_beside(path: Path) -> Path | None:
+    return next(filter(Path.exists, map(path.with_name, _lattice_names(path.name))), None)
+
+
+def _lattice_names(problem: str) -> list[str]:
+    if not (match := _PROBLEM.fullmatch(problem)):
+        return []
+    words = ("lattice", "Lattice", "LATTICE")
+    return [f"{match[1]}{word}{match[2]}{end}" for word in words for end in ("", ".gz")]
+
+
+def _read(path: Path) -> File:
+    with naming(str(path)):
+        return File(str(path), read_bytes(path))
+
+
+def _unpack(path: Path, with_lattice: bool) -> list[File]:
+    members = _members(read_bytes(path))
+    # macOS adds a hidden twin of every file.
+    names = [name for name in members if not PurePosixPath(name).name.startswith("._")]
+    chosen = sorted(filter(_PROBLEM.fullmatch, names))
+    require(chosen, "the archive holds no NAME.problem.json")
+    require(len(chosen) == 1, f"the archive holds {listed(chosen)}: unpack it and name one")
+    if with_lattice:
+        wanted = _lattice_names(chosen[0])
+        chosen += [name for name in wanted if name in members][:1]
+        require(len(chosen) == 2, f"the archive holds no {wanted[0]}")
+    check_limit("unpacked bytes", sum(members[name][0] for name in chosen), MAX_UNPACKED_BYTES)
+    return [File(f"{path}: {name}", members[name][1]()) for name in chosen]
+
+
+def _members(content: bytes) -> Mapping[str, tuple[int, Callable[[], bytes]]]:
+    """Each file's size, and a way to read it."""
+    if content.startswith(b"PK"):
+        packed = zipfile.ZipFile(io.BytesIO(content))
+        return {at.filename: (at.file_size, partial(packed.read, at)) for at in packed.infolist()}
+    archive, members, size = tarfile.TarFile.open(fileobj=io.BytesIO(content)), {}, 0
+    for member in archive:
+        # Listing a tar file unpacks it.
+        check_limit("unpacked bytes", size := size + member.size, MAX_UNPACKED_BYTES)
+        if member.isfile() and (stream := archive.extractfile(member)):
+            members[member.name] = (member.size, stream.read)
+    return members
