@@ -58,6 +58,7 @@ simulate:
 horizon:
   first: 1
   last: null
+  cycle: false # a hydro case's last twelve months repeat for ever
   valued: null # also value the policy over this many first stages
   terminal: null # a policy file or run folder whose cuts value what is left at the end
   terminal_stage: null # null: that policy's stage with the number of this run's last

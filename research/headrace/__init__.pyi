@@ -13,12 +13,14 @@ from .formats.msp.reader import read_msp as read_msp
 from .formats.newave.reader import read_deck as read_deck
 from .formats.sof.reader import read_sof as read_sof
 from .formats.sof.writer import write_sof as write_sof
+from .hydro.cycle import close_cycle as close_cycle
 from .hydro.deck_risk import deck_risk as deck_risk
 from .hydro.inflows.historical import HistoricalInflows as HistoricalInflows
 from .hydro.inflows.lognormal import LognormalInflows as LognormalInflows
 from .hydro.inflows.model import InflowModel as InflowModel
 from .hydro.inflows.multiplicative import MultiplicativeInflows as MultiplicativeInflows
 from .hydro.inflows.par import PeriodicAutoregressiveInflows as PeriodicAutoregressiveInflows
+from .hydro.inflows.regimes import RegimeInflows as RegimeInflows
 from .hydro.planning import annual_summary as annual_summary
 from .hydro.planning import cost_parts as cost_parts
 from .hydro.plausibility import plausibility_warnings as plausibility_warnings

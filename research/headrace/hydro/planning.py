@@ -5,8 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from headrace.hydro.cycle import unrolled
 from headrace.hydro.stage.ledger import COST_PARTS
 from headrace.hydro.system import PowerSystem, require_system
+from headrace.model.errors import require
 
 # A deficit under this many MW-month is the solver's rounding.
 _LEAST_DEFICIT = 1e-4
@@ -27,7 +29,12 @@ def annual_summary(
     require_system(system)
     sums, paths = 0, 0
     for batch in [simulation] if isinstance(simulation, pd.DataFrame) else simulation:
-        sums, paths = sums + _annual_sums(system, batch), paths + batch["path"].nunique()
+        require(
+            not system.calendar.is_cyclic or batch.groupby("path").size().nunique() == 1,
+            "these paths through a cycle end by chance: simulate with stages=N for annual results",
+        )
+        own = unrolled(system, batch["stage"].max())
+        sums, paths = sums + _annual_sums(own, batch), paths + batch["path"].nunique()
     table = pd.DataFrame(sums / paths).reset_index()
     years = system.calendar.years
     return table.assign(post_study=table["year"] > years[: system.calendar.study_stages][-1])

@@ -6,7 +6,10 @@ duration. docs/cases.md writes the LP out, and docs/rules.md what the operator's
 
 import numpy as np
 
+from headrace.hydro.cycle import unrolled
 from headrace.hydro.inflows.energy import as_fitted
+from headrace.hydro.inflows.regime_process import InflowProcess, outline
+from headrace.hydro.nodes import linked
 from headrace.hydro.rules import HydroRules
 from headrace.hydro.stage.grid import add_grid
 from headrace.hydro.stage.ledger import Ledger, rules_of
@@ -16,23 +19,23 @@ from headrace.model.arrays import Floats
 from headrace.model.builder import Model
 from headrace.model.errors import require
 from headrace.model.problem import Problem
-from headrace.model.process import Process
 
 SLACK_MARGIN = 1.1
 
 
-def build_problem(system: PowerSystem, process: Process) -> Problem:
+def build_problem(system: PowerSystem, process: InflowProcess) -> Problem:
     """The multistage LP of `system`. The leading components of `process` are its inflow series."""
     require_system(system)
     require(not hasattr(process, "fit"), "fit the inflow model first: pass its .fit(system)")
-    model = Model(system.calendar.stages, discount=system.calendar.discount, process=process)
+    calendar = system.calendar
+    model = Model(calendar.stages, discount=calendar.discount, process=outline(process))
     system, rules = as_fitted(system, process), rules_of(system)
     for stage, penalties in zip(model.stages, slack_penalties(system), strict=True):
         ledger = Ledger(system, rules, stage)
         add_reservoirs(ledger, penalties)
         add_grid(ledger)
         ledger.close()
-    return model.build()
+    return linked(model.build(), calendar, process)
 
 
 def slack_penalties(system: PowerSystem) -> Floats:
@@ -42,6 +45,8 @@ def slack_penalties(system: PowerSystem) -> Floats:
     can avoid. Where stored energy grows from one stage to the next, the earlier price grows
     with it, or buying early would pay.
     """
+    stages = system.calendar.stages
+    system = unrolled(system, stages + 12)
     reservoirs = system.reservoirs
     dearest = max(system.deficits.cost.max(initial=1.0), system.thermals.cost.max(initial=0.0))
     avoided = _avoidable_penalties(system, system.rules.hydro) if system.rules else 0.0
@@ -51,7 +56,7 @@ def slack_penalties(system: PowerSystem) -> Floats:
     penalties = np.full(growth.shape, price)
     for t in reversed(range(len(penalties) - 1)):
         penalties[t] = np.maximum(price, growth[t + 1] * penalties[t + 1])
-    return penalties
+    return penalties[:stages]
 
 
 def _avoidable_penalties(system: PowerSystem, rules: HydroRules) -> Floats:

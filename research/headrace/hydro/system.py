@@ -10,6 +10,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from headrace.hydro.rules import RiskAversion, Rules
 from headrace.model.arrays import Floats, Integers
@@ -22,6 +23,7 @@ class Calendar:
     """The horizon. `start_month` is 1 for January, and `discount` is the factor per stage.
 
     Stages past `study_stages`, if it is given, only keep the study from emptying the reservoirs.
+    If it `is_cyclic`, as `close_cycle` makes it, the last twelve stages repeat for ever.
     """
 
     stages: int
@@ -29,6 +31,7 @@ class Calendar:
     start_year: int | None = None
     discount: float = 1.0
     study_stages: int | None = None
+    is_cyclic: bool = False
 
     def __post_init__(self) -> None:
         require_count("stages", self.stages)
@@ -45,6 +48,11 @@ class Calendar:
     def years(self) -> Integers:
         """Each stage's year; without a `start_year` they count from 1."""
         return (self.start_year or 1) + (self.start_month - 1 + np.arange(self.stages)) // 12
+
+    def repeating(self, t: ArrayLike) -> Integers:
+        """The stage, counted from 0, whose data holds at `t`: an earlier one in a later lap."""
+        t, first = np.asarray(t), self.stages - 12
+        return np.where((t >= self.stages) & self.is_cyclic, first + (t - first) % 12, t)
 
 
 class Line(NamedTuple):

@@ -3,6 +3,7 @@
 import warnings
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from headrace.app.config.building import build, naming
@@ -12,8 +13,11 @@ from headrace.app.config.risk import is_from_case
 from headrace.app.config.settings import Settings, read_settings
 from headrace.assessment.effort import check_gap_is_defined
 from headrace.formats.sof.reader import SofCase
+from headrace.hydro.cycle import close_cycle, unrolled
 from headrace.hydro.deck_risk import deck_risk
 from headrace.hydro.inflows.check import historical_paths, inflow_statistics
+from headrace.hydro.inflows.energy import as_fitted
+from headrace.hydro.inflows.regime_process import InflowProcess, RegimeProcess, outline
 from headrace.hydro.plausibility import ImplausibleCase
 from headrace.hydro.stage_model import build_problem
 from headrace.hydro.system import PowerSystem
@@ -22,7 +26,6 @@ from headrace.model.builder import Model
 from headrace.model.errors import InputError, require
 from headrace.model.horizon import select_stages
 from headrace.model.problem import Problem
-from headrace.model.process import Process
 from headrace.sampling.paths import GivenPaths
 from headrace.sampling.streams import Stream
 from headrace.sddp.policy import with_terminal_policy
@@ -33,7 +36,7 @@ class Hydrology:
     """A hydro case's system, and the process fitted to these `years` over its whole horizon."""
 
     system: PowerSystem
-    process: Process
+    process: InflowProcess
     years: list[int] | None
 
     def statistics(self, stream: Stream) -> pd.DataFrame:
@@ -41,8 +44,17 @@ class Hydrology:
         return inflow_statistics(self.system, self.process, rng, years=self.years)
 
     def record(self, problem: Problem, stages: int) -> GivenPaths:
-        paths = historical_paths(self.system, self.process, self.years)
-        return GivenPaths(paths[problem.first_stage - 1 :][:stages])
+        process = self.process
+        system = as_fitted(self.system, process)
+        longer = unrolled(system, stages)
+        order = system.calendar.repeating(np.arange(longer.calendar.stages))
+        by_stage = outline(process)
+        paths = historical_paths(longer, tuple(by_stage[t] for t in order), self.years)
+        paths = paths[problem.first_stage - 1 :][:stages]
+        if not isinstance(process, RegimeProcess):
+            return GivenPaths(paths)
+        labels = zip(order.tolist(), process.labels_along(paths), strict=False)
+        return GivenPaths(paths, [[(t + 1, label) for label in own] for t, own in labels])
 
 
 @dataclass(frozen=True)
@@ -78,6 +90,9 @@ def load_case(job: Job) -> Case:
     hydrology = sof = None
     if isinstance(loaded, PowerSystem):
         system = build("what_if", {"_target_": WhatIf, **config["what_if"]}).apply(loaded)
+        if config["horizon"]["cycle"]:
+            with naming("horizon.cycle"):
+                system = close_cycle(system)
         model = build("inflow", _located(job, config["inflow"]), "fit")
         with naming("inflow"):
             hydrology = Hydrology(system, model.fit(system), config["inflow"].get("years"))
@@ -114,6 +129,10 @@ def _refuse_hydro_keys(job: Job) -> None:
             f"{key} applies to hydro cases only; this case brings its own data and randomness",
         )
     require(job.config["simulate"]["source"] != "history", "simulate=history: this case has none")
+    require(
+        not job.config["horizon"]["cycle"],
+        "horizon.cycle applies to hydro cases only; build a model of your own on headrace.cycle",
+    )
 
 
 def _apply_horizon(job: Job, problem: Problem) -> Problem:

@@ -66,6 +66,7 @@ def _check_plain_keys(config: Config) -> None:
         f"objective is a figure of result.json or a list of them, not {objective!r}",
     )
     require_between("checkpoint.seconds", config["checkpoint"]["seconds"], 0)
+    require_flag("horizon.cycle", config["horizon"]["cycle"])
     require_flag("tracking.enabled", config["tracking"]["enabled"])
     require_flag("tracking.plots", config["tracking"]["plots"])
     require_count("simulate.paths", config["simulate"]["paths"])

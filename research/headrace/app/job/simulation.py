@@ -9,6 +9,7 @@ from headrace.app.config.building import naming
 from headrace.app.job.context import Context
 from headrace.app.job.outputs import Result
 from headrace.app.job.planning import write_planning
+from headrace.hydro.cycle import unrolled
 from headrace.model.errors import require
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import Paths, SampledPaths
@@ -38,7 +39,8 @@ def _stages(context: Context) -> int | None:
         stages is None or stages <= problem.length or problem.links.is_cyclic,
         f"simulate.stages is {stages}, but this problem ends after {problem.length}",
     )
-    return stages
+    # A planner's tables need paths of one length.
+    return stages or (problem.length if context.job.config["horizon"]["cycle"] else None)
 
 
 def run_simulation(context: Context, training: Training, paths: Paths | None) -> Result:
@@ -61,6 +63,7 @@ def run_simulation(context: Context, training: Training, paths: Paths | None) ->
         result["simulated_stages"] = length
     system = context.case.hydrology.system if context.case.hydrology else None
     if system:
+        system = unrolled(system, length or 0)
         result |= write_planning(outputs, system, path, stages)
     if outputs.wants_plots:
         from headrace.reporting.run_figures import plot_fans

@@ -9,6 +9,7 @@ from headrace.hydro.inflows.droughts import DROUGHT_MONTHS, drought_statistics
 from headrace.hydro.inflows.energy import as_fitted, energy_of
 from headrace.hydro.inflows.model import MAX_ORDER, component_name
 from headrace.hydro.inflows.noise import standardise
+from headrace.hydro.inflows.regime_process import InflowProcess, RegimeProcess, outline
 from headrace.hydro.plants.aggregation import monthly_means
 from headrace.hydro.system import PowerSystem
 from headrace.model.arrays import Floats, Integers
@@ -23,7 +24,7 @@ _TOLERATED_BIAS = 0.025
 
 def inflow_statistics(
     system: PowerSystem,
-    process: Process,
+    process: InflowProcess,
     rng: np.random.Generator,
     paths: int = 2000,
     years: Sequence[int] | None = None,
@@ -55,9 +56,9 @@ def inflow_statistics(
     for t, (flows, mean) in enumerate(_simulate(system, process, rng, paths, years)):
         feeds = weights[t] != 0
         negative[t] = feeds @ (flows < 0).mean(axis=0) / np.maximum(feeds.sum(axis=1), 1)
-        if t >= max(1, len(process) - DROUGHT_MONTHS):
+        if t >= max(1, len(months) - DROUGHT_MONTHS):
             simulated.append(flows @ weights[t].T)
-        if t >= max(1, len(process) - 12):
+        if t >= max(1, len(months) - 12):
             columns = {"reservoir": system.reservoirs.names, "month": months[t] + 1, "stage": t + 1}
             samples = {
                 "historical": (record[months[t] :: 12], earlier[months[t] :: 12]),
@@ -98,14 +99,17 @@ def mean_warning(statistics: pd.DataFrame) -> str | None:
 
 def _simulate(
     system: PowerSystem,
-    process: Process,
+    process: InflowProcess,
     rng: np.random.Generator,
     paths: int,
     years: Sequence[int] | None,
 ) -> Iterator[tuple[Floats, Floats]]:
     """Each stage's series on every path, and their mean had the start been average."""
-    widest, series = max(len(step.names) for step in process), len(system.inflows.series)
+    widest, series = max(len(step.names) for step in outline(process)), len(system.inflows.series)
     check_limit("bytes of simulated inflows", 8 * paths * widest, MAX_ARRAY_BYTES)
+    if isinstance(process, RegimeProcess):
+        yield from process.simulate(rng, paths)
+        return
     realisations, mean = np.zeros((paths, 0)), np.zeros((1, 0))
     for t, step in enumerate(process):
         shocks = step.noise.draw(

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from headrace.hydro.inflows.regime_process import InflowProcess, outline
 from headrace.hydro.plants.aggregation import monthly_means
 from headrace.hydro.system import Inflows, PowerSystem, require_system
 from headrace.model.arrays import Floats
 from headrace.model.errors import require_choice
-from headrace.model.process import Process
 
 
 def require_series(series: str) -> None:
@@ -24,10 +24,10 @@ def with_series(system: PowerSystem, series: str) -> PowerSystem:
     return in_energy(system) if series == "energy" and not is_energy else system
 
 
-def as_fitted(system: PowerSystem, process: Process) -> PowerSystem:
+def as_fitted(system: PowerSystem, process: InflowProcess) -> PowerSystem:
     """`system` with the series that `process` is made of."""
     names = _names(system)
-    is_energy = process[0].names[: len(names)] == names != system.inflows.series
+    is_energy = outline(process)[0].names[: len(names)] == names != system.inflows.series
     return in_energy(system) if is_energy else system
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
+from headrace.hydro.inflows.regime_process import InflowProcess
 from headrace.hydro.system import PowerSystem
 from headrace.model.arrays import Floats
 from headrace.model.errors import InputError, require, require_between, require_count
@@ -19,7 +20,7 @@ _DENSE_ENTRIES = 1024
 class InflowModel(Protocol):
     """Makes the inflow process of a power system."""
 
-    def fit(self, system: PowerSystem) -> Process:
+    def fit(self, system: PowerSystem) -> InflowProcess:
         """One step per stage, whose `b` begins with the inflow series.
 
         The first is deterministic, unless the system's inflows say otherwise.
@@ -114,9 +115,11 @@ def companion_process(
         for equation in equations
     ]
     held = [np.arange(count)]
-    for matrix in reversed(matrices):
+    next_lap = matrices[-12:] * system.calendar.is_cyclic  # no lag reaches further
+    for matrix in reversed(matrices + next_lap):
         used = np.arange(0) if matrix is None else matrix.col[matrix.data != 0]
         held.insert(0, np.unique(np.r_[np.arange(count), used, held[0][count:] - count]))
+    del held[len(matrices) + 1 :]
     names = [
         tuple(component_name(series[i % count], i // count) for i in ids.tolist()) for ids in held
     ]

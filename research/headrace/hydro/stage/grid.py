@@ -80,7 +80,8 @@ class _Grid:
 
     def _order(self, plant: int, lead: int) -> Expression:
         """Power above the minimum, at all load levels alike, paid for now at its present value."""
-        data, calendar, due = self.system.thermals, self.system.calendar, self.t + lead
+        data, calendar = self.system.thermals, self.system.calendar
+        due = int(calendar.repeating(self.t + lead))
         if due >= calendar.stages:
             return total([])
         spare = data.max_generation[due, plant] - max(self._minima(plant, due))
