@@ -7,7 +7,7 @@ import json
 import math
 import zlib
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -92,6 +92,11 @@ def naming(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise type(error)(f"{place}: {error}") from None
+
+
+def in_order(keys: Iterable[str]) -> list[str]:
+    """The order of an object's keys means nothing, so it must not matter. Numbers come rising."""
+    return sorted(keys, key=lambda key: (len(key), key))
 
 
 def read_bytes(path: Path) -> bytes:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from headrace.model.arrays import Floats
-from headrace.model.errors import require
+from headrace.model.graph import ROOT
 from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.model.problem import EQUAL, Problem, RandomEntries, Stage
 from headrace.model.process import FiniteNoise, Shocks, Step
@@ -17,22 +17,41 @@ def expand_state(tree: Problem) -> Problem:
 
     The new states follow the old, so a cut [g, G, D] of either form is a cut of the other.
     """
-    require(
-        tree.links.is_chain or all(step.transition is None for step in tree.process),
-        "state expansion needs a chain of stages, and this problem is a graph: use "
-        "dependence=sharing, which gives the same cuts",
-    )
     widths = [len(step.names) for step in tree.process]
     size = sum(24 * (len(stage.rhs) + q) * q for stage, q in zip(tree.stages, widths, strict=True))
     check_limit("bytes for the expanded state", size, MAX_ARRAY_BYTES)
-    stages, steps = [], []
+    stages, steps, past = [], [], _first_lags(tree)
     for index, (stage, step) in enumerate(zip(tree.stages, tree.process, strict=True)):
-        is_state = tree.cut_components(index) > 0
+        is_state, before = tree.cut_components(index) > 0, tree.links.predecessors[index][0]
+        received = len(past) if before == ROOT else tree.cut_components(before)
+        if received and step.transition is None:  # they are handed on for another successor
+            step = replace(step, transition=np.zeros((len(step.names), received)))
         if is_state or step.transition is not None:
             stage, step = _expand(stage, step, tree.outcomes(index), is_state)
         stages.append(stage)
         steps.append(step)
-    return replace(tree, stages=tuple(stages), process=tuple(steps))
+    values = np.append(tree.initial_past, np.zeros(len(past)))[: len(past)]
+    return replace(
+        tree,
+        stages=tuple(stages),
+        process=tuple(steps),
+        initial_state=np.append(tree.initial_state, values),
+        initial_state_names=tree.initial_state_names + past,
+        initial_past=np.empty(0),
+    )
+
+
+def _first_lags(tree: Problem) -> tuple[str, ...]:
+    """The names under which the first nodes of a graph receive the initial past."""
+    graph = tree.links
+    for node in graph.inner:
+        if graph.kinship[node] == graph.kinship[ROOT]:
+            return tree.process[node].names[: tree.cut_components(node)]
+    for step in (tree.process[node] for node in graph.successors[ROOT]):
+        if step.transition is not None:
+            own = step.names[: len(tree.initial_past)]
+            return own + tuple(f"past[{at}]" for at in range(len(own), len(tree.initial_past)))
+    return ()
 
 
 def _expand(stage: Stage, step: Step, noise: FiniteNoise, is_state: bool) -> tuple[Stage, Step]:

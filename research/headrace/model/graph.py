@@ -19,7 +19,7 @@ ROOT = -1
 # Probabilities whose sum is this close to 1 were rounded, and mean no discount.
 ROUNDED = 1e-6
 
-Edges = Mapping[Hashable, float]
+Edges = Mapping[Any, float]
 
 
 class Node(NamedTuple):

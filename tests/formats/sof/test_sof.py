@@ -5,11 +5,8 @@ import json
 import os
 from dataclasses import replace
 
-import jsonschema
 import numpy as np
 import pytest
-from referencing import Registry
-from referencing.jsonschema import DRAFT202012
 from scipy import stats
 
 import headrace as hr
@@ -19,47 +16,7 @@ from headrace.model.limits import MAX_FILE_BYTES
 from headrace.model.problem import TerminalCost
 from headrace.problems.inventory import inventory
 from headrace.problems.portfolio import portfolio
-
-
-def terms(**coefficients):
-    return [{"variable": name, "coefficient": value} for name, value in coefficients.items()]
-
-
-def affine(constant=0, **coefficients):
-    return {"type": "ScalarAffineFunction", "terms": terms(**coefficients), "constant": constant}
-
-
-def quadratic(first, second, coefficient, **coefficients):
-    product = {"variable_1": first, "variable_2": second, "coefficient": coefficient}
-    return {
-        "type": "ScalarQuadraticFunction",
-        "quadratic_terms": [product],
-        "affine_terms": terms(**coefficients),
-        "constant": 0,
-    }
-
-
-def vector(*functions):
-    def stacked(key):
-        return [
-            {"output_index": index, "scalar_term": term}
-            for index, function in enumerate(functions, start=1)
-            for term in function.get(key, [])
-        ]
-
-    keys = ["terms"] if "terms" in functions[0] else ["affine_terms", "quadratic_terms"]
-    return {
-        "type": functions[0]["type"].replace("Scalar", "Vector"),
-        "constants": [function["constant"] for function in functions],
-    } | {key: stacked(key) for key in keys}
-
-
-def within(function, kind, **limits):
-    if isinstance(function, str):
-        function = {"type": "Variable", "name": function}
-    if isinstance(function, list):
-        function = {"type": "VectorOfVariables", "variables": function}
-    return {"function": function, "set": {"type": kind, **limits}}
+from sof_parts import affine, quadratic, terms, vector, within
 
 
 def farm():
@@ -122,31 +79,6 @@ def farm():
 
 def model_of(document, name):
     return document["subproblems"][name]["subproblem"]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "case.sof.json"
-        path.write_bytes(content if isinstance(content, bytes) else json.dumps(content).encode())
-        return hr.read_sof(path, **options)
-
-    return read
-
-
-@pytest.fixture
-def validate(public_data):
-    def validate(document, name):
-        schema = json.loads((public_data / "sof" / f"{name}.schema.json").read_text())
-        # MathOptFormat's schema is not at hand, and a test must not fetch it.
-        subproblem = {"required": ["version", "variables", "objective", "constraints"]}
-        registry = Registry().with_resource(
-            "https://jump.dev/MathOptFormat/schemas/mof.1.schema.json",
-            DRAFT202012.create_resource(subproblem),
-        )
-        jsonschema.Draft202012Validator(schema, registry=registry).validate(document)
-
-    return validate
 
 
 def optimum(case):
@@ -268,13 +200,14 @@ WINTER = ("nodes", "winter")
 @pytest.mark.parametrize(
     ("path", "value", "message"),
     [
-        (BOUND, within("buy", "Integer"), "node 'winter'.*integer variables.*'buy' is Integer"),
-        (BOUND, within("buy", "ZeroOne"), "node 'winter'.*integer variables"),
+        (BOUND, within(affine(buy=2), "Integer"), "node 'winter'.*only a single Variable"),
+        (BOUND, within("buy", "Semiinteger"), "node 'winter'.*'Semiinteger' is not supported"),
         (BOUND, within(["buy"], "SecondOrderCone", dimension=1), "node 'winter'.*SecondOrderCone"),
         ((*BOUND, "function"), quadratic("buy", "before", 1), "node 'winter'.*nonlinear terms"),
         ((*BOUND, "function"), {"type": "ScalarNonlinearFunction"}, "node 'winter'.*nonlinear"),
-        ((*WINTER, "successors"), {"autumn": 0.9}, "cyclic.*node 'winter' leads back to 'autumn'"),
-        (("nodes", "autumn", "successors", "autumn"), 0.5, "branching.*node 'autumn'"),
+        ((*WINTER, "successors"), {"winter": 1}, "cycle through node 'winter' does not discount"),
+        ((*WINTER, "successors"), {"spring": 1}, "successors.spring: there is no node"),
+        (("nodes", "autumn", "successors", "autumn"), 0.6, "successors: .* at most 1, not 1.1"),
         ((*USE, "objective", "sense"), "max", "node 'autumn' minimises and node 'winter' max"),
         ((*USE, "objective", "function"), vector(affine(), affine()), "multiple objectives"),
         ((*WINTER, "sucessors"), {}, r"\$.nodes.winter: unknown key 'sucessors'"),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from headrace.formats.json_values import Json
+from headrace.formats.json_values import Json, in_order
 from headrace.model.arrays import Floats
 from headrace.model.graph import Graph, Node
 from headrace.model.limits import MAX_ARRAY_BYTES, MAX_NODES, MAX_STAGES, check_limit
@@ -53,7 +53,7 @@ def parse_lattice(document: Json) -> list[Layer]:
         .whole_number(0, MAX_STAGES - 1)
         for name, entry in entries.items()
     }
-    names = _in_order([name for name, stage in stages.items() if stage == 0])
+    names = in_order(name for name, stage in stages.items() if stage == 0)
     if not names:
         raise document.fault("no node has the stage 0, with which a lattice starts")
     # The format gives the first nodes no probabilities, so they are equally likely.
@@ -68,13 +68,8 @@ def parse_lattice(document: Json) -> list[Layer]:
         rows = [_successors(source, stages, len(layers)) for source in sources]
         if any(rows) and not all(rows):
             raise sources[rows.index({})].fault("there is none, but other nodes of its stage go on")
-        names = _in_order(list(set().union(*rows)))
+        names = in_order(set().union(*rows))
     return layers
-
-
-def _in_order(names: list[str]) -> list[str]:
-    """The order of a JSON object's keys means nothing. Numbers come out rising."""
-    return sorted(names, key=lambda name: (len(name), name))
 
 
 def _successors(source: Json, stages: dict[str, int], stage: int) -> dict[str, float]:

@@ -1,36 +1,85 @@
-"""Parse a StochOptFormat policy graph that is a chain of nodes, and its validation scenarios."""
+"""Parse a StochOptFormat policy graph and its validation scenarios."""
 
 from typing import NamedTuple
 
-from headrace.formats.json_values import Json, naming
+from headrace.formats.json_values import Json, in_order, naming
 from headrace.formats.sof.subproblem import Subproblem, parse_subproblem
+from headrace.model.errors import require
+from headrace.model.graph import ROUNDED, Graph
 from headrace.model.limits import MAX_BRANCHES, MAX_SERIES, MAX_STAGES, check_limit
+from headrace.model.names import listed
 
 # The value of each random variable of a node.
 Support = dict[str, float]
+# The probability of each successor, if it is above 0.
+Edges = dict[str, float]
+# The nodes that a path visits, with their values. It may end before the graph does.
+Scenario = list[tuple[str, Support]]
 
 METADATA = ("name", "author", "date", "description", "$schema")
 
 
 class Node(NamedTuple):
-    """A stage. `weight` is the probability of the edge that leads to it."""
-
-    name: str
-    weight: float
     subproblem: Subproblem
     supports: list[Support]
     probabilities: list[float]
+    successors: Edges
 
 
-class Chain(NamedTuple):
-    """A file's content. A validation scenario may end before the last node."""
+class Content(NamedTuple):
+    """A file's nodes that a path can reach, the nearest first. `start` has the root's edges."""
 
     initial_state: dict[str, float]
-    nodes: list[Node]
-    scenarios: list[list[Support]]
+    start: Edges
+    nodes: dict[str, Node]
+    scenarios: list[Scenario]
+
+    @property
+    def scale(self) -> float:
+        """The root's edges discount every node alike."""
+        total = sum(self.start.values())
+        return total if len(self.start) == 1 or total < 1 - ROUNDED else 1.0
+
+    def graph(self) -> Graph | None:
+        """None for a chain."""
+        counts = [len(self.start), *(len(node.successors) for node in self.nodes.values())]
+        if max(counts) == 1 and not counts[-1]:
+            check_limit("stages", len(self.nodes), MAX_STAGES)
+            return None
+        edges = {name: self.nodes[name].successors for name in in_order(self.nodes)}
+        return Graph(edges, _normalised(self.start))
+
+    def undiscounted(self) -> "Content":
+        nodes = {
+            name: node._replace(successors=_normalised(node.successors))
+            for name, node in self.nodes.items()
+        }
+        return self._replace(nodes=nodes)
+
+    def first(self, stages: int) -> "Content":
+        depths, layer = dict[str, int](), list(self.start)
+        for depth in range(stages):
+            require(layer, f"{stages} stages were asked for, but paths have at most {depth} nodes")
+            for name in layer:
+                require(
+                    depths.setdefault(name, depth) == depth,
+                    f"the graph cannot be cut to {stages} stages, as node {name!r} may come in "
+                    f"stage {depths[name] + 1} or {depth + 1}",
+                )
+            layer = in_order({to for name in layer for to in self.nodes[name].successors})
+        nodes = {
+            name: self.nodes[name]._replace(successors={}) if at == stages - 1 else self.nodes[name]
+            for name, at in depths.items()
+        }
+        return self._replace(nodes=nodes, scenarios=[each[:stages] for each in self.scenarios])
 
 
-def parse_chain(document: Json) -> Chain:
+def _normalised(edges: Edges) -> Edges:
+    total = sum(edges.values())
+    return {name: probability / total for name, probability in edges.items()}
+
+
+def parse_content(document: Json) -> Content:
     version = document.get("version")
     number = (version.get("major").number(), version.get("minor").number())
     if number != (1, 0):
@@ -42,40 +91,36 @@ def parse_chain(document: Json) -> Chain:
     initial = {name: at.number() for name, at in root.get("state_variables").members().items()}
     entries, sources = document.get("nodes").members(), document.get("subproblems").members()
     subproblems: dict[str, Subproblem] = {}
-    nodes = []
-    for name, weight in _walk(root, entries).items():
+    start, nodes = _edges(root.get("successors"), entries), {}
+    if not start:
+        raise root.get("successors").fault("the root leads to no node")
+    queue, seen = list(start), set(start)
+    for name in queue:
+        entry = entries[name].only("subproblem", "realizations", "successors")
+        edges = _edges(entry.get("successors", {}), entries)
+        queue += [to for to in edges if to not in seen]
+        seen.update(edges)
         with naming(f"node {name!r}"):
-            key = entries[name].get("subproblem").name_in(sources, "subproblem")
+            key = entry.get("subproblem").name_in(sources, "subproblem")
             if key not in subproblems:
                 subproblems[key] = parse_subproblem(sources[key])
             subproblem = subproblems[key]
             if unknown := [state for state in subproblem.states if state not in initial]:
                 raise sources[key].fault(f"the root has no state variable named {unknown[0]!r}")
-            nodes.append(Node(name, weight, subproblem, *_realisations(entries[name], subproblem)))
+            nodes[name] = Node(subproblem, *_realisations(entry, subproblem), edges)
     scenarios = document.get("validation_scenarios", []).elements()
-    return Chain(initial, nodes, [_scenario(scenario, nodes) for scenario in scenarios])
+    return Content(initial, start, nodes, [_scenario(each, start, nodes) for each in scenarios])
 
 
-def _walk(root: Json, entries: dict[str, Json]) -> dict[str, float]:
-    """The nodes in the order in which they are visited, each with its edge's probability."""
-    visited: dict[str, float] = {}
-    here, successors = "the root", root.get("successors")
-    while edges := {name: at for name, at in successors.members().items() if at.number(0, 1)}:
-        if len(edges) > 1:
-            listed = ", ".join(map(repr, list(edges)[:5]))
-            raise successors.fault(f"branching graphs are not supported: {here} leads to {listed}")
-        [(name, edge)] = edges.items()
+def _edges(source: Json, entries: dict[str, Json]) -> Edges:
+    members = source.members()
+    edges = {name: share for name in in_order(members) if (share := members[name].number(0, 1))}
+    for name in edges:
         if name not in entries:
-            raise edge.fault(f"there is no node named {name!r}")
-        if name in visited:
-            raise edge.fault(f"cyclic graphs are not supported: {here} leads back to {name!r}")
-        visited[name] = edge.number()
-        node = entries[name].only("subproblem", "realizations", "successors")
-        here, successors = f"node {name!r}", node.get("successors", {})
-    if not visited:
-        raise successors.fault("the root leads to no node")
-    check_limit("stages", len(visited), MAX_STAGES)
-    return visited
+            raise members[name].fault(f"there is no node named {name!r}")
+    if (total := sum(edges.values())) > 1 + ROUNDED:
+        raise source.fault(f"the probabilities must sum to at most 1, not {total:.9g}")
+    return edges
 
 
 def _realisations(node: Json, subproblem: Subproblem) -> tuple[list[Support], list[float]]:
@@ -100,14 +145,15 @@ def _support(source: Json, subproblem: Subproblem) -> Support:
     return support
 
 
-def _scenario(source: Json, nodes: list[Node]) -> list[Support]:
-    supports = []
-    for index, visit in enumerate(source.elements()):
+def _scenario(source: Json, choices: Edges, nodes: dict[str, Node]) -> Scenario:
+    visits = []
+    for visit in source.elements():
         name = visit.only("node", "support").get("node")
-        if index >= len(nodes) or name.text() != nodes[index].name:
-            expected = f"node {nodes[index].name!r}" if index < len(nodes) else "the end"
+        if name.text() not in choices:
+            expected = f"node {listed(list(map(repr, choices)))}" if choices else "the end"
             raise name.fault(f"the graph has {expected} here, not {name.value!r}")
-        node = nodes[index]
+        node = nodes[name.value]
         sure = node.supports[0] if len(node.supports) == 1 else {}
-        supports.append(_support(visit.get("support", sure), node.subproblem))
-    return supports
+        visits.append((name.value, _support(visit.get("support", sure), node.subproblem)))
+        choices = node.successors
+    return visits

@@ -1,11 +1,12 @@
-"""From a parsed StochOptFormat chain to a problem, by way of the builder."""
+"""From a parsed StochOptFormat file to a problem, by way of the builder."""
 
 import math
 import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass, field
 
 from headrace.formats.json_values import naming
-from headrace.formats.sof.graph import Chain, Node, Support
+from headrace.formats.sof.graph import Content, Node, Support
 from headrace.formats.sof.subproblem import Function, Row, Subproblem
 from headrace.model.assembly import unused_name
 from headrace.model.builder import Model, StageBuilder
@@ -42,34 +43,37 @@ class Layout:
 
 
 def build_problem(
-    chain: Chain, discount: float | None, future_bound: float | None
-) -> tuple[Problem, list[Layout]]:
-    nodes = chain.nodes
+    content: Content, discount: float | None, future_bound: float | None
+) -> tuple[Problem, dict[str, Layout]]:
+    """The problem, and the layout of each of its nodes, in its order."""
+    graph, scale = (content.undiscounted() if discount else content).graph(), content.scale
+    nodes = content.nodes if graph is None else {name: content.nodes[name] for name in graph.names}
     # Nodes may share a subproblem, so a small file can describe a huge problem.
     size = sum(
-        len(node.subproblem.bounds) + sum(map(len, node.subproblem.functions)) for node in nodes
+        len(node.subproblem.bounds) + sum(map(len, node.subproblem.functions))
+        for node in nodes.values()
     )
     check_limit("variables and terms", size, MAX_ARRAY_BYTES // BYTES_PER_TERM)
-    # The root's edge discounts every stage alike.
-    scale = nodes[0].weight
+    # A graph knows its own discounts.
+    own = 1.0 if graph else [sum(node.successors.values()) or 1.0 for node in nodes.values()]
     model = Model(
-        len(nodes),
+        graph or len(nodes),
         sense=_common_sense(nodes),
-        discount=discount or [*(node.weight for node in nodes[1:]), 1.0],
+        discount=discount or own,
         future_bound=None if future_bound is None else scale * future_bound,
     )
-    layouts = []
-    for stage, node in zip(model.stages, nodes, strict=True):
-        with naming(f"node {node.name!r}"):
-            layouts.append(_fill(stage, node, chain.initial_state, scale))
+    layouts = {}
+    for stage, (name, node) in zip(model.stages, nodes.items(), strict=True):
+        with nullcontext() if graph else naming(f"node {name!r}"):
+            layouts[name] = _fill(stage, node, content.initial_state, scale)
     with warnings.catch_warnings():
         # Expanded files carry every random value as a state, whether a later node reads it or not.
         warnings.filterwarnings("ignore", "nothing receives the value")
         return model.build(), layouts
 
 
-def _common_sense(nodes: list[Node]) -> str:
-    example = {node.subproblem.sense: node.name for node in nodes if node.subproblem.objective}
+def _common_sense(nodes: dict[str, Node]) -> str:
+    example = {at.subproblem.sense: name for name, at in nodes.items() if at.subproblem.objective}
     if len(example) > 1:
         raise InputError(
             f"mixed senses are not supported: node {example['min']!r} minimises "
@@ -151,7 +155,8 @@ def _add_variables(
         values[incoming,] = stage.incoming(name)
     links = {}
     for name, (_, outgoing) in subproblem.states.items():
-        state = stage.state(name, initial[name], *subproblem.bounds[outgoing])
+        is_whole = outgoing in subproblem.integers
+        state = stage.state(name, initial[name], *subproblem.bounds[outgoing], integer=is_whole)
         if (outgoing,) in values:
             links[name] = state.outgoing - values[outgoing,]
         else:
@@ -160,5 +165,6 @@ def _add_variables(
     for name, bounds in subproblem.bounds.items():
         if (name,) not in values:
             taken.add(column := unused_name(name, taken))
-            values[name,], layout.columns[name] = stage.variable(column, *bounds), column
+            values[name,] = stage.variable(column, *bounds, integer=name in subproblem.integers)
+            layout.columns[name] = column
     return links

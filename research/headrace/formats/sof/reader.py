@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from headrace.formats.json_values import naming, parse_json, read_bytes, write_json
-from headrace.formats.sof.graph import Chain, parse_chain
+from headrace.formats.sof.graph import Content, Scenario, parse_content
 from headrace.formats.sof.model import Layout, build_problem
 from headrace.model.arrays import Floats
 from headrace.model.errors import require, require_between, require_count
 from headrace.model.problem import Problem
-from headrace.sampling.routes import along_chain
+from headrace.sampling.routes import Leg, Routes, by_node
 from headrace.sddp.policy import Policy
 from headrace.sddp.stage_walk import Visit, walk
 
@@ -25,13 +25,13 @@ class SofCase:
     """A StochOptFormat file: its `problem`, and the scenarios on which to judge a policy."""
 
     problem: Problem
-    _chain: Chain = field(repr=False)
-    _layouts: list[Layout] = field(repr=False)
+    _content: Content = field(repr=False)
+    _layouts: dict[str, Layout] = field(repr=False)
     _header: dict[str, str] = field(repr=False)
 
     @property
     def has_validation(self) -> bool:
-        return bool(self._chain.scenarios)
+        return bool(self._content.scenarios)
 
     def write_results(self, policy: Policy, path: str | Path) -> None:
         """Follow `policy` through the validation scenarios and write the format's result file."""
@@ -40,51 +40,57 @@ class SofCase:
             == [stage.column_names for stage in self.problem.stages],
             "the policy was trained on other stages or variables than this file's",
         )
-        scenarios: list[list[dict[str, Any]]] = [[] for _ in self._chain.scenarios]
+        scenarios: list[list[dict[str, Any]]] = [[] for _ in self._content.scenarios]
         if scenarios:
-            routes = along_chain(self.problem, len(scenarios), self._path())
-            visits = walk(self.problem, policy.solvers, policy.cuts, routes, True)
-            for visit in visits:
-                for scenario, record in self._records(visit):
+            routes, names = Routes(len(scenarios), self._legs()), list(self._layouts)
+            for visit in walk(self.problem, policy.solvers, policy.cuts, routes, True):
+                for scenario, record in self._records(visit, names[visit.node]):
                     scenarios[scenario].append(record)
         write_json({**self._header, "scenarios": scenarios}, Path(path))
 
-    def _path(self) -> Iterator[Floats]:
-        """All scenarios, stage by stage. One that has ended goes on, unrecorded, in sample."""
-        for index, (node, layout) in enumerate(zip(self._chain.nodes, self._layouts, strict=True)):
-            filler = node.supports[np.argmax(node.probabilities)]
-            supports = [
-                each[index] if index < len(each) else filler for each in self._chain.scenarios
+    def _legs(self) -> Iterator[Leg]:
+        scenarios = self._content.scenarios
+        if self.problem.graph is None:
+            # A chain takes all paths to its end, so a short one goes on, unrecorded, in sample.
+            filler: Scenario = [
+                (name, node.supports[np.argmax(node.probabilities)])
+                for name, node in self._content.nodes.items()
             ]
-            yield np.array([layout.realisation(support) for support in supports], dtype=float)
+            scenarios = [each + filler[len(each) :] for each in scenarios]
+        places = {name: at for at, name in enumerate(self._layouts)}
+        layouts, lengths = list(self._layouts.values()), np.array(list(map(len, scenarios)))
+        for step in range(lengths.max()):
+            paths = np.flatnonzero(lengths > step)
+            for node, at in by_node(np.array([places[scenarios[path][step][0]] for path in paths])):
+                values = [layouts[node].realisation(scenarios[path][step][1]) for path in paths[at]]
+                yield Leg(step, node, paths[at], np.array(values, dtype=float), 1.0)
 
-    def _records(self, visit: Visit) -> Iterator[tuple[int, dict[str, Any]]]:
+    def _records(self, visit: Visit, node: str) -> Iterator[tuple[int, dict[str, Any]]]:
         """One node's result, under the file's names, for each scenario that reaches it."""
-        index, chain, solved = visit.node, self._chain, visit.solutions
+        content, solved, scale = self._content, visit.solutions, self._content.scale
         assert solved.columns is not None
-        stage, layout = self.problem.stages[index], self._layouts[index]
-        subproblem, names = chain.nodes[index].subproblem, self.problem.incoming_names(index)
-        incoming = np.broadcast_to(visit.incoming, (len(chain.scenarios), len(names)))
-        scale = chain.nodes[0].weight
-        for scenario, supports in enumerate(chain.scenarios):
-            if index >= len(supports):
+        stage, layout = self.problem.stages[visit.node], self._layouts[node]
+        subproblem, names = content.nodes[node].subproblem, self.problem.incoming_names(visit.node)
+        paths = np.arange(len(content.scenarios))[visit.paths].tolist()
+        incoming = np.broadcast_to(visit.incoming, (len(paths), len(names)))
+        for row, path in enumerate(paths):
+            if visit.step >= len(content.scenarios[path]):
                 continue
-            columns = _named(stage.column_names, solved.columns[scenario])
-            states = chain.initial_state | _named(names, incoming[scenario])
-            # MathOptInterface signs duals as for a minimisation, as the arrays do.
-            duals = _named(stage.row_names, solved.duals[scenario] / scale)
+            columns = _named(stage.column_names, solved.columns[row])
+            states = content.initial_state | _named(names, incoming[row])
             primal = {variable: states[name] for name, (variable, _) in subproblem.states.items()}
             primal |= {variable: columns[name] for variable, name in layout.columns.items()}
-            yield (
-                scenario,
-                {
-                    "objective": self.problem.sign * float(solved.costs[scenario]) / scale + 0.0,
-                    "primal": primal | supports[index],
-                    "dual": {
-                        name: sum(duals[row] for row in rows) for name, rows in layout.rows.items()
-                    },
-                },
-            )
+            record = {
+                "objective": self.problem.sign * float(solved.costs[row]) / scale + 0.0,
+                "primal": primal | content.scenarios[path][visit.step][1],
+            }
+            if not stage.is_mip:
+                # MathOptInterface signs duals as for a minimisation, as the arrays do.
+                duals = _named(stage.row_names, solved.duals[row] / scale)
+                record["dual"] = {
+                    name: sum(duals[each] for each in rows) for name, rows in layout.rows.items()
+                }
+            yield path, record
 
 
 def read_sof(
@@ -93,14 +99,14 @@ def read_sof(
     discount: float | None = None,
     future_bound: float | None = None,
 ) -> SofCase:
-    """Read a chain of linear subproblems from a plain or gzip file.
+    """Read a policy graph of linear or mixed-integer subproblems from a plain or gzip file.
 
     Parameters
     ----------
     stages
-        Keep only this many nodes.
+        Keep only this many nodes of each path.
     discount
-        Use this in place of the probability of each edge between nodes.
+        Scale the probabilities of each node's successors to sum to this.
     future_bound
         As for `Model`; the format has no place for it.
     """
@@ -113,19 +119,16 @@ def read_sof(
     if future_bound is not None:
         require_between("future_bound", future_bound, -math.inf, ends="()")
     with naming(str(path)):
-        content = read_bytes(Path(str(path)).expanduser())
-        chain = parse_chain(parse_json(content))
-        if stages is not None and stages != (count := len(chain.nodes)):
-            require(stages < count, f"{stages} stages were asked for, but there are {count} nodes")
-            scenarios = [supports[:stages] for supports in chain.scenarios]
-            chain = Chain(chain.initial_state, chain.nodes[:stages], scenarios)
+        stored = read_bytes(Path(str(path)).expanduser())
+        content = whole = parse_content(parse_json(stored))
+        if stages is not None and (content := whole.first(stages)).nodes != whole.nodes:
             changes.append(f" on the first {stages} nodes")
-        problem, layouts = build_problem(chain, discount, future_bound)
+        problem, layouts = build_problem(content, discount, future_bound)
     header = {
-        "problem_sha256_checksum": hashlib.sha256(content).hexdigest(),
+        "problem_sha256_checksum": hashlib.sha256(stored).hexdigest(),
         "description": "SDDP by Headrace" + "".join(changes),
     }
-    return SofCase(problem, chain, layouts, header)
+    return SofCase(problem, content, layouts, header)
 
 
 def _named(names: Sequence[str], values: Floats) -> dict[str, float]:

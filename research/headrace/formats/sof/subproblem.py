@@ -20,7 +20,7 @@ CONES = {
     "Nonpositives": (-math.inf, 0.0),
 }
 SCALAR_SETS = ("LessThan", "GreaterThan", "Interval", "EqualTo", "Parameter")
-INTEGER_SETS = ("Integer", "ZeroOne", "Semiinteger", "Semicontinuous")
+INTEGER_SETS = {"Integer": FREE, "ZeroOne": (0.0, 1.0)}
 
 
 class Row(NamedTuple):
@@ -47,6 +47,7 @@ class Subproblem:
     sense: str | None = None
     objective: Function = field(default_factory=dict)
     rows: list[Row] = field(default_factory=list)
+    integers: set[str] = field(default_factory=set)
 
     @property
     def functions(self) -> list[Function]:
@@ -77,7 +78,7 @@ def parse_subproblem(entry: Json) -> Subproblem:
     rows = [
         (constraint.get("function"), row)
         for number, constraint in enumerate(model.get("constraints").elements(), start=1)
-        for row in _constraint(constraint, f"constraint_{number}", bounds, given)
+        for row in _constraint(constraint, f"constraint_{number}", subproblem, given)
     ]
     # Only now are all fixed variables known, and they may multiply others.
     for source, row in rows:
@@ -110,14 +111,21 @@ def _read_objective(objective: Json, subproblem: Subproblem) -> None:
 
 
 def _constraint(
-    constraint: Json, default_name: str, bounds: dict[str, Range], given: Collection[str]
+    constraint: Json, default_name: str, subproblem: Subproblem, given: Collection[str]
 ) -> Iterator[Row]:
     """The constraint's rows. One on a plain decision variable tightens `bounds` instead."""
-    name = constraint.get("name", "").text()
+    name, bounds = constraint.get("name", "").text(), subproblem.bounds
     kind = constraint.get("function").get("type").text()
     functions = _functions(constraint.get("function"), bounds)
     ranges = _ranges(constraint.get("set"), functions)
     vector = kind.startswith("Vector")
+    if (whole := constraint.get("set").get("type").value) in INTEGER_SETS:
+        if kind != "Variable":
+            raise constraint.fault(f"only a single Variable can be {whole}, not a {kind}")
+        # The value of an incoming or random variable is no decision.
+        if (variable := constraint.get("function").get("name").value) in given:
+            return
+        subproblem.integers.add(variable)
     for index, (function, (lower, upper)) in enumerate(zip(functions, ranges, strict=True)):
         variable = next(iter(function))[0] if kind in ("Variable", "VectorOfVariables") else None
         if variable is not None and variable not in given:
@@ -173,14 +181,13 @@ def _ranges(source: Json, functions: list[Function]) -> list[Range]:
     if kind == "HyperRectangle":
         lower, upper = (map(_limit, source.get(key).elements(count)) for key in ("lower", "upper"))
         return list(zip(lower, upper, strict=True))
-    if kind in INTEGER_SETS:
-        names = ", ".join(repr(name) for each in functions for key in each for name in key)
-        raise source.fault(f"integer variables are not supported: {names} is {kind}")
-    if kind not in SCALAR_SETS:
-        known = ", ".join([*SCALAR_SETS, *CONES, "HyperRectangle"])
-        raise source.fault(f"the set {kind!r} is not supported; the linear sets are {known}")
+    if kind not in (*SCALAR_SETS, *INTEGER_SETS):
+        known = ", ".join([*SCALAR_SETS, *CONES, "HyperRectangle", *INTEGER_SETS])
+        raise source.fault(f"the set {kind!r} is not supported; those that are read are {known}")
     if count != 1:
         raise source.fault(f"{kind} is a scalar set, but the function has {count} outputs")
+    if kind in INTEGER_SETS:
+        return [INTEGER_SETS[kind]]
     if kind in ("EqualTo", "Parameter"):
         value = source.get("value").number()
         return [(value, value)]

@@ -1,7 +1,8 @@
 """Write a scenario tree as StochOptFormat 1, for other solvers to read."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,6 +13,7 @@ from headrace.model.arrays import Floats
 from headrace.model.assembly import unused_name
 from headrace.model.errors import require
 from headrace.model.expansion import expand_state
+from headrace.model.graph import ROOT, Graph
 from headrace.model.problem import (
     AT_LEAST,
     AT_MOST,
@@ -34,38 +36,57 @@ class Names(NamedTuple):
 
 
 def write_sof(tree: Problem, path: str | Path) -> None:
-    """Write a problem whose stages all have finite outcomes; gzip if `path` ends in .gz.
+    """Write a problem whose nodes all have finite outcomes; gzip if `path` ends in .gz.
 
     The format has no dependence between stages, so lags become states. A terminal cost
-    becomes a variable and rows of the last stage.
+    becomes a variable and rows of each last node.
     """
     require_problem("tree", tree)
     require(
         tree.is_finite, "StochOptFormat holds finite distributions only: call sample_tree first"
     )
     if any(step.transition is not None for step in tree.process):
-        tree = expand_state(tree)
+        tree = expand_state(_with_distinct_names(tree))
     # In the format every node has every state; those that a stage lacks stay at 0.
     states = {name: 0.0 for stage in tree.stages for name in stage.state_names}
     states |= zip(tree.initial_state_names, tree.initial_state.tolist(), strict=True)
+    graph = tree.links
     nodes: dict[str, Object] = {}
-    subproblems = {}
-    for index, stage in enumerate(tree.stages):
-        key = str(index + 1)
-        subproblems[key] = subproblem = _subproblem(tree, index, states)
-        nodes[key] = {
+    subproblems: dict[str, Object] = {}
+    shared: dict[Hashable, str] = {}
+    for index, (name, stage) in enumerate(zip(graph.names, tree.stages, strict=True)):
+        parts = tree.process[index].names, tree.incoming_names(index), not graph.successors[index]
+        key = shared.setdefault((id(stage), *parts), name)
+        if key not in subproblems:
+            subproblems[key] = _subproblem(tree, index, states)
+        nodes[name] = {
             "subproblem": key,
-            "realizations": _realisations(tree, index, subproblem["random_variables"]),
+            "realizations": _realisations(tree, index, subproblems[key]["random_variables"]),
         }
-        if index + 1 < len(tree.stages):
-            nodes[key]["successors"] = {str(index + 2): stage.discount}
+        if graph.successors[index]:
+            nodes[name]["successors"] = _edges(graph, index, stage.discount)
     document = {
         "version": {"major": 1, "minor": 0},
-        "root": {"state_variables": states, "successors": {"1": 1.0}},
+        "root": {"state_variables": states, "successors": _edges(graph, ROOT, 1.0)},
         "nodes": nodes,
         "subproblems": subproblems,
     }
     write_json(document, Path(path))
+
+
+def _with_distinct_names(tree: Problem) -> Problem:
+    """Lags are about to become states, which the format tells apart by their names alone."""
+    taken = {name for stage in tree.stages for name in stage.state_names}
+    taken.update(tree.initial_state_names)
+    random = dict.fromkeys(name for step in tree.process for name in step.names)
+    new = {name: unused_name(name, taken | random.keys()) for name in random if name in taken}
+    steps = (replace(at, names=tuple(map(new.get, at.names, at.names))) for at in tree.process)
+    return replace(tree, process=tuple(steps))
+
+
+def _edges(graph: Graph, node: int, discount: float) -> dict[str, float]:
+    pairs = zip(graph.successors[node], graph.probabilities[node].tolist(), strict=True)
+    return {graph.names[to]: discount * probability for to, probability in pairs}
 
 
 def _realisations(tree: Problem, index: int, names: Sequence[str]) -> list[Object]:
@@ -96,7 +117,7 @@ def _subproblem(tree: Problem, index: int, states: Iterable[str]) -> Object:
     names = Names(columns, [ends[name]["in"] for name in tree.incoming_names(index)], random)
     costs = _terms(columns, tree.sign * stage.cost)
     constraints = _rows(stage, names)
-    if tree.terminal is not None and index == len(tree.stages) - 1:
+    if tree.terminal is not None and not tree.links.successors[index]:
         future = variable("terminal_cost", float(tree.terminal.floor))
         costs += _terms([future], [tree.sign * stage.discount])
         arguments = [*outgoing.values(), *random[: tree.cut_components(index)]]
@@ -106,6 +127,10 @@ def _subproblem(tree: Problem, index: int, states: Iterable[str]) -> Object:
         for name, limits in bounds.items()
         if limits != (-math.inf, math.inf)
     ]
+    for column in stage.integers.tolist():
+        kind = "ZeroOne" if bounds[columns[column]] == (0, 1) else "Integer"
+        function = {"type": "Variable", "name": columns[column]}
+        constraints.append({"function": function, "set": {"type": kind}})
     products = _products(stage.random_cost, columns, random, tree.sign).get(0, [])
     return {
         "state_variables": ends,
