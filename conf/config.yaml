@@ -8,6 +8,7 @@ defaults:
   - forward: mc
   - schedule: fixed
   - cuts: all
+  - integer_cuts: relaxed
   - stopping: iterations
   - watch: []
   - risk: expectation

@@ -72,6 +72,10 @@ from .sddp.cut_removal import KeepActive as KeepActive
 from .sddp.cut_removal import KeepAll as KeepAll
 from .sddp.cut_removal import KeepDominant as KeepDominant
 from .sddp.cut_removal import KeepLast as KeepLast
+from .sddp.integer_cuts import IntegerCuts as IntegerCuts
+from .sddp.integer_cuts import LagrangianCuts as LagrangianCuts
+from .sddp.integer_cuts import RelaxedCuts as RelaxedCuts
+from .sddp.integer_cuts import StrengthenedCuts as StrengthenedCuts
 from .sddp.policy import Policy as Policy
 from .sddp.policy import with_terminal_policy as with_terminal_policy
 from .sddp.records import Iteration as Iteration

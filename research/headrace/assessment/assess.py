@@ -7,6 +7,7 @@ from headrace.assessment.effort import (
     Effort,
     PathSample,
     check_gap_is_defined,
+    check_target_is_possible,
     check_trees_give_a_bound,
 )
 from headrace.assessment.target.pursuit import Pursuit, Target
@@ -58,6 +59,8 @@ def assess(
     require(training.history, "this training has not finished an iteration: call its run()")
     check_gap_is_defined(training.algorithm.risk)
     check_trees_give_a_bound(training.tree)
+    if target is not None:
+        check_target_is_possible(training.tree)
     sample = paths if isinstance(paths, PathSample) else PathSample(paths)
     effort = Effort(sample, trees, branches, iterations, alpha, method, control, guided_paths)
     communicator, pursuit = training.communicator, None

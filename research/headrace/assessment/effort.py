@@ -100,6 +100,14 @@ def check_gap_is_defined(risk: RiskMeasure) -> None:
     )
 
 
+def check_target_is_possible(tree: ScenarioTree) -> None:
+    require(
+        not tree.has_integers,
+        "a target counts on more iterations and larger trees to close the gap, and plans its time "
+        "by LPs; with integer variables neither holds. Leave the target out, and choose the effort",
+    )
+
+
 def check_trees_give_a_bound(tree: ScenarioTree) -> None:
     require(
         not tree.repeats_samples,

@@ -1,4 +1,4 @@
-"""The exact optimum of a small tree, as one LP. It checks SDDP, so it uses no cuts."""
+"""The exact optimum of a small tree, as one LP or MIP. It checks SDDP, so it uses no cuts."""
 
 import warnings
 from collections.abc import Sequence
@@ -7,6 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from headrace.lp.highs.checked import THOROUGH, CheckedLp, configured_highs
+from headrace.lp.mip.search import Mip
+from headrace.lp.mip.switches import check_switches
 from headrace.lp.scaling.units import scale_problem
 from headrace.model.arrays import Floats, Integers
 from headrace.model.errors import InputError, StageError, require
@@ -25,7 +27,6 @@ def solve_extensive_form(tree: Problem, risk: RiskMeasure | None = None) -> floa
     """
     require_problem("tree", tree)
     require(tree.is_finite, "the extensive form needs a finite tree: call sample_tree first")
-    require(not tree.has_integers, "a problem with integer variables cannot be solved yet")
     graph, copies, columns = tree.links, {ROOT: 1}, 0
     require(not graph.is_cyclic, "a cycle has no extensive form, as its paths have no end")
     for node, stage in enumerate(tree.stages):
@@ -33,9 +34,22 @@ def solve_extensive_form(tree: Problem, risk: RiskMeasure | None = None) -> floa
         copies[node] = ways * len(tree.outcomes(node).probabilities)
         columns += copies[node] * len(stage.cost)
     check_limit("columns in the extensive form", columns, MAX_EXTENSIVE_COLUMNS)
-    scaled, (units, *_) = scale_problem(tree)
-    optimum = _ExtensiveForm(scaled, risk or Expectation()).solve(units.dearest)
-    return tree.sign * units.money * optimum
+    check_switches(tree)
+    scaled, units = scale_problem(tree)
+    pairs = zip(tree.stages, units, strict=True)
+    integers = [(stage.integers, own.columns[stage.integers]) for stage, own in pairs]
+    optimum = _ExtensiveForm(scaled, integers, risk or Expectation()).solve(units[0].dearest)
+    return tree.sign * units[0].money * optimum
+
+
+def _best_point(mip: Mip) -> Floats:
+    bound, point = mip.solve()
+    if point is None:
+        status = "Infeasible" if bound == np.inf else "it is unbounded, or HiGHS has failed"
+        raise StageError(f"the extensive form has no optimum: {status}")
+    if not np.isclose(bound, mip.cost @ point, rtol=1e-7, atol=1e-4):
+        warnings.warn("the extensive form's solution is not proved optimal", stacklevel=4)
+    return point
 
 
 def _combine(terms: Sequence[tuple[float, Linear]]) -> Linear:
@@ -44,8 +58,11 @@ def _combine(terms: Sequence[tuple[float, Linear]]) -> Linear:
 
 
 class _ExtensiveForm:
-    def __init__(self, tree: Problem, risk: RiskMeasure) -> None:
-        self._tree, self._risk = tree, risk
+    """`integers` has each node's integer columns and their units, as `tree` is scaled."""
+
+    def __init__(self, tree: Problem, integers: list[Linear], risk: RiskMeasure) -> None:
+        self._tree, self._own_integers, self._risk = tree, integers, risk
+        self._integers: list[Linear] = []
         self._column_bounds: list[Floats] = []
         self._row_bounds: list[Floats] = []
         self._entries: list[tuple[Integers, Integers, Floats]] = []
@@ -60,6 +77,10 @@ class _ExtensiveForm:
         cost = np.zeros(self._columns)
         np.add.at(cost, columns, weights)
         (lower, upper), (low, high) = np.hstack(self._column_bounds), np.hstack(self._row_bounds)
+        integers, units = map(np.concatenate, zip(*self._integers, strict=True))
+        if len(integers):
+            mip = Mip(cost, (lower, upper), matrix, (low, high), integers, units)
+            lower[integers] = upper[integers] = _best_point(mip)[integers]
         highs = configured_highs(THOROUGH)
         lp = CheckedLp(highs, cost, (lower, upper), matrix, (low, high), dearest, THOROUGH)
         if (answer := lp.solve()) is None:
@@ -88,6 +109,8 @@ class _ExtensiveForm:
     def _node(self, index: int, states: Integers, realisation: Floats) -> Linear:
         stage = self._tree.stages[index]
         own = self._add_columns(stage.lower, stage.upper)
+        integers, units = self._own_integers[index]
+        self._integers.append((own[integers], units))
         matrix = stage.matrix_at(realisation).tocoo()
         coupling = stage.state_matrix.copy()
         if (entries := stage.random_state_coefficients) is not None:

@@ -91,7 +91,8 @@ def guided_bound(
     paths = math.ceil(FOLLOW_UP_SHARE * effort.guided_paths / iterations)
     forward = Forward(Phases([[1, effort.guided_paths], [2, paths]]))
     stopping = AnyOf(IterationLimit(1 + iterations), TimeLimit(max(seconds, 1e-9)))
-    algorithm = Algorithm(stopping, forward=forward, solver=training.algorithm.solver)
+    solver, integer_cuts = training.algorithm.solver, training.algorithm.integer_cuts
+    algorithm = Algorithm(stopping, forward=forward, solver=solver, integer_cuts=integer_cuts)
     run = Training(tree, algorithm, stream, communicator)
     run.guide_by(training.policy)
     last = run.run([lambda _: heartbeat()]).history[-1]

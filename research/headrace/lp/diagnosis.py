@@ -12,6 +12,8 @@ import numpy as np
 from headrace.lp import SIZE
 from headrace.lp.cuts import Cuts
 from headrace.lp.highs.model import new_highs
+from headrace.lp.mip.search import Mip
+from headrace.lp.mip.switches import switch_warning
 from headrace.lp.scaling.far_limits import without_far
 from headrace.lp.scaling.units import Units, find_units, scale_stage
 from headrace.model.arrays import Floats
@@ -28,6 +30,11 @@ RECOURSE = (
     "A model with relatively complete recourse, whose stages are feasible for every state that "
     "earlier stages can leave and every realisation, cannot fail so: add a penalised slack "
     "variable to one of these constraints, or check their units."
+)
+WHOLE_RECOURSE = (
+    "It is feasible if these variables may be fractions, so no feasibility cut can steer earlier "
+    "stages away from this state. A stage with integers needs a solution wherever its relaxation "
+    "has one: add a penalised slack variable to the constraints that they appear in."
 )
 NO_CUTS_YET = (
     "Bound the variable or check the sign of its cost. A stage must be bounded on its own, even if "
@@ -60,6 +67,12 @@ def explain_failure(
         verdict, findings = "is infeasible", [*_conflict(highs, arrays, sides), RECOURSE]
     elif status == highspy.HighsModelStatus.kUnbounded:
         verdict, findings = "is unbounded", [_runaway(highs, arrays), NO_CUTS_YET]
+    elif arrays.is_mip and _has_no_whole_solution(arrays, units, incoming, realisation):
+        names = _listing([arrays.column_names[column] for column in arrays.integers])
+        verdict, findings = (
+            "is infeasible in whole numbers",
+            [f"  integer: {names}", WHOLE_RECOURSE],
+        )
     else:
         verdict = "could not be solved"
         findings = [
@@ -76,6 +89,15 @@ def explain_failure(
         _write_lp(as_written, arrays, number, folder),
     ]
     return StageError("\n".join(lines))
+
+
+def _has_no_whole_solution(stage: Stage, units: Units, state: Floats, realisation: Floats) -> bool:
+    scaled = scale_stage(stage, units)
+    [sides] = scaled.right_hand_sides(state[None] / units.incoming, realisation[None])
+    rows = scaled.matrix_at(realisation), scaled.row_bounds(sides)
+    integers = stage.integers, units.columns[stage.integers]
+    mip = Mip(0 * scaled.cost, (scaled.lower, scaled.upper), *rows, *integers)
+    return mip.solve().bound == np.inf
 
 
 def _add_cuts(highs: highspy.Highs, stage: Stage, cuts: Cuts, realisation: Floats) -> None:
@@ -168,6 +190,8 @@ def scaling_warning(problem: Problem) -> str | None:
 
     B and ρ are left out: they only shift right-hand sides, so small entries there do no harm.
     """
+    if message := switch_warning(problem):
+        return message
     faults = [
         (spread, f"in {problem.label(index)}, {text}")
         for index, units in enumerate(find_units(problem))

@@ -88,4 +88,5 @@ def _elastic(stage: Stage, prices: Floats) -> Stage:
         constant=0.0,
         random_cost=None,
         outputs=None,
+        integers=stage.integers[:0],
     )

@@ -7,6 +7,7 @@ from headrace.lp.cuts import Cuts
 from headrace.lp.diagnosis import explain_failure
 from headrace.lp.fast_solver import FastSolver
 from headrace.lp.highs.solver import HighsSolver
+from headrace.lp.mip.solver import MipSolver
 from headrace.lp.piecewise import UnboundedDirection, merge_columns, tableau_rows
 from headrace.lp.scaling.far_limits import FarLimits
 from headrace.lp.scaling.units import Units, find_units, origin, scale_stage
@@ -14,6 +15,7 @@ from headrace.lp.solutions import Solutions, StageFailure, StageSolver
 from headrace.model.arrays import Floats
 from headrace.model.errors import InputError, require_choice
 from headrace.model.problem import Problem, Stage
+from headrace.model.state_domain import incoming_domain
 
 # Where HiGHS overtakes the dense kernel; docs/performance.md has the measurement.
 MAX_KERNEL_ROWS = 400
@@ -28,8 +30,6 @@ class Solvers:
 
     def __init__(self, problem: Problem, name: str) -> None:
         require_choice("solver", name, SOLVER_NAMES)
-        if problem.has_integers:
-            raise InputError("a problem with integer variables cannot be solved yet")
         self._problem, self._name = problem, name
         self._solvers = _built.setdefault(origin(problem), {})
         self._twins = origin(problem).twins
@@ -51,7 +51,7 @@ class Solvers:
 
     @property
     def compiled_stages(self) -> int:
-        return sum(isinstance(solver, FastSolver) for solver in self.build_all())
+        return sum(isinstance(_relaxation(solver), FastSolver) for solver in self.build_all())
 
     def solve(
         self,
@@ -78,19 +78,33 @@ class Solvers:
         realisations: Floats,
         with_columns: bool = False,
         exact: bool = True,
+        relaxed: bool = False,
     ) -> Solutions:
-        """As `solve`, but an LP without an optimum raises a bare `StageFailure`."""
+        """As `solve`, but an LP without an optimum raises a bare `StageFailure`.
+
+        If `relaxed`, integer variables may take any value.
+        """
         self._check_shapes(stage, cuts, incoming, realisations)
-        solutions = self._solver(stage).solve(cuts, incoming, realisations, with_columns, exact)
+        solver = _relaxation(self._solver(stage)) if relaxed else self._solver(stage)
+        solutions = solver.solve(cuts, incoming, realisations, with_columns, exact)
         self._solves += len(realisations)
         self._handovers += solutions.handovers
         self._weak += solutions.weak
         return solutions
 
+    def mip_solver(self, stage: int) -> MipSolver:
+        """That of a stage with integer variables."""
+        solver = self._solver(stage)
+        assert isinstance(solver, MipSolver)
+        return solver
+
     def _solver(self, stage: int) -> StageSolver:
         if (key := (self._name, self._twins[stage])) not in self._solvers:
-            units = find_units(self._problem)[stage]
-            self._solvers[key] = stage_solver(self._problem.stages[stage], self._name, units)
+            data, units = self._problem.stages[stage], find_units(self._problem)[stage]
+            solver = stage_solver(data, self._name, units)
+            if data.is_mip:
+                solver = MipSolver(data, units, solver, incoming_domain(self._problem, stage))
+            self._solvers[key] = solver
         return self._solvers[key]
 
     def _check_shapes(self, stage: int, cuts: Cuts, incoming: Floats, realisations: Floats) -> None:
@@ -111,8 +125,12 @@ class Solvers:
             )
 
 
+def _relaxation(solver: StageSolver) -> StageSolver:
+    return solver.relaxation if isinstance(solver, MipSolver) else solver
+
+
 def stage_solver(stage: Stage, name: str, units: Units) -> StageSolver:
-    """The kernel where it is asked for and suits the stage, else HiGHS."""
+    """For the stage as an LP: the kernel where it is asked for and suits the stage, else HiGHS."""
     stage = scale_stage(stage, units)
     highs = HighsSolver(stage, units)
     is_fixed = stage.random_coefficients is None

@@ -11,6 +11,7 @@ from headrace.model.errors import require, require_choice, require_methods, requ
 from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.model.problem import Problem
 from headrace.sddp.cut_removal import CutRemoval, KeepAll
+from headrace.sddp.integer_cuts import IntegerCuts, RelaxedCuts
 from headrace.sddp.risk import Expectation, RiskMeasure
 from headrace.sddp.schedules import Forward
 from headrace.sddp.stopping import IterationLimit, Stopping, StoppingRule, single_rules
@@ -28,6 +29,8 @@ class Algorithm:
         "fast" or "highs".
     dependence
         "sharing" of cuts or "expansion" of the state, which give the same cuts.
+    integer_cuts
+        How stages with integer variables give cuts.
     """
 
     stopping: Stopping = field(default_factory=IterationLimit)
@@ -37,12 +40,14 @@ class Algorithm:
     risk: RiskMeasure = field(default_factory=Expectation)
     solver: str = "fast"
     dependence: str = "sharing"
+    integer_cuts: IntegerCuts = field(default_factory=RelaxedCuts)
 
     def __post_init__(self) -> None:
         require_type("watch", self.watch, Sequence, "a list of stopping rules")
         require_methods("forward", self.forward, ["draw"], "a Forward, such as Forward(paths=20)")
         require_methods("cuts", self.cuts, ["select"], "a rule such as KeepLast(200)")
         require_methods("risk", self.risk, ["weights"], "a measure such as MeanAVaR(0.5, 0.1)")
+        require_methods("integer_cuts", self.integer_cuts, ["plane"], "such as LagrangianCuts()")
         require_choice("solver", self.solver, SOLVER_NAMES)
         require_choice("dependence", self.dependence, ("sharing", "expansion"))
         for rule in single_rules(self.stopping, *self.watch):

@@ -14,6 +14,8 @@ from headrace.parallel.communicator import Communicator
 from headrace.sddp.branch_units import BranchUnit
 from headrace.sddp.cut_pool import CutPool
 from headrace.sddp.forward import Trials
+from headrace.sddp.integer_cuts import IntegerCuts, RelaxedCuts
+from headrace.sddp.integer_planes import integer_planes, weighted_planes
 from headrace.sddp.risk import RiskMeasure
 from headrace.sddp.tree_solvers import TreeSolvers
 from headrace.sddp.work_plan import Planner, Successor, WorkPlan
@@ -25,7 +27,10 @@ _NO_SCALE = np.empty((0, 0))
 
 
 class _Solved(NamedTuple):
-    """One unit of branches, solved at one trial point or a few; `rows` is its place in the sums."""
+    """One unit of branches, solved at one trial point or a few; `rows` is its place in the sums.
+
+    `planes` replace the duals of `solutions`, where MIPs have improved on the relaxation.
+    """
 
     successor: Successor
     rows: slice
@@ -33,6 +38,7 @@ class _Solved(NamedTuple):
     unit: BranchUnit
     realisations: Floats | None
     solutions: Solutions
+    planes: Floats | None
 
 
 class BackwardPass:
@@ -46,10 +52,15 @@ class BackwardPass:
         pools: list[CutPool],
         risk: RiskMeasure,
         communicator: Communicator,
+        integer_cuts: IntegerCuts,
     ) -> None:
         self._tree, self._solvers, self._pools = tree, solvers, pools
         self._risk, self._is_neutral, self._communicator = risk, risk.is_neutral, communicator
         self._planner, self._is_chain = Planner(tree), tree.links.is_chain
+        self._integer_cuts = integer_cuts
+        self._solves_mips = tree.has_integers and type(integer_cuts) is not RelaxedCuts
+        # In a graph, and in whole numbers, paths meet again in the same states.
+        self._points_recur = tree.has_integers or not self._is_chain
 
     def run(self, trials: Sequence[Trials], iteration: int) -> int:
         """From the last step to the first, add cuts at the trial points, and return how many.
@@ -58,16 +69,15 @@ class BackwardPass:
         """
         made, feasibility = 0, self._solvers.feasibility
         for trial in reversed(trials):
-            # In a graph, paths meet again in the same states, and cuts come by the hundred.
-            points = trial.points if self._is_chain else np.unique(trial.points, axis=0)
+            points = np.unique(trial.points, axis=0) if self._points_recur else trial.points
             estimates, failed = self._estimates(trial.family, points, iteration)
             for node, has_failed in failed.items():
                 self._cut_off(node, trial, points[has_failed], feasibility)
             for node, rows in zip(trial.family.nodes, estimates, strict=True):
                 pool, own = self._pools[node], points
-                if failed or not self._is_chain:
+                if failed or self._points_recur:
                     is_kept = ~np.isnan(rows[:, 0])
-                    is_kept &= self._is_chain or pool.is_raised_by(rows[:, 0], points)
+                    is_kept &= not self._points_recur or pool.is_raised_by(rows[:, 0], points)
                     rows, own = rows[is_kept], points[is_kept]
                 rows[:, 0] -= np.vecdot(rows[:, 1:], own)
                 pool.add_made_at(rows, own, iteration)
@@ -139,8 +149,12 @@ class BackwardPass:
                     incoming = incoming.repeat(len(unit.probabilities), axis=0)
                 try:
                     solutions = self._solvers.solvers.attempt(
-                        node, pool, incoming, realisations, exact=exact
+                        node, pool, incoming, realisations, exact=exact, relaxed=not is_start
                     )
+                    planes = None
+                    if self._solves_mips and stage.is_mip and not is_start:
+                        planes = self._planes(node, incoming, realisations)
+                        solutions = solutions._replace(values=planes[:, 0])
                 except StageFailure:
                     # A point of another node may fail for ever, and must not spoil the rest.
                     if len(own) > 1 and not self._is_chain:
@@ -149,7 +163,12 @@ class BackwardPass:
                 pool.note_use(solutions, iteration)
                 # Only random coefficients of the states need the realisations again.
                 kept = realisations if stage.random_state_coefficients else None
-                yield _Solved(successor, rows, own, unit, kept, solutions)
+                yield _Solved(successor, rows, own, unit, kept, solutions, planes)
+
+    def _planes(self, node: int, incoming: Floats, realisations: Floats) -> Floats:
+        solver, step = self._solvers.solvers.mip_solver(node), self._tree.process[node]
+        cuts = self._pools[node]
+        return integer_planes(self._integer_cuts, solver, cuts, step, incoming, realisations)
 
     def _by_successor(
         self, plan: WorkPlan, solved: list[_Solved], points: Floats, weights: Floats | None
@@ -217,6 +236,10 @@ class BackwardPass:
             part.solutions,
         )
         scale = part.unit.shocks.scale
+        if part.planes is not None:
+            states = data.state_matrix.shape[1]
+            rows[:, :width] = weighted_planes(part.planes, weights, scale, states)
+            return
         out = rows if rows.shape[1] == width else np.empty((len(rows), width))
         weighted_slopes(
             out,

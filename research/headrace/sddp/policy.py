@@ -38,7 +38,8 @@ class Decision:
     marginal_values
         The cost saved, or profit gained, per extra unit of each incoming state.
     duals
-        The change in the objective per unit added to each constraint's right side.
+        The change in the objective per unit added to each constraint's right side. Both this and
+        `marginal_values` hold any integer variables at their values.
     cost, value
         The stage's own objective, and that plus the future's as the cuts estimate it.
     """
@@ -55,7 +56,7 @@ class Decision:
 
 
 class Policy:
-    """Decides each stage by solving its LP with the cuts in place of the future.
+    """Decides each stage by solving its LP or MIP with the cuts in place of the future.
 
     On a graph, a method's `stage` is the name of a node.
 

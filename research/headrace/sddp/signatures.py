@@ -15,6 +15,7 @@ from headrace.model.fingerprint import stage_numbers
 from headrace.model.graph import ROOT
 from headrace.model.problem import Problem
 from headrace.model.process import probe_shocks
+from headrace.model.state_domain import incoming_domain
 from headrace.sddp.risk import Expectation, RiskMeasure
 
 # Numbers count as equal to 40 bits, or 12 digits, which is finer than any LP is solved.
@@ -64,7 +65,10 @@ def _entry(problem: Problem, risk: RiskMeasure, node: int, future: str) -> str:
     outcomes = outcomes[np.lexsort(_rounded(outcomes).T)]
     widths = str([None if part is None else part.shape[1] for part in noise.shocks])
     weighing = _risk_marks(risk, np.sort(noise.probabilities), problem.stage_number(node))
-    return _digest([future, *stage_numbers(problem, node, noise=(outcomes, widths, *weighing))])
+    numbers = stage_numbers(problem, node, noise=(outcomes, widths, *weighing))
+    # The cuts that a MIP gives may hold only for the states that could come in.
+    domain = incoming_domain(problem, node) if problem.stages[node].is_mip else ()
+    return _digest([future, *numbers, *domain])
 
 
 def _risk_marks(risk: RiskMeasure, probabilities: Floats, stage: int) -> Iterator[object]:

@@ -12,6 +12,7 @@ import pandas as pd
 
 from headrace.lp.cuts import Cuts
 from headrace.lp.floors import future_floors
+from headrace.lp.mip.switches import check_switches
 from headrace.lp.solutions import StageFailure
 from headrace.model.arrays import Floats
 from headrace.model.errors import require, require_count, require_type
@@ -66,6 +67,7 @@ class Training:
         what = "an Algorithm, such as Algorithm(IterationLimit(100))"
         require_type("algorithm", algorithm, Algorithm, what)
         algorithm.check_problem(tree)
+        check_switches(tree)
         self.tree, self.algorithm, self.stream = tree.in_step(), algorithm, stream
         self.communicator = given_or_serial(communicator)
         self.history: list[Iteration] = []
@@ -184,7 +186,8 @@ class Training:
             pool.wants_index &= isinstance(self.algorithm.cuts, KeepAll)
         self._inner = {node: self._pools[node] for node in self.tree.links.inner}
         parts = self._solved, self._solvers, self._pools, self.algorithm.risk, self.communicator
-        self._forward, self._backward = ForwardPass(*parts), BackwardPass(*parts)
+        self._forward = ForwardPass(*parts)
+        self._backward = BackwardPass(*parts, self.algorithm.integer_cuts)
         self._policy = None
 
     def _start_from(self, old: StoredPolicy) -> None:

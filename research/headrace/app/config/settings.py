@@ -19,6 +19,9 @@ from headrace.sddp.algorithm import Algorithm
 from headrace.sddp.schedules import Forward, Phases
 from headrace.sddp.stopping import AllOf, AnyOf, IterationLimit, Stopping, StoppingRule
 
+# For a config that is older than the group.
+_RELAXED = {"_target_": "headrace.RelaxedCuts"}
+
 
 @dataclass(frozen=True)
 class Settings:
@@ -98,6 +101,7 @@ def _algorithm(config: Config) -> Algorithm:
         risk=read_risk(config),
         solver=config["solver"],
         dependence=config["dependence"],
+        integer_cuts=build("integer_cuts", config.get("integer_cuts", _RELAXED), "plane"),
     )
 
 

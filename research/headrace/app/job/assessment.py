@@ -13,7 +13,7 @@ from headrace.app.job.outputs import Result
 from headrace.app.job.results import interval_result, pgp_result
 from headrace.app.job.target import target_keeper
 from headrace.assessment.assessor import Assessment, Assessor
-from headrace.assessment.effort import Effort, check_trees_give_a_bound
+from headrace.assessment.effort import Effort, check_target_is_possible, check_trees_give_a_bound
 from headrace.assessment.pgp import PolicyCosts, check_first_stages
 from headrace.assessment.target.pursuit import Pursuit, Target
 from headrace.assessment.tasks import TASKS
@@ -44,6 +44,9 @@ def check_interval(job: Job, tree: ScenarioTree) -> None:
     if node["method"] == "mrp" or (node["method"] == "cic" and is_chosen):
         with naming("assess"):
             check_trees_give_a_bound(tree)
+    if node["method"] != "none" and node["target"] is not None:
+        with naming("assess.target"):
+            check_target_is_possible(tree)
 
 
 def run_assessment(

@@ -10,6 +10,10 @@ from headrace.sampling.estimates import Estimate
 from headrace.tracking.simulation_files import QUANTILES, quantile_name
 
 NEGLIGIBLE_WIDTH = 1e-7
+INTEGER_GAP = (
+    "the bound holds, but a gap may remain that no iterations close; "
+    "integer_cuts=lagrangian closes it if all states are binary"
+)
 
 # Each term of the interval's width: what it is, and the key to raise.
 TERMS = {
@@ -115,6 +119,8 @@ def summary(result: Result) -> str:
         rows += _interval_rows(result, side, value)
     if "no_interval" in result:
         rows.append(("No interval on the gap", result["no_interval"]))
+    if result.get("has_integers"):
+        rows.append(("Integer variables", INTEGER_GAP))
     width = max(len(label) for label, _ in rows)
     return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
 
@@ -131,7 +137,10 @@ def _interval_rows(result: Result, side: str, value: str) -> list[tuple[str, str
         ),
     ]
     if result["gap_bound_relative"] > NEGLIGIBLE_WIDTH and not result.get("target_met"):
-        rows.append(("  widest part", f"{cause}: raise {key}"))
+        advice = f"{cause}: raise {key}"
+        if result.get("has_integers") and not result["largest_term"].endswith("_error"):
+            advice = f"the integer variables, or {advice}"
+        rows.append(("  widest part", advice))
     if "target_met" in result:
         verdict = "met" if result["target_met"] else "not met"
         size = f"{result['policy_iterations']:,} iterations on {result['policy_branches']:,}"

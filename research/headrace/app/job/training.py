@@ -107,6 +107,7 @@ def _training_result(training: Training) -> Result:
         "sense": "max" if tree.maximise else "min",
         "stages": tree.length,
         **(graph if tree.graph else {}),
+        **({"has_integers": True} if tree.has_integers else {}),
         "risk_neutral": training.algorithm.risk.is_neutral,
         "tree_is_exact": tree.is_exact,
         "lower_bound": training.bound,

@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from headrace.model.arrays import Floats
+from headrace.model.arrays import Floats, Integers
 from headrace.model.errors import InputError
 from headrace.model.problem import Stage
 
@@ -68,10 +68,17 @@ def pass_lp(
     limit_iterations(highs)
 
 
+def mark_integers(highs: highspy.Highs, columns: Integers) -> None:
+    kinds = np.full(len(columns), int(highspy.HighsVarType.kInteger), np.uint8)
+    highs.changeColsIntegrality(len(columns), columns.astype(np.int32), kinds)
+
+
 def new_highs(stage: Stage, incoming: Floats, realisation: Floats) -> highspy.Highs:
-    """The stage LP at one incoming state and realisation, without θ or cuts."""
+    """The stage at one incoming state and realisation, without θ or cuts."""
     sides = stage.right_hand_sides(incoming[None], realisation[None])[0]
     highs = silent_highs()
     cost, matrix = stage.cost_at(realisation), stage.matrix_at(realisation)
     pass_lp(highs, cost, (stage.lower, stage.upper), matrix, stage.row_bounds(sides))
+    if stage.is_mip:
+        mark_integers(highs, stage.integers)
     return highs

@@ -83,7 +83,7 @@ def _unit(log_size: Floats) -> Floats:
 def scale_stage(stage: Stage, units: Units) -> Stage:
     """The stage in `units`. Realisations keep the user's.
 
-    A column whose unit is not 1 is no longer whole, so it is relaxed.
+    Scaled columns are no longer whole, so this is the relaxation; `lp.mip` restores them.
     """
     rows, columns, matrix = 1 / units.rows, units.columns, stage.matrix
     entries = matrix.data * rows.repeat(np.diff(matrix.indptr)) * columns[matrix.indices]
@@ -112,7 +112,7 @@ def scale_stage(stage: Stage, units: Units) -> Stage:
         random_coefficients=scaled(stage.random_coefficients, rows, columns),
         random_state_coefficients=scaled(stage.random_state_coefficients, rows, units.incoming),
         outputs=None,
-        integers=stage.integers[columns[stage.integers] == 1],
+        integers=stage.integers[:0],
     )
 
 

@@ -1,0 +1,2 @@
+# The cuts of the LP relaxation.
+_target_: headrace.RelaxedCuts

@@ -1,0 +1,1 @@
+"""Solve stages with integer variables, by the branch and bound of HiGHS."""
