@@ -138,8 +138,7 @@ def test_stages_collapse_where_they_can_and_keep_the_optimum(write, matrices, no
 def test_whole_numbers(write, kind):
     optimum = over_all_paths(shop(kind), lattice())
     assert optimum < over_all_paths(shop(), lattice()) - 0.01
-    first = hr.read_msp(write(shop(kind))).stages[0]
-    assert first.upper[first.integers].tolist() == ([4, 3] if kind == "INTEGER" else [1, 1])
+    assert hr.solve_extensive_form(hr.read_msp(write(shop(kind)))) == pytest.approx(optimum)
 
 
 def test_only_what_a_later_stage_reads_is_a_state(write):

@@ -134,6 +134,27 @@ def test_a_cycle_through_the_command(tmp_path):
     assert costs == [pytest.approx([3, 0, 2, 16, 2]), pytest.approx([3, 0])]
 
 
+@pytest.mark.parametrize(
+    ("sets", "cheap", "dear"),
+    [
+        # The cheap node keeps 1.5, as 2 saves no more; the dear one is left with 0.5.
+        ([("buy", "Integer")], 3.5 + 7 * 0.5, 9 * 2.5 + 4 * 1.5),
+        ([("tank_out", "ZeroOne"), ("tank_in", "ZeroOne")], 3 + 7 * 1, DEAR),
+    ],
+)
+def test_whole_numbers_both_ways(read, tmp_path, sets, cheap, dear):
+    document = markov(sets) | {"validation_scenarios": [visits(("(1, 1)", 1.25))]}
+    case = read(document)
+    assert hr.solve_extensive_form(case.problem) == pytest.approx((cheap + dear) / 2)
+    hr.write_sof(case.problem, tmp_path / "again.json")
+    assert f'"{sets[0][1]}"' in (tmp_path / "again.json").read_text()
+    again = hr.read_sof(tmp_path / "again.json").problem
+    assert hr.solve_extensive_form(again) == pytest.approx((cheap + dear) / 2)
+    case.write_results(trained(case.problem, 5).policy, tmp_path / "result.json")
+    [[visit]] = json.loads((tmp_path / "result.json").read_text())["scenarios"]
+    assert visit["primal"][sets[0][0]].is_integer() and "dual" not in visit
+
+
 def rain(multiplicative=False):
     noise = hr.Discrete([0.5, 1.5] if multiplicative else [0, 20])
     return hr.Autoregressive(
