@@ -17,7 +17,7 @@ def valley(graph, inflow=None, discount=0.95, sense="min", units=1.0, spill=np.i
         hydro = node.variable("hydro", upper=70 * units)
         coal, oil = node.variable("coal", upper=30 * units), node.variable("oil")
         lost = node.variable("spill", upper=spill * units)
-        rain = node.random("inflow", inflow or RAIN["wet" if is_wet else "dry"])
+        rain = node.random("inflow", inflow or node.value or RAIN["wet" if is_wet else "dry"])
         price = node.random("price", 8.0 if is_wet else 12.0)
         node.constraint("water", volume.outgoing + hydro + lost == volume.incoming + units * rain)
         node.constraint("demand", hydro + coal + oil == 85 * units)

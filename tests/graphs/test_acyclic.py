@@ -73,6 +73,14 @@ def test_risk_acts_on_the_successor_and_its_noise_together():
     assert bound == pytest.approx((20 * 0.1 + 9 * 0.15) / 0.25)
 
 
+@pytest.mark.parametrize("spill", [np.inf, 2])
+@pytest.mark.parametrize("risk", [AVAR, hr.MeanSemideviation()], ids=repr)
+def test_a_lattice_whose_nodes_have_no_noise_reaches_its_optimum_under_risk(risk, spill):
+    matrix = [[0.5, 0.5, 0], [0.2, 0.5, 0.3], [0, 0.4, 0.6]]
+    graph = hr.markov_chain([[0.3, 0.3, 0.4], *[matrix] * 3], [[10, 45, 80]] * 4)
+    assert_converges(valley(graph, spill=spill), 12, 32, risk=risk)
+
+
 def test_one_path_gives_a_cut_to_every_node_of_each_stage():
     policy = train(valley(climate()), 1, paths=1).policy
     assert [len(cuts) for cuts in policy.cuts] == [1] * 6 + [0] * 2

@@ -164,7 +164,7 @@ class Graph:
 
     def next_depth(self, node: int) -> int:
         """The depth of what follows `node`, which says whose risk parameters apply to it."""
-        return min(self.nodes[successor].depth for successor in self.successors[node])
+        return self.nodes[self.successors[node][0]].depth  # nodes are in order of depth
 
 
 @lru_cache(maxsize=16)

@@ -76,13 +76,17 @@ class BackwardPass:
             for node, rows in zip(trial.family.nodes, estimates, strict=True):
                 pool, own = self._pools[node], points
                 if failed or self._points_recur:
-                    is_kept = ~np.isnan(rows[:, 0])
-                    is_kept &= not self._points_recur or pool.is_raised_by(rows[:, 0], points)
-                    rows, own = rows[is_kept], points[is_kept]
+                    kept = self._worth_keeping(pool, rows[:, 0], points).nonzero()[0]
+                    if not len(kept) and self._points_recur:
+                        continue
+                    rows, own = rows.take(kept, 0), points.take(kept, 0)
                 rows[:, 0] -= np.vecdot(rows[:, 1:], own)
                 pool.add_made_at(rows, own, iteration)
                 made += len(rows)
         return made
+
+    def _worth_keeping(self, pool: CutPool, values: Floats, points: Floats) -> np.ndarray:
+        return pool.is_raised_by(values, points) if self._points_recur else ~np.isnan(values)
 
     def lower_bound(self, iteration: int) -> float:
         start = self._tree.start[None]
@@ -114,6 +118,9 @@ class BackwardPass:
         if self._is_neutral:
             parts = self._by_successor(plan, solved, points, None)
             estimates = _mixed(family.probabilities, parts)
+        elif len(family.nodes) > 1 and len(plan.probabilities) == len(family.successors):
+            parts = self._by_successor(plan, solved, points, None)
+            estimates = self._in_lattice(family, np.stack(parts, axis=1))
         else:
             values, estimates = self._all_values(plan, solved), []
             for node, shares in zip(family.nodes, family.probabilities, strict=True):
@@ -222,11 +229,24 @@ class BackwardPass:
         by_branch = shares.repeat([s.branches.stop - s.branches.start for s in plan.successors])
         used = slice(None) if by_branch.all() else np.flatnonzero(by_branch)
         probabilities = (by_branch * plan.probabilities)[used]
-        number = self._tree.first_stage + self._tree.links.next_depth(node)
-        weights = np.zeros(values.shape)
+        weights, number = np.zeros(values.shape), self._next_stage(node)
         for point in {point for part in solved for point in part.points}:
             weights[point, used] = self._risk.weights(values[point, used], probabilities, number)
         return weights
+
+    def _in_lattice(self, family: Family, parts: Floats) -> list[Floats]:
+        """Where no successor has noise, their estimates (by point) serve all nodes as they are."""
+        values, estimates = np.nan_to_num(parts[:, :, 0]), []
+        for node, shares in zip(family.nodes, family.probabilities, strict=True):
+            used, number = np.flatnonzero(shares), self._next_stage(node)
+            weights = np.array(
+                [self._risk.weights(at, shares[used], number) for at in values[:, used]]
+            )
+            estimates.append((weights[:, None] @ parts[:, used])[:, 0])
+        return estimates
+
+    def _next_stage(self, node: int) -> int:
+        return self._tree.first_stage + self._tree.links.next_depth(node)
 
     def _sum_slopes(self, rows: Floats, weights: Floats, part: _Solved) -> None:
         node, width = part.successor.node, part.successor.width

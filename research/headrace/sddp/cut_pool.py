@@ -35,7 +35,7 @@ class CutPool(Cuts):
             self.trial_points = np.vstack([self.trial_points, points])
 
     def is_raised_by(self, values: Floats, points: Floats) -> np.ndarray:
-        """Whether each value is above the latest cuts at its point."""
+        """Whether each value is above the latest cuts at its point, which NaN is not."""
         latest = self.rows[-LATEST_COMPARED:]
         heights = (points @ latest[:, 1:].T + latest[:, 0]).max(axis=1, initial=-np.inf)
         return values - LEAST_RISE * np.abs(values) > heights
