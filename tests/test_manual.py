@@ -33,6 +33,7 @@ def test_a_rule_from_outside_is_swept_against_built_in_ones(tmp_path):
         ("methods", "5 stages"),
         ("python", "with 90% confidence"),
         ("graphs", "4:wet"),
+        ("horizons", "25 nodes in 13 stages, with a cycle"),
         ("policies", "cuts kept, as the future is the same problem"),
         ("clusters", "2 ranks"),
         ("studies", "Wrote reports/mine/README.md"),

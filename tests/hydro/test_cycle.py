@@ -9,6 +9,7 @@ from pytest import approx
 
 import headrace as hr
 from command import QUIET, result, run_here
+from headrace.experiments import end_effect
 from headrace.hydro.cycle import unrolled
 from headrace.model.fingerprint import fingerprint
 from headrace.model.process import FiniteNoise
@@ -169,6 +170,18 @@ def test_the_command_runs_regimes_on_a_plant_level_case(tmp_path):
     assert len(pd.read_parquet(tmp_path / "run/inflows.parquet")) == 3 * 4
 
 
-def test_the_key_is_for_hydro_cases(tmp_path):
-    done = run_here(tmp_path, "case=inventory", "horizon.cycle=true", *TINY, status=2)
-    assert "hydro cases only" in done.err
+def test_the_measurement_of_the_end_effect_runs(public_data, monkeypatch, capsys):
+    options = ["--iterations", "2", "--forward", "4", "--paths", "20"]
+    monkeypatch.setattr("sys.argv", ["end_effect", str(public_data / "brazil-4"), *options])
+    end_effect.main()
+    [row] = [line for line in capsys.readouterr().out.splitlines() if line.startswith("bound")]
+    long, short, endless = map(float, row.split()[-3:])
+    assert short < min(long, endless)
+
+
+@pytest.mark.parametrize(
+    ("key", "reason"),
+    [("case=inventory", "hydro cases only"), ("horizon.last=5", "set case.stages instead")],
+)
+def test_the_command_refuses_keys_that_do_not_go_with_a_cycle(tmp_path, key, reason):
+    assert reason in run_here(tmp_path, key, "horizon.cycle=true", *TINY, status=2).err

@@ -97,6 +97,11 @@ def load_case(job: Job) -> Case:
         with naming("inflow"):
             hydrology = Hydrology(system, model.fit(system), config["inflow"].get("years"))
         whole = build_problem(system, hydrology.process)
+        require(
+            whole.graph is None or not _selects_stages(config),
+            "horizon.first and horizon.last need a plain chain of stages, which regimes and "
+            "horizon.cycle do not give: set case.stages instead",
+        )
     else:
         _refuse_hydro_keys(job)
         sof = loaded if isinstance(loaded, SofCase) else None
@@ -135,10 +140,14 @@ def _refuse_hydro_keys(job: Job) -> None:
     )
 
 
+def _selects_stages(config: Config) -> bool:
+    return (config["horizon"]["first"], config["horizon"]["last"]) != (1, None)
+
+
 def _apply_horizon(job: Job, problem: Problem) -> Problem:
     horizon = job.config["horizon"]
     with naming("horizon"):
-        if (horizon["first"], horizon["last"]) != (1, None):
+        if _selects_stages(job.config):
             problem = select_stages(problem, horizon["first"], horizon["last"])
         if horizon["terminal"] is None:
             require(horizon["terminal_stage"] is None, "terminal_stage needs horizon.terminal")
