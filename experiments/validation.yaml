@@ -19,31 +19,34 @@ arms:
   five_4_avar: ${exact} case.stages=4 inflow.years=[1951,1955] case.discount=0.9906 risk=avar risk.weight=0.5 risk.alpha=0.3
   five_4_semideviation: ${exact} case.stages=4 inflow.years=[1951,1955] case.discount=0.9906 risk=semideviation
   three_7: ${exact} case.stages=7 inflow.years=[1953,1955] case.discount=0.9906 ${deep}
-  newave_dry: ${newave}2021-01 ${dry}
   newave_wet: ${newave}2023-10 ${wet}
   without_base: ${newave}2021-01 ${small}
+  without_seed: ${newave}2021-01 ${small} seed=1
   without_curve: ${newave}2021-01 ${small} what_if.without=[storage_curve]
   without_generation: ${newave}2021-01 ${small} what_if.without=[min_generation]
   without_grid: ${newave}2021-01 ${small} what_if.without=[derating,link_groups]
   without_orders: ${newave}2021-01 ${small} what_if.without=[advance_dispatch]
   without_losses: ${newave}2021-01 ${small} what_if.without=[head_loss,turbine_loss]
   without_annual: ${newave}2021-01 ${small} inflow.annual=false
+  without_noise: ${newave}2021-01 ${small} inflow.noise=bounded
   without_risk: ${newave}2021-01 ${small} risk=expectation
   without_rules: ${newave}2021-01 ${small} case.rules=none
+  newave_dry: ${newave}2021-01 ${dry}
 sizes:
   smoke:
     {exact: inflow=historical forward.paths=4 stopping.max_iterations=5, long_stages: 3, long: 3, long_paths: 20, deck_stages: 2, deck_branches: 3,
      deck_iterations: 2, deck_paths: 20, deck_trees: 2,
      dry: &tiny case.stages=3 branches.n=2 forward.paths=2 stopping.max_iterations=2 simulate.paths=4, wet: *tiny, small: *tiny,
      skip: all_3 dry_12 dry_12_discounted five_4 five_4_discounted five_4_semideviation three_7
-       without_base without_generation without_grid without_orders without_losses without_annual without_risk without_rules}
+       without_base without_seed without_generation without_grid without_orders without_losses without_annual
+       without_noise without_risk without_rules}
   default:
     {exact: "inflow=historical forward.paths=4 stopping.max_iterations=100 solver=fast,highs",
      deep: forward.paths=16 stopping.max_iterations=250,
      long_stages: 120, long: 3000, long_paths: 3000,
      deck_stages: 24, deck_branches: 64, deck_iterations: 30, deck_paths: 12800, deck_trees: 8,
      newave: preset=newave case=newave simulate=process case.path=../shared/data/newave-,
-     dry: ranks=2,
-     wet: ranks=2 forward.paths=32 stopping.max_iterations=20 simulate.paths=512,
-     small: ranks=2 case.stages=60 forward.paths=16 stopping.max_iterations=25 simulate.paths=512}
+     dry: ranks=2 assess=pgp tracking.plots=true,
+     wet: forward.paths=16 stopping.max_iterations=12 simulate.paths=400,
+     small: case.stages=24 forward.paths=16 stopping.max_iterations=30 simulate.paths=1000}
   paper: {deck_branches: 200, deck_iterations: 90, deck_trees: 15}

@@ -79,6 +79,13 @@ def test_generation_limits_are_newaves_in_every_month(system, folder, report):
     assert (listing(folder, "ghtotm", "TOTAL") <= totals(system).hydro[:, :4]).all()
 
 
+def test_the_cost_of_thermal_minima_is_newaves_when_nothing_else_runs(system, report):
+    data, weights = system.thermals, system.calendar.discount ** np.arange(MONTHS)
+    ours = weights @ (data.min_generation * data.cost).sum(axis=1) * 730e-6
+    parts = report.custo_operacao_series_simuladas.set_index("parcela")["valor_esperado"]
+    assert ours == approx(parts["GERACAO TERMICA"], rel=0.011)
+
+
 def test_minimum_outflow_at_empty_storage_is_newaves_in_every_month(system, folder):
     data = system.reservoirs
     ours = by_region(system, data.min_outflow.intercept, data.region)[PLANT_BY_PLANT:, :4]

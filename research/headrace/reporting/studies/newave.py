@@ -27,14 +27,19 @@ PARTS = {
     "Inflow slack, exchanges and spills": (("inflow_slack", "other"), 4),
 }
 CURVE_IN_NOVEMBER, CURVE_AT_ITS_WORST = 1_153, 6_413
+# Its lower bound by iteration. The figures above come from the last.
+BOUNDS = {1: 49_016, 2: 64_165, 3: 70_659, 5: 80_594, 10: 91_919, 20: 102_685, 30: 110_325}
+BOUNDS |= {40: 119_417, 50: 123_421, 75: 131_138, 100: 136_749}
 LEFT_OUT = {
     "base": "Nothing",
+    "seed": "Nothing, with another seed",
     "curve": "The storage curve",
     "generation": "Minimum hydro generation",
     "grid": "Electrical limits and groups of exchanges",
     "orders": "Advance dispatch",
     "losses": "Head and turbine losses",
     "annual": "The annual term",
+    "noise": "The conditional noise, with bounded in its place",
     "risk": "Risk aversion",
     "rules": "All of case.rules=deck",
 }
@@ -63,6 +68,14 @@ def marginal_costs(page: Page, sweep: Sweep) -> None:
     ]
     caption = f"Mean marginal cost on the January 2021 deck, in R$/MWh. Headrace has {_size(run)}."
     page.table("newave_marginal_costs", caption, rows)
+    caption = "The same marginal costs, by submarket."
+    with page.figure("newave_marginal_costs", caption, 4, columns=2, share_y=True) as grid:
+        for at, (axes, name) in enumerate(zip(grid, SUBMARKETS, strict=True)):
+            theirs = [MARGINAL_COSTS[year][at] for year in ours.index]
+            axes.bar(ours.index - 0.2, ours[name], 0.4, label="Headrace")
+            axes.bar(ours.index + 0.2, theirs, 0.4, label="NEWAVE")
+            axes.set(title=name, xticks=ours.index, ylabel="" if at % 2 else "R$/MWh")
+        grid[0].legend()
     gaps = list(map(change, ours.iloc[0], MARGINAL_COSTS[2021]))
     page.finding(
         f"On the dry 2021 deck, training takes {run['train_seconds'] / 60:.1f} minutes on "
@@ -100,11 +113,29 @@ def costs(page: Page, sweep: Sweep) -> None:
         "the aim is 15%.",
         max(map(abs, gaps)) <= 15,
     )
+
+
+def convergence(page: Page, sweep: Sweep) -> None:
+    [run] = sweep.arms("newave_dry")
+    ours = run.iterations.set_index("iteration")["lower_bound"] * MILLIONS
+    caption = "The lower bound on the risk-adjusted cost of all 120 months of that deck."
+    with page.figure("newave_bounds", caption) as (axes,):
+        axes.plot(ours.index, ours / 1000, label="Headrace")
+        axes.plot(list(BOUNDS), np.array(list(BOUNDS.values())) / 1000, "o-", label="NEWAVE")
+        axes.set(xlabel="iteration", ylabel="lower bound, billions of R$", ylim=(0, None))
+        axes.legend(loc="lower right")
+    last = max(iteration for iteration in BOUNDS if iteration in ours.index)
     page.finding(
-        "The two still differ in method. NEWAVE draws new branches in every iteration, where "
-        "Headrace keeps one tree; its noise and its head effect depend on the state, where "
-        "Headrace's are linear so that cuts stay valid; and neither has converged at this size, "
-        "so marginal costs still rise with the iterations."
+        f"After {last} iterations the lower bound is {ours[last]:,.0f} million R$, and NEWAVE's "
+        f"{BOUNDS[last]:,} million. NEWAVE's results come from 100 iterations, over the last 50 of "
+        f"which its bound rose by {change(BOUNDS[100], BOUNDS[50]):.0f}%. So this compares two "
+        "policies that are still improving, each from one random tree."
+    )
+    page.finding(
+        "The two also differ in method. NEWAVE's branches are the centres of 20 clusters, and it "
+        "draws its forward paths afresh, where Headrace has 20 Sobol' points and stays on them. "
+        "NEWAVE's noise and head effect are not linear in the state, where Headrace's are, so "
+        "that its cuts are valid."
     )
 
 
@@ -137,4 +168,4 @@ def rules(page: Page, sweep: Sweep) -> None:
     page.table("newave_rules", caption, rows)
 
 
-SECTIONS = (marginal_costs, costs, wet_start, rules)
+SECTIONS = (marginal_costs, costs, convergence, wet_start, rules)
