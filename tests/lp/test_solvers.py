@@ -158,6 +158,20 @@ def test_random_stages_are_solved_to_their_optimum(kind, name):
     assert compiled >= 35 if name == "fast" else compiled == 0
 
 
+@pytest.mark.parametrize("leading", [0, 5, 20])
+def test_runs_of_lps_that_share_their_lags_are_solved_to_their_optimum(leading):
+    handovers = 0
+    for seed in range(15):
+        stage, plain, incoming, realisations = random_stage(np.random.default_rng(seed), "wide")
+        cuts = Cuts(plain.states, plain.components, plain.floor, leading)
+        cuts.add(plain.rows)
+        realisations[:, 5:] = realisations[[0, 0, 0, 0, 4, 5, 5, 5, 0, 0, 10, 11], 5:]
+        solved = check(solver_for(stage, "fast"), stage, cuts, incoming, realisations, range(12))
+        check_slopes(solved, stage, cuts, incoming, realisations)
+        handovers += solved.handovers
+    assert handovers <= 3
+
+
 @pytest.mark.parametrize("name", BOTH_SOLVERS)
 @pytest.mark.parametrize(
     "field", ["random_cost", "random_coefficients", "random_state_coefficients"]

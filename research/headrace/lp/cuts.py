@@ -15,7 +15,12 @@ MAX_SCANNED_COMPONENTS = 16
 FEWEST_INDEXED = 24 * SINGLES
 INDEXINGS_PER_DOUBLING = 16
 _DOUBLE = np.dtype(float)
-_NO_INTERCEPTS = np.empty((0, 0))
+_NO_INTERCEPTS, _NO_RUNS = np.empty((0, 0)), np.empty(0, np.int64)
+
+
+def scanned_components(components: int, leading: int) -> int:
+    """How many components of b the scan reads: all, the `leading` ones, or none."""
+    return next((count for count in (components, leading) if count <= MAX_SCANNED_COMPONENTS), 0)
 
 
 class Cuts:
@@ -25,6 +30,10 @@ class Cuts:
     does not depend on this one's. A single-precision copy in blocks, the *screen*, serves the
     kernel's scan. Once there are many, the blocks hold similar cuts and have an index (see
     `headrace.lp.kernel.index`), which depends on the rows alone.
+
+    *Wide* cuts have too many components to scan. Their D b goes into the intercepts, which a *run*
+    of LPs with the same b shares. If only a few `leading` components differ between a stage's
+    branches, these are scanned, and the branches of one trial point are a run.
 
     Attributes
     ----------
@@ -39,10 +48,11 @@ class Cuts:
     _count: int
     _grouped: int
 
-    def __init__(self, states: int, components: int, floor: float) -> None:
+    def __init__(self, states: int, components: int, floor: float, leading: int = 0) -> None:
         self.states, self.components, self.floor = states, components, float(floor)
         self._is_wide = components > MAX_SCANNED_COMPONENTS
-        self._point = np.ones(1 + states + (0 if self._is_wide else components))
+        self._scanned = scanned_components(components, leading)
+        self._point, self._loaded_run = np.ones(1 + states + self._scanned), np.zeros(1, np.int64)
         self.wants_index = not self._is_wide
         self._reset(SINGLES)
 
@@ -69,10 +79,13 @@ class Cuts:
         self._clear()
         self._append(kept, skip_copies=False)
 
-    def intercepts(self, realisations: Floats) -> Floats:
-        """g + D b, with one row per realisation and one column per cut."""
-        rows, first = self.rows, 1 + self.states
-        realisations = realisations[:, : self.components]
+    def intercepts(self, realisations: Floats, skipped: int = 0) -> Floats:
+        """g + D b, with one row per realisation and one column per cut.
+
+        The first `skipped` components are left out.
+        """
+        rows, first = self.rows, 1 + self.states + skipped
+        realisations = realisations[:, skipped : self.components]
         # In a backward pass the lags, which come last, are the same throughout the batch.
         varies = np.flatnonzero((realisations != realisations[0]).any(axis=0))
         split = varies[-1] + 1 if len(varies) else 0
@@ -84,14 +97,19 @@ class Cuts:
         """The fields of the kernel's `CutView`."""
         if self._count >= FEWEST_INDEXED and self.wants_index:
             self._update_index()
-        intercepts = _NO_INTERCEPTS
+        intercepts, runs = _NO_INTERCEPTS, _NO_RUNS
         if self._is_wide and self._count:
-            intercepts = self.intercepts(realisations)
+            rest = realisations[:, self._scanned : self.components]
+            starts_run = np.append(True, (rest[1:] != rest[:-1]).any(axis=1))
+            intercepts = self.intercepts(realisations[starts_run], self._scanned)
+            runs, self._loaded_run[0] = starts_run.cumsum() - 1, -1
         return (
             self._rows,
             self._screen,
             self._largest,
             intercepts,
+            runs,
+            self._loaded_run,
             self._point,
             self._count,
             self.floor,

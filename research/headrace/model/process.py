@@ -33,6 +33,11 @@ class Shocks(NamedTuple):
         assert part is not None
         return len(part)
 
+    @property
+    def width(self) -> int:
+        """The number of leading components that they act on."""
+        return max(part.shape[1] for part in self if part is not None)
+
     def take(self, rows: Integers | slice) -> Shocks:
         scale, shift = self
         return Shocks(

@@ -106,13 +106,19 @@ def plot_inflow_check(path: Path, statistics: pd.DataFrame, title: str) -> None:
             axes.set_title(heading, y=1)
             axes.set(xlabel="month", xticks=range(1, 13, 2))
         rows = statistics.drop_duplicates("reservoir")
-        names, colours = rows["reservoir"], [line.get_color() for line in grid[3].lines]
+        labels = [shortened(name, 20) for name in rows["reservoir"]]
+        colours = [line.get_color() for line in grid[3].lines]
         droughts = {"annual_std": "Spread of annual totals", "dry_run": "Longest dry run, months"}
         for axes, (column, heading) in zip(grid[4:], droughts.items(), strict=True):
             axes.bar(range(len(rows)), rows[f"simulated_{column}"].fillna(0), color=colours)
             axes.plot(range(len(rows)), rows[f"historical_{column}"], "o", color="black")
             axes.set_title(heading, y=1)
-            axes.set(xlabel="reservoir", xticks=[])
-        labels = [shortened(name, 20) for name in names]
-        grid[3].legend(grid[3].lines, labels, ncols=1 + (max(map(len, labels)) <= 10), fontsize=7)
+            axes.set_xticks(range(len(rows)), labels, rotation=35, ha="right", fontsize=6)
+        for axes in (grid[0], grid[1], grid[4]):
+            axes.set_ylabel("MW-month", fontsize=7, labelpad=1)
+        grid[3].set_ylim(
+            top=grid[3].get_ylim()[1] * (1 + min(len(labels), 12) / 8)
+        )  # for the legend
+        columns = 1 + (max(map(len, labels)) <= 10)
+        grid[3].legend(grid[3].lines, labels, ncols=columns, fontsize=7, loc="upper center")
         grid[0].figure.suptitle(f"{title}: model (lines, bars) and history (dots)", fontsize=9)

@@ -22,8 +22,10 @@ class CutPool(Cuts):
         Every point [x, b] where a cut was made. Both are kept only if `keeps_history`.
     """
 
-    def __init__(self, states: int, components: int, floor: float, keeps_history: bool) -> None:
-        super().__init__(states, components, floor)
+    def __init__(
+        self, states: int, components: int, floor: float, keeps_history: bool, leading: int = 0
+    ) -> None:
+        super().__init__(states, components, floor, leading)
         self.keeps_history = keeps_history
         self.last_used = np.empty(0)
         self.trial_points = np.empty((0, states + components))

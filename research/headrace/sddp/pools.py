@@ -28,8 +28,9 @@ def filled_pools(
     tree: Problem, floors: Floats, keeps_history: bool, contents: Mapping[int, PoolContents]
 ) -> list[CutPool]:
     keeps = [keeps_history and bool(successors) for successors in tree.links.successors]
+    leading = [tree.outcomes(at).shocks.width for at in range(len(tree.stages))]
     pools = [
-        CutPool(len(stage.states), tree.cut_components(at), floors[at], keeps[at])
+        CutPool(len(stage.states), tree.cut_components(at), floors[at], keeps[at], leading[at])
         for at, stage in enumerate(tree.stages)
     ]
     for at, (cuts, last_used, trial_points) in contents.items():

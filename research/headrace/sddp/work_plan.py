@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from headrace.lp.cuts import MAX_SCANNED_COMPONENTS
+from headrace.lp.cuts import MAX_SCANNED_COMPONENTS, scanned_components
 from headrace.model.arrays import Floats
 from headrace.model.graph import Family
 from headrace.model.problem import Problem
@@ -18,6 +18,7 @@ from headrace.sddp.branch_units import BranchUnit, branch_units
 BRANCHES_PER_UNIT_OF_ONE_POINT = 64
 LPS_PER_UNIT = 256
 FEWEST_UNITS_OF_SEVERAL_POINTS = 16
+POINTS_PER_WIDE_UNIT = 10
 MOST_PLANS_KEPT = 4096
 
 
@@ -94,10 +95,9 @@ class Planner:
                 slice(branch, branch + count),
             )
             successors.append(Successor(node, units, rows, branches, len(owners), width))
-            # Points with few branches share a unit, which saves calls. Wide cuts gain more from
-            # a batch whose lags are all the same.
-            together = min(LPS_PER_UNIT // count, points // fewest)
-            if together < 2 or self._tree.cut_components(node) > MAX_SCANNED_COMPONENTS:
+            # Points with few branches share a unit, which saves calls.
+            together = min(self._most_points(node, count), points // fewest)
+            if together < 2:
                 ends = list(range(1, points * len(units) + 1))
             else:
                 ends = even_starts(points, together)[1:]
@@ -105,6 +105,15 @@ class Planner:
             owners += successors[-1:] * len(ends)
             branch += count
         return WorkPlan(successors, owners, tuple(starts), max(s.width for s in successors))
+
+    def _most_points(self, node: int, branches: int) -> int:
+        """Points that share a unit read wide cuts once between them, unless each LP needs its own
+        intercepts: such cuts gain more from a batch whose lags are all the same."""
+        components, most = self._tree.cut_components(node), LPS_PER_UNIT // branches
+        if components <= MAX_SCANNED_COMPONENTS:
+            return most
+        leading = self._tree.outcomes(node).shocks.width
+        return min(most, POINTS_PER_WIDE_UNIT) if scanned_components(components, leading) else 1
 
     def _branch_units(self, node: int, has_many_points: bool) -> list[BranchUnit]:
         key = node, LPS_PER_UNIT if has_many_points else BRANCHES_PER_UNIT_OF_ONE_POINT

@@ -114,6 +114,7 @@ def test_thermal_minima_by_load_level(deck):
     system = read(deck, 13)
     usual = system.thermals.min_generation[:, [system.thermals.names.index("ANGRA 1")]]
     assert usual[0] > 0
+    assert "the minima of 1 thermal plants" in system.warnings[0]
     assert system.rules.thermal_minima["ANGRA 1"] == approx(
         usual * ([[1.1, 1, 0.5]] * 12 + [[1] * 3])
     )

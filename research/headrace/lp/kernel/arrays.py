@@ -129,6 +129,8 @@ class CutView(NamedTuple):
     screen: NDArray[np.float32]
     largest: Floats
     intercepts: Floats
+    runs: Integers
+    loaded_run: Integers
     point: Floats
     size: int
     floor: float

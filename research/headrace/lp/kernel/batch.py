@@ -9,7 +9,7 @@ from headrace.lp.kernel.certificate import CERTIFIED, ROW_TOLERANCE
 from headrace.lp.kernel.compiling import cached, inlined, source_digest
 from headrace.lp.kernel.lanes import DOUBLES, absolute, load, multiply_add, spread, store
 from headrace.lp.kernel.random_costs import costs_differ, load_costs, make_dual_feasible
-from headrace.lp.kernel.scan import load_realisation, most_violated, swap_in
+from headrace.lp.kernel.scan import load_realisation, most_violated, opens_long_run, swap_in
 from headrace.lp.kernel.simplex import STEPS_PER_ROW, choose_row, dual_step
 from headrace.lp.kernel.tableau import (
     add_row,
@@ -146,6 +146,8 @@ def _entry_point(digest: str) -> Any:
         program.points[start.position[theta]] = cuts.floor / program.cost_scale
         failures, is_warm = 0, False
         for lp in range(len(realisations)):
+            # The way from another trial point fills the table with rounding, which slows pivots.
+            is_warm = is_warm and not opens_long_run(cuts, lp)
             if not is_warm:
                 restart(program, basis, work, start)
             if not is_warm or costs_differ(random, realisations, lp):

@@ -31,7 +31,7 @@ CUT_TOLERANCE = 1e-10
 
 @inlined
 def _intercept(cuts: CutView, lp: int, cut: int) -> float:
-    return cuts.intercepts[lp, cut] if len(cuts.intercepts) else cuts.rows[cut, 0]
+    return cuts.intercepts[cuts.runs[lp], cut] if len(cuts.intercepts) else cuts.rows[cut, 0]
 
 
 @inlined
@@ -44,6 +44,12 @@ def _height(cuts: CutView, lp: int, cut: int, first: int) -> float:
 
 
 @inlined
+def opens_long_run(cuts: CutView, lp: int) -> bool:
+    """Whether this LP is the first of several that share their intercepts."""
+    return 0 < lp < len(cuts.runs) - 1 and cuts.runs[lp - 1] != cuts.runs[lp] == cuts.runs[lp + 1]
+
+
+@inlined
 def load_realisation(
     program: Program, work: Workspace, cuts: CutView, lp: int, realisations: Floats
 ) -> None:
@@ -51,10 +57,11 @@ def load_realisation(
     first_random = 1 + len(program.state_scale)
     for coordinate in range(first_random, len(cuts.point)):
         cuts.point[coordinate] = realisations[lp, coordinate - first_random]
-    if len(cuts.intercepts):
+    if len(cuts.intercepts) and cuts.runs[lp] != cuts.loaded_run[0]:
+        run = cuts.loaded_run[0] = cuts.runs[lp]
         sizes = spread(np.float32(0))
         for start in range(0, cuts.size, SINGLES):
-            screened, exact = cuts.screen[start // SINGLES, 0], cuts.intercepts[lp, start:]
+            screened, exact = cuts.screen[start // SINGLES, 0], cuts.intercepts[run, start:]
             store(screened, (0,), spread(np.float32(0)))
             for lane in range(min(SINGLES, cuts.size - start)):
                 screened[lane] = exact[lane]

@@ -57,8 +57,8 @@ def _ratio(program: Program, basis: Basis, variable: int, rate: float) -> float:
     The tolerance makes the larger pivot win a tie.
     """
     slope = program.slopes[basis.position[variable] - (rate < 0)]
-    room = slope - basis.prices[variable] if rate > 0 else basis.prices[variable] - slope
-    return (max(room, 0.0) + PRICE_TOLERANCE) / abs(rate)
+    room = pick(rate > 0, slope - basis.prices[variable], basis.prices[variable] - slope)
+    return (pick(room < 0, 0.0, room) + PRICE_TOLERANCE) / abs(rate)
 
 
 @inlined

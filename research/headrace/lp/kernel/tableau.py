@@ -2,13 +2,25 @@
 
 from headrace.lp.kernel.arrays import Basis, Program, Workspace
 from headrace.lp.kernel.compiling import inlined, subroutine
-from headrace.lp.kernel.lanes import DOUBLES, load, lowest_bit, multiply_add, spread, store, total
-from headrace.model.arrays import Floats
+from headrace.lp.kernel.lanes import (
+    DOUBLES,
+    absolute,
+    lanes_above,
+    load,
+    lowest_bit,
+    multiply_add,
+    spread,
+    store,
+    total,
+)
+from headrace.model.arrays import Floats, Integers
 
 SINGULAR = 1e-12
 PRICE_TOLERANCE = 1e-11
 # Smaller entries are roundings of 0. Eliminating them would fill the table with more.
 DUST = 1e-14
+# A pivot row of more entries is mostly zeros, and only its other parts are subtracted.
+WIDEST_DENSE = 96
 
 
 @inlined
@@ -57,6 +69,24 @@ def clear(vector: Floats) -> None:
 
 
 @inlined
+def _list_parts(table: Floats, row: int, starts: Integers) -> int:
+    """Put the starts of the vectors of a row that hold more than dust in `starts`; count them."""
+    count = 0
+    for start in range(0, table.shape[1], DOUBLES):
+        starts[count] = start
+        count += lanes_above(absolute(load(table, (row, start))), spread(DUST)) != 0
+    return count
+
+
+@inlined
+def _add_parts(table: Floats, target: int, factor: float, row: int, starts: Integers) -> None:
+    factors = spread(factor)
+    for start in starts:
+        updated = multiply_add(factors, load(table, (row, start)), load(table, (target, start)))
+        store(table, (target, start), updated)
+
+
+@inlined
 def pivot(basis: Basis, work: Workspace, row: int, entering: int) -> None:
     """Make `entering` the basic variable of `row`."""
     table, values = basis.table, work.values
@@ -65,6 +95,7 @@ def pivot(basis: Basis, work: Workspace, row: int, entering: int) -> None:
         scaled = multiply_add(spread(reciprocal), load(table, (row, start)), spread(0.0))
         store(table, (row, start), scaled)
     change = values[row] * reciprocal
+    parts = _list_parts(table, row, work.candidates) if table.shape[1] > WIDEST_DENSE else 0
     for first in range(0, len(table), 64):
         bits = 0  # the rows to eliminate, found without a branch that is hard to predict
         for other in range(first, min(first + 64, len(table))):
@@ -76,7 +107,10 @@ def pivot(basis: Basis, work: Workspace, row: int, entering: int) -> None:
             bits &= bits - 1
             factor = table[other, entering]
             values[other] -= factor * change
-            add_row(table[other], -factor, table, row)
+            if parts:
+                _add_parts(table, other, -factor, row, work.candidates[:parts])
+            else:
+                add_row(table[other], -factor, table, row)
             table[other, entering] = 0.0
     table[row, entering] = 1.0
     values[row] = work.resting[entering] + change
