@@ -39,7 +39,7 @@ LEFT_OUT = {
     "orders": "Advance dispatch",
     "losses": "Head and turbine losses",
     "annual": "The annual term",
-    "noise": "The conditional noise, with bounded in its place",
+    "noise": "The conditional noise (bounded in its place)",
     "risk": "Risk aversion",
     "rules": "All of case.rules=deck",
 }
@@ -78,11 +78,29 @@ def marginal_costs(page: Page, sweep: Sweep) -> None:
         grid[0].legend()
     gaps = list(map(change, ours.iloc[0], MARGINAL_COSTS[2021]))
     page.finding(
-        f"On the dry 2021 deck, training takes {run['train_seconds'] / 60:.1f} minutes on "
-        f"{run['ranks']} ranks, and the first year's marginal costs differ from NEWAVE's by "
+        f"On the dry 2021 deck, the first year's marginal costs differ from NEWAVE's by "
         f"{min(gaps):+.0f}% to {max(gaps):+.0f}%.",
         "the aim is 25% in every submarket.",
         max(map(abs, gaps)) <= 25,
+    )
+    if len(later := ours.iloc[1:]):
+        their_mean = np.mean([MARGINAL_COSTS[year] for year in later.index])
+        page.finding(
+            f"Over the later years and all submarkets, the mean marginal cost is "
+            f"{later.mean(axis=None):.1f} R$/MWh, and NEWAVE's is {their_mean:.1f}."
+        )
+
+
+def speed(page: Page, sweep: Sweep) -> None:
+    [run] = sweep.arms("newave_dry")
+    minutes = run["train_seconds"] / 60
+    page.finding(
+        f"On that deck, {run['iterations']} iterations take {minutes:.1f} minutes on "
+        f"{run['ranks']} ranks. They solve {run['lp_solves']:,} LPs, of which "
+        f"{run['handovers']:,} go to HiGHS.",
+        "the aim is 30 minutes for 50 iterations on two cores. NEWAVE's report shows 3.4 hours "
+        "for its first 50 backward passes, on another computer.",
+        minutes <= 30,
     )
 
 
@@ -166,6 +184,17 @@ def rules(page: Page, sweep: Sweep) -> None:
         "with each other only."
     )
     page.table("newave_rules", caption, rows)
+    first_year = {run.arm.removeprefix("without_"): _marginal_costs(run).iat[0, 0] for run in runs}
+    base, other_seed = first_year.pop("base"), first_year.pop("seed")
+    ranked = sorted(first_year, key=lambda arm: -abs(first_year[arm] - base))[:4]
+    effects = "; ".join(
+        f"{first_year[arm]:.0f} without {LEFT_OUT[arm][0].lower()}{LEFT_OUT[arm][1:]}"
+        for arm in ranked
+    )
+    page.finding(
+        f"In the small runs, the Southeast's first-year marginal cost is {base:.0f} R$/MWh, and "
+        f"{other_seed:.0f} with another seed. It changes most in these cases: {effects}."
+    )
 
 
-SECTIONS = (marginal_costs, costs, convergence, wet_start, rules)
+SECTIONS = (marginal_costs, costs, speed, convergence, wet_start, rules)

@@ -2,7 +2,7 @@
 
 from headrace.reporting.page import Page
 from headrace.reporting.studies import newave
-from headrace.reporting.studies.common import interval_cells, plot_bounds
+from headrace.reporting.studies.common import interval_cells, plot_bounds, train_cpu
 from headrace.reporting.studies.convergence import status_row
 from headrace.reporting.sweeps import Sweep
 
@@ -59,14 +59,14 @@ def optima(page: Page, sweep: Sweep) -> None:
 
 def long_run(page: Page, sweep: Sweep) -> None:
     [run] = sweep.arms("long_run")
-    ours = status_row(run)
+    ours = status_row(run) | {"Seconds": train_cpu(run)}
     rows = [{"Run": "paper"} | dict(zip(ours, row, strict=True)) for row in PAPER] + [
         {"Run": "Headrace"} | ours
     ]
     caption = (
         "Beside table 3 of Shapiro, Tekaya, da Costa and Soares (2013), whose initial "
-        "inflows, years "
-        "and computer differ. Headrace's policy cost is on the true process."
+        "inflows, years and computer differ. Headrace's seconds are CPU time on one core, and its "
+        "policy cost is on the true process."
     )
     page.table("long_run", caption, rows)
     with page.figure("long_run", "The long run's lower bound.") as (axes,):
@@ -76,7 +76,7 @@ def long_run(page: Page, sweep: Sweep) -> None:
         axes.legend(loc="lower right")
     page.finding(
         f"{run['iterations']:,} iterations on {run['stages']} stages take "
-        f"{run['train_seconds']:.0f} s, reach a "
+        f"{train_cpu(run):.0f} s of CPU time, reach a "
         f"bound of {run['lower_bound'] / 1e6:.1f} million and leave a gap of "
         f"{ours['Gap, %']:.0f}%.",
         "the paper reaches 204.8 million, 217.4 million over ten trees with a spread of "
@@ -98,7 +98,7 @@ def deck(page: Page, sweep: Sweep) -> None:
     )
     page.table("deck", "The 90% interval on the 2018 deck, with plant-level PAR inflows.", [row])
     page.finding(
-        f"On the deck the gap is at most {row['Interval, %']:.1f}% of the policy's cost, "
+        f"On the 2018 deck the gap is at most {row['Interval, %']:.1f}% of the policy's cost, "
         f"and {handed:.2g}% "
         f"of the LPs go to HiGHS. To narrow the interval, raise {run['raise_key']}."
     )
