@@ -137,6 +137,7 @@ def test_unused_rules_are_one_warning_with_their_sizes(deck):
 
 def test_wind_farms_give_their_mean_output(public_data, system):
     windy = hr.read_deck(public_data / f"{DRY}-wind", 12)
+    assert not system.warnings
     # The other deck of that month has a forecast of the same farms among its small plants.
     ours, forecast = (totals(each).net_load[:12].sum(axis=1).mean() for each in (windy, system))
     assert (ours, forecast) == (approx(forecast, rel=0.02), approx(55_169, abs=1))
@@ -198,7 +199,15 @@ def test_an_exported_deck_is_the_same_problem(public_data, tmp_path):
 
     short = hr.WhatIf(demand_scale=1.15).apply(read(public_data / DRY, 4))
     hr.write_case(short, tmp_path / "case")
-    assert optimum(hr.read_case(tmp_path / "case")) == approx(optimum(short), rel=1e-8)
+    exported = hr.read_case(tmp_path / "case")
+    assert optimum(exported) == approx(optimum(short), rel=1e-8)
+
+    def first_inflows(system):
+        step = hr.PeriodicAutoregressiveInflows(series="energy", annual=True).fit(system)[0]
+        inflows = step.sample(np.empty((1, 0)), np.full((1, step.noise.dimension), 0.1))
+        return dict(zip(step.names, inflows[0], strict=True))
+
+    assert first_inflows(exported) == approx(first_inflows(short))
 
 
 def test_the_preset_gives_a_planners_outputs(public_data, tmp_path):

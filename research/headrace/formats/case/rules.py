@@ -12,6 +12,7 @@ from headrace.formats.case.specs import LEVEL, MONTH, STAGE, amount, changes_spe
 from headrace.formats.case.units import ENERGY, MONTHS, POWER, PRICE
 from headrace.formats.tables.columns import Column, Spec, Table
 from headrace.formats.tables.folder import Tables
+from headrace.hydro.inflows.par import NOISES
 from headrace.hydro.rules import ExchangeGroup, HydroRules, RiskAversion, Rules
 from headrace.hydro.system import Line, Link, PowerSystem
 from headrace.model.arrays import Floats
@@ -80,6 +81,7 @@ STUDY_PERIOD = Spec(
         Column("study_stages", "integer", nan, minimum=1, unit=MONTHS),
         Column("first_inflow", "text", "known"),
         Column("price_unit", "text", ""),
+        Column("energy_noise", "text", PowerSystem.energy_noise),
     ),
     required=False,
 )
@@ -226,4 +228,5 @@ def _with_study_period(table: Table, system: PowerSystem) -> PowerSystem:
         calendar=replace(system.calendar, study_stages=None if np.isnan(stages) else int(stages)),
         inflows=replace(system.inflows, first_is_random=bool(is_random)),
         price_unit=table["price_unit"][0] or system.price_unit,
+        energy_noise=NOISES[table.positions("energy_noise", NOISES, "noise")[0]],
     )

@@ -183,9 +183,14 @@ def _water_tables(system: PowerSystem) -> NamedTables:
 
 def _rule_tables(system: PowerSystem) -> NamedTables:
     data, calendar, is_random = system.reservoirs, system.calendar, system.inflows.first_is_random
-    if calendar.study_stages or is_random:
-        values = calendar.study_stages, "random" if is_random else "known", system.price_unit
-        yield "study_period", [["study_stages", "first_inflow", "price_unit"], values]
+    if calendar.study_stages or is_random or system.energy_noise != PowerSystem.energy_noise:
+        period = {
+            "study_stages": calendar.study_stages,
+            "first_inflow": "random" if is_random else "known",
+            "price_unit": system.price_unit,
+            "energy_noise": system.energy_noise,
+        }
+        yield "study_period", [list(period), list(period.values())]
     if (risk := system.risk_aversion) is not None:
         rows = list(zip(range(1, calendar.stages + 1), *risk, strict=True))
         is_constant = not np.ptp(risk, axis=1).any()

@@ -29,7 +29,7 @@ from headrace.model.arrays import Floats
 from headrace.model.errors import require_choice
 from headrace.model.process import ContinuousNoise, FiniteNoise, Process
 
-_NOISES = ("additive", "bounded", "conditional", "proportional")
+NOISES = ("additive", "bounded", "conditional", "proportional")
 _SIGNIFICANT = 1.96
 _YEARS_PER_LAG = 4
 # A bound nearer than this share of the mean would leave the variance to a few huge outcomes.
@@ -70,7 +70,7 @@ class PeriodicAutoregressiveInflows:
 
     def __post_init__(self) -> None:
         if self.noise is not None:
-            require_choice("inflow.noise", self.noise, _NOISES)
+            require_choice("inflow.noise", self.noise, NOISES)
         require_series(self.series)
         require_flag("inflow.annual", self.annual)
         require_order("inflow.max_order", self.max_order)

@@ -56,11 +56,12 @@ def read_level_minima(network: Network, thermals: Thermals) -> dict[str, Floats]
         deck.require(len(chosen), "gtminpat", f"submarket {head[0]:g} has no class {head[1]:g}")
         for name in set(chosen["codigo_usina"].map(names)) & set(thermals.names):
             minima[name] = thermals.min_generation[:, [thermals.names.index(name)]] * factors
-    deck.warn(
-        "gtminpat",
-        f"its records change the minima of {len(minima)} thermal plants. The way they are read has "
-        "not been checked against NEWAVE: see thermal_minima.csv from headrace-export.",
-    )
+    if minima:
+        deck.warn(
+            "gtminpat",
+            f"its records change the minima of {len(minima)} thermal plants. The way they are read "
+            "has not been checked against NEWAVE: see thermal_minima.csv from headrace-export.",
+        )
     return minima
 
 
