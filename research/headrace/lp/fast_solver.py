@@ -8,6 +8,7 @@ from headrace.lp.cuts import Cuts, aligned, as_compiled
 from headrace.lp.highs.solver import HighsSolver
 from headrace.lp.kernel.arrays import Basis, Workspace
 from headrace.lp.kernel.batch import solve_batch
+from headrace.lp.kernel.lanes import DOUBLES
 from headrace.lp.piecewise import MergedStage
 from headrace.lp.scaling.far_limits import FarLimits
 from headrace.lp.solutions import Solutions
@@ -25,9 +26,10 @@ class FastSolver:
     ) -> None:
         self._stage, self._merged, self._authority = authority.stage, merged, authority
         self._left_out, self.is_bounded = left_out, False
-        rows, self._variables = merged.slack_basis.table.shape
+        rows, variables = merged.slack_basis.table.shape
         self._rows, self._slots = len(self._stage.rhs), rows - len(self._stage.rhs)
-        self._scratch = _scratch(rows, self._variables, self._slots)
+        self._scratch = _scratch(rows, variables, self._slots)
+        self._unwanted = np.empty((1, variables))
         self._solve_batch = solve_batch
         start, random = self._dual_feasible_basis(), merged.random_costs
         self._fixed = (tuple(merged.program), tuple(start), *self._scratch, tuple(random))
@@ -46,10 +48,12 @@ class FastSolver:
         if (entries := self._stage.random_state_coefficients) is not None:
             terms = entries.values(realisations) * incoming[:, entries.column]
             inputs = np.hstack([np.broadcast_to(incoming, (len(terms), incoming.shape[1])), terms])
-        results, failures = self._run(self._fixed, cuts, inputs, realisations, exact)
-        values, costs, states, duals, cut_indices, cut_duals, variables = results
-        columns = None
-        if with_columns or self._left_out is not None:
+        variables, columns = self._unwanted, None
+        if needs_columns := with_columns or self._left_out is not None:
+            variables = np.empty((len(realisations), variables.size))
+        results, failures = self._run(self._fixed, cuts, inputs, realisations, variables, exact)
+        values, costs, states, duals, cut_indices, cut_duals, _ = results
+        if needs_columns:
             columns = self._merged.columns(variables)
             if self._left_out is not None:
                 values[self._left_out.are_broken(columns)] = np.nan
@@ -67,7 +71,13 @@ class FastSolver:
         return solutions
 
     def _run(
-        self, fixed: tuple, cuts: Cuts, inputs: Floats, realisations: Floats, exact: bool = True
+        self,
+        fixed: tuple,
+        cuts: Cuts,
+        inputs: Floats,
+        realisations: Floats,
+        variables: Floats,
+        exact: bool = True,
     ) -> tuple[tuple, int]:
         """The fields of the kernel's `Results`, and the number of LPs it could not certify."""
         count = len(realisations)
@@ -78,7 +88,7 @@ class FastSolver:
             np.empty((count, self._rows)),
             np.empty((count, self._slots), np.int64),
             np.empty((count, self._slots)),
-            np.empty((count, self._variables)),
+            variables,
         )
         inputs, realisations = as_compiled(inputs), as_compiled(realisations)
         return results, self._solve_batch(
@@ -107,7 +117,7 @@ class FastSolver:
         no_cuts = Cuts(len(self._stage.states), 0, 0.0)
         ones = np.ones((1, self._stage.random_matrix.shape[1]))
         fixed = (tuple(boxed), tuple(slack_basis), *self._scratch, (random.places, terms, points))
-        results, failures = self._run(fixed, no_cuts, np.empty((1, 0)), ones)
+        results, failures = self._run(fixed, no_cuts, np.empty((1, 0)), ones, self._unwanted)
         if failures:
             return slack_basis
         self.is_bounded = results[1][0] > -1e-9 * (1 + 1e-4 * program.dearest)
@@ -130,7 +140,8 @@ def _scratch(rows: int, variables: int, slots: int) -> tuple[tuple, tuple]:
         sides=numbers,
         side_terms=numbers[:rows],
         slot_cut=indices[:slots],
-        candidates=indices,
+        slopes_beside=np.zeros((2, variables)),
+        parts=indices[::DOUBLES],
         scratch=np.zeros((2, variables)),
     )
     return tuple(map(aligned, basis)), tuple(map(aligned, work))

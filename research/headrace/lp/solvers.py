@@ -32,7 +32,7 @@ class Solvers:
         require_choice("solver", name, SOLVER_NAMES)
         self._problem, self._name = problem, name
         self._solvers = _built.setdefault(origin(problem), {})
-        self._twins = origin(problem).twins
+        self._twins, self._used = origin(problem).twins, dict[int, StageSolver]()
         self._widths = [
             (stage.state_matrix.shape[1], stage.random_matrix.shape[1], len(stage.states))
             for stage in problem.stages
@@ -85,7 +85,10 @@ class Solvers:
         If `relaxed`, integer variables may take any value.
         """
         self._check_shapes(stage, cuts, incoming, realisations)
-        solver = _relaxation(self._solver(stage)) if relaxed else self._solver(stage)
+        if (solver := self._used.get(stage)) is None:
+            solver = self._used[stage] = self._solver(stage)
+        if relaxed and type(solver) is MipSolver:
+            solver = solver.relaxation
         solutions = solver.solve(cuts, incoming, realisations, with_columns, exact)
         self._solves += len(realisations)
         self._handovers += solutions.handovers

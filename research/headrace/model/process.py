@@ -45,13 +45,16 @@ class Shocks(NamedTuple):
         )
 
     def apply(self, forecast: Floats) -> Floats:
-        """Realisations from `forecast` (μ + R b), which has one row or one per draw."""
-        realisations = np.empty((self.draws, forecast.shape[-1]))
+        """Realisations from `forecast` (μ + R b), which has one row or one per draw.
+
+        A stack of such forecasts gives a stack of realisations.
+        """
+        realisations = np.empty((*forecast.shape[:-2], self.draws, forecast.shape[-1]))
         realisations[:] = forecast
         if self.scale is not None:
-            realisations[:, : self.scale.shape[1]] *= self.scale
+            realisations[..., : self.scale.shape[1]] *= self.scale
         if self.shift is not None:
-            realisations[:, : self.shift.shape[1]] += self.shift
+            realisations[..., : self.shift.shape[1]] += self.shift
         return realisations
 
 
@@ -99,9 +102,13 @@ class FiniteNoise:
     def _thresholds(self) -> Floats:
         return np.cumsum(self.probabilities)[:-1]
 
-    def draw(self, uniforms: Floats) -> Shocks:
+    def choose(self, uniforms: Floats) -> Integers:
+        """The index of the outcome that each row of `uniforms` stands for."""
         points = uniforms[:, 0] if self.dimension else np.zeros(len(uniforms))
-        return self.shocks.take(self._thresholds.searchsorted(points, side="right"))
+        return self._thresholds.searchsorted(points, side="right")
+
+    def draw(self, uniforms: Floats) -> Shocks:
+        return self.shocks.take(self.choose(uniforms))
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,7 +143,14 @@ class Step:
 
     def sample(self, previous: Floats, uniforms: Floats) -> Floats:
         """One realisation for each row of `uniforms`."""
+        if self.transition is None and isinstance(self.noise, FiniteNoise):
+            return self._listed.take(self.noise.choose(uniforms), axis=0)
         return self.noise.draw(uniforms).apply(self.forecast(previous))
+
+    @cached_property
+    def _listed(self) -> Floats:
+        assert isinstance(self.noise, FiniteNoise)
+        return self.noise.shocks.apply(self.intercept[None])
 
 
 Process = tuple[Step, ...]

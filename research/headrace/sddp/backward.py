@@ -1,11 +1,13 @@
 """The backward pass, shared out among ranks: a cut at each trial point, for its whole family."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from headrace.lp.kernel.cut_algebra import weighted_slopes
+from headrace.lp.cuts import as_compiled
+from headrace.lp.kernel.cut_algebra import add_runs, shift_to_origin, weighted_slopes
 from headrace.lp.solutions import Solutions, StageFailure
 from headrace.model.arrays import Floats
 from headrace.model.graph import ROOT, Family
@@ -80,7 +82,7 @@ class BackwardPass:
                     if not len(kept) and self._points_recur:
                         continue
                     rows, own = rows.take(kept, 0), points.take(kept, 0)
-                rows[:, 0] -= np.vecdot(rows[:, 1:], own)
+                shift_to_origin(rows, as_compiled(own))
                 pool.add_made_at(rows, own, iteration)
                 made += len(rows)
         return made
@@ -129,8 +131,8 @@ class BackwardPass:
                 estimates.append(_mixed(np.sign(shares)[None], parts)[0])
         failed = {}
         for node, part in zip(family.successors, parts, strict=True):
-            if np.count_nonzero(has_failed := np.isnan(part[:, 0])):
-                failed[node] = has_failed
+            if any(map(math.isnan, part[:, 0].tolist())):
+                failed[node] = np.isnan(part[:, 0])
         return estimates, failed
 
     def _solve(
@@ -196,7 +198,8 @@ class BackwardPass:
     def _in_trial_point(self, successor: Successor, sums: Floats, points: Floats) -> Floats:
         """Add up the units, and turn slopes in the successor's b into slopes in the point's."""
         if len(successor.units) > 1:
-            sums = np.add.reduce(sums.reshape(len(points), len(successor.units), -1), axis=1)
+            by_unit, sums = sums, np.empty((len(points), sums.shape[1]))
+            add_runs(sums, by_unit)
         if (transition := self._tree.process[successor.node].transition) is not None:
             split = successor.width - transition.shape[0]
             slopes = sums[:, split : successor.width] @ transition

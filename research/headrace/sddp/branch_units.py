@@ -26,8 +26,8 @@ class BranchUnit(NamedTuple):
         """Those after one trial point, then after the next; `forecasts` has a row for each."""
         if self.fixed is not None:
             return self.fixed if len(points) == 1 else np.tile(self.fixed, (len(points), 1))
-        batches = [self.shocks.apply(forecasts[point]) for point in points]
-        return batches[0] if len(points) == 1 else np.vstack(batches)
+        stack = self.shocks.apply(forecasts[points.start : points.stop, None])
+        return stack.reshape(len(points) * len(self.probabilities), stack.shape[2])
 
 
 def branch_units(tree: Problem, stage: int, most: int) -> list[BranchUnit]:

@@ -109,6 +109,10 @@ class Workspace(NamedTuple):
         By row, the sum of the sizes of the incoming states' terms in its side.
     slot_cut
         The cut in each slot; -1 if there is none.
+    slopes_beside
+        For each variable that is not basic, the slopes below and above its breakpoint.
+    parts
+        Where a row's vectors start. In a wide table, a pivot lists only those that are not 0.
     """
 
     row_of: Integers
@@ -118,7 +122,8 @@ class Workspace(NamedTuple):
     sides: Floats
     side_terms: Floats
     slot_cut: Integers
-    candidates: Integers
+    slopes_beside: Floats
+    parts: Integers
     scratch: Floats
 
 
@@ -145,7 +150,10 @@ class CutView(NamedTuple):
 
 
 class Results(NamedTuple):
-    """One row per LP, in the user's units; `variables` are the merged ones."""
+    """One row per LP, in the user's units.
+
+    `variables` are the merged ones. If nobody needs them, one row may serve all LPs.
+    """
 
     values: Floats
     costs: Floats

@@ -6,7 +6,7 @@ import numpy as np
 
 from headrace.lp.kernel.arrays import Basis, CutView, Program, RandomCosts, Results, Workspace
 from headrace.lp.kernel.certificate import CERTIFIED, ROW_TOLERANCE
-from headrace.lp.kernel.compiling import cached, inlined, source_digest
+from headrace.lp.kernel.compiling import cached, inlined, natural, source_digest
 from headrace.lp.kernel.lanes import DOUBLES, absolute, load, multiply_add, spread, store
 from headrace.lp.kernel.random_costs import costs_differ, load_costs, make_dual_feasible
 from headrace.lp.kernel.scan import load_realisation, most_violated, opens_long_run, swap_in
@@ -64,6 +64,7 @@ def _optimise(
             row = swap_in(program, basis, work, cuts, lp, cut)
             if work.values[row] <= tolerance:
                 continue
+        row = natural(row)
         is_long = abs(work.values[row]) > LONG_STEP
         if not dual_step(program, basis, work, row, tolerance):
             return False
@@ -73,11 +74,12 @@ def _optimise(
 
 
 @inlined
-def _record(program: Program, work: Workspace, results: Results, lp: int) -> None:
+def _record(
+    program: Program, work: Workspace, variables: Floats, results: Results, lp: int
+) -> None:
     duals, first_state = work.scratch[1], program.constraints + len(work.slot_cut)
     for state in range(len(program.state_scale)):
-        value = results.variables[lp, first_state + state]
-        results.states[lp, state] = value * program.state_scale[state]
+        results.states[lp, state] = variables[first_state + state] * program.state_scale[state]
     for row in range(program.constraints):
         results.duals[lp, row] = duals[row] * program.row_scale[row] * program.cost_scale
     for slot in range(len(work.slot_cut)):
@@ -104,7 +106,7 @@ def _solve(
     lp: int,
 ) -> bool:
     """Optimise and certify, recovering step by step while that fails."""
-    attempt = 0
+    attempt, variables = 0, results.variables[min(lp, len(results.variables) - 1)]
     while attempt < len(ATTEMPTS):
         remedy, is_cold = ATTEMPTS[attempt], attempt >= FIRST_COLD_ATTEMPT
         attempt += 1
@@ -118,11 +120,11 @@ def _solve(
                 refine(program, basis, work)
             is_sound = _optimise(program, basis, work, cuts, lp, LOOSE if is_cold else STRICT)
         if is_sound:
-            bound, cost, verdict = check_tableau(program, basis, work, results.variables[lp])
+            bound, cost, verdict = check_tableau(program, basis, work, variables)
             if verdict == CERTIFIED:
                 results.values[lp] = bound * program.cost_scale + program.constant
                 results.costs[lp] = cost * program.cost_scale + program.constant
-                _record(program, work, results, lp)
+                _record(program, work, variables, results, lp)
                 return True
         else:
             attempt = len(ATTEMPTS) if is_cold else FIRST_COLD_ATTEMPT
@@ -160,7 +162,7 @@ def _entry_point(digest: str) -> Any:
                 is_warm = _solve(program, random, start, basis, work, cuts, results, lp)
             if not is_warm:
                 results.values[lp] = np.nan
-                clear(results.variables[lp])
+                clear(results.variables[min(lp, len(results.variables) - 1)])
                 failures += 1
         return failures
 

@@ -19,6 +19,12 @@ inlined = njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 subroutine = njit(no_cpython_wrapper=True, **_OPTIONS)
 
 
+@inlined
+def natural(index: int) -> int:
+    """An index that is never negative. Knowing so spares each use of it a test."""
+    return index & 0x7FFF_FFFF
+
+
 def source_digest() -> str:
     """A hash of the kernel's files.
 

@@ -102,3 +102,25 @@ def weighted_slopes(
                 sums[1 + at] += mean_duals[row] * state_matrix[row, at]
             for at in range(scaled, len(gamma)):
                 gamma[at] += mean_duals[row] * random_matrix[row, at]
+
+
+@cached
+def add_runs(sums: Floats, rows: Floats) -> None:
+    """Each row of `sums` adds up a run of `rows`. NumPy's set-up takes as long as several LPs."""
+    length = len(rows) // len(sums)
+    for run in range(len(sums)):
+        for at in range(rows.shape[1]):
+            total = rows[run * length, at]
+            for row in range(run * length + 1, (run + 1) * length):
+                total += rows[row, at]
+            sums[run, at] = total
+
+
+@cached
+def shift_to_origin(rows: Floats, points: Floats) -> None:
+    """Turn rows [value at a point, slopes] into cuts [intercept, slopes]."""
+    for row in range(len(rows)):
+        rise = 0.0
+        for at in range(points.shape[1]):
+            rise += rows[row, 1 + at] * points[row, at]
+        rows[row, 0] -= rise

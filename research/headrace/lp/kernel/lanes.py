@@ -96,6 +96,14 @@ def multiply_add(typing: Any, left: Any, right: Any, addend: Any) -> Any:
 
 
 @intrinsic
+def divide(typing: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.fdiv(*arguments)
+
+    return left(left, right), generate
+
+
+@intrinsic
 def absolute(typing: Any, lanes: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return _call(builder, f"llvm.fabs.{lanes.suffix}", arguments[0].type, arguments)
@@ -160,6 +168,22 @@ def maximum(typing: Any, left: Any, right: Any) -> Any:
         return _pick(builder, ">", *arguments)
 
     return left(left, right), generate
+
+
+@intrinsic
+def minimum(typing: Any, left: Any, right: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _pick(builder, "<", *arguments)
+
+    return left(left, right), generate
+
+
+@intrinsic
+def smallest(typing: Any, lanes: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _extreme(builder, "<", arguments[0])
+
+    return lanes.dtype(lanes), generate
 
 
 @intrinsic

@@ -1,7 +1,7 @@
 """Linear algebra on the dense tableau."""
 
 from headrace.lp.kernel.arrays import Basis, Program, Workspace
-from headrace.lp.kernel.compiling import inlined, subroutine
+from headrace.lp.kernel.compiling import inlined, natural, subroutine
 from headrace.lp.kernel.lanes import (
     DOUBLES,
     absolute,
@@ -69,7 +69,7 @@ def clear(vector: Floats) -> None:
 
 
 @inlined
-def _list_parts(table: Floats, row: int, starts: Integers) -> int:
+def list_parts(table: Floats, row: int, starts: Integers) -> int:
     """Put the starts of the vectors of a row that hold more than dust in `starts`; count them."""
     count = 0
     for start in range(0, table.shape[1], DOUBLES):
@@ -95,23 +95,23 @@ def pivot(basis: Basis, work: Workspace, row: int, entering: int) -> None:
         scaled = multiply_add(spread(reciprocal), load(table, (row, start)), spread(0.0))
         store(table, (row, start), scaled)
     change = values[row] * reciprocal
-    parts = _list_parts(table, row, work.candidates) if table.shape[1] > WIDEST_DENSE else 0
+    parts = list_parts(table, row, work.parts) if table.shape[1] > WIDEST_DENSE else 0
     for first in range(0, len(table), 64):
         bits = 0  # the rows to eliminate, found without a branch that is hard to predict
         for other in range(first, min(first + 64, len(table))):
-            matters = abs(table[other, entering]) > DUST
-            bits |= (matters & (other != row)) << (other - first)
-            table[other, entering] *= matters
+            bits |= (abs(table[other, entering]) > DUST) << (other - first)
+        bits &= ~((first <= row < first + 64) << (row & 63))
         while bits:
             other = first + lowest_bit(bits)
             bits &= bits - 1
             factor = table[other, entering]
             values[other] -= factor * change
             if parts:
-                _add_parts(table, other, -factor, row, work.candidates[:parts])
+                _add_parts(table, other, -factor, row, work.parts[:parts])
             else:
                 add_row(table[other], -factor, table, row)
-            table[other, entering] = 0.0
+    for other in range(len(table)):
+        table[other, entering] = 0.0
     table[row, entering] = 1.0
     values[row] = work.resting[entering] + change
     basis.basic[row] = entering
@@ -131,9 +131,16 @@ def move_to(basis: Basis, work: Workspace, variable: int, point: float) -> None:
 
 @inlined
 def note_segment(program: Program, basis: Basis, work: Workspace, row: int) -> None:
-    at = basis.position[basis.basic[row]]
+    at = natural(basis.position[natural(basis.basic[row])])
     work.segment_ends[0, row] = program.points[at]
     work.segment_ends[1, row] = program.points[at + 1]
+
+
+@inlined
+def note_breakpoint(program: Program, basis: Basis, work: Workspace, variable: int) -> None:
+    at = basis.position[variable]
+    work.slopes_beside[0, variable] = program.slopes[natural(at - 1)]
+    work.slopes_beside[1, variable] = program.slopes[natural(at)]
 
 
 @inlined
@@ -169,7 +176,7 @@ def settle(program: Program, basis: Basis, work: Workspace) -> bool:
     for variable in range(len(position)):
         work.resting[variable] = 0.0
         if work.row_of[variable] < 0:
-            at, price = position[variable], basis.prices[variable]
+            at, price = natural(position[variable]), basis.prices[variable]
             while price > slopes[at] + PRICE_TOLERANCE:
                 at += 1
             while price < slopes[at - 1] - PRICE_TOLERANCE:
@@ -179,6 +186,7 @@ def settle(program: Program, basis: Basis, work: Workspace) -> bool:
                 at += 1 if points[at] < 0 else -1
             position[variable] = at
             work.resting[variable] = points[at]
+            note_breakpoint(program, basis, work, variable)
     return is_feasible
 
 

@@ -12,7 +12,7 @@ from headrace.lp.kernel.certificate import (
     price_noise,
     regret_of,
 )
-from headrace.lp.kernel.compiling import inlined
+from headrace.lp.kernel.compiling import inlined, natural
 from headrace.lp.kernel.tableau import clear, is_empty_slot
 from headrace.model.arrays import Floats
 
@@ -27,11 +27,11 @@ def _primal(
     for variable in range(len(variables)):
         variables[variable] = work.resting[variable]
         if work.row_of[variable] < 0:
-            cost += program.heights[basis.position[variable]]
-            spent += abs(program.heights[basis.position[variable]])
+            height = program.heights[natural(basis.position[variable])]
+            cost, spent = cost + height, spent + abs(height)
     for row in range(len(basis.basic)):
-        variable = basis.basic[row]
-        at = basis.position[variable]
+        variable = natural(basis.basic[row])
+        at = natural(basis.position[variable])
         value = min(max(work.values[row], program.points[at]), program.points[at + 1])
         variables[variable] = value
         if variable != theta:
@@ -50,7 +50,8 @@ def _duals(program: Program, basis: Basis, work: Workspace, duals: Floats) -> No
     heaviest, debt = program.constraints, 0.0
     for row in range(len(basis.basic)):
         is_basic = work.row_of[row] >= 0
-        duals[row] = program.slopes[basis.position[row]] if is_basic else basis.prices[row]
+        slope = program.slopes[natural(basis.position[row])]
+        duals[row] = slope if is_basic else basis.prices[row]
     for row in range(program.constraints, len(basis.basic)):
         debt += min(duals[row], 0.0)
     if debt < 0:
@@ -116,8 +117,8 @@ def check_tableau(
     price = min(largest_dual, program.dearest)
     noise = price_noise(price)
     for variable in range(len(variables)):
-        at, value, own = basis.position[variable], variables[variable], prices[variable]
-        below = at - (work.row_of[variable] < 0)
+        at, value, own = natural(basis.position[variable]), variables[variable], prices[variable]
+        below = natural(at - (work.row_of[variable] < 0))
         gain = max(own - program.slopes[at], program.slopes[below] - own)
         if _counts(gain, value):
             regret += _regret(program, at, 1, value, own, noise)
