@@ -10,6 +10,8 @@ HEADLINES = solution_quality sampling risk interval
 JOBS ?= 2
 SWEEP = $(BIN)/headrace -m hydra/launcher=joblib hydra.launcher.n_jobs=$(JOBS)
 DATA = ../shared/data
+# The commit that the benchmark compares with, whose solver scans every cut.
+AGAINST = 1ea849e
 # One year of the built-in case, to an interval of 5%. ARGS can override it, and another case drops it.
 FIRST_RUN = case.stages=12 assess=quick
 QUICK = tests/model tests/sampling tests/formats/tables tests/sddp/test_optima.py \
@@ -45,7 +47,8 @@ reports: $(READY)
 	$(BIN)/headrace-report --overview
 
 benchmark: $(READY)
-	$(BIN)/python -m headrace.experiments.benchmark $(DATA)/brazil-4 --deck $(DATA)/newave-2018-01 $(ARGS)
+	$(BIN)/python -m headrace.experiments.benchmark $(DATA)/brazil-4 --deck $(DATA)/newave-2018-01 \
+		--msp $(DATA)/msplib/17.zip --against $(AGAINST) $(ARGS)
 
 install: $(READY)
 

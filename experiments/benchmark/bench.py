@@ -44,6 +44,11 @@ class Bench:
     options: Namespace
     scratch: Path
 
+    @property
+    def earlier_code(self) -> Path:
+        """Where the commit of `--against` is unpacked."""
+        return self.scratch / "earlier"
+
     def scaled(self, count: int) -> int:
         return max(2, round(count * self.options.effort))
 

@@ -37,25 +37,22 @@ def long_run(bench: Bench) -> Iterator[Row]:
 
 
 def ranks(bench: Bench) -> Iterator[Row]:
+    """A short job is run three times on either number of ranks, in turns; a long one once."""
     tree = f"{AUTOREGRESSIVE} case.stages=24 branches.n=64"
-    default = f"{tree} forward.paths=64 stopping.max_iterations={bench.scaled(20)}"
-    many = (
+    assessed = (
         f"{tree} stopping.max_iterations={bench.scaled(50)} "
-        f"assess=cic assess.trees=4 assess.paths={bench.scaled(25_600)}"
+        f"assess=cic assess.trees=4 assess.paths={bench.scaled(204_800)}"
     )
-    single = (
-        f"{AUTOREGRESSIVE} case.stages=24 branches.n=100 forward.paths=1 "
-        f"stopping.max_iterations={bench.scaled(1000)}"
-    )
-    jobs = {
-        default: {"Training, 64 paths": "train_seconds"},
-        many: {"Training, 16 paths": "train_seconds", "PGP": "pgp_seconds", "LBE": "lbe_seconds"},
-        single: {"Training, one path, 100 branches": "train_seconds"},
-        bench.benchmark_problem(): {"Training, one path, benchmark problem": "train_seconds"},
-    }
-    for overrides, timings in jobs.items():
+    default = f"{tree} forward.paths=64 stopping.max_iterations={bench.scaled(50)}"
+    jobs = [
+        (default, 1, {"Training, 64 paths": "train_seconds"}),
+        (assessed, 1, {"PGP": "pgp_seconds", "LBE": "lbe_seconds"}),
+        (bench.benchmark_problem(), 3, {"Training, one path": "train_seconds"}),
+    ]
+    for overrides, repeats, timings in jobs:
         rounds = [
-            [bench.headrace(f"{overrides} ranks={count}") for count in (1, 2)] for _ in range(3)
+            [bench.headrace(f"{overrides} ranks={count}") for count in (1, 2)]
+            for _ in range(repeats)
         ]
         for label, key in timings.items():
             one, two = np.median([[run[key] for run in pair] for pair in rounds], axis=0)
@@ -63,7 +60,7 @@ def ranks(bench: Bench) -> Iterator[Row]:
 
 
 def simulation(bench: Bench) -> Iterator[Row]:
-    for paths in map(bench.scaled, (12_800, 128_000)):
+    for paths in map(bench.scaled, (5_120, 51_200)):
         run = bench.headrace(
             f"{AUTOREGRESSIVE} case.stages=24 branches.n=100 "
             f"stopping.max_iterations={bench.scaled(30)} "
@@ -97,8 +94,8 @@ def scaling(bench: Bench) -> Iterator[Row]:
     )
     runs = {
         "12 stages, 50 branches": bench.median_of_three(base),
-        "Ten times the stages": bench.median_of_three(f"{base} case.stages=120"),
-        "Ten times the branches": bench.median_of_three(f"{base} branches.n=500"),
+        "Ten times the stages": bench.headrace(f"{base} case.stages=120"),
+        "Ten times the branches": bench.headrace(f"{base} branches.n=500"),
         "Ten times the thermal plants": bench.median_of_three(
             base, ["case=csv", f"case.path={quoted(bench.scratch / 'more-plants')}"]
         ),

@@ -6,7 +6,7 @@ from headrace.experiments.benchmark.bench import Bench, Row
 
 PROBLEM = "case.stages=24 case.discount=1 inflow=multiplicative"
 # The width of the interval, and the minutes allowed for it.
-TARGETS = ((0.04, 5), (0.02, 30))
+TARGETS = ((0.04, 5), (0.02, 15))
 
 
 def time_to_gap(bench: Bench) -> Iterator[Row]:
@@ -24,21 +24,20 @@ def time_to_gap(bench: Bench) -> Iterator[Row]:
         }
 
 
-def many_cuts(bench: Bench) -> Iterator[Row]:
-    runs = {
-        "64 paths, one rank": f"forward.paths=64 stopping.max_iterations={bench.scaled(266)}",
-        "Growing paths, two ranks": (
-            f"schedule=growing stopping.max_iterations={bench.scaled(73)} ranks=2"
-        ),
-    }
-    for label, overrides in runs.items():
-        run = bench.headrace(f"{PROBLEM} tree=rqmc branches.n=32 {overrides}")
-        last = run.iterations[["train_seconds", "lp_solves"]].diff().tail(5)
+def most_cuts(bench: Bench) -> Iterator[Row]:
+    """Up to 100,000 trial points per stage, 2,000 at a time, on two ranks."""
+    for iterations in (2, 12, 50):
+        run = bench.headrace(
+            f"{PROBLEM} tree=rqmc branches.n=16 forward.paths={16 * bench.scaled(125)} "
+            f"stopping.max_iterations={iterations} ranks=2"
+        )
+        history = run.iterations
+        last = history[["train_seconds", "lp_solves"]].diff().tail(iterations // 5 + 1).sum()
         yield {
-            "Run": label,
-            "Cuts made per stage": run.iterations["cuts_made"].iloc[-1] / 23,
+            "Cuts made per stage": round(history["cuts_made"].iloc[-1] / 23),
+            "Cuts kept per stage": round(history["cuts"].iloc[-1] / 23),
             "Seconds": run["train_seconds"],
-            "µs per LP at the end": 1e6 * last["train_seconds"].sum() / last["lp_solves"].sum(),
+            "µs per LP and rank at the end": 2e6 * last["train_seconds"] / last["lp_solves"],
             "MB per rank": run.megabytes,
             "Lower bound": run["lower_bound"],
         }

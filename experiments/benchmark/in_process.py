@@ -52,7 +52,7 @@ def crossover(bench: Bench) -> Iterator[Row]:
     """Both solvers on growing stages, with the kernel's size limits lifted."""
     lifted: Any = {"MAX_KERNEL_ROWS": sys.maxsize, "MAX_KERNEL_ENTRIES": sys.maxsize}
     sizes = [(regions, 1) for regions in (4, 16, 48, 96, 192)]
-    sizes += [(8, levels) for levels in (12, 24, 48, 96)]
+    sizes += [(8, levels) for levels in (12, 24, 48)]
     for regions, levels in sizes if bench.options.effort >= 1 else sizes[:1]:
         problem, times = _ring(regions, levels), {}
         for solver in ("fast", "highs"):
@@ -87,10 +87,10 @@ class _Exploring:
 
 
 def time_to_bound(bench: Bench) -> Iterator[Row]:
-    """The time to reach the bound that one path per iteration has after 1,500 iterations."""
+    """The time to reach the bound that one path per iteration has after 1,000 iterations."""
     system = hr.read_case(bench.options.case, 24)
     problem = hr.build_problem(system, hr.MultiplicativeInflows().fit(system))
-    tree, cuts = hr.sample_tree(problem, hr.ConstantBranches(32)), bench.scaled(1500)
+    tree, cuts = hr.sample_tree(problem, hr.ConstantBranches(32)), bench.scaled(1000)
     variants: dict[str, dict[str, Any]] = {
         "1 path": {"forward": hr.Forward(1)},
         "4 paths": {"forward": hr.Forward(4)},

@@ -1,4 +1,4 @@
-"""What logging to MLflow costs a run of one minute.
+"""What logging to MLflow costs a run of twenty seconds.
 
 A machine's speed can drift between runs by more than logging costs. So, on Linux, each logged run
 is also compared with itself: iterations during which the courier works, against their neighbours.
@@ -25,8 +25,8 @@ Readings = list[tuple[float, float]]
 
 def logging(bench: Bench) -> Iterator[Row]:
     job = f"{bench.benchmark_problem()} stopping=time stopping.max_iterations=99999"
-    job += f" stopping.seconds={bench.scaled(60)}"
-    for is_on in 3 * (False, True):
+    job += f" stopping.seconds={bench.scaled(20)}"
+    for is_on in (False, True):
         with ThreadPoolExecutor(1) as thread:
             running = thread.submit(bench.headrace, f"{job} tracking.enabled={is_on}")
             readings = _read_courier_clock(bench.scratch, running) if is_on else []

@@ -1,4 +1,4 @@
-"""Both of Headrace's solvers beside Cobre, on the benchmark problem."""
+"""Headrace beside Cobre, on the benchmark problem."""
 
 import json
 import os
@@ -27,28 +27,24 @@ print(json.dumps([result["total_time_ms"] / 1000, whole, result["lower_bound"]])
 def peers(bench: Bench) -> Iterator[Row]:
     python = _cobre_python(bench.options.cobre_env, bench.options.cobre_python)
     system = hr.read_case(bench.options.case, 60, 1.0)
-    results = {}
-    for label, selection in (("dynamic cut selection", "dynamic"), ("all cuts", None)):
-        folder = bench.scratch / f"cobre-{selection}"
-        write_cobre_case(system, folder, bench.scaled(300), selection)
-        done = subprocess.run([python, "-c", _TIME_COBRE, folder], capture_output=True, text=True)
-        require(done.returncode == 0, f"Cobre failed:\n{done.stderr}")
-        results[f"Cobre, {label}"] = json.loads(done.stdout.splitlines()[-1])
-    for solver, measure in (("fast", bench.median_of_three), ("highs", bench.headrace)):
-        run = measure(f"{bench.benchmark_problem()} solver={solver}")
-        results[f"Headrace, solver={solver}"] = (
-            run["train_seconds"],
-            run.seconds,
-            run["lower_bound"],
-        )
-    reference = results["Cobre, dynamic cut selection"][0]
+    folder = bench.scratch / "cobre"
+    # Cobre is faster with its dynamic cut selection than with all cuts.
+    write_cobre_case(system, folder, bench.scaled(300), "dynamic")
+    done = subprocess.run([python, "-c", _TIME_COBRE, folder], capture_output=True, text=True)
+    require(done.returncode == 0, f"Cobre failed:\n{done.stderr}")
+    cobre = json.loads(done.stdout.splitlines()[-1])
+    run = bench.median_of_three(bench.benchmark_problem())
+    results = {
+        "Cobre, dynamic cut selection": cobre,
+        "Headrace": (run["train_seconds"], run.seconds, run["lower_bound"]),
+    }
     for name, (training, whole, bound) in results.items():
         yield {
             "Code": name,
             "Training, s": training,
             "With set-up and output, s": whole,
             "Lower bound": bound,
-            "Training speed": reference / training,
+            "Training speed": cobre[0] / training,
         }
 
 
