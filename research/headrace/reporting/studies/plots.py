@@ -12,6 +12,7 @@ from headrace.reporting.replications import Figure, Method
 from headrace.reporting.studies.common import share, width
 from headrace.reporting.studies.setting import is_brazil
 from headrace.reporting.sweeps import Run
+from headrace.reporting.tables import number
 from headrace.reporting.verdicts import error
 from headrace.sampling.estimates import Estimate
 
@@ -40,8 +41,12 @@ def plot_rows(axes: Any, estimates: Mapping[str, Estimate], label: str) -> None:
     """One row for each name, which leaves room for long ones."""
     means, errors = zip(*((one.mean, error(one)) for one in estimates.values()), strict=True)
     axes.errorbar(means, list(estimates), xerr=errors, fmt="o", capsize=3)
+    for row, one in enumerate(estimates.values()):
+        place = {"xytext": (0, 5), "textcoords": "offset points", "ha": "center"}
+        axes.annotate(number(one), (one.mean, row), size=7, color="0.3", **place)
     axes.axvline(0, color="0.4", linewidth=0.8)
-    axes.set(xlabel=label, ylim=(len(estimates) - 0.5, -0.5))
+    axes.margins(x=0.12)
+    axes.set(xlabel=label, ylim=(len(estimates) - 0.5, -0.7))
 
 
 def plot_seeds(axes: Any, compared: Mapping[str, Method], figure: Figure) -> None:

@@ -62,7 +62,7 @@ def _replication(seeds: int) -> str:
 
 def _clock(runs: list[Run]) -> str:
     if all("train_cpu_seconds" in run.result for run in runs):
-        return "Times are processor time, which other work on the machine changes little."
+        return "Times are processor time, which a busy machine changes less than wall time."
     return "Some runs did not record their processor time, and their wall time stands in for it."
 
 
