@@ -18,7 +18,7 @@ sizes:
     {seeds: 0, stages: 3, inflow: lognormal, branches: "[4]", paths: 20, long: 6, kept: 2, many: 4, short: 3, ages: 1, switch: 3, phased: 4,
      skip: warm_up}
   default:
-    {seeds: range(4), stages: 8, inflow: multiplicative, branches: "[20]", paths: 4000, long: 1000, kept: 200, many: 100, short: 30,
+    {seeds: range(4), stages: 8, inflow: multiplicative, branches: "[20]", paths: 4000, long: 1000, kept: 200, many: 100, short: 20,
      ages: "1,3", switch: 401, phased: 426, skip: many_phased}
   paper:
     {seeds: 0, stages: 120, inflow: lognormal, branches: "[200,20]", paths: 3000, long: 3200, kept: "200,300,400,500,600,700,800,900,1000",

@@ -14,7 +14,7 @@ sizes:
     {seeds: 0, inflow: lognormal, branches: "[3]", forward: 2, iterations: 3, paths: 20, whole: 5, overlap: 2, valued: 3, lengths: "3,5",
      checked: 3, checks: "1,2", simulated: 20}
   default:
-    {seeds: range(4), inflow: multiplicative, branches: "[20]", forward: 64, iterations: 28, paths: 4000, whole: 12, overlap: 5, valued: 6,
+    {seeds: range(3), inflow: multiplicative, branches: "[20]", forward: 64, iterations: 28, paths: 4000, whole: 12, overlap: 5, valued: 6,
      lengths: "7,9,12", checked: 8, checks: "3,28", simulated: 3000}
   paper:
     {seeds: 0, inflow: lognormal, branches: "[200,20]", forward: 1, iterations: 2000, whole: 120, overlap: 48, valued: 60,

@@ -27,7 +27,8 @@ INTRODUCTION = f"""# What to choose
 
 {COMMAND} wrote this page from the reports below, and each answer is computed from their runs. A
 figure such as 5 ± 2 is a mean over seeds with its 95% interval. Where that interval holds 0, the
-runs show no difference. The answers hold for the cases and horizons named; [the same
+runs show no difference. A choice is the best of those tried in these very runs, so its lead may be
+overstated. The answers hold for the cases and horizons named, and [the same
 studies](../docs/studies.md) run on your own case.
 """
 

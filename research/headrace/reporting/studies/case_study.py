@@ -28,6 +28,11 @@ PAPER = {
     "E": ("a low start", about(7413)),
 }
 PAPER_THERMAL = 2711.1 - 40.8
+_SHORT = (
+    " Half-full reservoirs can last through a horizon of less than a year, and B to D then have "
+    "little to change. A disagreement about them says more about this horizon than about the "
+    "dissertation."
+)
 
 
 def _instances(sweep: Sweep) -> dict[str, Method]:
@@ -56,7 +61,9 @@ def size(page: Page, sweep: Sweep) -> None:
         f"They have {sweep.runs[0]['branches.n']} branches out of the first stage. The "
         "dissertation solves 24 stages with 200 branches and 1,440 cuts per stage, once. Its A "
         "costs almost nothing, so the same change is a far larger percentage there. Under one "
-        "seed, all instances have the same random numbers in their trees and paths.",
+        "seed, all instances have the same random numbers in their trees and paths."
+        + _SHORT
+        * (sweep.runs[0]["stages"] < 12),
     )
 
 

@@ -1,6 +1,7 @@
 """Figures of a run, and pieces of pages, that several reports use."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from pathlib import PurePath
 from typing import Any, TypeVar
 
 import numpy as np
@@ -18,6 +19,7 @@ from headrace.reporting.sweeps import Run
 from headrace.sampling.estimates import Estimate, relative
 
 Key = TypeVar("Key", bound=Hashable)
+PUBLIC_CASE = "brazil-4"
 
 
 def grouped(runs: Iterable[Run], key: Callable[[Run], Key]) -> dict[Key, list[Run]]:
@@ -25,6 +27,19 @@ def grouped(runs: Iterable[Run], key: Callable[[Run], Key]) -> dict[Key, list[Ru
     for run in runs:
         groups.setdefault(key(run), []).append(run)
     return groups
+
+
+def case_name(run: Run) -> str:
+    return PurePath(run.params.get("case.path", run.params["case"])).name
+
+
+def is_brazil(run: Run) -> bool:
+    """Whether we know the case's calendar and units."""
+    return case_name(run) in ("brazil", PUBLIC_CASE)
+
+
+def cost_label(words: str, run: Run) -> str:
+    return f"{words},\nR$/MWh × MW-month" if is_brazil(run) else words
 
 
 def change(value: float, base: float) -> float:
@@ -128,5 +143,5 @@ def plot_bounds(axes: Any, runs: Mapping[str, Run], against: str) -> None:
         axes.plot(run.iterations[against], run.iterations["lower_bound"], label=label)
     finals = [run["lower_bound"] for run in runs.values()]
     margin = 0.03 * abs(max(finals)) or 1
-    axes.set(xlabel=labels.get(against, against), ylabel="lower bound")
+    axes.set(xlabel=labels.get(against, against), ylabel=cost_label("lower bound", run))
     axes.set_ylim(min(finals) - 4 * margin, max(finals) + margin / 3)

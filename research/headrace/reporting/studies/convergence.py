@@ -7,7 +7,13 @@ import numpy as np
 
 from headrace.reporting.page import Page
 from headrace.reporting.replications import Method, Row, jackknife, methods, shared_seeds
-from headrace.reporting.studies.common import change, left_to_gain, plot_bounds, train_cpu
+from headrace.reporting.studies.common import (
+    change,
+    cost_label,
+    left_to_gain,
+    plot_bounds,
+    train_cpu,
+)
 from headrace.reporting.studies.plots import legend_above, plot_stage_costs
 from headrace.reporting.studies.setting import describe
 from headrace.reporting.sweeps import Run, Sweep
@@ -85,7 +91,7 @@ def _plot_long_run(page: Page, run: Run) -> None:
         bounds.plot(table["lower_bound"], label="lower bound")
         bounds.plot(upper, label="upper end of the forward cost", linewidth=0.5)
         bounds.plot(smooth, label="its moving average")
-        bounds.set(xlabel="iteration", ylabel="expected total cost")
+        bounds.set(xlabel="iteration", ylabel=cost_label("expected total cost", run))
         legend_above([bounds])
         gap.plot(100 * (smooth / table["lower_bound"] - 1))
         gap.set(xlabel="iteration", ylabel="approximate gap, % of the bound", ylim=(0, None))

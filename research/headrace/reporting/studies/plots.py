@@ -9,8 +9,7 @@ import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
 from headrace.reporting.replications import Figure, Method
-from headrace.reporting.studies.common import share, width
-from headrace.reporting.studies.setting import is_brazil
+from headrace.reporting.studies.common import cost_label, is_brazil, share, width
 from headrace.reporting.sweeps import Run
 from headrace.reporting.tables import number
 from headrace.reporting.verdicts import error
@@ -60,7 +59,11 @@ def plot_seeds(axes: Any, compared: Mapping[str, Method], figure: Figure) -> Non
 
 def plot_interval_parts(axes: Any, compared: Mapping[str, Method]) -> None:
     """Stacked bars of the interval's three parts, as a share of the policy's cost."""
-    parts = {"gap": "point gap", "upper_error": "PGP's error", "lower_error": "LBE's error"}
+    parts = {
+        "gap": "point gap",
+        "upper_error": "error of the cost (PGP)",
+        "lower_error": "error of the bound (LBE)",
+    }
     bottom = np.zeros(len(compared))
     for key, label in parts.items():
         shares = [one.mean(share(key)).mean for one in compared.values()]
@@ -95,6 +98,6 @@ def plot_stage_costs(
     for axes, (statistic, title) in zip(grid, STAGE_STATISTICS.items(), strict=True):
         for label, table in tables.items():
             axes.plot(table[statistic], label=label)
-        axes.set(title=title, ylabel="cost of the stage", ylim=(0, None))
+        axes.set(title=title, ylabel=cost_label("cost of the stage", run), ylim=(0, None))
         label_stages(axes, run, last or run["stages"])
     legend_above(grid)

@@ -9,7 +9,7 @@ import pandas as pd
 from headrace.reporting import overview
 from headrace.reporting.page import Page
 from headrace.reporting.replications import Method, Row, method, methods
-from headrace.reporting.studies.common import left_to_gain
+from headrace.reporting.studies.common import cost_label, left_to_gain
 from headrace.reporting.studies.plots import legend_above
 from headrace.reporting.studies.setting import describe
 from headrace.reporting.sweeps import Run, Sweep
@@ -74,7 +74,9 @@ def _plot(axes: Any, compared: dict[str, Method], column: str) -> None:
             )
     if column != "forward_mean":
         axes.axhline(1 if column == RHO else TOLERANCE, color="black", linestyle=":", linewidth=0.8)
-    axes.set(xlabel="iteration", ylabel=_CURVES[column])
+    label = _CURVES[column]
+    is_cost = column == "forward_mean"
+    axes.set(xlabel="iteration", ylabel=cost_label(label, one.first) if is_cost else label)
     axes.locator_params(axis="x", integer=True)
 
 

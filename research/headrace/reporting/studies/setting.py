@@ -1,15 +1,20 @@
 """Say what a study ran, how that differs from the paper, and how far it converged."""
 
 from collections.abc import Iterable
-from pathlib import PurePath
 
 import numpy as np
 
 from headrace.reporting.page import Page
-from headrace.reporting.studies.common import cuts_per_stage, gain_since, left_to_gain
+from headrace.reporting.studies.common import (
+    PUBLIC_CASE,
+    case_name,
+    cuts_per_stage,
+    gain_since,
+    is_brazil,
+    left_to_gain,
+)
 from headrace.reporting.sweeps import Run
 
-PUBLIC_CASE = "brazil-4"
 _CASES = {
     "brazil": "the synthetic Brazil case",
     "cascade": "a synthetic cascade",
@@ -19,15 +24,6 @@ _CREDIT = f"The case {PUBLIC_CASE} is ONS data, published by Lingquan Ding in li
 _UNITS = "A stage is a month, from January on, and costs are in R$/MWh times MW-month."
 
 
-def _case(run: Run) -> str:
-    return PurePath(run.params.get("case.path", run.params["case"])).name
-
-
-def is_brazil(run: Run) -> bool:
-    """Whether we know the case's calendar and units."""
-    return _case(run) in ("brazil", PUBLIC_CASE)
-
-
 def _span(values: Iterable[float]) -> str:
     ends = sorted({round(value) for value in values})
     return f"{ends[0]:,}" if len(ends) == 1 else f"{ends[0]:,} to {ends[-1]:,}"
@@ -35,7 +31,7 @@ def _span(values: Iterable[float]) -> str:
 
 def describe(page: Page, runs: list[Run], paper: str) -> None:
     """`paper` gives the published size in a sentence or two."""
-    case = _CASES.get(_case(runs[0]), f"the case {_case(runs[0])}")
+    case = _CASES.get(case_name(runs[0]), f"the case {case_name(runs[0])}")
     stages, seeds = _span(run["stages"] for run in runs), len({run["seed"] for run in runs})
     size = [
         f"These runs solve {stages} stages of {case}, with {_span(map(cuts_per_stage, runs))} cuts "

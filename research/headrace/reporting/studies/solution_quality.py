@@ -8,6 +8,7 @@ from headrace.reporting.page import Page
 from headrace.reporting.replications import Method, methods
 from headrace.reporting.studies.common import (
     change,
+    cost_label,
     lbe_left_to_gain,
     left_to_gain,
     mean_interval_cells,
@@ -139,7 +140,8 @@ def lower_bounds(page: Page, sweep: Sweep) -> None:
     with page.figure("bounds", caption, 2, share_y=True) as (upper, lower):
         plot_seeds(upper, sizes, "upper_mean")
         plot_seeds(lower, {str(one["lbe_branches"]): one for one in sizes.values()}, "lower_mean")
-        upper.set(title="Policy cost (PGP)", xlabel="branches n(1)", ylabel="expected total cost")
+        upper.set(title="Policy cost (PGP)", xlabel="branches n(1)")
+        upper.set_ylabel(cost_label("expected total cost", sweep.runs[0]))
         lower.set(title="Lower bound (LBE)", xlabel="branches n'(1)")
 
 

@@ -1,16 +1,19 @@
 """Where each stopping rule stops, and what is left there."""
 
 import math
+from functools import partial
+from itertools import cycle
 
 from headrace.reporting import overview
 from headrace.reporting.page import Page
-from headrace.reporting.replications import Method, Row, method, methods
-from headrace.reporting.studies.common import left_to_gain, negated
+from headrace.reporting.replications import Method, Row, method, methods, percent_above
+from headrace.reporting.studies.common import cost_label, left_to_gain, negated
 from headrace.reporting.studies.plots import BARS, legend_above, plot_rows
 from headrace.reporting.studies.setting import describe
-from headrace.reporting.sweeps import Sweep
+from headrace.reporting.sweeps import Run, Sweep
 from headrace.reporting.tables import number
 from headrace.reporting.verdicts import Claim, about
+from headrace.sampling.estimates import Estimate
 from headrace.tracking.colours import COLOURS
 
 TITLE = "Stopping rules"
@@ -62,28 +65,48 @@ def stops(page: Page, sweep: Sweep) -> None:
     for name, claim in PAPER.items():
         if name in rows:
             page.claim(f"Bound short by, where {name} stops, %", rows[name][SHORT], claim)
-    firing = [name for name, one in rules.items() if _fired(one) == len(one.runs)]
-    best = min(firing, key=lambda name: rows[name][SHORT].mean, default="iterations")
-    losses = "; ".join(
-        f"{name}, {number(row[SHORT])}% and {number(row[EXTRA])}%" for name, row in rows.items()
-    )
+    _answer(page, long, rows)
+
+
+def _shortfalls(long: Method) -> dict[str, Estimate]:
+    """For the rules that fire under every seed: the bound there against the last, in percent."""
+
+    def bound_where(name: str, run: Run) -> float:
+        return float(run.iterations.set_index("iteration")["lower_bound"][run[f"fired/{name}"]])
+
+    finals = long.values("lower_bound")
+    return {
+        name: negated(percent_above(long.values(partial(bound_where, name)), finals))
+        for name in WATCHED
+        if all(f"fired/{name}" in run.result for run in long.runs.values())
+    }
+
+
+def _answer(page: Page, long: Method, rows: dict[str, Row]) -> None:
+    short = _shortfalls(long)
+    best = min(short, key=lambda name: abs(short[name].mean), default="iterations")
+    bounds = ", ".join(f"{number(one)}% with {name}" for name, one in short.items())
+    costs = ", ".join(f"{number(row[EXTRA])}% with {name}" for name, row in rows.items())
     page.answer(
         overview.STOPPING,
         f"stopping={best}",
-        "Of the rules that fired under every seed, it left the least. Against a run of "
-        f"{long['iterations']:,} iterations, the bound is short and the policy dearer by: "
-        f"{losses}. That run has about {long.mean(left_to_gain).mean:.1f}% left to gain.",
+        "Of the rules that fired under every seed, it left the least of the bound. Against "
+        f"a run of {long['iterations']:,} iterations, the bound is short by {bounds or 'nothing'}. "
+        f"Where it was measured, the policy costs more by {costs}. The long run itself has about "
+        f"{long.mean(left_to_gain).mean:.1f}% left to gain.",
     )
 
 
 def watched(page: Page, sweep: Sweep) -> None:
     long = method(sweep, "long")
+    short = _shortfalls(long)
     rows = [
         {"Rule": name}
         | {
             f"Seed {seed}": str(run.result.get(f"fired/{name}", "never"))
             for seed, run in long.runs.items()
         }
+        | {SHORT: short.get(name, math.nan)}
         for name in WATCHED
     ]
     page.table("watched", "The iteration of the long run at which each rule first fires.", rows)
@@ -95,9 +118,10 @@ def watched(page: Page, sweep: Sweep) -> None:
         band = settled.index, settled["forward_low"], settled["forward_high"]
         axes.fill_between(*band, color="0.85", label="forward cost, 95% interval")
         fired = [name for name in WATCHED if f"fired/{name}" in run.result]
-        for name, colour in zip(fired, COLOURS, strict=False):
-            axes.axvline(run[f"fired/{name}"], color=colour, label=name)
-        axes.set(xlabel="iteration", ylabel="expected total cost")
+        # Dashes let a rule show through another that fires at the same iteration.
+        for name, colour, line in zip(fired, COLOURS, cycle(("-", "--")), strict=False):
+            axes.axvline(run[f"fired/{name}"], color=colour, linestyle=line, label=name)
+        axes.set(xlabel="iteration", ylabel=cost_label("expected total cost", run))
         legend_above([axes])
     columns = [name for name in table.columns if "/" in name and name != "paired/change"]
     caption = "What each rule computes along that run."
