@@ -58,6 +58,26 @@ cuts = hr.world().broadcast({"cuts": cuts})["cuts"]
 assert list(np.flatnonzero(cuts)) == [0, 2**28, size - 1] and cuts[-1] == 3 and cuts.flags.writeable
 print("whole")
 """
+UNEVEN_UNITS = """
+import time
+import headrace as hr
+
+world = hr.world()
+
+
+def work(unit):
+    time.sleep(0.03 * (world.rank == 1))
+    return unit, world.rank
+
+
+for units in (0, 1, 7, 200):
+    done = list(world.map(work, units))
+    assert [unit for unit, _ in done] == list(range(units))
+    gathered = [unit for unit, _ in world.map(work, min(units, 20), to_all=False)]
+    assert gathered == list(range(min(units, 20) * (world.rank == 0)))
+assert {rank for _, rank in done} == {0, 1, 2}
+print("in order")
+"""
 FAULTY = [
     *SMALL,
     "+stopping._target_=faulty.Faulty",
@@ -155,3 +175,8 @@ def test_a_serial_run_needs_no_mpi(tmp_path):
 def test_a_broadcast_above_two_gibibytes(tmp_path):
     (tmp_path / "large.py").write_text(LARGE_BROADCAST)
     assert run(tmp_path, "large.py", program="python", ranks=2).out.count("whole") == 2
+
+
+def test_units_come_back_once_and_in_order_from_ranks_of_unequal_speed(tmp_path):
+    (tmp_path / "uneven.py").write_text(UNEVEN_UNITS)
+    assert run(tmp_path, "uneven.py", program="python", ranks=3).out.count("in order") == 3
