@@ -21,8 +21,9 @@ def describe_case(context: Context, training: Training) -> None:
     tree, ranks = training.tree, context.communicator.size
     outputs.tracker.tags({"mpi_ranks": ranks})
     sizes = [len(tree.outcomes(at).probabilities) for at in range(len(tree.stages))]
+    branches = f"up to {max(sizes):,} branches" if max(sizes) > 1 else "one branch each"
     outputs.console.say(
-        f"{context.title}: {_shape(tree)}, up to {max(sizes):,} branches"
+        f"{context.title}: {_shape(tree)}, {branches}"
         f"{' (all outcomes, unsampled)' if tree.is_exact else ''}, "
         f"{ranks} rank{'s' * (ranks > 1)}, solver {training.algorithm.solver}"
     )
