@@ -1,5 +1,5 @@
 # The processor time that an interval of a given width takes, by the papers' procedures and by the
-# control variate, guided trees and the gap on each tree. Each procedure climbs the same four steps.
+# control variate, guided trees and the gap on each tree. Each procedure climbs the same steps.
 common: seed=${seeds} case.stages=${stages} assess.trees=${trees} simulate=none tracking.plots=false
 arms:
   # The first job of a process also loads the solver, which must not count.
@@ -7,7 +7,7 @@ arms:
   papers_1: ${policy_1} ${papers_1} tree=mc,rqmc
   papers_2: ${policy_2} ${papers_2} tree=mc,rqmc
   papers_3: ${policy_3} ${papers_3} tree=mc,rqmc
-  papers_4: ${policy_4} ${papers_4} tree=${top}
+  papers_4: ${policy_4} ${papers_4} tree=mc,rqmc
   new_1: ${policy_1} ${new_1} assess=cic,mrp assess.paths=20
   new_2: ${policy_2} ${new_2} assess=cic,mrp assess.paths=20
   new_3: ${policy_3} ${new_3} assess=cic,mrp assess.paths=20
@@ -25,7 +25,7 @@ sizes:
     seeds: range(4)
     stages: 8
     trees: 5
-    top: rqmc
+    skip: papers_4 new_4
     policy_1: branches.n=8 forward.paths=16 stopping.max_iterations=8
     policy_2: branches.n=16 forward.paths=32 stopping.max_iterations=9
     policy_3: branches.n=32 forward.paths=48 stopping.max_iterations=13
@@ -39,4 +39,4 @@ sizes:
     new_3: assess.guided_paths=324 assess.control_paths=96
     new_4: assess.guided_paths=676 assess.control_paths=192
   # No paper has this study. This is the horizon and the number of trees of the dissertation.
-  paper: {stages: 24, trees: 15, top: "mc,rqmc"}
+  paper: {stages: 24, trees: 15, skip: ""}

@@ -14,7 +14,7 @@ from headrace.reporting.studies.plots import legend_above
 from headrace.reporting.studies.setting import describe
 from headrace.reporting.sweeps import Run, Sweep
 from headrace.reporting.tables import number
-from headrace.reporting.verdicts import Claim, negative
+from headrace.reporting.verdicts import Claim, direction, negative
 from headrace.sampling.estimates import relative
 
 TITLE = "Sampling for the tree and the forward pass"
@@ -129,9 +129,11 @@ def _judge(page: Page, tree: str, samplers: dict[str, Method]) -> None:
         f"{number(samplers[name].mean(_spread))}% with {name}" for name in ("MC", "LHS", "RQMC")
     )
     bound = number(samplers[best].against(plain, "lower_bound"))
+    is_clear = direction(samplers[best].against(plain, _spread)) < 0
     page.answer(
         overview.FORWARD_SAMPLER,
-        f"{best} (forward={samplers[best]['forward']}), if a stopping rule reads the forward cost",
+        f"{best} (forward={samplers[best]['forward']}), "
+        + ("if a stopping rule reads the forward cost" if is_clear else "by no clear margin"),
         f"It gave the steadiest forward mean, which varies between iterations by {spreads}. "
         f"Against MC paths, it changes the bound by {bound}%.",
     )

@@ -39,7 +39,10 @@ def describe(page: Page, runs: list[Run], paper: str) -> None:
         _UNITS * is_brazil(runs[0]),
         _CREDIT * (case == PUBLIC_CASE),
     ]
-    setting = f"{stages} stages of {case}, {seeds} seed{'s' * (seeds > 1)}"
+    setting = (
+        f"{stages} stages of {case}, {seeds} seed{'s' * (seeds > 1)}, about "
+        f"{np.median([left_to_gain(run) for run in runs]):.1f}% of the bound left to gain"
+    )
     page.size(setting, " ".join(size), f"{_replication(seeds)} {_clock(runs)}", _remainder(runs))
 
 

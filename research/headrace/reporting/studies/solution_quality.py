@@ -113,7 +113,9 @@ def policies(page: Page, sweep: Sweep) -> None:
         f"Against the largest tree tried, of {largest}, the policy's extra cost is {losses}. The "
         f"choice is the smallest tree whose mean is below {GOOD_ENOUGH_PERCENT}%. Its training "
         f"takes {number(sizes[enough].mean(train_cpu).mean)} CPU seconds, against "
-        f"{number(sizes[next(iter(sizes))].mean(train_cpu).mean)} for the smallest tree.",
+        f"{number(sizes[next(iter(sizes))].mean(train_cpu).mean)} for the smallest tree. "
+        f"The largest tree's bound has {sizes[largest].mean(left_to_gain).mean:.1f}% left to gain, "
+        "so longer training could change differences smaller than that.",
     )
 
 

@@ -22,6 +22,7 @@ from headrace.reporting.studies.plots import BARS, legend_above, plot_estimates
 from headrace.reporting.studies.setting import describe
 from headrace.reporting.sweeps import Run, Sweep
 from headrace.reporting.tables import number
+from headrace.reporting.verdicts import error
 
 TITLE = "The time to a given interval"
 INTRODUCTION = (
@@ -140,13 +141,14 @@ def times(page: Page, sweep: Sweep) -> None:
         f"{number(step.mean(width))}% in {step.mean(total_cpu).mean:.0f} CPU seconds"
         for step in last.values()
     ]
-    best = new if speed_up(seeds) > 1 else old
+    ratio = jackknife(speed_up, seeds)
+    best, is_clear = new if ratio.mean > 1 else old, abs(ratio.mean - 1) > error(ratio)
     page.answer(
         overview.ESTIMATOR,
-        best[0].upper() + best[1:],
-        f"At the last step, {new} gives an interval of {ends[0]}, and the {old}, {ends[1]}. To "
+        best[0].upper() + best[1:] + ("" if is_clear else ", by no clear margin"),
+        f"At the last step, the interval is {ends[0]} ({new}) against {ends[1]} ({old}). To "
         f"reach {max(narrowest(old), narrowest(new)):.1f}%, the papers' procedure takes "
-        f"{number(jackknife(speed_up, seeds))} times as long.",
+        f"{number(ratio)} times as long.",
     )
 
 
