@@ -189,13 +189,13 @@ def test_a_future_bound_that_is_too_tight_is_refuted():
         train(valley(climate(), future_bound=2000.0), 20)
 
 
-@pytest.mark.parametrize(
-    ("choices", "reason"),
-    [
-        ({"dependence": "expansion"}, "state expansion needs a chain"),
-        ({"risk": AVAR, "forward": hr.Forward(4, weighted=True)}, "weighted forward paths need"),
-    ],
-)
-def test_what_needs_a_chain_says_so(choices, reason):
-    with pytest.raises(hr.InputError, match=reason):
-        train(valley(climate(), RAIN), 1, **choices)
+@pytest.mark.parametrize("graph", [climate(), *map(random_graph, (2, 3, 5))], ids=repr)
+def test_an_expanded_state_gives_an_optimal_policy(graph):
+    training = assert_converges(valley(graph, RAIN), 15, 64, dependence="expansion")
+    costs = hr.evaluate_policy(training.policy, 20, control=hr.ControlVariate(20))
+    assert costs.estimate.mean == pytest.approx(training.bound, rel=1e-6)
+
+
+def test_weighted_paths_need_a_chain():
+    with pytest.raises(hr.InputError, match="weighted forward paths need"):
+        train(valley(climate(), RAIN), 1, risk=AVAR, forward=hr.Forward(4, weighted=True))

@@ -137,3 +137,12 @@ def test_only_a_cycle_whose_noise_is_used_whole_has_an_interval():
         hr.assess(train(valley(hr.cycle(1), stats.uniform(0, 100), 0.9), 2))
     with pytest.raises(hr.InputError, match="a cycle has no extensive form"):
         hr.solve_extensive_form(exact.tree)
+
+
+def test_an_expanded_state_gives_the_cuts_of_sharing_in_a_cycle():
+    rain = hr.Autoregressive([0.4, 0.2], hr.Discrete([0, 10, 30]), initial=[50, 20])
+    shared, expanded = (
+        train(valley(SEASONS, rain), 5, paths=8, dependence=form).bound
+        for form in ("sharing", "expansion")
+    )
+    assert expanded == pytest.approx(shared, rel=1e-7)

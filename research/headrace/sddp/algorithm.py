@@ -67,13 +67,6 @@ class Algorithm:
         width = max(len(problem.cut_names(node)) for node in range(len(problem.stages)))
         numbers = round(width * problem.mean_visits.sum()) * self.forward.most_paths
         check_limit("bytes for a forward pass", 8 * numbers, MAX_ARRAY_BYTES)
-        require(
-            self.dependence == "sharing"
-            or problem.links.is_chain
-            or all(step.transition is None for step in problem.process),
-            "state expansion needs a chain of stages, and this problem is a graph: use "
-            "dependence=sharing, which gives the same cuts",
-        )
         if self.risk.is_neutral or problem.links.is_chain:
             return
         require(
