@@ -22,10 +22,9 @@ sizes:
     new_1: assess.guided_paths=4 assess.control_paths=4
     skip: warm_up papers_2 papers_3 papers_4 new_2 new_3 new_4
   default:
-    seeds: range(4)
-    stages: 8
+    seeds: range(5)
+    stages: 12
     trees: 5
-    skip: papers_4 new_4
     policy_1: branches.n=8 forward.paths=16 stopping.max_iterations=8
     policy_2: branches.n=16 forward.paths=32 stopping.max_iterations=9
     policy_3: branches.n=32 forward.paths=48 stopping.max_iterations=13
@@ -39,4 +38,4 @@ sizes:
     new_3: assess.guided_paths=324 assess.control_paths=96
     new_4: assess.guided_paths=676 assess.control_paths=192
   # No paper has this study. This is the horizon and the number of trees of the dissertation.
-  paper: {stages: 24, trees: 15, skip: ""}
+  paper: {stages: 24, trees: 15}

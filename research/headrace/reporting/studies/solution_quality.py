@@ -76,9 +76,8 @@ def size(page: Page, sweep: Sweep) -> None:
         sweep.runs,
         "The dissertation solves 24 stages of another model of Brazil, with 1,440 cuts per stage, "
         f"one policy per size and {PAPER_TREES} trees for LBE. Here LBE has {run['assess.trees']}"
-        f"{' guided' * ('lbe_guided_paths' in run.result)} trees, so its error is also given as "
-        f"their spread would make it with {PAPER_TREES}. Trees of different sizes cannot share "
-        "their branches, but a seed's policies are valued on the same paths.",
+        f"{' guided' * ('lbe_guided_paths' in run.result)} trees. Trees of different sizes cannot "
+        "share their branches, but a seed's policies are valued on the same paths.",
     )
 
 
@@ -126,7 +125,6 @@ def lower_bounds(page: Page, sweep: Sweep) -> None:
             "n'(1)": str(one["lbe_branches"]),
             "Lower bound": one.mean("lower_mean"),
             "Error, %": one.mean(share("lower_error")),
-            f"With {PAPER_TREES} trees, %": one.mean(_error_of_15),
             "Dissertation's, %": _paper(size).lbe_error,
             "Left to gain, %": one.mean(lbe_left_to_gain).mean,
         }
@@ -158,7 +156,6 @@ def intervals(page: Page, sweep: Sweep) -> None:
     rows = [
         {"n(1)/n'(1)": label}
         | mean_interval_cells(one)
-        | {f"With {PAPER_TREES} trees, %": one.mean(_width_of_15)}
         | {"Dissertation's, %": _paper(size).interval}
         for size, (label, one) in zip(sizes, labelled.items(), strict=True)
     ]
