@@ -9,5 +9,5 @@ arms:
   series: case.plants=${plants} solver=fast,highs dependence=sharing,expansion
 sizes:
   smoke: {seeds: 0, stages: 3, branches: 3, forward: 2, iterations: 2, plants: 4, skip: warm_up}
-  default: {seeds: range(3), stages: 6, branches: 20, forward: 4, iterations: 6, plants: "10,50,150"}
+  default: {seeds: range(4), stages: 6, branches: 20, forward: 8, iterations: 10, plants: "10,50,150"}
   paper: {seeds: 0, stages: 24, forward: 32, iterations: 45, plants: "4,10,20,50,100,150", skip: warm_up}
