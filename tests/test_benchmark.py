@@ -3,11 +3,13 @@
 import json
 import subprocess
 import sys
+from argparse import Namespace
 
 import pandas as pd
 import pytest
 
 import headrace as hr
+from headrace.experiments.benchmark.bench import Bench
 from headrace.experiments.benchmark.cobre_case import write_cobre_case
 
 
@@ -19,6 +21,12 @@ def test_the_benchmark_writes_its_table(tmp_path, public_data):
     )
     text = (tmp_path / "benchmark.md").read_text()
     assert text.count("## ") == 4 and "| 128 |" in text
+
+
+def test_a_commands_memory_leaves_out_the_benchmarks_own(tmp_path):
+    held = b"x" * 2**29
+    measured = Bench(Namespace(), tmp_path).headrace("--help", case=["case=inventory"])
+    assert 10 < measured.megabytes < len(held) / 2**20
 
 
 def test_the_cobre_case_carries_the_record_as_noise(tmp_path, public_data):

@@ -17,6 +17,13 @@ from headrace.model.errors import require
 
 Row = dict[str, Any]
 BARE = "assess=none simulate=none tracking.enabled=false tracking.plots=false"
+# A child inherits its parent's peak memory, so a small process stands between the two.
+_MEASURE = """
+import os, pathlib, sys
+_, ending, usage = os.wait4(os.spawnv(os.P_NOWAIT, sys.argv[2], sys.argv[2:]), 0)
+pathlib.Path(sys.argv[1]).write_text(str(usage.ru_maxrss))
+sys.exit(os.waitstatus_to_exitcode(ending))
+"""
 
 
 @dataclass(frozen=True)
@@ -61,16 +68,17 @@ class Bench:
         environment = {
             key: value for key, value in os.environ.items() if key != "MLFLOW_TRACKING_URI"
         }
-        started = time.perf_counter()
-        with (self.scratch / "output.txt").open("w+") as output:
-            process = subprocess.Popen(
-                command, cwd=self.scratch, env=environment, stdout=output, stderr=output
-            )
-            _, ending, usage = os.wait4(process.pid, 0)
-            process.returncode = os.waitstatus_to_exitcode(ending)
-            output.seek(0)
-            require(process.returncode == status, f"headrace {overrides}:\n{output.read()}")
-        megabytes = usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+        peak, started = self.scratch / "peak.txt", time.perf_counter()
+        done = subprocess.run(
+            [sys.executable, "-S", "-c", _MEASURE, str(peak), *command],
+            cwd=self.scratch,
+            env=environment,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+        )
+        require(done.returncode == status, f"headrace {overrides}:\n{done.stdout}")
+        megabytes = int(peak.read_text()) / (2**20 if sys.platform == "darwin" else 2**10)
         return Measured(time.perf_counter() - started, megabytes, folder)
 
     def median_of_three(self, overrides: str, case: list[str] | None = None) -> Measured:
