@@ -131,6 +131,12 @@ def costs(page: Page, sweep: Sweep) -> None:
         "the aim is 15%.",
         max(map(abs, gaps)) <= 15,
     )
+    page.finding(
+        f"Without the storage curve's penalty, the cost differs by {change(*rest[::-1]):+.0f}%. "
+        f"That penalty is {worst[1]:,.0f} million R$ against NEWAVE's {worst[0]:,.0f} million. It "
+        "is paid only in droughts, so it depends on the inflow model's dry tail and on how far the "
+        "policy is trained. These runs do not tell those two causes apart."
+    )
 
 
 def convergence(page: Page, sweep: Sweep) -> None:
