@@ -134,8 +134,8 @@ def costs(page: Page, sweep: Sweep) -> None:
     page.finding(
         f"Without the storage curve's penalty, the cost differs by {change(*rest[::-1]):+.0f}%. "
         f"That penalty is {worst[1]:,.0f} million R$ against NEWAVE's {worst[0]:,.0f} million. It "
-        "is paid only in droughts, so it depends on the inflow model's dry tail and on how far the "
-        "policy is trained. These runs do not tell those two causes apart."
+        "is paid when storage is low, so it depends on the inflow model's droughts and on how far "
+        "the policy is trained. These runs do not tell those two causes apart."
     )
 
 
