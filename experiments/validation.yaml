@@ -38,7 +38,7 @@ sizes:
      deck_iterations: 2, deck_paths: 20, deck_trees: 2,
      dry: &tiny case.stages=3 branches.n=2 forward.paths=2 stopping.max_iterations=2 simulate.paths=4, wet: *tiny, small: *tiny,
      skip: all_3 dry_12 dry_12_discounted five_4 five_4_discounted five_4_semideviation three_7
-       without_base without_seed without_generation without_grid without_orders without_losses without_annual
+       without_generation without_grid without_orders without_losses without_annual
        without_noise without_risk without_rules}
   default:
     {exact: "inflow=historical forward.paths=4 stopping.max_iterations=100 solver=fast,highs",
