@@ -1,4 +1,4 @@
-# What make run uses: a target for which a whole run takes at most two minutes.
+# What make run starts from: a target for which a whole run takes about two minutes.
 method: mrp
 target: 0.05
 minutes: 1.6
