@@ -39,11 +39,13 @@ def describe(page: Page, runs: list[Run], paper: str) -> None:
         _UNITS * is_brazil(runs[0]),
         _CREDIT * (case == PUBLIC_CASE),
     ]
+    left = [left_to_gain(run) for run in runs]
     setting = (
         f"{stages} stages of {case}, {seeds} seed{'s' * (seeds > 1)}, about "
-        f"{np.median([left_to_gain(run) for run in runs]):.1f}% of the bound left to gain"
+        f"{np.median(left):.1f}% of the bound left to gain"
     )
-    page.size(setting, " ".join(size), f"{_replication(seeds)} {_clock(runs)}", _remainder(runs))
+    remainder = _remainder([gain_since(run) for run in runs], left)
+    page.size(setting, " ".join(size), f"{_replication(seeds)} {_clock(runs)}", remainder)
 
 
 def _replication(seeds: int) -> str:
@@ -65,8 +67,7 @@ def _clock(runs: list[Run]) -> str:
     return "Some runs did not record their processor time, and their wall time stands in for it."
 
 
-def _remainder(runs: list[Run]) -> str:
-    gains, left = ([figure(run) for run in runs] for figure in (gain_since, left_to_gain))
+def _remainder(gains: list[float], left: list[float]) -> str:
     return (
         f"The second half of the cuts moved the median bound by {np.median(gains):.1f}%. "
         f"By extrapolation {np.median(left):.1f}% is left to gain, and at most "
