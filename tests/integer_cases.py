@@ -93,7 +93,7 @@ class Commitment:
 
     def optimum(self):
         """By value iteration over the four states, with no solver."""
-        graph = self.problem().links
+        graph = self.problem().graph
         states = np.array(list(itertools.product([0, 1], repeat=2)))
         switching = (states[None] - states[:, None]).clip(0) @ self.START + states @ self.IDLE
         moves, values = graph.matrix.toarray(), np.zeros((len(graph) + 1, 4))

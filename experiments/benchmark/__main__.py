@@ -15,6 +15,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pandas as pd
 
 from headrace.app.exit_status import exit_status
+from headrace.base.errors import require
 from headrace.experiments.benchmark import (
     cluster,
     commands,
@@ -26,7 +27,6 @@ from headrace.experiments.benchmark import (
     turns,
 )
 from headrace.experiments.benchmark.bench import Bench, Row
-from headrace.model.errors import require
 from headrace.reporting.tables import to_markdown
 
 # Those whose figures are in the manual, the most important first.

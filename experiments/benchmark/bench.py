@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from headrace.app.config.job import quoted
-from headrace.model.errors import require
+from headrace.base.errors import require
 
 Row = dict[str, Any]
 BARE = "assess=none simulate=none tracking.enabled=false tracking.plots=false"

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from headrace.base.errors import require
 from headrace.hydro.inflows.historical import HistoricalInflows
 from headrace.hydro.system import PowerSystem
-from headrace.model.errors import require
 
 DAYS = 30
 HOURS = 24 * DAYS

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import headrace as hr
+from headrace.base.errors import require
 from headrace.experiments.benchmark.bench import Bench, Row
 from headrace.experiments.benchmark.cobre_case import write_cobre_case
-from headrace.model.errors import require
 
 COBRE_PYTHON = "python3.12"
 COBRE = "cobre-python==0.18.0"

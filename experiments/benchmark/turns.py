@@ -11,8 +11,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import NamedTuple
 
+from headrace.base.errors import require
 from headrace.experiments.benchmark.bench import Bench, Row
-from headrace.model.errors import require
 
 TODAY = "Today's"
 

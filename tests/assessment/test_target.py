@@ -11,9 +11,9 @@ from engine_cases import reservoir, train
 from headrace.assessment import assessor as assessor_module
 from headrace.assessment.assessor import Assessor
 from headrace.assessment.effort import Effort
-from headrace.assessment.target import forecast, pursuit
-from headrace.assessment.target.pursuit import Pursuit, Target
-from headrace.assessment.target.state import Keeper, State
+from headrace.assessment.to_target import forecast, pursuit
+from headrace.assessment.to_target.pursuit import Pursuit, Target
+from headrace.assessment.to_target.state import Keeper, State
 from headrace.experiments.coverage import problems
 from headrace.experiments.coverage.problems import Truth
 from headrace.lp.solvers import Solvers

@@ -24,7 +24,7 @@ def test_a_markov_state_that_no_path_reaches_has_no_node():
 
 
 def test_nodes_with_the_same_lp_share_a_solver():
-    assert len(set(valley(climate()).twins)) == 4
+    assert len(set(valley(climate()).first_with_lp)) == 4
 
 
 @pytest.mark.parametrize(

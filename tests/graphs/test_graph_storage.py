@@ -70,7 +70,7 @@ def test_a_chains_policy_guides_a_graph_and_the_other_way_round():
     for old, new in ((chain, graph), (graph, chain)):
         algorithm = hr.Algorithm(hr.IterationLimit(10))
         warm = hr.train(new, algorithm, warm_start=train(old, 5).policy)
-        assert len(warm.warm_start.guided) == len(new.links.inner)
+        assert len(warm.warm_start.guided) == len(new.graph.inner)
         assert warm.bound == pytest.approx(hr.solve_extensive_form(new), rel=1e-7)
 
 

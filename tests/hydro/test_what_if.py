@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from omegaconf import OmegaConf
 
+from headrace.base.errors import InputError
 from headrace.formats.case.reader import read_case
 from headrace.hydro.inflows.historical import HistoricalInflows
 from headrace.hydro.stage_model import build_problem
 from headrace.hydro.what_if import WhatIf
-from headrace.model.errors import InputError
 from hydro_cases import TABLES, write_small_case
 
 HYDRO = {"kind": "hydro", "reservoir": "vale", "capacity": 90, "energy": 50, "stage": 2}

@@ -57,7 +57,7 @@ def test_lagrangian_cuts_reach_what_enumeration_finds(case, units, options):
     problem = case.problem(*units)
     training = trained(problem, hr.LagrangianCuts(), 8, 32, **options)
     # In a cycle the error shrinks with each lap, and never ends.
-    optimum, tolerance = case.optimum(), 1e-5 if problem.links.is_cyclic else 1e-8
+    optimum, tolerance = case.optimum(), 1e-5 if problem.graph.is_cyclic else 1e-8
     assert optimum * (1 - tolerance) <= training.bound / units[1] <= optimum * (1 + 1e-9)
 
 

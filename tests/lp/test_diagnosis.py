@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import headrace as hr
+from headrace.base.errors import StageError
 from headrace.lp.diagnosis import explain_failure, scaling_warning
 from headrace.lp.highs.model import silent_highs
-from headrace.model.errors import StageError
 
 NOTHING = np.zeros(0)
 

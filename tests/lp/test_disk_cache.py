@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
+from headrace.base.waiting import listening
 from headrace.lp.kernel import disk_cache
-from headrace.model.waiting import listening
 
 SOURCE = """
 from headrace.lp.kernel.compiling import cached

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import headrace as hr
+from headrace.base.errors import InputError
 from headrace.lp.floors import future_floors
-from headrace.model.errors import InputError
 from headrace.model.problem import TerminalCost
 from headrace.problems.portfolio import portfolio
 

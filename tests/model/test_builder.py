@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import headrace as hr
-from headrace.model.errors import InputError, LimitError
+from headrace.base.errors import InputError, LimitError
 
 
 def one_stage(**options):

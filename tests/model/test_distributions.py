@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import headrace as hr
-from headrace.model.errors import InputError
+from headrace.base.errors import InputError
 
 
 def process_of(*stages):

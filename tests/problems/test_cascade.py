@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from headrace.model.errors import InputError
+from headrace.base.errors import InputError
 from headrace.problems.cascade import synthetic_cascade
 
 

@@ -1,8 +1,8 @@
 import pytest
 
 import headrace as hr
+from headrace.base.errors import InputError
 from headrace.lp.diagnosis import scaling_warning
-from headrace.model.errors import InputError
 from headrace.problems.inventory import inventory
 from headrace.problems.portfolio import portfolio
 

@@ -4,7 +4,7 @@ from scipy import stats
 
 import headrace as hr
 from engine_cases import reservoir
-from headrace.model.errors import LimitError
+from headrace.base.errors import LimitError
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import SampledPaths
 from headrace.sampling.streams import Stream

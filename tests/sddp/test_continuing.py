@@ -6,8 +6,8 @@ import pytest
 
 import headrace as hr
 from engine_cases import reservoir, train
-from headrace.sddp import progress_line
-from headrace.sddp.archive import read_archive
+from headrace.base import progress_line
+from headrace.base.archive import read_archive
 from headrace.sddp.checkpoint import require_same_risk
 
 

@@ -8,7 +8,7 @@ import pytest
 import headrace as hr
 from engine_cases import BOTH_SOLVERS, hydro_problem, many_series, reservoir, train
 from headrace.sampling.streams import Stream
-from headrace.sddp.forward import Trials
+from headrace.sddp.passes.forward import Trials
 from hydro_cases import write_small_case
 
 NEUTRAL, AVAR, SEMIDEVIATION = hr.Expectation(), hr.MeanAVaR(0.5, 0.3), hr.MeanSemideviation(0.4, 1)
@@ -98,7 +98,7 @@ def test_sharing_and_expansion_give_the_same_cuts(series, is_multiplicative, sol
     for form in ("sharing", "expansion"):
         algorithm = hr.Algorithm(risk=AVAR, dependence=form, solver=solver)
         training = hr.Training(hr.sample_tree(problem), algorithm, Stream(0))
-        graph = problem.links
+        graph = problem.graph
         trials = [Trials(at, graph.family(at), np.full(3, at), points[at]) for at in graph.inner]
         training._backward.run(trials, 1)
         policies.append(training.policy)

@@ -5,7 +5,7 @@ import pytest
 
 import headrace as hr
 from engine_cases import many_series, reservoir, train
-from headrace.sddp.archive import read_archive, write_archive
+from headrace.base.archive import read_archive, write_archive
 
 COIN = hr.Discrete([10, 50])
 

@@ -12,8 +12,8 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from headrace.app.signals import Interrupted, handling_signals, interrupt_now
-from headrace.model.errors import HeadraceError
-from headrace.model.waiting import listening
+from headrace.base.errors import HeadraceError
+from headrace.base.waiting import listening
 from headrace.parallel.garbage import collect_less
 from headrace.parallel.launch import launched_rank
 from headrace.tracking.console import complain

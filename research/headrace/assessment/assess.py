@@ -10,11 +10,11 @@ from headrace.assessment.effort import (
     check_target_is_possible,
     check_trees_give_a_bound,
 )
-from headrace.assessment.target.pursuit import Pursuit, Target
 from headrace.assessment.tasks import TASKS
-from headrace.model.errors import require, require_type
+from headrace.assessment.to_target.pursuit import Pursuit, Target
+from headrace.base.errors import require, require_type
+from headrace.base.progress_line import progress_line
 from headrace.sampling.branches import BranchSchedule
-from headrace.sddp.progress_line import progress_line
 from headrace.sddp.training import Training
 
 

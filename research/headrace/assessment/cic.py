@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
+from headrace.policy.policy import Policy
 from headrace.sampling.estimates import Estimate, relative
-from headrace.sddp.policy import Policy
 
 METRICS = (
     "upper_mean",

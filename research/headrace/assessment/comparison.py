@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from headrace.assessment.pgp import PolicyCosts
-from headrace.model.errors import require, require_between, require_type
+from headrace.base.errors import require, require_between, require_type
 from headrace.sampling.estimates import Estimate
 
 COLUMNS = ["first", "second", "difference", "half_width", "p_value"]

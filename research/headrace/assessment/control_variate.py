@@ -7,20 +7,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from headrace.model.arrays import Floats, Integers
-from headrace.model.errors import require_count
+from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import require_count
+from headrace.base.limits import MAX_BRANCHES, MAX_PATHS, check_limit
 from headrace.model.graph import ROOT
-from headrace.model.limits import MAX_BRANCHES, MAX_PATHS, check_limit
 from headrace.model.problem import Problem
 from headrace.model.process import FiniteNoise, Shocks
 from headrace.parallel.blas import one_blas_thread
 from headrace.parallel.communicator import Communicator, even_starts
+from headrace.policy.policy import Policy
+from headrace.policy.walk import Visit, walk
 from headrace.sampling.paths import SampledPaths
 from headrace.sampling.points import QuasiMonteCarlo, open_cube
 from headrace.sampling.streams import Stream
-from headrace.sddp.branch_units import branch_units
-from headrace.sddp.policy import Policy
-from headrace.sddp.stage_walk import Visit, walk
+from headrace.sddp.passes.branch_units import branch_units
 
 PATHS_PER_UNIT = 64
 LPS_PER_BATCH = 256
@@ -56,7 +56,7 @@ class ControlVariate:
 
     def lps_per_path(self, problem: Problem) -> int:
         """The path's own, and the extra ones of each random step."""
-        graph, noises = problem.links, [step.noise for step in problem.process]
+        graph, noises = problem.graph, [step.noise for step in problem.process]
         sizes = [
             len(problem.outcomes(at).probabilities) if self.lists(noise) else self.draws
             for at, noise in enumerate(noises)
@@ -118,7 +118,7 @@ def controlled_costs(
 
 def _is_random_after(problem: Problem, node: int) -> bool:
     """Whether the next node, its noise, or in a cycle the path's going on is left to chance."""
-    graph, successors = problem.links, problem.links.successors[node]
+    graph, successors = problem.graph, problem.graph.successors[node]
     is_noisy = any(problem.process[at].noise.dimension for at in successors)
     return len(successors) > 1 or is_noisy or (node != ROOT and graph.cycles[node] > 0)
 
@@ -141,7 +141,7 @@ class _Departure(NamedTuple):
 
 def _arrivals(problem: Problem, departures: list[_Departure]) -> Iterator[tuple[int, _Departure]]:
     """Each node that may come next, with the paths that may, weighted by that chance too."""
-    graph, by_family = problem.links, dict[tuple[int, ...], list[_Departure]]()
+    graph, by_family = problem.graph, dict[tuple[int, ...], list[_Departure]]()
     for each in departures:
         by_family.setdefault(graph.family(each.node).nodes, []).append(each)
     for nodes, members in by_family.items():

@@ -8,20 +8,20 @@ from types import NoneType
 from typing import TYPE_CHECKING
 
 from headrace.assessment.control_variate import ControlVariate
-from headrace.model.errors import (
+from headrace.base.errors import (
     require,
     require_between,
     require_choice,
     require_count,
     require_type,
 )
-from headrace.model.limits import MAX_PATHS, MAX_TREES, check_limit
+from headrace.base.limits import MAX_PATHS, MAX_TREES, check_limit
 from headrace.sampling.branches import BranchSchedule
 from headrace.sampling.paths import SampledPaths, block_size, fitting_blocks
 from headrace.sampling.points import MonteCarlo, Sampler
 from headrace.sampling.streams import Stream
 from headrace.sampling.trees import ScenarioTree
-from headrace.sddp.risk import RiskMeasure
+from headrace.sddp.strategies.risk import RiskMeasure
 
 if TYPE_CHECKING:
     from headrace.sddp.training import Training

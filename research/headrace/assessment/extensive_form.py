@@ -6,16 +6,22 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
+from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import InputError, StageError, require
+from headrace.base.limits import MAX_EXTENSIVE_COLUMNS, check_limit
 from headrace.lp.highs.checked import THOROUGH, CheckedLp, configured_highs
 from headrace.lp.mip.search import Mip
 from headrace.lp.mip.switches import check_switches
 from headrace.lp.scaling.units import scale_problem
-from headrace.model.arrays import Floats, Integers
-from headrace.model.errors import InputError, StageError, require
 from headrace.model.graph import ROOT
-from headrace.model.limits import MAX_EXTENSIVE_COLUMNS, check_limit
 from headrace.model.problem import Problem, require_problem
-from headrace.sddp.risk import Expectation, MeanAVaR, MeanSemideviation, RiskMeasure, at_stage
+from headrace.sddp.strategies.risk import (
+    Expectation,
+    MeanAVaR,
+    MeanSemideviation,
+    RiskMeasure,
+    at_stage,
+)
 
 Linear = tuple[Integers, Floats]  # columns and their coefficients
 
@@ -27,7 +33,7 @@ def solve_extensive_form(tree: Problem, risk: RiskMeasure | None = None) -> floa
     """
     require_problem("tree", tree)
     require(tree.is_finite, "the extensive form needs a finite tree: call sample_tree first")
-    graph, copies, columns = tree.links, {ROOT: 1}, 0
+    graph, copies, columns = tree.graph, {ROOT: 1}, 0
     require(not graph.is_cyclic, "a cycle has no extensive form, as its paths have no end")
     for node, stage in enumerate(tree.stages):
         ways = sum(copies[before] for before in graph.predecessors[node])
@@ -95,7 +101,7 @@ class _ExtensiveForm:
 
     def _future(self, node: int, states: Integers, previous: Floats) -> Linear:
         """The risk-adjusted cost of all that follows one copy of a node."""
-        tree, graph, costs, probabilities = self._tree, self._tree.links, [], []
+        tree, graph, costs, probabilities = self._tree, self._tree.graph, [], []
         if not graph.successors[node]:
             return self._terminal(states, previous[0])
         for index, share in zip(graph.successors[node], graph.probabilities[node], strict=True):

@@ -13,8 +13,8 @@ from headrace.sampling.streams import Stream
 from headrace.sampling.trees import ScenarioTree
 from headrace.sddp.algorithm import Algorithm
 from headrace.sddp.records import Iteration
-from headrace.sddp.schedules import Forward, Phases
-from headrace.sddp.stopping import AnyOf, IterationLimit, TimeLimit
+from headrace.sddp.strategies.schedules import Forward, Phases
+from headrace.sddp.strategies.stopping import AnyOf, IterationLimit, TimeLimit
 from headrace.sddp.training import Training
 
 SLOWEST_DECAY = 0.8

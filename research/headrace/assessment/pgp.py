@@ -8,16 +8,16 @@ import numpy as np
 
 from headrace.assessment.control_variate import ControlVariate, controlled_costs
 from headrace.assessment.effort import PathSample
-from headrace.model.arrays import Floats
-from headrace.model.errors import require, require_count, require_type
+from headrace.base.arrays import Floats
+from headrace.base.errors import require, require_count, require_type
+from headrace.base.progress_line import progress_line
 from headrace.model.problem import Problem
 from headrace.parallel.communicator import Communicator, Serial
+from headrace.policy.policy import Policy, require_policy
+from headrace.policy.simulation import stage_costs
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import Paths
 from headrace.sampling.streams import Stream, as_stream
-from headrace.sddp.policy import Policy, require_policy
-from headrace.sddp.progress_line import progress_line
-from headrace.sddp.simulation import stage_costs
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +88,7 @@ def evaluate_policy(
 def check_first_stages(first_stages: int | None, problem: Problem) -> None:
     if first_stages is not None:
         require_count("the number of stages to value", first_stages)
-        count, is_endless = problem.length, problem.links.is_cyclic and problem.terminal is None
+        count, is_endless = problem.length, problem.graph.is_cyclic and problem.terminal is None
         require(
             first_stages <= count or is_endless,
             f"cannot value the first {first_stages} of {count} stages",

@@ -9,13 +9,13 @@ from headrace.assessment.cic import GapInterval
 from headrace.assessment.control_variate import ControlVariate, controlled_costs
 from headrace.assessment.effort import Effort
 from headrace.assessment.lbe import lbe_tree
+from headrace.base.errors import RefutedBoundError
 from headrace.lp.scaling.units import usual_money
-from headrace.model.errors import RefutedBoundError
 from headrace.model.problem import Problem
+from headrace.policy.simulation import stage_costs
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import SampledPaths
 from headrace.sampling.streams import Stream
-from headrace.sddp.simulation import stage_costs
 from headrace.sddp.training import Training
 
 # The risks of a false alarm: one that costs a second look, and one that ends the run.

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from headrace.model.errors import InputError, LimitError
-from headrace.model.limits import MAX_FILE_BYTES, MAX_JSON_DEPTH, MAX_UNPACKED_BYTES, check_limit
+from headrace.base.errors import InputError, LimitError
+from headrace.base.limits import MAX_FILE_BYTES, MAX_JSON_DEPTH, MAX_UNPACKED_BYTES, check_limit
 
 GZIP_MAGIC = b"\x1f\x8b"
 REQUIRED = object()

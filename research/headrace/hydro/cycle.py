@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from headrace.base.arrays import Integers
+from headrace.base.errors import require
+from headrace.base.names import listed
 from headrace.hydro.system import PowerSystem, require_system
-from headrace.model.arrays import Integers
-from headrace.model.errors import require
-from headrace.model.names import listed
 
 # The arrays of a system whose first axis is not the stage, however long it happens to be.
 _NOT_BY_STAGE = {

@@ -1,8 +1,8 @@
 """The risk measure that a case brings with it."""
 
+from headrace.base.errors import InputError
 from headrace.hydro.system import PowerSystem, require_system
-from headrace.model.errors import InputError
-from headrace.sddp.risk import MeanAVaR
+from headrace.sddp.strategies.risk import MeanAVaR
 
 
 def deck_risk(system: PowerSystem) -> MeanAVaR:

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from headrace.base.errors import require
 from headrace.hydro.inflows.regime_process import InflowProcess, RegimeProcess
 from headrace.hydro.system import Calendar
-from headrace.model.errors import require
 from headrace.model.markov import cycle
 from headrace.model.problem import Problem
 from headrace.model.process import Process

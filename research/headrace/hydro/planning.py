@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from headrace.base.errors import require
 from headrace.hydro.cycle import unrolled
 from headrace.hydro.stage.ledger import COST_PARTS
 from headrace.hydro.system import PowerSystem, require_system
-from headrace.model.errors import require
 
 # A deficit under this many MW-month is the solver's rounding.
 _LEAST_DEFICIT = 1e-4

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from headrace.base.names import listed, shortened
 from headrace.hydro.summary import Totals, mean_energy_inflows, totals
 from headrace.hydro.system import PowerSystem, require_system
-from headrace.model.names import listed, shortened
 
 _CODES_FOR_MISSING = (-999, -999.9, -9999, -99999)
 

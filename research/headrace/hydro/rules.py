@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from headrace.model.arrays import Floats, Integers
+from headrace.base.arrays import Floats, Integers
 
 
 @dataclass(frozen=True, eq=False)

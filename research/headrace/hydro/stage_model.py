@@ -6,6 +6,8 @@ duration. docs/cases.md writes the LP out, and docs/rules.md what the operator's
 
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import require
 from headrace.hydro.cycle import unrolled
 from headrace.hydro.inflows.energy import as_fitted
 from headrace.hydro.inflows.regime_process import InflowProcess, outline
@@ -15,9 +17,7 @@ from headrace.hydro.stage.grid import add_grid
 from headrace.hydro.stage.ledger import Ledger, rules_of
 from headrace.hydro.stage.water import add_reservoirs
 from headrace.hydro.system import PowerSystem, require_system
-from headrace.model.arrays import Floats
-from headrace.model.builder import Model
-from headrace.model.errors import require
+from headrace.model.builder.model import Model
 from headrace.model.problem import Problem
 
 SLACK_MARGIN = 1.1

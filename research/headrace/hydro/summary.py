@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from headrace.base.arrays import Floats, Integers
+from headrace.base.names import shortened
 from headrace.hydro.system import PowerSystem, require_system
-from headrace.model.arrays import Floats, Integers
-from headrace.model.names import shortened
 
 _MOST_REGIONS = 12
 _HEADINGS = {

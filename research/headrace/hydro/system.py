@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import require, require_between, require_count, require_type
+from headrace.base.limits import MAX_SERIES, MAX_STAGES, check_limit
 from headrace.hydro.rules import RiskAversion, Rules
-from headrace.model.arrays import Floats, Integers
-from headrace.model.errors import require, require_between, require_count, require_type
-from headrace.model.limits import MAX_SERIES, MAX_STAGES, check_limit
 
 
 @dataclass(frozen=True)

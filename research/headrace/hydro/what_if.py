@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import InputError, require, require_between, require_choice
+from headrace.base.names import name_key, position, unknown
 from headrace.hydro.plants.expansion import add_plant, advance_plant
 from headrace.hydro.system import PowerSystem, require_system
-from headrace.model.arrays import Floats
-from headrace.model.errors import InputError, require, require_between, require_choice
-from headrace.model.names import name_key, position, unknown
 
 ByName: TypeAlias = float | Mapping[str, float]
 _RULES = (

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import InputError
 from headrace.lp.kernel.cut_algebra import SMALLEST_SCREENED, append_cuts
 from headrace.lp.kernel.index import block_planes, group_cuts, tier_sizes
 from headrace.lp.kernel.lanes import SINGLES
-from headrace.model.arrays import Floats, Integers
-from headrace.model.errors import InputError
 
 # Past this many components, one matrix product per batch gives D b faster than the scan does.
 MAX_SCANNED_COMPONENTS = 16

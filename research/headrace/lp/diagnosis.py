@@ -9,6 +9,8 @@ from pathlib import Path
 import highspy
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import StageError
 from headrace.lp import SIZE
 from headrace.lp.cuts import Cuts
 from headrace.lp.highs.model import new_highs
@@ -16,9 +18,7 @@ from headrace.lp.mip.search import Mip
 from headrace.lp.mip.switches import switch_warning
 from headrace.lp.scaling.far_limits import without_far
 from headrace.lp.scaling.units import Units, find_units, scale_stage
-from headrace.model.arrays import Floats
-from headrace.model.assembly import unused_name
-from headrace.model.errors import StageError
+from headrace.model.builder.assembly import unused_name
 from headrace.model.problem import AT_LEAST, AT_MOST, EQUAL, Problem, Stage
 
 MAX_LISTED = 12
@@ -195,7 +195,7 @@ def scaling_warning(problem: Problem) -> str | None:
     faults = [
         (spread, f"in {problem.label(index)}, {text}")
         for index, units in enumerate(find_units(problem))
-        if problem.twins[index] == index
+        if problem.first_with_lp[index] == index
         for spread, text in _scaling_faults(problem.stages[index], units)
     ]
     if not faults:

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from headrace.base.arrays import Floats
 from headrace.lp import SIZE
 from headrace.lp.cuts import Cuts
 from headrace.lp.scaling.units import find_units
 from headrace.lp.solvers import Solvers
-from headrace.model.arrays import Floats
 from headrace.model.problem import AT_LEAST, AT_MOST, Problem, Stage
 
 # A sum counts as 0 below this share of its terms.

@@ -4,6 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from headrace.base.arrays import Floats
 from headrace.lp.cuts import Cuts, aligned, as_compiled
 from headrace.lp.highs.solver import HighsSolver
 from headrace.lp.kernel.arrays import Basis, Workspace
@@ -12,7 +13,6 @@ from headrace.lp.kernel.lanes import DOUBLES
 from headrace.lp.piecewise import MergedStage
 from headrace.lp.scaling.far_limits import FarLimits
 from headrace.lp.solutions import Solutions
-from headrace.model.arrays import Floats
 
 
 class FastSolver:

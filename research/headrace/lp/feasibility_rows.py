@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from headrace.model.arrays import Floats
+from headrace.base.arrays import Floats
 from headrace.model.problem import AT_MOST, Outputs, Problem, Stage
 
 ROW_NAME = "feasibility_cut"

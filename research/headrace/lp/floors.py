@@ -11,13 +11,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import InputError
 from headrace.lp import SIZE
 from headrace.lp.highs.checked import CheckedLp, configured_highs
 from headrace.lp.scaling.far_limits import FAR
 from headrace.lp.scaling.units import Units, find_units, scale_problem
-from headrace.model.arrays import Floats
 from headrace.model.cycles import discounts_every_lap
-from headrace.model.errors import InputError
 from headrace.model.graph import ROOT
 from headrace.model.problem import Problem, Stage
 
@@ -33,7 +33,7 @@ def future_floors(tree: Problem, slack: bool = True) -> Floats:
     With `slack`, one that needs LPs is set lower, so that it never ties with a cut and hides its
     slope.
     """
-    graph = tree.links
+    graph = tree.graph
     if tree.future_floor is not None:
         floors = np.full(len(graph), _last_floor(tree))
         floors[list(graph.inner)] = tree.future_floor
@@ -46,13 +46,13 @@ def future_floors(tree: Problem, slack: bool = True) -> Floats:
     )
     # Bounds that only stand for no limit give a floor that the constraints may well improve on.
     is_loose = least < -FAR * find_units(tree)[0].money
-    for twins, value in _least_by_lps(tree) if is_loose.any() else ():
-        for node in twins:
+    for nodes, value in _least_by_lps(tree) if is_loose.any() else ():
+        for node in nodes:
             if is_loose[node] and value > -np.inf:
                 least[node] = max(least[node], value - slack * max(abs(value), 1.0))
             if np.isinf(least[node]):
                 raise _no_bound(tree, node)
-        is_loose[twins] = False
+        is_loose[nodes] = False
         if not is_loose.any():
             break
     return floors_from(tree, least)
@@ -60,7 +60,7 @@ def future_floors(tree: Problem, slack: bool = True) -> Floats:
 
 def floors_from(tree: Problem, least: Floats) -> Floats:
     """The cost of the cheapest way on from each node, if each node costs its `least`."""
-    graph, discounts = tree.links, tree.discounts
+    graph, discounts = tree.graph, tree.discounts
     floors = np.full(len(graph), _last_floor(tree))
     if graph.is_cyclic:
         inner, later = list(graph.inner), np.isin(np.arange(len(graph)), graph.matrix[:-1].indices)
@@ -79,7 +79,7 @@ def floors_from(tree: Problem, least: Floats) -> Floats:
 def _endless_floors(tree: Problem, least: Floats) -> Floats:
     """Policy iteration. A cycle that ends only by chance has no cheapest way, but it is solved
     only for the expectation, so there the mean will do."""
-    graph, discounts = tree.links, tree.discounts
+    graph, discounts = tree.graph, tree.discounts
     inner, ends = np.array(graph.inner), np.zeros(len(graph))
     ends[list(graph.leaves)] = _last_floor(tree)
 
@@ -126,19 +126,19 @@ def _least_by_lps(tree: Problem) -> Iterator[tuple[list[int], float]]:
     The range bounds each state and, last, their sum. Without the sum, a portfolio that may move
     all its wealth into any asset would seem to multiply it by the number of assets per stage.
     """
-    groups = tree.twin_groups.values()
+    groups = tree.nodes_by_lp.values()
     tree, all_units = scale_problem(tree)
     start = np.append(tree.initial_state, _shares(all_units[0].incoming) @ tree.initial_state)
     reach, ranges, is_infeasible = {ROOT: Box(start, start)}, _realisation_ranges(tree), False
-    for twins in groups:
-        stage, units = tree.stages[twins[0]], all_units[twins[0]]
-        if is_infeasible or not all(node in ranges for node in twins):
+    for nodes in groups:
+        stage, units = tree.stages[nodes[0]], all_units[nodes[0]]
+        if is_infeasible or not all(node in ranges for node in nodes):
             # Where a node is infeasible everywhere any floor is valid, and training explains it.
-            yield twins, 0.0 if is_infeasible else -np.inf
+            yield nodes, 0.0 if is_infeasible else -np.inf
             continue
-        sources = {before for node in twins for before in tree.links.predecessors[node]}
+        sources = {before for node in nodes for before in tree.graph.predecessors[node]}
         states = _around(reach.get(at) or _limits(tree.stages[at], all_units[at]) for at in sources)
-        outcomes = Box(*map(np.vstack, zip(*(ranges[node] for node in twins), strict=True)))
+        outcomes = Box(*map(np.vstack, zip(*(ranges[node] for node in nodes), strict=True)))
         members = np.vstack([np.eye(len(stage.states)), _shares(units.columns[stage.states])])
         low, high = _limits(stage, units)
         # Minimising each state, then each negated state, gives the lower and upper ends.
@@ -148,9 +148,9 @@ def _least_by_lps(tree: Problem) -> Iterator[tuple[list[int], float]]:
         directions[:, stage.states] = np.vstack([members, -members])[open_ends]
         minima = _minima(stage, units, states, outcomes, directions)
         is_infeasible = bool(np.isposinf(minima).any())
-        yield twins, 0.0 if is_infeasible else (stage.constant + minima[0]) * units.money
+        yield nodes, 0.0 if is_infeasible else (stage.constant + minima[0]) * units.money
         ends[open_ends] = minima[1:]
-        reach |= dict.fromkeys(twins, Box(ends[: len(members)], -ends[len(members) :]))
+        reach |= dict.fromkeys(nodes, Box(ends[: len(members)], -ends[len(members) :]))
 
 
 def _limits(stage: Stage, units: Units) -> Box:
@@ -176,7 +176,7 @@ def _realisation_ranges(tree: Problem) -> dict[int, Box]:
     A node whose b depends on earlier laps of a cycle has none.
     """
     ranges = {ROOT: Box(tree.initial_past[None], tree.initial_past[None])}
-    for node, (step, before) in enumerate(zip(tree.process, tree.links.predecessors, strict=True)):
+    for node, (step, before) in enumerate(zip(tree.process, tree.graph.predecessors, strict=True)):
         centre, radius = step.intercept, np.zeros(len(step.intercept))
         if step.transition is not None:
             if not all(at in ranges for at in before):

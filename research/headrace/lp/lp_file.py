@@ -7,11 +7,11 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import require
 from headrace.lp.cuts import Cuts
 from headrace.lp.diagnosis import _lp_names as lp_names
 from headrace.lp.highs.model import new_highs
-from headrace.model.arrays import Floats
-from headrace.model.errors import require
 from headrace.model.problem import AT_LEAST, Stage
 
 

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from headrace.base.arrays import Floats, Integers
 from headrace.lp.kernel.arrays import Basis, Program, RandomCosts
 from headrace.lp.kernel.lanes import DOUBLES
 from headrace.lp.scaling.units import Units
-from headrace.model.arrays import Floats, Integers
 from headrace.model.problem import AT_LEAST, AT_MOST, Stage
 
 INF = math.inf

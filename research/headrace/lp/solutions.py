@@ -2,8 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
+from headrace.base.arrays import Floats, Integers
 from headrace.lp.cuts import Cuts
-from headrace.model.arrays import Floats, Integers
 
 
 class Solutions(NamedTuple):

@@ -2,6 +2,8 @@
 
 from weakref import WeakKeyDictionary
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import InputError, require_choice
 from headrace.lp import SOLVER_NAMES
 from headrace.lp.cuts import Cuts
 from headrace.lp.diagnosis import explain_failure
@@ -12,8 +14,6 @@ from headrace.lp.piecewise import UnboundedDirection, merge_columns, tableau_row
 from headrace.lp.scaling.far_limits import FarLimits
 from headrace.lp.scaling.units import Units, find_units, origin, scale_stage
 from headrace.lp.solutions import Solutions, StageFailure, StageSolver
-from headrace.model.arrays import Floats
-from headrace.model.errors import InputError, require_choice
 from headrace.model.problem import Problem, Stage
 from headrace.model.state_domain import incoming_domain
 
@@ -32,7 +32,7 @@ class Solvers:
         require_choice("solver", name, SOLVER_NAMES)
         self._problem, self._name = problem, name
         self._solvers = _built.setdefault(origin(problem), {})
-        self._twins, self._used = origin(problem).twins, dict[int, StageSolver]()
+        self._first_with_lp, self._used = origin(problem).first_with_lp, dict[int, StageSolver]()
         self._widths = [
             (stage.state_matrix.shape[1], stage.random_matrix.shape[1], len(stage.states))
             for stage in problem.stages
@@ -102,7 +102,7 @@ class Solvers:
         return solver
 
     def _solver(self, stage: int) -> StageSolver:
-        if (key := (self._name, self._twins[stage])) not in self._solvers:
+        if (key := (self._name, self._first_with_lp[stage])) not in self._solvers:
             data, units = self._problem.stages[stage], find_units(self._problem)[stage]
             solver = stage_solver(data, self._name, units)
             if data.is_mip:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from scipy import sparse
 
-from headrace.model.arrays import Floats
+from headrace.base.arrays import Floats
 from headrace.model.problem import AT_LEAST, AT_MOST, EQUAL, Problem, RandomEntries
 from headrace.model.process import FiniteNoise, probe_shocks
 
@@ -23,7 +23,7 @@ def stage_algebra(problem: Problem, index: int) -> str:
         *_products(stage.random_cost, 0, values, columns),
     ]
     objective = [(problem.sign * cost, name) for cost, name in [*costs, (stage.constant, "")]]
-    if problem.links.successors[index] or problem.terminal is not None:
+    if problem.graph.successors[index] or problem.terminal is not None:
         objective.append((stage.discount, "future"))
     rows = []
     for row, name in enumerate(stage.row_names):
@@ -42,7 +42,7 @@ def stage_algebra(problem: Problem, index: int) -> str:
         rows.append(f"{name}: {linear(left)} {_SYMBOLS[stage.sense[row]]} {linear(right)}")
     sense = "maximise" if problem.maximise else "minimise"
     parts = [
-        f"{'Stage' if problem.graph is None else 'Node'} {problem.key(index)}",
+        f"{'Stage' if problem.graph.is_numbered else 'Node'} {problem.key(index)}",
         section(sense, [linear(objective)]),
         section("subject to", rows),
         section("bounds", map(_bounds, columns, stage.lower, stage.upper)),
@@ -86,7 +86,7 @@ def _bounds(name: str, lower: float, upper: float) -> str:
 
 
 def _next_nodes(problem: Problem, index: int) -> Iterator[str]:
-    if (graph := problem.graph) is not None:
+    if not (graph := problem.graph).is_numbered:
         for node, share in zip(graph.successors[index], graph.probabilities[index], strict=True):
             yield f"{graph.names[node]}, with probability {share:.10g}"
 
@@ -95,7 +95,7 @@ def _random_values(problem: Problem, index: int) -> Iterator[str]:
     step = problem.process[index]
     noise = step.noise
     is_finite, shocks = isinstance(noise, FiniteNoise), probe_shocks(noise).shocks
-    before = problem.links.predecessors[index][-1]
+    before = problem.graph.predecessors[index][-1]
     earlier = [f"{name}.previous" for name in problem.process[max(before, 0)].names]
     links = sparse.csr_array(
         (len(step.names), len(earlier)) if step.transition is None else step.transition

@@ -3,11 +3,11 @@
 import numpy as np
 import scipy  # loads scipy.sparse, which is slow, only when it is used
 
-from headrace.model.arrays import Floats
-from headrace.model.errors import require
+from headrace.base.arrays import Floats
+from headrace.base.errors import require
+from headrace.base.limits import MAX_MEAN_PATH_LENGTH, check_limit
+from headrace.base.names import listed
 from headrace.model.graph import ROOT, Graph, cycle_labels
-from headrace.model.limits import MAX_MEAN_PATH_LENGTH, check_limit
-from headrace.model.names import listed
 
 
 def check_cycles(graph: Graph, discounts: Floats) -> None:

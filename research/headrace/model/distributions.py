@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from headrace.model.arrays import Floats
-from headrace.model.errors import InputError, require
-from headrace.model.limits import MAX_BRANCHES, check_limit
+from headrace.base.arrays import Floats
+from headrace.base.errors import InputError, require
+from headrace.base.limits import MAX_BRANCHES, check_limit
 from headrace.model.process import ContinuousNoise, FiniteNoise, Shocks
 
 # Independent discrete values with more combinations than this are sampled, not listed.

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from headrace.model.arrays import Floats
+from headrace.base.arrays import Floats
+from headrace.base.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.model.graph import ROOT
-from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.model.problem import EQUAL, Problem, RandomEntries, Stage
 from headrace.model.process import FiniteNoise, Shocks, Step
 
@@ -22,7 +22,7 @@ def expand_state(tree: Problem) -> Problem:
     check_limit("bytes for the expanded state", size, MAX_ARRAY_BYTES)
     stages, steps, past = [], [], _first_lags(tree)
     for index, (stage, step) in enumerate(zip(tree.stages, tree.process, strict=True)):
-        is_state, before = tree.cut_components(index) > 0, tree.links.predecessors[index][0]
+        is_state, before = tree.cut_components(index) > 0, tree.graph.predecessors[index][0]
         received = len(past) if before == ROOT else tree.cut_components(before)
         if received and step.transition is None:  # they are handed on for another successor
             step = replace(step, transition=np.zeros((len(step.names), received)))
@@ -43,9 +43,9 @@ def expand_state(tree: Problem) -> Problem:
 
 def _first_lags(tree: Problem) -> tuple[str, ...]:
     """The names under which the first nodes of a graph receive the initial past."""
-    graph = tree.links
+    graph = tree.graph
     for node in graph.inner:
-        if graph.kinship[node] == graph.kinship[ROOT]:
+        if graph.family_labels[node] == graph.family_labels[ROOT]:
             return tree.process[node].names[: tree.cut_components(node)]
     for step in (tree.process[node] for node in graph.successors[ROOT]):
         if step.transition is not None:

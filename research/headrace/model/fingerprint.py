@@ -26,8 +26,8 @@ def _numbers(problem: Problem) -> Iterator[object]:
     for index, step in enumerate(problem.process):
         noise = probe_shocks(step.noise)
         yield from stage_numbers(problem, index, (noise.probabilities, *noise.shocks))
-    if not problem.links.is_chain:
-        yield from (problem.links.matrix, problem.initial_past)
+    if not problem.graph.is_chain:
+        yield from (problem.graph.matrix, problem.initial_past)
 
 
 def stage_numbers(problem: Problem, index: int, noise: Iterable[object]) -> Iterator[object]:

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy  # loads scipy.sparse, which is slow, only when it is used
 
-from headrace.model.arrays import Floats, Integers
-from headrace.model.errors import require, require_between, require_type
-from headrace.model.limits import MAX_NODES, check_limit
-from headrace.model.names import listed
+from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import require, require_between, require_type
+from headrace.base.limits import MAX_NODES, MAX_STAGES, check_limit
+from headrace.base.names import listed
 
 # Where every path starts. Lists by node have its entry last, so that this is its index too.
 ROOT = -1
@@ -66,6 +66,8 @@ class Graph:
     discounts
         By node, what its probabilities summed to.
     """
+
+    is_numbered = False  # whether the nodes are just the stages, which go by their numbers
 
     def __init__(
         self,
@@ -136,23 +138,23 @@ class Graph:
         return scipy.sparse.csr_array((*entries, ends), shape=(len(self) + 1,) * 2)
 
     @cached_property
-    def kinship(self) -> Integers:
+    def family_labels(self) -> Integers:
         """A label by node and for `ROOT`, shared within a family, and -1 for the leaves."""
         count = len(self) + 1
-        links = scipy.sparse.block_array([[None, self.matrix], [self.matrix.T, None]])
-        labels = scipy.sparse.csgraph.connected_components(links, directed=False)[1][:count]
+        arcs = scipy.sparse.block_array([[None, self.matrix], [self.matrix.T, None]])
+        labels = scipy.sparse.csgraph.connected_components(arcs, directed=False)[1][:count]
         labels[list(self.leaves)] = -1
         return labels
 
     def family(self, node: int) -> Family:
         """That of a node with a future. `ROOT` gets no cuts, and is alone in its own."""
-        return self._families[None if node == ROOT else self.kinship[node]]
+        return self._families[None if node == ROOT else self.family_labels[node]]
 
     @cached_property
     def _families(self) -> dict[int | None, Family]:
         members: dict[int | None, list[int]] = {None: [ROOT]}
         for node in self.inner:
-            members.setdefault(self.kinship[node], []).append(node)
+            members.setdefault(self.family_labels[node], []).append(node)
         return {label: self._family(nodes) for label, nodes in members.items()}
 
     def _family(self, nodes: list[int]) -> Family:
@@ -170,7 +172,10 @@ class Graph:
 @lru_cache(maxsize=16)
 def chain(stages: int) -> Graph:
     """Nodes 1 to `stages`, one after the other."""
-    return Graph({at: {at + 1: 1.0} if at < stages else {} for at in range(1, stages + 1)})
+    check_limit("stages", stages, MAX_STAGES)
+    graph = Graph({at: {at + 1: 1.0} if at < stages else {} for at in range(1, stages + 1)})
+    graph.is_numbered = True
+    return graph
 
 
 def node_name(key: Hashable) -> str:
@@ -178,10 +183,10 @@ def node_name(key: Hashable) -> str:
     return ":".join(map(str, key)) if isinstance(key, tuple) else str(key)
 
 
-def cycle_labels(links: scipy.sparse.csr_array) -> Integers:
+def cycle_labels(arcs: scipy.sparse.csr_array) -> Integers:
     """0 for a node on no cycle; otherwise a label shared by the nodes that can reach each other."""
-    labels = scipy.sparse.csgraph.connected_components(links, connection="strong")[1]
-    return (labels + 1) * ((np.bincount(labels)[labels] > 1) | (links.diagonal() != 0))
+    labels = scipy.sparse.csgraph.connected_components(arcs, connection="strong")[1]
+    return (labels + 1) * ((np.bincount(labels)[labels] > 1) | (arcs.diagonal() != 0))
 
 
 def _numbered(
@@ -225,11 +230,11 @@ def _arranged(rows: list[dict[int, float]]) -> tuple[list[int], Integers, Intege
     """
     count = len(rows)
     pairs = np.array([(at, to) for at, row in enumerate(rows) for to, p in row.items() if p]).T
-    links = scipy.sparse.csr_array(
+    arcs = scipy.sparse.csr_array(
         (np.ones(pairs.shape[1]), tuple(pairs.astype("i4"))), (count,) * 2
     )
-    distances = scipy.sparse.csgraph.dijkstra(links, indices=count - 1, unweighted=True)
-    cycles, (tails, heads) = cycle_labels(links), pairs
+    distances = scipy.sparse.csgraph.dijkstra(arcs, indices=count - 1, unweighted=True)
+    cycles, (tails, heads) = cycle_labels(arcs), pairs
     turns_back = (cycles[tails] == cycles[heads]) & (cycles[tails] > 0)
     turns_back &= distances[heads] <= distances[tails]
     tails, heads = pairs[:, np.isfinite(distances[tails]) & ~turns_back]

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from headrace.model.arrays import Floats
-from headrace.model.errors import require, require_between, require_count, require_methods
+from headrace.base.arrays import Floats
+from headrace.base.errors import require, require_between, require_count, require_methods
 from headrace.model.problem import Problem, require_problem
 
 
@@ -28,7 +28,7 @@ def select_stages(
         The random values of the stage before it, by name; by default their averages.
     """
     require_problem("problem", problem)
-    if problem.graph is not None:
+    if not problem.graph.is_numbered:
         require(
             first == 1 and last is None and not state and not past,
             "only a chain of stages can be cut down to some of them, and this problem is a graph: "

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from headrace.model.arrays import Floats, Integers
+from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import require, require_count, require_type
+from headrace.base.limits import MAX_STAGES, check_limit
 from headrace.model.distributions import finite_array
-from headrace.model.errors import require, require_count, require_type
 from headrace.model.graph import ROUNDED, Graph, Node
-from headrace.model.limits import MAX_STAGES, check_limit
 
 LLOYD_ROUNDS = 50
 

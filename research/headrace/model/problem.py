@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # loads scipy.sparse, which is slow, only when it is used
 
-from headrace.model.arrays import Floats, Integers
+from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import require, require_count, require_type
+from headrace.base.limits import MAX_STAGES, check_limit
+from headrace.base.names import listed, unknown
 from headrace.model.cycles import check_cycles, mean_visits
-from headrace.model.errors import require, require_count, require_type
 from headrace.model.graph import ROOT, Graph, chain, node_name
-from headrace.model.limits import MAX_STAGES, check_limit
-from headrace.model.names import listed, unknown
 from headrace.model.process import FiniteNoise, Process, typical_realisation
 
 AT_MOST, EQUAL, AT_LEAST = -1, 0, 1
@@ -175,55 +175,52 @@ class Problem:
     future_floor: float | None = None
     terminal: TerminalCost | None = field(default=None, repr=False)
     first_stage: int = 1
-    graph: Graph | None = None
+    graph: Graph = None  # type: ignore[assignment]
     initial_past: Floats = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         require(self.stages, "a problem needs at least one stage")
+        if self.graph is None or self.graph.is_numbered:
+            object.__setattr__(self, "graph", chain(len(self.stages)))
         check_limit("stages", self.length, MAX_STAGES)
         require(
             len(self.process) == len(self.stages),
             f"the process has {len(self.process)} stages and the problem {len(self.stages)}",
         )
-        if self.graph is not None:
-            _check_links(self, self.graph)
+        if not self.graph.is_numbered:
+            _check_graph(self, self.graph)
 
     def __repr__(self) -> str:
-        nodes = f", {len(self.stages):,} nodes" * (self.graph is not None)
-        cycle = ", with a cycle" * self.links.is_cyclic
+        nodes = f", {len(self.stages):,} nodes" * (not self.graph.is_numbered)
+        cycle = ", with a cycle" * self.graph.is_cyclic
         sense = "max" if self.maximise else "min"
         return f"<Problem: {self.length} stages{nodes}{cycle}, {sense}imising>"
-
-    @cached_property
-    def links(self) -> Graph:
-        """`graph`, or else the chain."""
-        return chain(len(self.stages)) if self.graph is None else self.graph
 
     @property
     def length(self) -> int:
         """The number of stages; a cycle counts once."""
-        return len(self.stages) if self.graph is None else self.graph.length
+        return self.graph.length
 
     @property
     def horizon(self) -> str:
         stages = f"stages {self.first_stage} to {self.first_stage + self.length - 1}"
-        return stages if self.graph is None else f"{len(self.stages):,} nodes in {stages}"
+        return stages if self.graph.is_numbered else f"{len(self.stages):,} nodes in {stages}"
 
     def stage_number(self, node: int) -> int:
-        return self.first_stage + self.links.nodes[node].depth
+        return self.first_stage + self.graph.nodes[node].depth
 
     def key(self, node: int) -> int | str:
         """What a user calls the node: its stage's number, or in a graph its name."""
-        return self.first_stage + node if self.graph is None else self.graph.names[node]
+        return self.first_stage + node if self.graph.is_numbered else self.graph.names[node]
 
     def label(self, node: int) -> str:
         """The node in a message."""
-        return f"{'stage' if self.graph is None else 'node'} {self.key(node)!r}"
+        return f"{'stage' if self.graph.is_numbered else 'node'} {self.key(node)!r}"
 
     def stage_index(self, stage: Hashable) -> int:
         """The place in `stages` of the stage with this number, or of the node with this name."""
         graph, first = self.graph, self.first_stage
-        if graph is not None:
+        if not graph.is_numbered:
             if (name := node_name(stage)) in graph.places:
                 return graph.places[name]
             nodes = [at for at in range(len(graph)) if self.stage_number(at) == stage]
@@ -272,33 +269,35 @@ class Problem:
     @cached_property
     def mean_visits(self) -> Floats:
         """How often a forward path visits each node."""
-        if self.links.is_chain:
+        if self.graph.is_chain:
             return np.ones(len(self.stages))
-        return mean_visits(self.links, self.discounts)
+        return mean_visits(self.graph, self.discounts)
 
     @cached_property
-    def twins(self) -> tuple[int, ...]:
+    def first_with_lp(self) -> tuple[int, ...]:
         """For each node, the first with the same LP and relatives, whose solver it can share."""
-        links, first = self.links, dict[tuple[int, int, int], int]()
+        graph, first = self.graph, dict[tuple[int, int, int], int]()
         return tuple(
-            first.setdefault((id(stage), links.kinship[node], links.kinship[before[0]]), node)
+            first.setdefault(
+                (id(stage), graph.family_labels[node], graph.family_labels[before[0]]), node
+            )
             for node, (stage, before) in enumerate(
-                zip(self.stages, links.predecessors, strict=True)
+                zip(self.stages, graph.predecessors, strict=True)
             )
         )
 
     @cached_property
-    def twin_groups(self) -> dict[int, list[int]]:
-        """The nodes of each group of twins, under the first."""
+    def nodes_by_lp(self) -> dict[int, list[int]]:
+        """The nodes that share an LP, under the first of them."""
         groups: dict[int, list[int]] = {}
-        for node, twin in enumerate(self.twins):
-            groups.setdefault(twin, []).append(node)
+        for node, first in enumerate(self.first_with_lp):
+            groups.setdefault(first, []).append(node)
         return groups
 
     @cached_property
     def typical_pasts(self) -> list[Floats]:
         """For each node, roughly the mean realisation of one before it, as a batch of one."""
-        typical, before = {ROOT: self.initial_past[None]}, self.links.predecessors
+        typical, before = {ROOT: self.initial_past[None]}, self.graph.predecessors
         for node, step in enumerate(self.process):
             typical[node] = typical_realisation(step, typical[before[node][0]])
         return [typical[nodes[0]] for nodes in before]
@@ -311,13 +310,15 @@ class Problem:
         return noise
 
     def incoming_names(self, node: int) -> tuple[str, ...]:
-        before = self.links.predecessors[node][0]
+        before = self.graph.predecessors[node][0]
         return self.initial_state_names if before == ROOT else self.stages[before].state_names
 
     def cut_components(self, node: int) -> int:
         """The width of D in this node's cuts: 0 unless the future depends on its realisation."""
-        if self.links.successors[node]:
-            return len(self.process[node].names) * (self.links.kinship[node] in self._remembered)
+        if self.graph.successors[node]:
+            return len(self.process[node].names) * (
+                self.graph.family_labels[node] in self._remembered
+            )
         if self.terminal is None:
             return 0
         return self.terminal.cuts.shape[1] - 1 - len(self.stages[node].states)
@@ -330,12 +331,12 @@ class Problem:
     @cached_property
     def _remembered(self) -> set[int]:
         """The labels of the families on whose realisation some successor's depends."""
-        pairs = zip(self.links.predecessors, self.process, strict=True)
-        kinship = self.links.kinship
-        return {kinship[before[0]] for before, step in pairs if step.transition is not None}
+        pairs = zip(self.graph.predecessors, self.process, strict=True)
+        family_labels = self.graph.family_labels
+        return {family_labels[before[0]] for before, step in pairs if step.transition is not None}
 
 
-def _check_links(problem: Problem, graph: Graph) -> None:
+def _check_graph(problem: Problem, graph: Graph) -> None:
     """Nodes with a common successor must hand on the same things, in the same order."""
     require(
         len(graph) == len(problem.stages),
@@ -344,7 +345,7 @@ def _check_links(problem: Problem, graph: Graph) -> None:
     first: dict[int, tuple[int, tuple[str, ...]]] = {}
     for node in range(len(graph)) if problem.terminal else graph.inner:
         names = problem.cut_names(node)
-        other, wanted = first.setdefault(graph.kinship[node], (node, names))
+        other, wanted = first.setdefault(graph.family_labels[node], (node, names))
         require(
             names == wanted,
             f"{problem.label(node)} hands on {listed(names) or 'nothing'}, but "

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 import scipy  # loads scipy.sparse, which is slow, only when it is used
 
-from headrace.model.arrays import Floats, Integers
-from headrace.model.errors import require
+from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import require
 
 
 class Shocks(NamedTuple):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from headrace.model.arrays import Floats
+from headrace.base.arrays import Floats
 from headrace.model.problem import Problem
 
 
@@ -17,9 +17,11 @@ class Domain(NamedTuple):
 
 def incoming_domain(problem: Problem, node: int) -> Domain:
     """It holds whatever the family before `node` hands on. The initial state need not lie in it."""
-    graph = problem.links
-    family = np.flatnonzero(graph.kinship[:-1] == graph.kinship[graph.predecessors[node][0]])
-    stages = [problem.stages[twin] for twin in {problem.twins[at] for at in family}]
+    graph = problem.graph
+    family = np.flatnonzero(
+        graph.family_labels[:-1] == graph.family_labels[graph.predecessors[node][0]]
+    )
+    stages = [problem.stages[first] for first in {problem.first_with_lp[at] for at in family}]
     if not stages:
         endless = np.full(len(problem.initial_state), np.inf)
         return Domain(-endless, endless, np.zeros(len(endless), bool))

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from typing import Protocol, TypeVar
 
-from headrace.model.arrays import Floats
+from headrace.base.arrays import Floats
 
 Result = TypeVar("Result")
 

@@ -1,6 +1,6 @@
 """The communicator that a public function was given."""
 
-from headrace.model.errors import require_methods
+from headrace.base.errors import require_methods
 from headrace.parallel.communicator import Communicator, Serial
 
 

@@ -3,7 +3,7 @@
 import os
 from functools import cache
 
-from headrace.model.errors import require
+from headrace.base.errors import require
 from headrace.parallel.communicator import Communicator, Serial
 
 # What MPICH, Intel MPI, Open MPI, MVAPICH and srun tell their processes.

@@ -17,8 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from headrace.model.arrays import Floats
-from headrace.model.errors import InputError
+from headrace.base.arrays import Floats
+from headrace.base.errors import InputError
 from headrace.parallel.communicator import Result
 
 BUSY_POLLS = 20_000

@@ -2,19 +2,19 @@
 
 import numpy as np
 
+from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import require_count
+from headrace.base.limits import MAX_SERIES, check_limit
 from headrace.hydro.plants.aggregation import MONTH_VOLUME, Flows, Grid, aggregate, monthly_means
 from headrace.hydro.plants.data import MEDIUM_STORAGE, Filling, Heads, Machines, Plant
 from headrace.hydro.system import Calendar, Deficits, Exchanges, Load, PowerSystem, Thermals
-from headrace.model.arrays import Floats, Integers
-from headrace.model.errors import require_count
-from headrace.model.limits import MAX_SERIES, check_limit
 
 REGIONS = ("R1", "R2", "R3", "R4")
 # By region: its share of the plants, its wettest month, and the log-amplitude of its seasons.
 PLANT_SHARE = (0.5, 0.22, 0.14, 0.14)
 WETTEST_MONTH = np.array([1, 8, 1, 2])
 SEASONALITY = np.array([0.6, 0.3, 0.7, 0.9])
-# Its demand relative to its inflow energy: some regions import and some export.
+# Its demand relative to its inflow energy: some regions import and first_few export.
 DEMAND_WEIGHT = np.array([1.0, 1.0, 1.1, 0.75])
 # The whole system's demand over its mean inflow energy.
 DEMAND_RATIO = 1.12

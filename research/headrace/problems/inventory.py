@@ -2,8 +2,8 @@
 
 import math
 
-from headrace.model.builder import Model
-from headrace.model.errors import require_between
+from headrace.base.errors import require_between
+from headrace.model.builder.model import Model
 from headrace.model.problem import Problem
 
 

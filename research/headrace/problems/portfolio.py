@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from headrace.model.builder import Model
-from headrace.model.errors import require, require_between
-from headrace.model.expressions import total
+from headrace.base.errors import require, require_between
+from headrace.model.builder.expressions import total
+from headrace.model.builder.model import Model
 from headrace.model.problem import Problem
 
 ASSETS = ("bonds", "stocks")

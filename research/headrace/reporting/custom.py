@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from headrace.model.errors import require
+from headrace.base.errors import require
 from headrace.reporting.page import Page, Section
 from headrace.reporting.replications import Row, method_pairs, policy_pairs
 from headrace.reporting.studies.common import grouped

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from headrace.model.errors import require
-from headrace.model.files import read_record
+from headrace.base.errors import require
+from headrace.base.files import read_record
 from headrace.reporting import verdicts
 from headrace.reporting.page import MANIFEST, MANIFEST_FORMAT
 from headrace.reporting.tables import markdown_text

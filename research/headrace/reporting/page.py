@@ -10,8 +10,8 @@ from typing import Any
 
 import pandas as pd
 
-from headrace.model.errors import require
-from headrace.model.files import write_record
+from headrace.base.errors import require
+from headrace.base.files import write_record
 from headrace.reporting import tables, verdicts
 from headrace.reporting.style import abbreviate_ticks, panels
 from headrace.reporting.sweeps import Sweep

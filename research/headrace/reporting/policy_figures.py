@@ -12,17 +12,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from headrace.model.arrays import Floats
-from headrace.model.errors import require, require_type
-from headrace.model.names import shortened
+from headrace.base.arrays import Floats
+from headrace.base.errors import require, require_type
+from headrace.base.names import first_few, shortened
+from headrace.policy.policy import FilePath, Policy, require_policy
+from headrace.policy.walk import Stuck, walk
 from headrace.reporting import run_figures
 from headrace.reporting.run_figures import MOST_PANELS
 from headrace.reporting.style import panels
 from headrace.sampling.paths import SampledPaths
 from headrace.sampling.streams import Stream
-from headrace.sddp.matching import some
-from headrace.sddp.policy import FilePath, Policy, require_policy
-from headrace.sddp.stage_walk import Stuck, walk
 from headrace.sddp.training import Training
 from headrace.tracking.colours import COLOURS
 
@@ -149,11 +148,14 @@ def _ranges(policy: Policy, index: int) -> tuple[Floats, Floats]:
     low, high = stage.lower[stage.states], stage.upper[stage.states]
     if (np.abs([low, high]) < NO_LIMIT).all():
         return low, high
-    graph, reached = problem.links, np.zeros((1, len(low)))
+    graph, reached = problem.graph, np.zeros((1, len(low)))
     routes = SampledPaths(32, Stream(0), stages=graph.nodes[index].depth + 1).routes(problem, 0, 32)
     with suppress(Stuck):
         for visit in walk(problem, policy.solvers, policy.cuts, routes, explain=False):
-            if visit.node == index or graph.kinship[visit.node] == graph.kinship[index] >= 0:
+            if (
+                visit.node == index
+                or graph.family_labels[visit.node] == graph.family_labels[index] >= 0
+            ):
                 reached = np.vstack([reached, visit.solutions.states])
     initial = dict(zip(problem.initial_state_names, problem.initial_state, strict=True))
     reached = np.vstack([reached, [initial.get(name, 0.0) for name in stage.state_names]])
@@ -169,7 +171,9 @@ def _chosen(wanted: str | Sequence[str] | None, known: list[str]) -> list[str]:
     names = known[:MOST_PANELS] if wanted is None else []
     for name in [wanted] if isinstance(wanted, str) else wanted or ():
         family = [each for each in known if each.startswith(f"{name}[")][:MOST_PANELS]
-        require(name in known or family, f"there is no {name!r} to draw; there are {some(known)}")
+        require(
+            name in known or family, f"there is no {name!r} to draw; there are {first_few(known)}"
+        )
         names += [name] if name in known else family
     require(names, "there is nothing to draw")
     return names

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from headrace.assessment.comparison import compare, compare_methods
-from headrace.model.arrays import Floats
+from headrace.base.arrays import Floats
 from headrace.reporting.sweeps import Run, Sweep
 from headrace.sampling.estimates import Estimate, relative
 

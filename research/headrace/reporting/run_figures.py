@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from headrace.base.arrays import Integers
+from headrace.base.names import shortened
 from headrace.hydro.system import Calendar, PowerSystem
-from headrace.model.arrays import Integers
-from headrace.model.names import shortened
 from headrace.reporting.style import panels
 from headrace.tracking.colours import COLOURS
 

@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from headrace.assessment.pgp import PolicyCosts
-from headrace.model.errors import require
-from headrace.model.files import read_record
+from headrace.base.errors import require
+from headrace.base.files import read_record
 from headrace.tracking import run_folder as files
 from headrace.tracking.journal import DATA_TAG, PROBLEM_GROUPS
 from headrace.tracking.upload import JOB_TAG, PARENT_TAG, SWEEP_TAG

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
-from headrace.model.errors import require, require_between, require_count
+from headrace.base.errors import require, require_between, require_count
 
 
 class BranchSchedule(Protocol):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from headrace.model.arrays import Floats
+from headrace.base.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
-from headrace.model.arrays import Floats, Integers
+from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import InputError, require, require_count, require_methods, require_type
+from headrace.base.limits import MAX_ARRAY_BYTES, MAX_PATHS, check_limit
+from headrace.base.names import unknown
 from headrace.model.distributions import finite_array
-from headrace.model.errors import InputError, require, require_count, require_methods, require_type
 from headrace.model.graph import ROOT, node_name
-from headrace.model.limits import MAX_ARRAY_BYTES, MAX_PATHS, check_limit
-from headrace.model.names import unknown
 from headrace.model.problem import Problem
 from headrace.model.process import FiniteNoise, Process
 from headrace.sampling.points import MonteCarlo, Sampler, open_cube
@@ -137,7 +137,7 @@ class GivenPaths:
         return Routes(stop - start, legs())
 
     def _next_nodes(self, problem: Problem, before: Integers, step: int, start: int) -> Integers:
-        graph, found = problem.links, []
+        graph, found = problem.graph, []
         for path, node in enumerate(before.tolist(), start):
             choices = graph.successors[node]
             where = f"GivenPaths: stage {step + 1} of path {path}"
@@ -183,7 +183,7 @@ def checked_routes(paths: Paths, problem: Problem, start: int, stop: int) -> Rou
     """Those of any `Paths` through a chain; through a graph, only of those that know graphs."""
     if isinstance(paths, SampledPaths):
         return paths.routes(problem, start, stop)
-    if problem.links.is_chain and getattr(paths, "nodes", None) is None:
+    if problem.graph.is_chain and getattr(paths, "nodes", None) is None:
         return along_chain(problem, stop - start, _checked(paths, problem, start, stop))
     if not isinstance(paths, GivenPaths):
         raise InputError("these paths name no nodes, so they cannot run on a graph: use GivenPaths")
@@ -229,7 +229,7 @@ class SampledPaths:
         return paths
 
     def routes(self, problem: Problem, start: int, stop: int) -> Routes:
-        if (graph := problem.links).is_chain:
+        if (graph := problem.graph).is_chain:
             realisations = self.realisations(problem.process, start, stop)
             return along_chain(problem, stop - start, islice(realisations, self.stages))
         width, length = coordinates(problem), graph.length

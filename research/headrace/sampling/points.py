@@ -7,9 +7,9 @@ from typing import Protocol
 
 import numpy as np
 
-from headrace.model.arrays import Floats
-from headrace.model.errors import require_choice, require_count
-from headrace.model.limits import check_limit
+from headrace.base.arrays import Floats
+from headrace.base.errors import require_choice, require_count
+from headrace.base.limits import check_limit
 
 
 class Sampler(Protocol):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from headrace.model.arrays import Floats, Integers
+from headrace.base.arrays import Floats, Integers
 from headrace.model.graph import ROOT, Graph
 from headrace.model.problem import Problem
 
@@ -45,7 +45,7 @@ def along_chain(problem: Problem, size: int, realisations: Iterable[Floats]) -> 
 
 def coordinates(problem: Problem) -> int:
     """The uniform numbers that a step through a graph takes."""
-    return _choices(problem.links) + max(step.noise.dimension for step in problem.process)
+    return _choices(problem.graph) + max(step.noise.dimension for step in problem.process)
 
 
 def through_graph(
@@ -60,7 +60,7 @@ def through_graph(
     In a cycle, a path whose weight would fall below `least_weight` keeps its weight instead, and
     goes on with the discount as its chance. So every path ends, and no cost is lost on average.
     """
-    graph, first = problem.links, _choices(problem.links)
+    graph, first = problem.graph, _choices(problem.graph)
     discounts, in_cycle = np.append(problem.discounts, 1.0), np.append(graph.cycles > 0, False)
     has_future, choose = np.diff(graph.matrix.indptr) > 0, _chooser(graph)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from headrace.model.errors import require_count
+from headrace.base.errors import require_count
 
 
 @dataclass(frozen=True)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from headrace.model.arrays import Floats, Integers
-from headrace.model.errors import require_methods
-from headrace.model.limits import MAX_ARRAY_BYTES, MAX_BRANCHES, check_limit
+from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import require_methods
+from headrace.base.limits import MAX_ARRAY_BYTES, MAX_BRANCHES, check_limit
 from headrace.model.problem import Problem, require_problem
 from headrace.model.process import FiniteNoise
 from headrace.sampling.branches import BranchSchedule, ConstantBranches
@@ -33,7 +33,7 @@ class ScenarioTree(Problem):
     @property
     def repeats_samples(self) -> bool:
         """Whether a cycle has sampled noise, so that every lap meets the same few branches."""
-        steps = zip(self.source.process, self.links.cycles, strict=True)
+        steps = zip(self.source.process, self.graph.cycles, strict=True)
         return any(cycle and _is_sampled(step.noise, self.sample_finite) for step, cycle in steps)
 
     def __repr__(self) -> str:
@@ -117,7 +117,7 @@ def check_tree_size(problem: Problem, branches: BranchSchedule, sample_finite: b
     """The number of draws into each stage, 0 where none are needed; refuses too many."""
     sizes = [
         branches.branches(max(node.depth, 1)) if _is_sampled(step.noise, sample_finite) else 0
-        for node, step in zip(problem.links.nodes, problem.process, strict=True)
+        for node, step in zip(problem.graph.nodes, problem.process, strict=True)
     ]
     check_limit("branches", max(sizes), MAX_BRANCHES)
     numbers = sum(n * len(step.names) for n, step in zip(sizes, problem.process, strict=True))

@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from headrace.base.errors import require, require_choice, require_methods, require_type
+from headrace.base.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.lp import SOLVER_NAMES
 from headrace.model.cycles import discounts_every_lap
-from headrace.model.errors import require, require_choice, require_methods, require_type
-from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.model.problem import Problem
-from headrace.sddp.cut_removal import CutRemoval, KeepAll
-from headrace.sddp.integer_cuts import IntegerCuts, RelaxedCuts
-from headrace.sddp.risk import Expectation, RiskMeasure
-from headrace.sddp.schedules import Forward
-from headrace.sddp.stopping import IterationLimit, Stopping, StoppingRule, single_rules
+from headrace.sddp.strategies.cut_removal import CutRemoval, KeepAll
+from headrace.sddp.strategies.integer_cuts import IntegerCuts, RelaxedCuts
+from headrace.sddp.strategies.risk import Expectation, RiskMeasure
+from headrace.sddp.strategies.schedules import Forward
+from headrace.sddp.strategies.stopping import IterationLimit, Stopping, StoppingRule, single_rules
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Algorithm:
         width = max(len(problem.cut_names(node)) for node in range(len(problem.stages)))
         numbers = round(width * problem.mean_visits.sum()) * self.forward.most_paths
         check_limit("bytes for a forward pass", 8 * numbers, MAX_ARRAY_BYTES)
-        if self.risk.is_neutral or problem.links.is_chain:
+        if self.risk.is_neutral or problem.graph.is_chain:
             return
         require(
             not self.forward.weighted,
@@ -75,7 +75,7 @@ class Algorithm:
             "before any LP is solved; leave forward.weighted out",
         )
         require(
-            discounts_every_lap(problem.links, problem.discounts),
+            discounts_every_lap(problem.graph, problem.discounts),
             "this graph has a cycle that does not discount and ends only by chance, so under risk "
             "aversion its cost may have no limit; give it a discount below 1",
         )

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from headrace.model.arrays import Floats
-from headrace.model.errors import InputError, require
+from headrace.base.archive import read_archive, write_archive
+from headrace.base.arrays import Floats
+from headrace.base.errors import InputError, require
 from headrace.model.fingerprint import fingerprint
-from headrace.sddp.archive import read_archive, write_archive
 from headrace.sddp.records import Iteration
 from headrace.sddp.signatures import whole_signature
 

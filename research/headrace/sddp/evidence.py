@@ -10,20 +10,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import RefutedBoundError
 from headrace.lp.cuts import Cuts
 from headrace.lp.floors import floors_from, least_by_bounds
 from headrace.lp.scaling.units import usual_money
 from headrace.lp.solvers import Solvers
-from headrace.model.arrays import Floats
-from headrace.model.errors import RefutedBoundError
 from headrace.model.graph import ROOT
 from headrace.model.problem import Problem
+from headrace.policy.walk import Visit, batch_size, own_costs, path_costs, walk
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import SampledPaths
 from headrace.sampling.streams import Stream
 from headrace.sddp.records import Iteration
-from headrace.sddp.risk import RiskMeasure
-from headrace.sddp.stage_walk import Visit, batch_size, own_costs, path_costs, walk
+from headrace.sddp.strategies.risk import RiskMeasure
 
 SUSPICION, PROOF = 1e-3, 1e-9  # p-values
 FEW_PATHS, MANY_PATHS, FEWEST_WITNESSES = 16, 2048, 100
@@ -41,7 +41,7 @@ def working_floors(tree: Problem, floors: Floats) -> Floats:
         return floors
     least = np.array([least_by_bounds(tree, node) for node in range(len(floors))])
     beyond = claimed - max(abs(claimed), tree.mean_visits.sum() * usual_money(tree))
-    inner, working = list(tree.links.inner), floors.copy()
+    inner, working = list(tree.graph.inner), floors.copy()
     working[inner] = floors_from(tree, least)[inner].clip(beyond, claimed)
     return working
 
@@ -69,7 +69,7 @@ class FutureCosts:
             solutions, discount = visit.solutions, problem.stages[visit.node].discount
             is_reached = solutions.values - solutions.costs <= discount * (claimed + tolerance)
             is_reached &= np.greater(visit.weight * discount, 0)
-            if problem.links.successors[visit.node] and is_reached.any():
+            if problem.graph.successors[visit.node] and is_reached.any():
                 weights = np.broadcast_to(visit.weight * discount, len(is_reached))[is_reached]
                 future = later[visit.paths][is_reached] / weights
                 margins[visit.node].append(future - claimed + tolerance)
@@ -106,7 +106,7 @@ class Audit:
     stream: Stream
 
     def check_future_bound(self) -> None:
-        claimed, graph = self.tree.future_floor, self.tree.links
+        claimed, graph = self.tree.future_floor, self.tree.graph
         if claimed is None or all(self.cuts[node].floor >= claimed for node in graph.inner):
             return
         [visits] = self._walks("floor", FEW_PATHS)
@@ -149,7 +149,7 @@ class Audit:
         first = self._future(ROOT, self.tree.initial_state, self.tree.initial_past)
         costs = np.full(batch_size(visits), first)
         for visit in visits:
-            if self.tree.links.successors[visit.node]:
+            if self.tree.graph.successors[visit.node]:
                 foreseen = visit.solutions.values - visit.solutions.costs
                 means = self.tree.stages[visit.node].discount * np.array(self._futures_after(visit))
                 costs[visit.paths] += visit.weight * (means - foreseen)
@@ -167,7 +167,7 @@ class Audit:
 
     def _future(self, node: int, state: Floats, past: Floats) -> float:
         """The risk-adjusted value of the next nodes, under all their outcomes."""
-        tree, graph, values, probabilities = self.tree, self.tree.links, [], []
+        tree, graph, values, probabilities = self.tree, self.tree.graph, [], []
         for at, share in zip(graph.successors[node], graph.probabilities[node], strict=True):
             noise = tree.outcomes(at)
             realisations = noise.shocks.apply(tree.process[at].forecast(past[None]))

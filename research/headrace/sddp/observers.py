@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import TYPE_CHECKING
 
-from headrace.model.errors import require_methods, require_type
-from headrace.sddp.progress_line import is_watched, progress_line
+from headrace.base.errors import require_methods, require_type
+from headrace.base.progress_line import is_watched, progress_line
 from headrace.sddp.records import Iteration
 
 if TYPE_CHECKING:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from headrace.model.arrays import Floats
+from headrace.base.arrays import Floats
 from headrace.sampling.estimates import Estimate, relative
 
 INTERVAL_ALPHA = 0.05

@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from headrace.model.arrays import Floats
+from headrace.base.arrays import Floats
 from headrace.model.fingerprint import stage_numbers
 from headrace.model.graph import ROOT
 from headrace.model.problem import Problem
 from headrace.model.process import probe_shocks
 from headrace.model.state_domain import incoming_domain
-from headrace.sddp.risk import Expectation, RiskMeasure
+from headrace.sddp.strategies.risk import Expectation, RiskMeasure
 
 # Numbers count as equal to 40 bits, or 12 digits, which is finer than any LP is solved.
 _DROPPED_BITS = np.uint64(12)
@@ -34,7 +34,7 @@ def whole_signature(tree: Problem, risk: RiskMeasure) -> str:
 
 def _futures(problem: Problem, risk: RiskMeasure) -> list[str]:
     """By node, and last for the root."""
-    graph, end = problem.links, _digest([problem.maximise, *(problem.terminal or ())])
+    graph, end = problem.graph, _digest([problem.maximise, *(problem.terminal or ())])
     futures, entries = [end] * (len(graph) + 1), [""] * len(graph)
 
     def after(node: int) -> str:

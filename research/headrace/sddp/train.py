@@ -5,16 +5,16 @@ from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
+from headrace.base.errors import require, require_type
 from headrace.lp.diagnosis import scaling_warning
-from headrace.model.errors import require, require_type
 from headrace.model.problem import Problem
 from headrace.parallel.communicator import Communicator
+from headrace.policy.policy import FilePath, Policy
 from headrace.sampling.streams import Stream, as_stream
 from headrace.sampling.trees import ScenarioTree, sample_tree
 from headrace.sddp.algorithm import Algorithm
 from headrace.sddp.checkpoint import Checkpointer
 from headrace.sddp.observers import Observer, ShowProgress, checked_observers
-from headrace.sddp.policy import FilePath, Policy
 from headrace.sddp.training import Training
 
 

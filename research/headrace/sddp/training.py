@@ -10,35 +10,41 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import require, require_count, require_type
 from headrace.lp.cuts import Cuts
 from headrace.lp.floors import future_floors
 from headrace.lp.mip.switches import check_switches
 from headrace.lp.solutions import StageFailure
-from headrace.model.arrays import Floats
-from headrace.model.errors import require, require_count, require_type
 from headrace.model.expansion import expand_state
 from headrace.parallel.blas import one_blas_thread
 from headrace.parallel.communicator import Communicator
 from headrace.parallel.given import given_or_serial
+from headrace.policy.policy import FilePath, Policy, as_stored
+from headrace.policy.stored import Origin, StoredPolicy
+from headrace.policy.walk import Stuck
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import SampledPaths
 from headrace.sampling.points import LatinHypercube
 from headrace.sampling.streams import Stream
 from headrace.sampling.trees import ScenarioTree
 from headrace.sddp.algorithm import Algorithm
-from headrace.sddp.backward import BackwardPass
-from headrace.sddp.cut_removal import KeepAll
 from headrace.sddp.evidence import Audit, working_floors
-from headrace.sddp.forward import ForwardPass
 from headrace.sddp.observers import Observer, observing
-from headrace.sddp.policy import FilePath, Policy, as_stored
-from headrace.sddp.policy_file import Origin, StoredPolicy
-from headrace.sddp.pools import PoolContents, filled_pools, remove_cuts
+from headrace.sddp.passes.backward import BackwardPass
+from headrace.sddp.passes.forward import ForwardPass
+from headrace.sddp.passes.pools import PoolContents, filled_pools, remove_cuts
+from headrace.sddp.passes.tree_solvers import TreeSolvers
 from headrace.sddp.records import Iteration, Progress
 from headrace.sddp.signatures import future_signatures
-from headrace.sddp.stage_walk import Stuck
-from headrace.sddp.stopping import AnyOf, IterationLimit, Stopping, name_rules, stop_reason
-from headrace.sddp.tree_solvers import TreeSolvers
+from headrace.sddp.strategies.cut_removal import KeepAll
+from headrace.sddp.strategies.stopping import (
+    AnyOf,
+    IterationLimit,
+    Stopping,
+    name_rules,
+    stop_reason,
+)
 from headrace.sddp.warm_start import WarmStart, inherit, opening
 
 FIRST_AUDIT = 16  # then at each doubling, and at the end
@@ -159,7 +165,7 @@ class Training:
         if not (plan := self.warm_start and opening(self.warm_start, usual)):
             return 0, None
         paths = SampledPaths(plan.paths, self.stream.child("warm start"), LatinHypercube())
-        depth, first_depth = plan[1:] if self.tree.links.is_chain else (None, None)
+        depth, first_depth = plan[1:] if self.tree.graph.is_chain else (None, None)
         _, trials = self._forward.run(paths, 1, forward.weighted, self._opening, depth)
         return self._backward.run([trial.distinct() for trial in trials], 1), first_depth
 
@@ -184,7 +190,7 @@ class Training:
         self._pools = filled_pools(self._solved, self._floors, keeps_history, contents)
         for pool in self._pools:
             pool.wants_index &= isinstance(self.algorithm.cuts, KeepAll)
-        self._inner = {node: self._pools[node] for node in self.tree.links.inner}
+        self._inner = {node: self._pools[node] for node in self.tree.graph.inner}
         parts = self._solved, self._solvers, self._pools, self.algorithm.risk, self.communicator
         self._forward = ForwardPass(*parts)
         self._backward = BackwardPass(*parts, self.algorithm.integer_cuts)

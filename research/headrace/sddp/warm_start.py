@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import require
+from headrace.base.names import first_few
 from headrace.lp.floors import future_floors
-from headrace.model.arrays import Floats
-from headrace.model.errors import require
 from headrace.model.problem import Problem
+from headrace.policy.matching import reordered
+from headrace.policy.stored import StoredPolicy
 from headrace.sampling.trees import ScenarioTree
-from headrace.sddp.matching import reordered, some
-from headrace.sddp.policy_file import StoredPolicy
 from headrace.sddp.signatures import future_signatures
 
 KEPT = "cuts kept"
@@ -77,10 +78,10 @@ def inherit(old: StoredPolicy, tree: ScenarioTree, futures: list[str]) -> Inheri
     require(
         old.maximise == tree.maximise, "warm_start: the policy optimises in the other direction"
     )
-    is_chain = old.nodes is None and tree.links.is_chain
+    is_chain = old.nodes is None and tree.graph.is_chain
     places, reasons, floors = (_match_stages if is_chain else _match_nodes)(old, tree, futures)
     starts, cuts, feasibility, guides = [], {}, {}, {}
-    for index, at, reason in zip(tree.links.inner, places, reasons, strict=True):
+    for index, at, reason in zip(tree.graph.inner, places, reasons, strict=True):
         use = GUIDED
         if not reason:
             use, reason = KEPT, "the future is the same problem"
@@ -133,7 +134,7 @@ def _match_stages(old: StoredPolicy, tree: ScenarioTree, futures: list[str]) -> 
 
 def _match_nodes(old: StoredPolicy, tree: ScenarioTree, futures: list[str]) -> Matches:
     """A node is the old one with the same future, else with the same name, else the same stage."""
-    graph, assumed = tree.links, np.full(len(tree.stages), -np.inf)
+    graph, assumed = tree.graph, np.full(len(tree.stages), -np.inf)
     by_name = {name: at for at, name in enumerate(old.nodes or ())}
     by_stage = {old.first_stage + depth: at for at, depth in enumerate(old.depths)}
     places = {
@@ -198,9 +199,9 @@ def _reasons_against(
 
 def _require_a_common_state(old: StoredPolicy, tree: Problem) -> None:
     known = dict.fromkeys(name for names in old.slope_names for name in names)
-    states = dict.fromkeys(name for at in tree.links.inner for name in tree.stages[at].state_names)
+    states = dict.fromkeys(name for at in tree.graph.inner for name in tree.stages[at].state_names)
     require(
         not states or known.keys() & states.keys(),
-        f"warm_start: the policy's cuts are in {some(list(known))}, but this problem's states are "
-        f"{some(list(states))}",
+        f"warm_start: the policy's cuts are in {first_few(list(known))}, but this problem's "
+        f"states are {first_few(list(states))}",
     )

@@ -12,8 +12,8 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from headrace.model.errors import InputError, require
-from headrace.model.files import check_version
+from headrace.base.errors import InputError, require
+from headrace.base.files import check_version
 
 JOURNAL_FILE = "tracking.jsonl"
 JOURNAL_FORMAT = 1

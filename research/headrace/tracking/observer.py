@@ -8,8 +8,8 @@ from datetime import datetime
 from os import PathLike
 from pathlib import Path
 
-from headrace.model.errors import require_type
-from headrace.model.files import replacing
+from headrace.base.errors import require_type
+from headrace.base.files import replacing
 from headrace.model.fingerprint import fingerprint
 from headrace.sddp.records import Iteration
 from headrace.sddp.training import Training
@@ -105,5 +105,5 @@ def _described(training: Training) -> dict[str, object]:
     algorithm, tree = training.algorithm, training.tree
     strategies = {field.name: getattr(algorithm, field.name) for field in fields(algorithm)}
     sizes = {"stages": tree.length, "branches": tree.branches}
-    sizes |= {"nodes": len(tree.stages)} if tree.graph else {}
+    sizes |= {"nodes": len(tree.stages)} if not tree.graph.is_numbered else {}
     return strategies | sizes | {"seed": training.stream.seed}

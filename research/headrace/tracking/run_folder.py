@@ -7,8 +7,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from headrace.model.errors import InputError, require
-from headrace.model.files import read_record, write_record
+from headrace.base.errors import InputError, require
+from headrace.base.files import read_record, write_record
 from headrace.tracking.console import LOG_FILE, complain
 from headrace.tracking.journal import JOURNAL_FILE
 from headrace.tracking.locks import lock

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from headrace.model.arrays import Floats
-from headrace.model.files import replacing
+from headrace.base.arrays import Floats
+from headrace.base.files import replacing
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.9, 0.95, 0.99)
 # Quantiles need all their values at once, so they come from the first paths of a long simulation.

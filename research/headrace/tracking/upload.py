@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from headrace.model.errors import require
+from headrace.base.errors import require
 from headrace.tracking.journal import JOURNAL_FORMAT, Event, parse_events, whole_lines
 from headrace.tracking.store import creation_lock, experiment_id
 

@@ -8,7 +8,7 @@ import signal
 import pytest
 
 from command import QUIET, SMALL, finish, numbers, result, run, run_here, start
-from headrace.model import waiting
+from headrace.base import waiting
 from headrace.tracking.store import open_client
 
 RULES = """

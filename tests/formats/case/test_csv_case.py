@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from headrace.base.errors import InputError, LimitError
 from headrace.formats.case.reader import read_case
 from headrace.formats.case.writer import write_case
 from headrace.hydro.inflows.historical import HistoricalInflows
 from headrace.hydro.stage_model import build_problem
-from headrace.model.errors import InputError, LimitError
 from headrace.problems.brazil import BRAZIL, brazil_case
 from headrace.problems.brazil.history import history_csv
 from hydro_cases import TABLES, problem_numbers, write_small_case

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from headrace.base.errors import InputError
 from headrace.formats.case.inflow_files import FileInflows
 from headrace.formats.case.reader import read_case
-from headrace.model.errors import InputError
 from hydro_cases import write_small_case
 
 COEFFICIENTS = """month,stage,series,source,lag,coefficient

@@ -3,8 +3,8 @@ import pytest
 from pytest import approx
 
 from doc_pages import run_page
+from headrace.base.errors import InputError
 from headrace.formats.case.reader import read_case
-from headrace.model.errors import InputError
 
 PLANTS = """\
 name,region,downstream,productivity,head,capacity,min_volume,max_volume,initial_fraction

@@ -9,7 +9,7 @@ from scipy.optimize import milp
 
 import headrace as hr
 from command import QUIET, result, run_here
-from headrace.model.errors import InputError
+from headrace.base.errors import InputError
 from headrace.model.fingerprint import fingerprint
 
 
@@ -127,7 +127,7 @@ def bound(problem, iterations=30, paths=8):
 )
 def test_stages_collapse_where_they_can_and_keep_the_optimum(write, matrices, nodes):
     problem = hr.read_msp(write(nodes=lattice(matrices)))
-    assert (len(problem.stages), problem.graph is None) == (nodes, nodes == 4)
+    assert (len(problem.stages), problem.graph.is_numbered) == (nodes, nodes == 4)
     assert len(set(map(id, problem.stages))) == 4
     optimum = over_all_paths(shop(), lattice(matrices))
     assert hr.solve_extensive_form(problem) == pytest.approx(optimum)
@@ -286,7 +286,7 @@ def test_the_command_finds_the_lattice_and_notices_a_changed_one(write, tmp_path
 )
 def test_published_optima(public_data, name, optimum, iterations):
     problem = hr.read_msp(public_data / "msplib" / name)
-    assert problem.graph is None
+    assert problem.graph.is_numbered
     assert bound(problem, iterations, paths=2) == pytest.approx(optimum, rel=2e-7)
 
 

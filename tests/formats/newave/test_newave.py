@@ -10,13 +10,13 @@ from inewave.newave import Hidr
 from pytest import approx
 
 import headrace as hr
+from headrace.base.errors import InputError
 from headrace.formats.case.reader import read_case
 from headrace.formats.case.writer import write_case
 from headrace.formats.newave.reader import read_deck
 from headrace.hydro.inflows.par import PeriodicAutoregressiveInflows
 from headrace.hydro.stage_model import build_problem
 from headrace.hydro.what_if import WhatIf
-from headrace.model.errors import InputError
 
 SE, S, NE, N = range(4)
 

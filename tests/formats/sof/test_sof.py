@@ -10,9 +10,9 @@ import pytest
 from scipy import stats
 
 import headrace as hr
+from headrace.base.errors import InputError, LimitError
+from headrace.base.limits import MAX_FILE_BYTES
 from headrace.formats import json_values as sof_json
-from headrace.model.errors import InputError, LimitError
-from headrace.model.limits import MAX_FILE_BYTES
 from headrace.model.problem import TerminalCost
 from headrace.problems.inventory import inventory
 from headrace.problems.portfolio import portfolio

@@ -7,7 +7,7 @@ import pytest
 import headrace as hr
 from command import QUIET, result, run_here
 from graph_cases import Shop, climate, random_graph, valley
-from headrace.model.errors import InputError
+from headrace.base.errors import InputError
 from headrace.model.fingerprint import fingerprint
 from headrace.model.problem import TerminalCost
 from sof_parts import affine, within
@@ -207,7 +207,7 @@ def test_nodes_with_one_lp_share_a_subproblem_and_again_a_solver(tmp_path):
     hr.write_sof(valley(climate()), tmp_path / "graph.json")
     document = json.loads((tmp_path / "graph.json").read_text())
     assert (len(document["nodes"]), len(document["subproblems"])) == (8, 2)
-    assert len(hr.read_sof(tmp_path / "graph.json").problem.twin_groups) == 4
+    assert len(hr.read_sof(tmp_path / "graph.json").problem.nodes_by_lp) == 4
 
 
 def test_a_written_cycle_reads_back_to_the_same_optimum(tmp_path):

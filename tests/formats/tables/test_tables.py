@@ -9,14 +9,14 @@ import numpy as np
 import pytest
 from openpyxl import Workbook
 
+from headrace.base.errors import InputError, LimitError
+from headrace.base.limits import MAX_FILE_BYTES, MAX_UNPACKED_BYTES
 from headrace.formats.case.reader import read_case
 from headrace.formats.tables.columns import Column, Spec
 from headrace.formats.tables.folder import Tables
 from headrace.formats.tables.units import PERCENT, Quantity, spellings
 from headrace.hydro.inflows.historical import HistoricalInflows
 from headrace.hydro.stage_model import build_problem
-from headrace.model.errors import InputError, LimitError
-from headrace.model.limits import MAX_FILE_BYTES, MAX_UNPACKED_BYTES
 from hydro_cases import problem_numbers, write_small_case
 
 NUMBER = re.compile(r"[\d.]+")

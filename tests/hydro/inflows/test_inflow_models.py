@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from scipy import sparse, stats
 
+from headrace.base.errors import InputError
 from headrace.formats.case.reader import read_case
 from headrace.hydro.inflows.check import historical_paths, historical_start_years, inflow_statistics
 from headrace.hydro.inflows.historical import HistoricalInflows
@@ -13,7 +14,6 @@ from headrace.hydro.inflows.multiplicative import MultiplicativeInflows
 from headrace.hydro.inflows.noise import principal_factor
 from headrace.hydro.inflows.par import PeriodicAutoregressiveInflows as Par
 from headrace.hydro.system import Inflows
-from headrace.model.errors import InputError
 from hydro_cases import write_small_case
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -11,11 +11,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from headrace.base.errors import InputError
 from headrace.hydro.plants import aggregation
 from headrace.hydro.plants.aggregation import Flows, Grid, aggregate, fit_line
 from headrace.hydro.plants.configuration import Configuration
 from headrace.hydro.plants.data import Filling, Heads, Machines, Plant, available_power, find_loops
-from headrace.model.errors import InputError
 from headrace.problems.cascade import synthetic_cascade
 
 STAGES = 6

@@ -9,8 +9,8 @@ from omegaconf import OmegaConf
 from headrace.app.config.job import override_key, quoted
 from headrace.app.config.overrides import as_meant
 from headrace.app.config.resume import earlier_overrides
-from headrace.model.errors import require
-from headrace.model.files import read_record
+from headrace.base.errors import require
+from headrace.base.files import read_record
 from headrace.tracking import run_folder as files
 
 _MULTIRUN = ("-m", "--multirun")

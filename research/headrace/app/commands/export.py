@@ -10,8 +10,8 @@ from headrace.app.config.building import use_working_folder
 from headrace.app.config.job import job_of, quoted
 from headrace.app.config.overrides import as_meant
 from headrace.app.exit_status import exit_status
-from headrace.model.errors import InputError, require
-from headrace.model.waiting import announced
+from headrace.base.errors import InputError, require
+from headrace.base.waiting import announced
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from headrace.app.exit_status import exit_status, mlflow_errors
 from headrace.app.sweep.studies import built_in_studies
-from headrace.model.errors import require
+from headrace.base.errors import require
 from headrace.tracking.console import complain
 from headrace.tracking.store import open_client, sqlite_file, tracking_uri
 

@@ -20,7 +20,7 @@ from headrace.app.config.resume import resumed
 from headrace.app.exit_status import FAILURE, exit_status, status_of
 from headrace.app.job.ranks import run_on_ranks, serve
 from headrace.app.sweep.member import run_member
-from headrace.model.errors import InputError
+from headrace.base.errors import InputError
 from headrace.parallel.launch import world
 
 

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from headrace.app.exit_status import exit_status, mlflow_errors
-from headrace.model.errors import require
+from headrace.base.errors import require
 from headrace.tracking.journal import JOURNAL_FILE
 from headrace.tracking.store import open_client, tracking_uri, ui_directions
 from headrace.tracking.upload import Upload

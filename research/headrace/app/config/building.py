@@ -12,7 +12,7 @@ from hydra.errors import HydraException
 from hydra.utils import instantiate
 
 from headrace.app.config.job import Config
-from headrace.model.errors import InputError, require
+from headrace.base.errors import InputError, require
 
 
 def use_working_folder() -> None:

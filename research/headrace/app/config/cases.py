@@ -12,6 +12,7 @@ from headrace.app.config.job import Config, Job, override_key
 from headrace.app.config.risk import is_from_case
 from headrace.app.config.settings import Settings, read_settings
 from headrace.assessment.effort import check_gap_is_defined
+from headrace.base.errors import InputError, require
 from headrace.formats.sof.reader import SofCase
 from headrace.hydro.cycle import close_cycle, unrolled
 from headrace.hydro.deck_risk import deck_risk
@@ -22,13 +23,12 @@ from headrace.hydro.plausibility import ImplausibleCase
 from headrace.hydro.stage_model import build_problem
 from headrace.hydro.system import PowerSystem
 from headrace.hydro.what_if import WhatIf
-from headrace.model.builder import Model
-from headrace.model.errors import InputError, require
+from headrace.model.builder.model import Model
 from headrace.model.horizon import select_stages
 from headrace.model.problem import Problem
+from headrace.policy.policy import with_terminal_policy
 from headrace.sampling.paths import GivenPaths
 from headrace.sampling.streams import Stream
-from headrace.sddp.policy import with_terminal_policy
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ def load_case(job: Job) -> Case:
             hydrology = Hydrology(system, model.fit(system), config["inflow"].get("years"))
         whole = build_problem(system, hydrology.process)
         require(
-            whole.graph is None or not _selects_stages(config),
+            whole.graph.is_numbered or not _selects_stages(config),
             "horizon.first and horizon.last need a plain chain of stages, which regimes and "
             "horizon.cycle do not give: set case.stages instead",
         )

@@ -4,11 +4,11 @@ from headrace.app.config.building import build, naming
 from headrace.app.config.job import Config
 from headrace.assessment.control_variate import ControlVariate
 from headrace.assessment.effort import Effort, PathSample, check_gap_is_defined
-from headrace.model.errors import require, require_between, require_choice
-from headrace.model.limits import MAX_BRANCHES, check_limit
+from headrace.base.errors import require, require_between, require_choice
+from headrace.base.limits import MAX_BRANCHES, check_limit
 from headrace.sampling.branches import BranchSchedule, ExplicitBranches
 from headrace.sampling.points import LatinHypercube, MonteCarlo, Padded, QuasiMonteCarlo, Sampler
-from headrace.sddp.risk import RiskMeasure
+from headrace.sddp.strategies.risk import RiskMeasure
 
 _PATH_SAMPLERS: dict[str, type[Sampler]] = {
     "mc": MonteCarlo,

@@ -11,7 +11,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from headrace.model.errors import InputError
+from headrace.base.errors import InputError
 
 Config = dict[str, Any]
 

@@ -13,7 +13,7 @@ from hydra.errors import HydraException
 
 from headrace.app.config.inputs import INPUT_KEYS
 from headrace.app.config.job import Config, flatten, override_key, quoted
-from headrace.model.errors import require
+from headrace.base.errors import require
 
 _SINGLE_PATHS = (
     "resume",

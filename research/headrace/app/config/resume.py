@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from headrace.app.config.job import Config, Job, flatten, override_key
-from headrace.model.errors import InputError, require
+from headrace.base.errors import InputError, require
 from headrace.tracking.run_folder import read_run
 
 # These do not touch the cuts made so far. The checkpoint's fingerprint vouches for moved data.

@@ -2,7 +2,7 @@
 
 from headrace.app.config.building import build
 from headrace.app.config.job import Config
-from headrace.sddp.risk import Expectation, RiskMeasure
+from headrace.sddp.strategies.risk import Expectation, RiskMeasure
 
 
 def is_from_case(config: Config) -> bool:

@@ -8,16 +8,16 @@ from headrace.app.config.inputs import input_paths
 from headrace.app.config.job import Config, Job
 from headrace.app.config.risk import read_risk
 from headrace.assessment.effort import Effort
-from headrace.model.errors import require, require_between, require_choice, require_count
-from headrace.model.limits import MAX_BRANCHES, MAX_PATHS, MAX_STAGES, check_limit
+from headrace.base.errors import require, require_between, require_choice, require_count
+from headrace.base.limits import MAX_BRANCHES, MAX_PATHS, MAX_STAGES, check_limit
 from headrace.model.problem import Problem
 from headrace.sampling.branches import BranchSchedule
 from headrace.sampling.points import Sampler
 from headrace.sampling.streams import Stream
 from headrace.sampling.trees import ScenarioTree, sample_tree
 from headrace.sddp.algorithm import Algorithm
-from headrace.sddp.schedules import Forward, Phases
-from headrace.sddp.stopping import AllOf, AnyOf, IterationLimit, Stopping, StoppingRule
+from headrace.sddp.strategies.schedules import Forward, Phases
+from headrace.sddp.strategies.stopping import AllOf, AnyOf, IterationLimit, Stopping, StoppingRule
 
 # For a config that is older than the group.
 _RELAXED = {"_target_": "headrace.RelaxedCuts"}

@@ -15,8 +15,8 @@ from headrace.app.job.target import target_keeper
 from headrace.assessment.assessor import Assessment, Assessor
 from headrace.assessment.effort import Effort, check_target_is_possible, check_trees_give_a_bound
 from headrace.assessment.pgp import PolicyCosts, check_first_stages
-from headrace.assessment.target.pursuit import Pursuit, Target
 from headrace.assessment.tasks import TASKS
+from headrace.assessment.to_target.pursuit import Pursuit, Target
 from headrace.sampling.trees import ScenarioTree, check_tree_size
 from headrace.sddp.training import Training
 from headrace.tracking import run_folder as files

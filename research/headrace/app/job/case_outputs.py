@@ -10,7 +10,7 @@ from headrace.hydro.plausibility import plausibility_warnings
 from headrace.hydro.summary import summary_text
 from headrace.lp.diagnosis import scaling_warning
 from headrace.model.problem import Problem
-from headrace.sddp.policy import Policy
+from headrace.policy.policy import Policy
 from headrace.sddp.training import Training
 from headrace.tracking import run_folder as files
 
@@ -45,7 +45,7 @@ def describe_case(context: Context, training: Training) -> None:
 
 
 def _shape(problem: Problem) -> str:
-    graph, shape = problem.links, f"{problem.length} stage{'s' * (problem.length > 1)}"
+    graph, shape = problem.graph, f"{problem.length} stage{'s' * (problem.length > 1)}"
     if len(graph) > graph.length:
         shape = f"{len(graph):,} nodes in {shape}"
     if graph.is_cyclic:

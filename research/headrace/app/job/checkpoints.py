@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from headrace.assessment.lbe import TreeBound
-from headrace.model.arrays import Floats
-from headrace.model.errors import InputError, require
-from headrace.model.files import read_record, write_record
+from headrace.base.archive import read_archive
+from headrace.base.arrays import Floats
+from headrace.base.errors import InputError, require
+from headrace.base.files import read_record, write_record
 from headrace.model.process import FiniteNoise, Shocks
 from headrace.sampling.trees import ScenarioTree
-from headrace.sddp.archive import read_archive
 from headrace.sddp.checkpoint import CHECKPOINT_FORMAT, write_checkpoint
 from headrace.sddp.training import Training
 from headrace.tracking.run_folder import CHECKPOINT, TREES, TREES_FORMAT

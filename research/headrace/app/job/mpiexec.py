@@ -15,7 +15,7 @@ from typing import IO, TextIO
 from headrace.app.config.job import Job, resume_hint
 from headrace.app.exit_status import KILLED, SIGNALLED, Failure
 from headrace.app.signals import WARNINGS, Interrupted, handling_signals
-from headrace.model.errors import InputError
+from headrace.base.errors import InputError
 from headrace.tracking.run_folder import CHECKPOINT
 
 # Open MPI would refuse more ranks than cores, and pin jobs that run side by side to the same ones.

@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from headrace.model.files import replacing
+from headrace.base.files import replacing
 from headrace.tracking.console import Console
 from headrace.tracking.simulation_files import write_tables
 from headrace.tracking.tracker import Tracker

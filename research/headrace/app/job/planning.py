@@ -7,10 +7,10 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from headrace.app.job.outputs import Outputs, Result
+from headrace.base.names import shortened
 from headrace.formats.tables.cells import guarded
 from headrace.hydro.planning import annual_columns, annual_summary, cost_parts, curve_month_cost
 from headrace.hydro.system import PowerSystem
-from headrace.model.names import shortened
 from headrace.tracking import run_folder as files
 
 LARGE_SLACK_SHARE = 0.05

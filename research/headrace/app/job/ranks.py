@@ -12,7 +12,7 @@ from headrace.app.config.job import Job
 from headrace.app.exit_status import exit_status, status_of
 from headrace.app.job.mpiexec import run_under_mpiexec
 from headrace.app.signals import Interrupted, StopRequest, handling_signals
-from headrace.model.errors import require
+from headrace.base.errors import require
 from headrace.parallel.communicator import Communicator
 from headrace.parallel.launch import launched_rank, world
 

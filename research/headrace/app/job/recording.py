@@ -15,8 +15,8 @@ from headrace.app.exit_status import Failure, message_of
 from headrace.app.job.outputs import Outputs, Result
 from headrace.app.job.results import summary
 from headrace.app.signals import Interrupted
-from headrace.model.errors import HeadraceError
-from headrace.model.files import write_record
+from headrace.base.errors import HeadraceError
+from headrace.base.files import write_record
 from headrace.tracking import run_folder as files
 from headrace.tracking.colours import COLOURS
 from headrace.tracking.console import LOG_FILE, Console, complain

@@ -9,11 +9,11 @@ from headrace.app.config.building import naming
 from headrace.app.job.context import Context
 from headrace.app.job.outputs import Result
 from headrace.app.job.planning import write_planning
+from headrace.base.errors import require
 from headrace.hydro.cycle import unrolled
-from headrace.model.errors import require
+from headrace.policy.simulation import simulation_tables
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import Paths, SampledPaths
-from headrace.sddp.simulation import simulation_tables
 from headrace.sddp.training import Training
 from headrace.tracking import run_folder as files
 from headrace.tracking.simulation_files import path_costs, summarise_stages, write_tables
@@ -36,7 +36,7 @@ def _stages(context: Context) -> int | None:
     """Where the paths are cut off; None if they are whole."""
     stages, problem = context.job.config["simulate"]["stages"], context.case.problem
     require(
-        stages is None or stages <= problem.length or problem.links.is_cyclic,
+        stages is None or stages <= problem.length or problem.graph.is_cyclic,
         f"simulate.stages is {stages}, but this problem ends after {problem.length}",
     )
     # A planner's tables need paths of one length.

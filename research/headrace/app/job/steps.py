@@ -17,8 +17,8 @@ from headrace.app.job.simulation import run_simulation, simulation_paths
 from headrace.app.job.training import prepare_training, run_training
 from headrace.app.job.water_values import write_water_values
 from headrace.app.signals import StopRequest
-from headrace.model.errors import InputError
-from headrace.model.waiting import announced
+from headrace.base.errors import InputError
+from headrace.base.waiting import announced
 from headrace.parallel.blas import one_blas_thread
 from headrace.parallel.communicator import Communicator
 

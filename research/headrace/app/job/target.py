@@ -7,10 +7,10 @@ import numpy as np
 
 from headrace.app.job.checkpoints import Checkpoints, load_checkpoint
 from headrace.app.job.context import Context
-from headrace.assessment.target.forecast import Forecast
-from headrace.assessment.target.state import Keeper, State
-from headrace.model.errors import InputError, require
-from headrace.model.files import read_record, write_record
+from headrace.assessment.to_target.forecast import Forecast
+from headrace.assessment.to_target.state import Keeper, State
+from headrace.base.errors import InputError, require
+from headrace.base.files import read_record, write_record
 from headrace.sddp.training import Training
 from headrace.tracking.run_folder import CHECKPOINT, TARGET
 

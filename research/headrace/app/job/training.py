@@ -10,9 +10,9 @@ from headrace.app.job.context import Context
 from headrace.app.job.outputs import Outputs, Result
 from headrace.app.signals import Interrupted
 from headrace.model.fingerprint import fingerprint
+from headrace.policy.stored import read_policy
 from headrace.sddp.checkpoint import require_same_risk
 from headrace.sddp.observers import Observer
-from headrace.sddp.policy_file import read_policy
 from headrace.sddp.records import Iteration
 from headrace.sddp.training import Training
 from headrace.tracking import run_folder as files
@@ -102,11 +102,11 @@ def _write_training(outputs: Outputs, training: Training, title: str) -> None:
 
 def _training_result(training: Training) -> Result:
     last, tree = training.history[-1], training.tree
-    graph = {"nodes": len(tree.stages), "has_cycle": tree.links.is_cyclic}
+    graph = {"nodes": len(tree.stages), "has_cycle": tree.graph.is_cyclic}
     return {
         "sense": "max" if tree.maximise else "min",
         "stages": tree.length,
-        **(graph if tree.graph else {}),
+        **(graph if not tree.graph.is_numbered else {}),
         **({"has_integers": True} if tree.has_integers else {}),
         "risk_neutral": training.algorithm.risk.is_neutral,
         "tree_is_exact": tree.is_exact,

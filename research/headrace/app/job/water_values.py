@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from headrace.app.job.context import Context
-from headrace.sddp.policy import Policy
+from headrace.policy.policy import Policy
 from headrace.tracking import run_folder as files
 
 

@@ -12,8 +12,8 @@ from headrace.app.config.settings import read_settings
 from headrace.app.exit_status import FAILURE, KILLED, Failure
 from headrace.app.signals import Interrupted
 from headrace.app.sweep.plan import Plan, batches_of, make_plan, product
-from headrace.model.errors import HeadraceError, InputError, require
-from headrace.model.files import read_record, write_record
+from headrace.base.errors import HeadraceError, InputError, require
+from headrace.base.files import read_record, write_record
 from headrace.parallel.launch import world
 from headrace.tracking import run_folder as files
 from headrace.tracking.console import complain

@@ -12,8 +12,8 @@ from headrace.app.config.resume import like_its_sweep, resumed
 from headrace.app.exit_status import MISTAKE, Failure, status_of
 from headrace.app.job.ranks import run_on_ranks
 from headrace.app.signals import WARNINGS, Interrupted
-from headrace.model.errors import InputError, require, require_choice
-from headrace.model.files import read_record
+from headrace.base.errors import InputError, require, require_choice
+from headrace.base.files import read_record
 from headrace.tracking import run_folder as files
 
 

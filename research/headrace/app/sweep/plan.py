@@ -11,7 +11,7 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from headrace.app.config.job import override_key, quoted, search_path
 from headrace.app.config.overrides import as_meant
 from headrace.app.sweep.studies import Arm, study_arms
-from headrace.model.errors import require
+from headrace.base.errors import require
 from headrace.tracking.journal import run_identity
 
 Plan = dict[str, Any]

@@ -8,7 +8,7 @@ from headrace.app.config.cases import load_case
 from headrace.app.config.inputs import changed_inputs
 from headrace.app.config.job import Job
 from headrace.app.config.resume import resumed
-from headrace.model.errors import InputError
+from headrace.base.errors import InputError
 from headrace.model.fingerprint import fingerprint
 from headrace.tracking.journal import PROBLEM_GROUPS, logged_data
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import yaml
 
-from headrace.model.errors import InputError, require
+from headrace.base.errors import InputError, require
 
 
 class Arm(NamedTuple):

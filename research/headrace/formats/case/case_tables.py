@@ -7,13 +7,13 @@ from os import PathLike
 
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.names import listed, name_key
 from headrace.formats.case.synonyms import SYNONYMS
 from headrace.formats.tables.body import is_summary
 from headrace.formats.tables.columns import Column, Spec, Table
 from headrace.formats.tables.folder import Tables
 from headrace.hydro.system import Calendar
-from headrace.model.arrays import Floats
-from headrace.model.names import listed, name_key
 
 _YEAR = Column("year", "integer", nan, minimum=1, maximum=9999)
 

@@ -7,14 +7,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.names import name_key, unknown
 from headrace.formats.case import specs
 from headrace.formats.case.case_tables import read_by_name
 from headrace.formats.case.schedules import Schedule, rows_by_stage
 from headrace.formats.tables.columns import Table
 from headrace.formats.tables.folder import Tables
 from headrace.hydro.system import Calendar, Deficits, Exchanges, Load, Thermals
-from headrace.model.arrays import Floats
-from headrace.model.names import name_key, unknown
 
 _ROUNDING = 0.005
 

@@ -9,6 +9,8 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
+from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import require
 from headrace.formats.case.case_tables import CaseTables
 from headrace.formats.case.specs import MONTH, STAGE, share
 from headrace.formats.case.units import SERIES
@@ -17,8 +19,6 @@ from headrace.formats.tables.units import PLAIN, SHARE, Quantity
 from headrace.hydro.inflows.model import MAX_ORDER, Equation, companion_process
 from headrace.hydro.inflows.noise import energy_weights, normal_noise, principal_factor
 from headrace.hydro.system import Calendar, PowerSystem, require_system
-from headrace.model.arrays import Floats, Integers
-from headrace.model.errors import require
 from headrace.model.process import ContinuousNoise, FiniteNoise, Process, Shocks
 
 Part = TypeVar("Part")

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from headrace.base.limits import MAX_SERIES, check_limit
 from headrace.formats.case.schedules import Schedule
 from headrace.formats.case.specs import amount, changes_spec, share
 from headrace.formats.case.units import (
@@ -31,7 +32,6 @@ from headrace.hydro.plants.data import (
     find_loops,
 )
 from headrace.hydro.system import Calendar
-from headrace.model.limits import MAX_SERIES, check_limit
 
 
 def _head(name: str, default: float | None = np.nan) -> Column:

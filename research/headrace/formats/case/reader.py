@@ -6,6 +6,8 @@ from os import PathLike
 
 import numpy as np
 
+from headrace.base.errors import require
+from headrace.base.names import listed
 from headrace.formats.case import specs
 from headrace.formats.case.case_tables import CaseTables, with_stages
 from headrace.formats.case.grid import (
@@ -23,8 +25,6 @@ from headrace.formats.case.water import read_water
 from headrace.hydro.plants.aggregation import Grid, aggregate
 from headrace.hydro.plausibility import ImplausibleCase, plausibility_warnings
 from headrace.hydro.system import Load, PowerSystem
-from headrace.model.errors import require
-from headrace.model.names import listed
 
 _ALWAYS_NEEDED = ("demand", "thermals", "exchanges", "deficit", "inflows")
 

@@ -2,13 +2,13 @@
 
 from collections import Counter
 
+from headrace.base.names import closest, listed, name_key
 from headrace.formats.case import specs
 from headrace.formats.case.grid import distinct
 from headrace.formats.case.plants import PLANTS
 from headrace.formats.tables.body import is_summary
 from headrace.formats.tables.columns import Table
 from headrace.formats.tables.folder import Tables
-from headrace.model.names import closest, listed, name_key
 
 
 def read_demand(tables: Tables) -> tuple[Table | None, tuple[str, ...]]:

@@ -7,6 +7,8 @@ from math import inf, nan
 
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.names import name_key
 from headrace.formats.case.schedules import Schedule, rows_by_stage
 from headrace.formats.case.specs import LEVEL, MONTH, STAGE, amount, changes_spec, share
 from headrace.formats.case.units import ENERGY, MONTHS, POWER, PRICE
@@ -15,8 +17,6 @@ from headrace.formats.tables.folder import Tables
 from headrace.hydro.inflows.par import NOISES
 from headrace.hydro.rules import ExchangeGroup, HydroRules, RiskAversion, Rules
 from headrace.hydro.system import Line, Link, PowerSystem
-from headrace.model.arrays import Floats
-from headrace.model.names import name_key
 
 _NAME, _GROUP = Column("name", "text"), Column("group", "text")
 # Each column's value where no row gives one.

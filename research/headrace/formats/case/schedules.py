@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from headrace.base.arrays import Floats, Integers
+from headrace.base.limits import MAX_ARRAY_BYTES, check_limit
+from headrace.base.names import name_key
 from headrace.formats.tables.columns import Table
 from headrace.hydro.system import Calendar
-from headrace.model.arrays import Floats, Integers
-from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
-from headrace.model.names import name_key
 
 
 def rows_by_stage(

@@ -3,10 +3,10 @@
 from dataclasses import replace
 from math import inf, nan
 
+from headrace.base.limits import MAX_STAGES
 from headrace.formats.case.units import DISCOUNT, ENERGY, MONTHS, POWER, PRICE, YEARLY_RATE
 from headrace.formats.tables.columns import Column, Spec
 from headrace.formats.tables.units import SHARE, Quantity
-from headrace.model.limits import MAX_STAGES
 
 STAGE = Column("stage", "integer", nan, minimum=1, dates_to="month")
 MONTH = Column("month", "month", nan, year="year")

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.names import name_key
 from headrace.formats.case import specs
 from headrace.formats.case.case_tables import read_by_name
 from headrace.formats.case.schedules import Schedule
@@ -13,8 +15,6 @@ from headrace.formats.tables.columns import Table
 from headrace.formats.tables.folder import Tables
 from headrace.formats.tables.units import Quantity
 from headrace.hydro.system import Calendar, Inflows, Line, Reservoirs
-from headrace.model.arrays import Floats
-from headrace.model.names import name_key
 
 
 def read_water(

@@ -10,13 +10,13 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import InputError, require
 from headrace.formats.case.rules import RESERVOIR_DEFAULTS
 from headrace.formats.case.specs import LINES
 from headrace.formats.tables.cells import guarded
 from headrace.hydro.rules import Rules
 from headrace.hydro.system import PowerSystem, require_system
-from headrace.model.arrays import Floats
-from headrace.model.errors import InputError, require
 
 Rows: TypeAlias = list[Sequence[Any]]
 NamedTables: TypeAlias = Iterator[tuple[str, Rows]]

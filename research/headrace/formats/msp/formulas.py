@@ -4,9 +4,9 @@ import math
 from collections import defaultdict
 from collections.abc import Collection
 
+from headrace.base.limits import MAX_SERIES
+from headrace.base.names import unknown
 from headrace.formats.json_values import INFINITE, Json
-from headrace.model.limits import MAX_SERIES
-from headrace.model.names import unknown
 
 # Coefficients by the random values that they multiply, in sorted order. Zeros are left out.
 Formula = dict[tuple[str, ...], float]

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.limits import MAX_ARRAY_BYTES, MAX_NODES, MAX_STAGES, check_limit
 from headrace.formats.json_values import Json, in_order
-from headrace.model.arrays import Floats
 from headrace.model.graph import Graph, Node
-from headrace.model.limits import MAX_ARRAY_BYTES, MAX_NODES, MAX_STAGES, check_limit
 
 # The format has no discount, so a sum that is this close to 1 can only have been rounded.
 ROUNDED = 1.001e-4

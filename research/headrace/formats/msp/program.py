@@ -5,9 +5,9 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from headrace.base.limits import MAX_STAGES
 from headrace.formats.json_values import Json
 from headrace.formats.msp.formulas import Formula, parse_formula
-from headrace.model.limits import MAX_STAGES
 from headrace.model.problem import AT_LEAST, AT_MOST, EQUAL
 
 SENSES = {"EQ": EQUAL, "LEQ": AT_MOST, "GEQ": AT_LEAST}

@@ -6,14 +6,15 @@ from pathlib import Path
 
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import require, require_between, require_count
 from headrace.formats.json_values import naming, parse_json
 from headrace.formats.msp.files import read_pair
 from headrace.formats.msp.lattice import Layer, is_noise, parse_lattice, policy_graph
 from headrace.formats.msp.program import parse_program
 from headrace.formats.msp.stages import draft_stages
-from headrace.model.arrays import Floats
-from headrace.model.assembly import assemble
-from headrace.model.errors import require, require_between, require_count
+from headrace.model.builder.assembly import assemble
+from headrace.model.graph import chain as stage_chain
 from headrace.model.problem import Problem
 from headrace.model.process import FiniteNoise, Shocks, Step
 
@@ -63,7 +64,11 @@ def read_msp(
             _step(tuple(draft.components), outcomes, layer.arrivals.mean(axis=0))
             for draft, outcomes, layer in zip(drafts, values, layers, strict=True)
         )
-        return _on_lattice(assemble(drafts, process, maximise, future_bound, None), layers, values)
+        return _on_lattice(
+            assemble(drafts, process, maximise, future_bound, stage_chain(len(drafts))),
+            layers,
+            values,
+        )
 
 
 def _expanded(path: str | Path) -> Path:

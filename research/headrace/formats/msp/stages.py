@@ -5,12 +5,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.limits import MAX_EXTENSIVE_COLUMNS, check_limit
 from headrace.formats.msp.formulas import Formula, is_sure
 from headrace.formats.msp.program import Block, Variable
-from headrace.model.arrays import Floats
-from headrace.model.assembly import Draft, unused_name
-from headrace.model.expressions import ONE, Terms, incoming_factor
-from headrace.model.limits import MAX_EXTENSIVE_COLUMNS, check_limit
+from headrace.model.builder.assembly import Draft, unused_name
+from headrace.model.builder.expressions import ONE, Terms, incoming_factor
 from headrace.model.problem import AT_LEAST, AT_MOST, EQUAL
 
 # A variable's stage and name.

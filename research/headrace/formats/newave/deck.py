@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from headrace.model.errors import InputError, require
-from headrace.model.limits import MAX_FILE_BYTES, check_limit
-from headrace.model.names import name_key
+from headrace.base.errors import InputError, require
+from headrace.base.limits import MAX_FILE_BYTES, check_limit
+from headrace.base.names import name_key
 
 # inewave's class for a file, where it is not the file's key with a capital letter.
 _CLASSES = {"c_adic": "Cadic"}

@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from headrace.base.arrays import Floats
 from headrace.formats.newave.deck import Deck
 from headrace.formats.newave.horizon import Horizon
 from headrace.formats.newave.hydro import Cascades
 from headrace.formats.newave.left_out import listed
 from headrace.hydro.plants.aggregation import Flows, monthly_means
-from headrace.model.arrays import Floats
 
 # DGER's value for past inflows that are flows at gauges, not energies by REE.
 _PAST_BY_GAUGE = 2

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from headrace.base.arrays import Floats
 from headrace.formats.newave.deck import Deck
 from headrace.hydro.system import Calendar
-from headrace.model.arrays import Floats
 
 # The year that inewave gives to the rows marked POS.
 POST_STUDY_YEAR = 9999

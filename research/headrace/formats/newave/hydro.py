@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.polynomial import Polynomial
 
+from headrace.base.arrays import Floats
 from headrace.formats.newave.deck import Deck, distinct_names, read_status
 from headrace.formats.newave.horizon import Horizon
 from headrace.formats.newave.left_out import listed
@@ -22,7 +23,6 @@ from headrace.hydro.plants.data import (
     describe_loop,
     find_loops,
 )
-from headrace.model.arrays import Floats
 
 _CODE, _BELOW = "codigo_usina", "codigo_usina_jusante"
 _KAPLAN, _LOSS_IN_PERCENT = 2, 1

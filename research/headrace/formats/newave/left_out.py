@@ -4,9 +4,9 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
+from headrace.base.errors import InputError
 from headrace.formats.newave.deck import Deck
 from headrace.formats.newave.indexed import indexed_records
-from headrace.model.errors import InputError
 
 _RULE_FILES = ("adterm", "agrint", "ghmin", "re", "curva", "penalid", "gtminpat")
 # The files that are not read: the key, the switch in DGER that turns it on, and what it holds.

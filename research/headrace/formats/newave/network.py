@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from headrace.base.arrays import Floats
 from headrace.formats.newave.deck import Deck, distinct_names
 from headrace.formats.newave.horizon import Horizon
 from headrace.hydro.system import Deficits, Exchanges, Load
-from headrace.model.arrays import Floats
 
 # A deck has no exchange cost. This one only stops energy from going round in circles.
 EXCHANGE_COST = 0.001

@@ -7,6 +7,7 @@ from os import PathLike
 
 import numpy as np
 
+from headrace.base.errors import InputError, require
 from headrace.formats.newave.deck import Deck
 from headrace.formats.newave.flows import read_flows
 from headrace.formats.newave.horizon import Horizon
@@ -21,7 +22,6 @@ from headrace.hydro.plants.aggregation import Grid, Method, aggregate
 from headrace.hydro.plants.data import Plant
 from headrace.hydro.rules import RiskAversion
 from headrace.hydro.system import PowerSystem
-from headrace.model.errors import InputError, require
 
 # Every deck has these. Others are needed when a switch or a plant calls for them.
 _NEEDED = ("dger", "sistema", "patamar", "confhd", "hidr", "vazoes", "conft", "term", "clast")

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from headrace.base.arrays import Floats
 from headrace.formats.newave.deck import Deck, distinct_names, read_status
 from headrace.formats.newave.horizon import Horizon
 from headrace.formats.newave.left_out import counted, listed
 from headrace.formats.newave.network import Network
 from headrace.hydro.plants.data import available_power
 from headrace.hydro.system import Thermals
-from headrace.model.arrays import Floats
 
 _CODE = "codigo_usina"
 # EXPT's record types, and the column of TERM that each changes.

@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
+from headrace.base.arrays import Floats
 from headrace.formats.newave.indexed import INDEX, indexed_records
 from headrace.formats.newave.network import Network
-from headrace.model.arrays import Floats
 
 # The records' names, before and since version 28 of NEWAVE.
 _KINDS = {

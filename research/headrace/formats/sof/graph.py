@@ -2,12 +2,12 @@
 
 from typing import NamedTuple
 
+from headrace.base.errors import require
+from headrace.base.limits import MAX_BRANCHES, MAX_SERIES, MAX_STAGES, check_limit
+from headrace.base.names import listed
 from headrace.formats.json_values import Json, in_order, naming
 from headrace.formats.sof.subproblem import Subproblem, parse_subproblem
-from headrace.model.errors import require
 from headrace.model.graph import ROUNDED, Graph
-from headrace.model.limits import MAX_BRANCHES, MAX_SERIES, MAX_STAGES, check_limit
-from headrace.model.names import listed
 
 # The value of each random variable of a node.
 Support = dict[str, float]

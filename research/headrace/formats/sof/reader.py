@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import require, require_between, require_count
 from headrace.formats.json_values import naming, parse_json, read_bytes, write_json
 from headrace.formats.sof.graph import Content, Scenario, parse_content
 from headrace.formats.sof.model import Layout, build_problem
-from headrace.model.arrays import Floats
-from headrace.model.errors import require, require_between, require_count
 from headrace.model.problem import Problem
+from headrace.policy.policy import Policy
+from headrace.policy.walk import Visit, walk
 from headrace.sampling.routes import Leg, Routes, by_node
-from headrace.sddp.policy import Policy
-from headrace.sddp.stage_walk import Visit, walk
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class SofCase:
 
     def _legs(self) -> Iterator[Leg]:
         scenarios = self._content.scenarios
-        if self.problem.graph is None:
+        if self.problem.graph.is_numbered:
             # A chain takes all paths to its end, so a short one goes on, unrecorded, in sample.
             filler: Scenario = [
                 (name, node.supports[np.argmax(node.probabilities)])

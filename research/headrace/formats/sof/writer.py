@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import require
 from headrace.formats.json_values import write_json
-from headrace.model.arrays import Floats
-from headrace.model.assembly import unused_name
-from headrace.model.errors import require
+from headrace.model.builder.assembly import unused_name
 from headrace.model.expansion import expand_state
 from headrace.model.graph import ROOT, Graph
 from headrace.model.problem import (
@@ -50,7 +50,7 @@ def write_sof(tree: Problem, path: str | Path) -> None:
     # In the format every node has every state; those that a stage lacks stay at 0.
     states = {name: 0.0 for stage in tree.stages for name in stage.state_names}
     states |= zip(tree.initial_state_names, tree.initial_state.tolist(), strict=True)
-    graph = tree.links
+    graph = tree.graph
     nodes: dict[str, Object] = {}
     subproblems: dict[str, Object] = {}
     shared: dict[Hashable, str] = {}
@@ -117,7 +117,7 @@ def _subproblem(tree: Problem, index: int, states: Iterable[str]) -> Object:
     names = Names(columns, [ends[name]["in"] for name in tree.incoming_names(index)], random)
     costs = _terms(columns, tree.sign * stage.cost)
     constraints = _rows(stage, names)
-    if tree.terminal is not None and not tree.links.successors[index]:
+    if tree.terminal is not None and not tree.graph.successors[index]:
         future = variable("terminal_cost", float(tree.terminal.floor))
         costs += _terms([future], [tree.sign * stage.discount])
         arguments = [*outgoing.values(), *random[: tree.cut_components(index)]]

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+from headrace.base.names import name_key
 from headrace.formats.tables.cells import (
     Cell,
     Row,
@@ -20,7 +21,6 @@ from headrace.formats.tables.dates import moments
 from headrace.formats.tables.faults import Faults, Place
 from headrace.formats.tables.header import Header, cell_at
 from headrace.formats.tables.units import Unit, unit_key
-from headrace.model.names import name_key
 
 _TOTAL = re.compile(r"(grand |sub-? ?)?(totals?|totais|sum|soma)\b", re.I)
 _STATISTIC = re.compile(r"mean|average|avg|media|mlt|annual|anual|m(in|ax)(imum|imo|ima)?")

@@ -7,10 +7,10 @@ from typing import Any, Literal, SupportsIndex
 import numpy as np
 from numpy.typing import NDArray
 
+from headrace.base.arrays import Floats, Integers
+from headrace.base.names import listed, name_key, unknown
 from headrace.formats.tables.faults import Faults, Place
 from headrace.formats.tables.units import PLAIN, Quantity
-from headrace.model.arrays import Floats, Integers
-from headrace.model.names import listed, name_key, unknown
 
 
 @dataclass(frozen=True)

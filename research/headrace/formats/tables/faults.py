@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from headrace.model.errors import InputError
-from headrace.model.names import listed
+from headrace.base.errors import InputError
+from headrace.base.names import listed
 
 _SHOWN = 200
 # More faults of one sort than this are a habit of the file, not single slips.

@@ -7,6 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
+from headrace.base.errors import InputError, LimitError, require
+from headrace.base.names import closest, listed, name_key
 from headrace.formats.tables.cells import as_number
 from headrace.formats.tables.columns import Spec, Table
 from headrace.formats.tables.faults import Faults
@@ -15,8 +17,6 @@ from headrace.formats.tables.header import Sheet, Synonyms, find_header
 from headrace.formats.tables.parser import Parser
 from headrace.formats.tables.values import Conventions
 from headrace.formats.tables.workbooks import WORKBOOK_SUFFIXES, read_workbook
-from headrace.model.errors import InputError, LimitError, require
-from headrace.model.names import closest, listed, name_key
 
 Source: TypeAlias = Path | Sheet
 

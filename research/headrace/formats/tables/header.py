@@ -6,15 +6,15 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import TypeAlias
 
+from headrace.base.errors import InputError
+from headrace.base.limits import MAX_SERIES
+from headrace.base.names import name_key, shortened, unknown
 from headrace.formats.tables.cells import Cell, Row, as_text
 from headrace.formats.tables.columns import Column, Spec
 from headrace.formats.tables.faults import Faults, Place
 from headrace.formats.tables.files import TextSheet
 from headrace.formats.tables.units import unit_key
 from headrace.formats.tables.workbooks import WorkbookSheet
-from headrace.model.errors import InputError
-from headrace.model.limits import MAX_SERIES
-from headrace.model.names import name_key, shortened, unknown
 
 Sheet: TypeAlias = TextSheet | WorkbookSheet
 # Other names for a column or a table, by its own name.

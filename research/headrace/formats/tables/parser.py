@@ -8,6 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from headrace.base.arrays import Floats
+from headrace.base.limits import MAX_SERIES, MAX_STAGES, check_limit
+from headrace.base.names import name_key
 from headrace.formats.tables.body import Body
 from headrace.formats.tables.cells import Cell, Row, as_text
 from headrace.formats.tables.columns import Spec, Table
@@ -25,9 +28,6 @@ from headrace.formats.tables.header import (
 )
 from headrace.formats.tables.layouts import other_layout
 from headrace.formats.tables.values import Conventions, Converter
-from headrace.model.arrays import Floats
-from headrace.model.limits import MAX_SERIES, MAX_STAGES, check_limit
-from headrace.model.names import name_key
 
 _NUMERIC = ("number", "integer")
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from headrace.model.errors import InputError
-from headrace.model.names import name_key
+from headrace.base.errors import InputError
+from headrace.base.names import name_key
 
 
 def unit_key(text: str) -> str:

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import InputError, require
+from headrace.base.names import name_key
 from headrace.formats.tables.cells import (
     Cell,
     Formatted,
@@ -22,9 +25,6 @@ from headrace.formats.tables.columns import Column
 from headrace.formats.tables.dates import Moment, read_months
 from headrace.formats.tables.faults import Faults, Place
 from headrace.formats.tables.units import PERCENT, SHARE, Unit, unit_key
-from headrace.model.arrays import Floats
-from headrace.model.errors import InputError, require
-from headrace.model.names import name_key
 
 _GAP_MARKS = {"", "na", "n/a", "#n/a", "n/d", "#n/d", "nan", "null", "none"}
 

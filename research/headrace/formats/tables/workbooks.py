@@ -12,10 +12,10 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from headrace.base.errors import InputError
+from headrace.base.limits import MAX_UNPACKED_BYTES, check_limit
 from headrace.formats.tables.cells import Cell, Formatted, Row, Unreadable, scaled
 from headrace.formats.tables.files import MAX_CELLS, read_bytes
-from headrace.model.errors import InputError
-from headrace.model.limits import MAX_UNPACKED_BYTES, check_limit
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 

@@ -5,6 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import require, require_count
+from headrace.base.limits import MAX_ARRAY_BYTES, check_limit
+from headrace.base.names import listed
 from headrace.hydro.inflows.droughts import DROUGHT_MONTHS, drought_statistics
 from headrace.hydro.inflows.energy import as_fitted, energy_of
 from headrace.hydro.inflows.model import MAX_ORDER, component_name
@@ -12,10 +16,6 @@ from headrace.hydro.inflows.noise import standardise
 from headrace.hydro.inflows.regime_process import InflowProcess, RegimeProcess, outline
 from headrace.hydro.plants.aggregation import monthly_means
 from headrace.hydro.system import PowerSystem
-from headrace.model.arrays import Floats, Integers
-from headrace.model.errors import require, require_count
-from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
-from headrace.model.names import listed
 from headrace.model.process import Process, Shocks, Step
 
 _MOMENTS = ("mean", "std", "lag1")

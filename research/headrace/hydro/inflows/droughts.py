@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from headrace.base.arrays import Floats, Integers
 from headrace.hydro.inflows.energy import energy_of
 from headrace.hydro.inflows.noise import standardise
-from headrace.model.arrays import Floats, Integers
 
 DROUGHT_MONTHS = 36
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import require_choice
 from headrace.hydro.inflows.regime_process import InflowProcess, outline
 from headrace.hydro.plants.aggregation import monthly_means
 from headrace.hydro.system import Inflows, PowerSystem, require_system
-from headrace.model.arrays import Floats
-from headrace.model.errors import require_choice
 
 
 def require_series(series: str) -> None:

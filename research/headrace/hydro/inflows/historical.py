@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from headrace.base.errors import require
 from headrace.hydro.inflows.energy import require_series, with_series
 from headrace.hydro.inflows.model import Equation, companion_process, random_months
 from headrace.hydro.system import PowerSystem
-from headrace.model.errors import require
 from headrace.model.process import FiniteNoise, Process, Shocks
 
 

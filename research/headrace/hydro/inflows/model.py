@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import InputError, require, require_between, require_count
 from headrace.hydro.inflows.regime_process import InflowProcess
 from headrace.hydro.system import PowerSystem
-from headrace.model.arrays import Floats
-from headrace.model.errors import InputError, require, require_between, require_count
 from headrace.model.process import ContinuousNoise, FiniteNoise, Process, Step
 
 MAX_ORDER = 12

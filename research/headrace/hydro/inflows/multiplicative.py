@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from headrace.base.arrays import Floats
 from headrace.hydro.inflows.energy import require_series, with_series
 from headrace.hydro.inflows.model import (
     Equation,
@@ -25,7 +26,6 @@ from headrace.hydro.inflows.noise import (
     standardise,
 )
 from headrace.hydro.system import PowerSystem
-from headrace.model.arrays import Floats
 from headrace.model.process import ContinuousNoise, FiniteNoise, Process
 
 # A forecast below this share of the month's level would give one year a huge logarithmic error.

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtri
 
+from headrace.base.arrays import Floats
 from headrace.hydro.system import PowerSystem
-from headrace.model.arrays import Floats
 from headrace.model.process import ContinuousNoise, FiniteNoise, Shocks
 
 _LEAST_VARIATION = 0.01  # a lognormal this narrow is all but normal

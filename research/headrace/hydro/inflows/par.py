@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import require_choice
 from headrace.hydro.inflows.energy import require_series, with_series
 from headrace.hydro.inflows.model import (
     Equation,
@@ -25,8 +27,6 @@ from headrace.hydro.inflows.noise import (
     standardise,
 )
 from headrace.hydro.system import PowerSystem
-from headrace.model.arrays import Floats
-from headrace.model.errors import require_choice
 from headrace.model.process import ContinuousNoise, FiniteNoise, Process
 
 NOISES = ("additive", "bounded", "conditional", "proportional")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from headrace.model.arrays import Floats, Integers
+from headrace.base.arrays import Floats, Integers
 from headrace.model.graph import Graph
 from headrace.model.markov import markov_chain
 from headrace.model.process import Process

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import require, require_between, require_choice, require_count
 from headrace.hydro.inflows.energy import require_series, with_series
 from headrace.hydro.inflows.model import known_inflows
 from headrace.hydro.inflows.noise import energy_weights, shifted_lognormal
 from headrace.hydro.inflows.regime_process import RegimeProcess, RegimeRule
 from headrace.hydro.system import PowerSystem
-from headrace.model.arrays import Floats, Integers
-from headrace.model.errors import require, require_between, require_choice, require_count
 from headrace.model.markov import fit_markov_chain
 from headrace.model.process import FiniteNoise, Shocks, Step
 

@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import InputError, require, require_count
+from headrace.base.names import name_key, unknown
 from headrace.hydro.plants.configuration import Configuration
 from headrace.hydro.plants.data import MEDIUM_STORAGE, ByStage, Plant, State, available_power
 from headrace.hydro.system import (
@@ -21,9 +24,6 @@ from headrace.hydro.system import (
     Reservoirs,
     Thermals,
 )
-from headrace.model.arrays import Floats, Integers
-from headrace.model.errors import InputError, require, require_count
-from headrace.model.names import name_key, unknown
 
 # ν: the hm³ that 1 m³/s brings in a mean month. With one length for all months, a MW-month is
 # the same amount of energy in every stage.

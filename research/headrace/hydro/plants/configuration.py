@@ -5,11 +5,11 @@ from graphlib import TopologicalSorter
 
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import InputError, require
+from headrace.base.limits import MAX_ARRAY_BYTES, check_limit
+from headrace.base.names import unknown
 from headrace.hydro.plants.data import ByStage, Plant, State, describe_loop, find_loops
-from headrace.model.arrays import Floats
-from headrace.model.errors import InputError, require
-from headrace.model.limits import MAX_ARRAY_BYTES, check_limit
-from headrace.model.names import unknown
 
 # About how many (plants, stages, reservoirs) arrays an aggregation holds at once.
 _WORKING_ARRAYS = 10

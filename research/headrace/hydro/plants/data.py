@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from headrace.model.arrays import Floats, Integers
+from headrace.base.arrays import Floats, Integers
 
 # One number for the whole horizon, or one per stage.
 ByStage: TypeAlias = float | Floats

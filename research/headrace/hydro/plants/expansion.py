@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from headrace.base.arrays import Floats
+from headrace.base.errors import InputError, require, require_between, require_count
+from headrace.base.names import name_key, position, unknown
 from headrace.hydro.inflows.model import fitting_record
 from headrace.hydro.system import PowerSystem, Thermals
-from headrace.model.arrays import Floats
-from headrace.model.errors import InputError, require, require_between, require_count
-from headrace.model.names import name_key, position, unknown
 
 # Each kind's fields besides "kind" and "stage", with their defaults; None is required.
 _FIELDS: dict[str, dict[str, Any]] = {

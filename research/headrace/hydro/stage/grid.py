@@ -4,9 +4,9 @@ from collections import defaultdict
 
 import numpy as np
 
+from headrace.base.arrays import Floats
 from headrace.hydro.stage.ledger import Ledger
-from headrace.model.arrays import Floats
-from headrace.model.expressions import Expression, total
+from headrace.model.builder.expressions import Expression, total
 
 SURPLUS_COST = 0.002
 

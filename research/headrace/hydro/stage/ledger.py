@@ -6,8 +6,8 @@ import numpy as np
 
 from headrace.hydro.rules import HydroRules, Rules
 from headrace.hydro.system import PowerSystem
-from headrace.model.builder import StageBuilder
-from headrace.model.expressions import Expression, total
+from headrace.model.builder.expressions import Expression, total
+from headrace.model.builder.model import StageBuilder
 
 PENALTIES = ("storage_curve", "min_generation", "min_outflow", "diversion")
 COST_PARTS = ("must_run", "thermal", "deficit", *PENALTIES, "inflow_slack", "other")

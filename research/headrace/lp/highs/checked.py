@@ -7,11 +7,11 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from headrace.base.arrays import Floats, Integers
 from headrace.lp.highs.model import configure, limit_iterations, pass_lp, silent_highs
 from headrace.lp.kernel.certificate import CERTIFIED, FAILED, ROW_TOLERANCE, WEAK_ROW_FACTOR
 from headrace.lp.kernel.sparse_check import check_sparse
 from headrace.lp.scaling.far_limits import FAR, without_far
-from headrace.model.arrays import Floats, Integers
 
 # For many re-solves of a small LP.
 QUICK: dict[str, Any] = {

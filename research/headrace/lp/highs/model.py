@@ -6,8 +6,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from headrace.model.arrays import Floats, Integers
-from headrace.model.errors import InputError
+from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import InputError
 from headrace.model.problem import Stage
 
 # `threads` stays at 0: the pool belongs to the process, and an instance that asks for another

@@ -8,12 +8,12 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import sparse
 
+from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import require
 from headrace.lp.cuts import Cuts
 from headrace.lp.highs.checked import Answer, CheckedLp, configured_highs
 from headrace.lp.scaling.units import Units
 from headrace.lp.solutions import Solutions, StageFailure
-from headrace.model.arrays import Floats, Integers
-from headrace.model.errors import require
 from headrace.model.problem import Stage
 
 CUTS_PER_ROUND = 8

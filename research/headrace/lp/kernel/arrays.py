@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from headrace.model.arrays import Floats, Integers
+from headrace.base.arrays import Floats, Integers
 
 
 class Program(NamedTuple):

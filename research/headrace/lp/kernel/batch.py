@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from headrace.base.arrays import Floats
 from headrace.lp.kernel.arrays import Basis, CutView, Program, RandomCosts, Results, Workspace
 from headrace.lp.kernel.certificate import CERTIFIED, ROW_TOLERANCE
 from headrace.lp.kernel.compiling import cached, inlined, natural, source_digest
@@ -22,7 +23,6 @@ from headrace.lp.kernel.tableau import (
     update_values,
 )
 from headrace.lp.kernel.tableau_check import check_tableau
-from headrace.model.arrays import Floats
 
 # Feasibility tolerances. The loose one passes a row that an earlier stage's rounding has broken.
 STRICT, LOOSE = ROW_TOLERANCE / 500, ROW_TOLERANCE / 4

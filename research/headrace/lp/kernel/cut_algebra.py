@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from headrace.base.arrays import Floats, Integers
 from headrace.lp.kernel.compiling import cached
-from headrace.model.arrays import Floats, Integers
 
 SAME_CUT = 1e-13
 # Smaller numbers would be subnormal in single precision, which some processors handle slowly.

@@ -9,7 +9,7 @@ from typing import Any
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
-from headrace.model.waiting import announce
+from headrace.base.waiting import announce
 
 
 class DiskCache(FunctionCache):

@@ -10,6 +10,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
+from headrace.base.arrays import Floats, Integers
 from headrace.lp.kernel.arrays import CutView
 from headrace.lp.kernel.compiling import cached, inlined
 from headrace.lp.kernel.lanes import (
@@ -23,7 +24,6 @@ from headrace.lp.kernel.lanes import (
     spread,
     store,
 )
-from headrace.model.arrays import Floats, Integers
 
 BEST, LIKELY, REST = 0, 1, 2
 BEST_PAIRS = 4

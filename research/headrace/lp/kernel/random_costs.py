@@ -6,11 +6,11 @@ finite bounds and right-hand sides are 0 and infinite bounds are ±1. The optima
 is dual feasible if any is.
 """
 
+from headrace.base.arrays import Floats
 from headrace.lp.kernel.arrays import Basis, Program, RandomCosts, Workspace
 from headrace.lp.kernel.compiling import inlined, subroutine
 from headrace.lp.kernel.simplex import STEPS_PER_ROW, choose_row, dual_step
 from headrace.lp.kernel.tableau import clear, move_to, settle
-from headrace.model.arrays import Floats
 
 BOXED_TOLERANCE = 1e-9
 # Larger costs could overflow, and then no slope of ±inf would end a search.

@@ -6,6 +6,7 @@ cut within its rounding error of being violated is evaluated again in double pre
 
 import numpy as np
 
+from headrace.base.arrays import Floats
 from headrace.lp.kernel.arrays import Basis, CutView, Program, Workspace
 from headrace.lp.kernel.compiling import inlined
 from headrace.lp.kernel.cut_algebra import SMALLEST_SCREENED
@@ -23,7 +24,6 @@ from headrace.lp.kernel.lanes import (
     where_above,
 )
 from headrace.lp.kernel.tableau import add_row, clear, value_of
-from headrace.model.arrays import Floats
 
 SINGLE_ROUNDING = 2.0**-24
 CUT_TOLERANCE = 1e-10

@@ -4,10 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from headrace.base.arrays import Floats, Integers
 from headrace.lp import SIZE
 from headrace.lp.kernel.certificate import judge, misfit_of, price_noise, regret_of
 from headrace.lp.kernel.compiling import cached, source_digest
-from headrace.model.arrays import Floats, Integers
 
 
 def _entry_point(digest: str) -> Callable[..., tuple[float, int]]:

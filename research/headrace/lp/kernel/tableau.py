@@ -1,5 +1,6 @@
 """Linear algebra on the dense tableau."""
 
+from headrace.base.arrays import Floats, Integers
 from headrace.lp.kernel.arrays import Basis, Program, Workspace
 from headrace.lp.kernel.compiling import inlined, natural, subroutine
 from headrace.lp.kernel.lanes import (
@@ -13,7 +14,6 @@ from headrace.lp.kernel.lanes import (
     store,
     total,
 )
-from headrace.model.arrays import Floats, Integers
 
 SINGULAR = 1e-12
 PRICE_TOLERANCE = 1e-11

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from headrace.base.arrays import Floats
 from headrace.lp import SIZE
 from headrace.lp.kernel.arrays import Basis, Program, Workspace
 from headrace.lp.kernel.certificate import (
@@ -14,7 +15,6 @@ from headrace.lp.kernel.certificate import (
 )
 from headrace.lp.kernel.compiling import inlined, natural
 from headrace.lp.kernel.tableau import clear, is_empty_slot
-from headrace.model.arrays import Floats
 
 
 @inlined

@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from headrace.base.arrays import Floats, Integers
 from headrace.lp.cuts import Cuts
 from headrace.lp.highs.solver import CUT_TOLERANCE
 from headrace.lp.kernel.certificate import ROW_TOLERANCE
 from headrace.lp.mip.search import NO_NODE_LIMIT, Found, Mip
 from headrace.lp.scaling.units import Units
 from headrace.lp.solutions import Solutions
-from headrace.model.arrays import Floats, Integers
 from headrace.model.problem import Stage
 
 # Each round is a whole MIP, so it takes many cuts at once.

@@ -8,11 +8,11 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from headrace.base.arrays import Floats, Integers
 from headrace.lp import SIZE
 from headrace.lp.highs.model import configure, mark_integers, pass_lp, silent_highs
 from headrace.lp.kernel.certificate import GAP_TOLERANCE, ROW_TOLERANCE
 from headrace.lp.scaling.far_limits import without_far
-from headrace.model.arrays import Floats, Integers
 
 NO_NODE_LIMIT = 2**31 - 1
 # How often one MIP may be solved again because rounding an integer would change a row.

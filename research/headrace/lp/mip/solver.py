@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from headrace.base.arrays import Floats
 from headrace.lp import SIZE
 from headrace.lp.cuts import Cuts
 from headrace.lp.highs.solver import HighsSolver
@@ -16,7 +17,6 @@ from headrace.lp.mip.program import StageProgram
 from headrace.lp.mip.search import leverage
 from headrace.lp.scaling.units import Units, scale_stage
 from headrace.lp.solutions import Solutions, StageFailure, StageSolver
-from headrace.model.arrays import Floats
 from headrace.model.problem import Stage
 from headrace.model.state_domain import Domain
 

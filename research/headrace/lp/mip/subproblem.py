@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from headrace.base.arrays import Floats, Integers
 from headrace.lp import SIZE
 from headrace.lp.cuts import Cuts
 from headrace.lp.mip.program import Moves, StageProgram
 from headrace.lp.mip.solver import MipSolver, digest_of
 from headrace.lp.scaling.far_limits import without_far
-from headrace.model.arrays import Floats, Integers
 
 # Free moves can keep branch and bound going for ever, and its bound is valid whenever it stops.
 MOST_NODES = 10_000

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from headrace.base.errors import require
 from headrace.lp import SIZE
 from headrace.lp.scaling.units import find_units
-from headrace.model.errors import require
 from headrace.model.problem import Problem
 
 # Multiples of a row's typical size. Past the first, solves need repairs; past the second,
@@ -24,7 +24,7 @@ def check_switches(problem: Problem) -> None:
 
 def _largest(problem: Problem) -> tuple[float, str]:
     largest = 0.0, ""
-    for node in problem.twin_groups if problem.has_integers else ():
+    for node in problem.nodes_by_lp if problem.has_integers else ():
         stage, units = problem.stages[node], find_units(problem)[node]
         entries = stage.matrix[:, stage.integers].tocoo()
         ratios = np.abs(entries.data) / (SIZE * units.rows[entries.row])

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from headrace.base.arrays import Floats
 from headrace.lp import SIZE
-from headrace.model.arrays import Floats
 from headrace.model.problem import Stage
 
 FAR = SIZE * 2.0**20

@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from headrace.model.arrays import Floats, Integers
+from headrace.base.arrays import Floats, Integers
 from headrace.model.graph import ROOT
 from headrace.model.problem import AT_LEAST, AT_MOST, Problem, Stage
 from headrace.model.process import probe_shocks
@@ -145,18 +145,18 @@ class _Equations:
 
 def estimate_sizes(problem: Problem) -> Sizes:
     equations = _Equations()
-    graph, initial = problem.links, equations.new_unknowns(len(problem.initial_state))
+    graph, initial = problem.graph, equations.new_unknowns(len(problem.initial_state))
     equations.add(_term, problem.initial_state, None, initial)
     # What a family hands on has one size, whichever of its nodes it comes from.
-    handed = {(graph.kinship[ROOT], problem.initial_state_names): initial}
+    handed = {(graph.family_labels[ROOT], problem.initial_state_names): initial}
     rows, columns, costs = {}, {}, {}
-    for index, twins in problem.twin_groups.items():
+    for index, nodes in problem.nodes_by_lp.items():
         stage, received = problem.stages[index], problem.incoming_names(index)
-        outcomes = np.vstack([_probed(problem, node) for node in twins])
-        incoming = handed[graph.kinship[graph.predecessors[index][0]], received]
+        outcomes = np.vstack([_probed(problem, node) for node in nodes])
+        incoming = handed[graph.family_labels[graph.predecessors[index][0]], received]
         rows[index] = equations.new_unknowns(len(stage.rhs))
         own = columns[index] = equations.new_unknowns(len(stage.cost))
-        key = graph.kinship[index], stage.state_names
+        key = graph.family_labels[index], stage.state_names
         outgoing = own[stage.states] = handed.setdefault(key, own[stage.states])
         _add_coefficients(equations, stage, outcomes, incoming, rows[index], own)
         _add_levels(equations, stage, outcomes, rows[index], own)
@@ -180,8 +180,8 @@ def estimate_sizes(problem: Problem) -> Sizes:
     counts = (cost > 0) & (room > np.exp2(sizes[column] + 1 - SMALLEST_LIMIT))
     return Sizes(
         sizes[initial],
-        [sizes[rows[twin]] for twin in problem.twins],
-        [sizes[columns[twin]] for twin in problem.twins],
+        [sizes[rows[first]] for first in problem.first_with_lp],
+        [sizes[columns[first]] for first in problem.first_with_lp],
         np.log2(cost[counts]) + sizes[column[counts]],
     )
 

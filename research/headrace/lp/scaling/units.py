@@ -11,9 +11,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
+from headrace.base.arrays import Floats
 from headrace.lp import SIZE
 from headrace.lp.scaling.sizes import estimate_sizes
-from headrace.model.arrays import Floats
 from headrace.model.graph import ROOT
 from headrace.model.problem import Problem, RandomEntries, Stage, TerminalCost
 
@@ -52,9 +52,9 @@ def find_units(problem: Problem) -> tuple[Units, ...]:
         money = float(_unit(_typical_price(costs)))
         dearest = float(np.exp2(costs.max())) / SIZE / money
         units: list[Units] = []
-        for node, (before, *_) in enumerate(problem.links.predecessors):
-            if problem.twins[node] < node:
-                units.append(units[problem.twins[node]])
+        for node, (before, *_) in enumerate(problem.graph.predecessors):
+            if problem.first_with_lp[node] < node:
+                units.append(units[problem.first_with_lp[node]])
                 continue
             if before == ROOT:
                 incoming = _unit(sizes.initial)
@@ -120,15 +120,15 @@ def scale_problem(problem: Problem) -> tuple[Problem, tuple[Units, ...]]:
     units = find_units(problem)
     money, terminal = units[0].money, problem.terminal
     if terminal is not None:
-        leaf = problem.links.leaves[0]
+        leaf = problem.graph.leaves[0]
         states = units[leaf].columns[problem.stages[leaf].states]
         cuts = terminal.cuts / money
         cuts[:, 1 : 1 + len(states)] *= states
         terminal = TerminalCost(terminal.floor / money, cuts)
-    stages = {at: scale_stage(problem.stages[at], units[at]) for at in problem.twin_groups}
+    stages = {at: scale_stage(problem.stages[at], units[at]) for at in problem.nodes_by_lp}
     scaled = replace(
         problem,
-        stages=tuple(stages[twin] for twin in problem.twins),
+        stages=tuple(stages[first] for first in problem.first_with_lp),
         initial_state=problem.initial_state / units[0].incoming,
         future_floor=None if problem.future_floor is None else problem.future_floor / money,
         terminal=terminal,

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from headrace.model.arrays import Floats
+from headrace.base.arrays import Floats
 from headrace.reporting import overview
 from headrace.reporting.page import Page
 from headrace.reporting.replications import Method, jackknife, methods, shared_seeds

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from headrace.base.arrays import Floats
 from headrace.formats.newave.deck import distinct_names
 from headrace.formats.newave.network import Network
 from headrace.formats.newave.rules.records import blocks, fields
 from headrace.hydro.rules import ExchangeGroup
 from headrace.hydro.system import PowerSystem, Thermals
-from headrace.model.arrays import Floats
 
 _LATER_YEARS = 12
 

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from headrace.base.arrays import Floats
 from headrace.formats.newave.hydro import Cascades
 from headrace.formats.newave.left_out import listed
 from headrace.formats.newave.rules.records import blocks, fields, levels_of
@@ -14,7 +15,6 @@ from headrace.hydro.plants.configuration import Configuration
 from headrace.hydro.plants.data import Plant
 from headrace.hydro.rules import HydroRules
 from headrace.hydro.system import PowerSystem
-from headrace.model.arrays import Floats
 
 _WORST_OF_THE_YEAR = 1
 

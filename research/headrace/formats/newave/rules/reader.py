@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from headrace.base.errors import InputError
 from headrace.formats.newave.hydro import Cascades
 from headrace.formats.newave.rules.grid import (
     read_advance_dispatch,
@@ -15,7 +16,6 @@ from headrace.formats.newave.rules.hydro import HydroRuleFiles
 from headrace.hydro.plants.data import Plant
 from headrace.hydro.rules import Rules
 from headrace.hydro.system import PowerSystem
-from headrace.model.errors import InputError
 
 
 def read_rules(cascades: Cascades, plants: Sequence[Plant], system: PowerSystem) -> Rules:

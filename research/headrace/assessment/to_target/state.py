@@ -1,0 +1,89 @@
+"""What the pursuit of a target must remember to go on after a break, and who is told of it."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from headrace.assessment.lbe import TreeBound
+from headrace.assessment.to_target.forecast import Forecast
+from headrace.assessment.to_target.plan import Plan
+from headrace.sampling.estimates import Estimate
+from headrace.sddp.training import Training
+
+
+@dataclass
+class Final:
+    """The sizes of the reported assessment, fixed before it sees a sample, and its trees so far.
+
+    `guided_paths` is None if the trees are to take all the time that is left, and
+    `was_met` until the interval has been reported.
+    """
+
+    paths: int
+    control_paths: int
+    guided_paths: int | None
+    tree_costs: list[Estimate] = field(default_factory=list)
+    trees: list[TreeBound] = field(default_factory=list)
+    tree_paths: list[int] = field(default_factory=list)
+    was_met: bool | None = None
+
+
+@dataclass
+class State:
+    """
+    Attributes
+    ----------
+    request, first_iterations
+        What was asked for, and of which training.
+    kept_widening
+        The widening of the policy's training that was last saved; 0 if there is none.
+    attempt
+        Counts the reported assessments, each of which has trees of its own.
+    unconverged
+        What a final tree is expected to have yet to gain.
+    """
+
+    request: str
+    first_iterations: int
+    plan: Plan
+    seconds: float = 0.0
+    pilots: int = 0
+    kept_widening: int = 0
+    attempt: int = 0
+    unconverged: float = 0.0
+    final: Final | None = None
+
+    def to_plain(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "State":
+        state = cls(**plain)
+        state.plan = Plan(**plain["plan"])
+        if final := plain["final"]:
+            state.final = Final(**final)
+            state.final.trees = [TreeBound(*tree) for tree in final["trees"]]
+            state.final.tree_costs = [Estimate(**cost) for cost in final["tree_costs"]]
+        return state
+
+
+@dataclass(frozen=True)
+class Keeper:
+    """Calls that every rank makes, by which a pursuit is shown, saved and taken up again.
+
+    Attributes
+    ----------
+    is_due
+        Asked after each of the policy's iterations; all ranks must give the same answer.
+    restored
+        Given a new training, the one that was last saved, on its stored tree.
+    on_pilot
+        Gets the pilot's number, its forecast, and what is raised next, if anything.
+    """
+
+    earlier: State | None = None
+    save_state: Callable[[State], None] = lambda state: None
+    save_training: Callable[[Training], None] = lambda training: None
+    is_due: Callable[[], bool] = lambda: False
+    restored: Callable[[Training], Training] = lambda training: training
+    on_pilot: Callable[[int, Forecast, str | None], None] = lambda number, seen, raised: None

@@ -1,0 +1,1 @@
+"""From a user's algebra to the arrays of a `Problem`."""

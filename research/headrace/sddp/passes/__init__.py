@@ -1,0 +1,1 @@
+"""The forward and backward passes, and how their LPs are shared out among ranks."""

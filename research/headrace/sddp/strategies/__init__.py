@@ -1,0 +1,1 @@
+"""The families of choices that make up an `Algorithm`."""

@@ -1,0 +1,87 @@
+"""Which cuts to keep (ONS report, section 8). Any subset of valid cuts still gives a bound."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from headrace.base.arrays import Integers
+from headrace.base.errors import require_count
+from headrace.sddp.strategies.schedules import Schedule, check_schedule, scheduled
+
+if TYPE_CHECKING:
+    from headrace.sddp.passes.cut_pool import CutPool
+
+POINTS_PER_PRODUCT = 256
+
+
+class CutRemoval(Protocol):
+    @property
+    def needs_history(self) -> bool:
+        """Whether `select` reads the pool's `last_used` or `trial_points`."""
+
+    def select(self, pool: CutPool, iteration: int) -> Integers | None:
+        """The cuts to keep after this iteration, in rising order; None for all."""
+
+
+@dataclass(frozen=True)
+class KeepAll:
+    needs_history = False
+
+    def select(self, pool: CutPool, iteration: int) -> None:
+        return None
+
+
+@dataclass(frozen=True)
+class KeepLast:
+    """The newest `count` (K) cuts of each stage."""
+
+    count: int = 200
+    needs_history = False
+
+    def __post_init__(self) -> None:
+        require_count("count", self.count)
+
+    def select(self, pool: CutPool, iteration: int) -> Integers:
+        return np.arange(len(pool))[-self.count :]
+
+
+@dataclass(frozen=True)
+class KeepActive:
+    """The cuts that were new, or had a nonzero dual, in the last `iterations` (N) iterations."""
+
+    iterations: int | Schedule = 100
+    needs_history = True
+
+    def __post_init__(self) -> None:
+        check_schedule("iterations", self.iterations)
+
+    def select(self, pool: CutPool, iteration: int) -> Integers:
+        return np.flatnonzero(pool.last_used > iteration - scheduled(self.iterations, iteration))
+
+
+@dataclass(frozen=True)
+class KeepDominant:
+    """Level-1 dominance: the cuts that are the highest at some trial point.
+
+    Comparing every cut with every point is costly, so it happens 16 times per doubling of the
+    iteration count.
+    """
+
+    needs_history = True
+
+    def select(self, pool: CutPool, iteration: int) -> Integers | None:
+        if (
+            not len(pool)
+            or not len(pool.trial_points)
+            or iteration % max(1, 2 ** iteration.bit_length() // 32)
+        ):
+            return None
+        points, rows = pool.trial_points, pool.rows
+        highest = [
+            (points[start : start + POINTS_PER_PRODUCT] @ rows[:, 1:].T + rows[:, 0]).argmax(axis=1)
+            for start in range(0, len(points), POINTS_PER_PRODUCT)
+        ]
+        return np.unique(np.concatenate(highest))
