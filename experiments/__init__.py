@@ -1,1 +1,1 @@
-"""Study definitions and the benchmark."""
+"""The studies, each as NAME.yaml beside what is its own in NAME.py, and the benchmark."""

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from headrace.experiments.time_to_interval import seconds_to
 from headrace.reporting import verdicts
 from headrace.reporting.replications import jackknife, percent_above
-from headrace.reporting.studies.time_to_interval import seconds_to
 from headrace.reporting.tables import to_csv, to_markdown
 from headrace.reporting.verdicts import Claim, about, error, negligible, positive, verdict
 from headrace.sampling.estimates import Estimate

@@ -7,8 +7,7 @@ import pandas as pd
 
 from headrace.base.errors import require
 from headrace.reporting.page import Page, Section
-from headrace.reporting.replications import Row, method_pairs, policy_pairs
-from headrace.reporting.studies.common import grouped
+from headrace.reporting.replications import Row, grouped, method_pairs, policy_pairs
 from headrace.reporting.sweeps import Run, Sweep
 from headrace.sampling.estimates import Estimate
 

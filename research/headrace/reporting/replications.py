@@ -1,9 +1,9 @@
 """A method is one setting run under several seeds, and each seed is one observation of it."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from headrace.sampling.estimates import Estimate, relative
 
 # A key of the run's result, or any function of the run.
 Figure = str | Callable[[Run], float]
+Key = TypeVar("Key", bound=Hashable)
 Row = dict[str, Any]
 
 
@@ -41,6 +42,13 @@ class Method:
         """How far the figure is above that of `base`, in percent, paired by seed."""
         seeds = shared_seeds(self, base)
         return percent_above(self.values(figure, seeds), base.values(figure, seeds))
+
+
+def grouped(runs: Iterable[Run], key: Callable[[Run], Key]) -> dict[Key, list[Run]]:
+    groups: dict[Key, list[Run]] = {}
+    for run in runs:
+        groups.setdefault(key(run), []).append(run)
+    return groups
 
 
 def methods(sweep: Sweep, *arms: str, by: Callable[[Run], object]) -> dict[str, Method]:

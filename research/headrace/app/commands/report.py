@@ -56,7 +56,7 @@ def _report(name: str, sweep: str | None, metrics: list[str] | None, out: Path |
     with tempfile.TemporaryDirectory() as scratch, mlflow_errors(uri):
         loaded = load_sweep(open_client(uri), name, sweep, Path(scratch))
         if loaded.plan["study"] in built_in_studies() and not metrics:
-            study = import_module(f"headrace.reporting.studies.{loaded.plan['study']}")
+            study = import_module(f"headrace.experiments.{loaded.plan['study']}")
             contents = study.TITLE, study.INTRODUCTION, study.SECTIONS
         else:
             count = f"{len(loaded.runs)} runs."

@@ -1,10 +1,7 @@
 """The risk paper's figures 11 to 17."""
 
-from headrace.reporting import overview
-from headrace.reporting.page import Page
-from headrace.reporting.replications import Method, method, methods
-from headrace.reporting.studies.common import left_to_gain, train_cpu
-from headrace.reporting.studies.plots import (
+from headrace.experiments.common import left_to_gain, train_cpu
+from headrace.experiments.plots import (
     BARS,
     STAGE_STATISTICS,
     by_stage,
@@ -13,7 +10,10 @@ from headrace.reporting.studies.plots import (
     plot_estimates,
     plot_stage_costs,
 )
-from headrace.reporting.studies.setting import describe
+from headrace.experiments.setting import describe
+from headrace.reporting import overview
+from headrace.reporting.page import Page
+from headrace.reporting.replications import Method, method, methods
 from headrace.reporting.sweeps import Run, Sweep
 from headrace.reporting.tables import number
 from headrace.reporting.verdicts import negative, negligible, positive

@@ -1,10 +1,10 @@
 """The ONS report's table 9 and sections 6 and 7."""
 
+from headrace.experiments.common import left_to_gain, train_cpu
+from headrace.experiments.plots import BARS, plot_estimates
+from headrace.experiments.setting import describe
 from headrace.reporting.page import Page
 from headrace.reporting.replications import Method, method, methods, percent_above, shared_seeds
-from headrace.reporting.studies.common import left_to_gain, train_cpu
-from headrace.reporting.studies.plots import BARS, plot_estimates
-from headrace.reporting.studies.setting import describe
 from headrace.reporting.sweeps import Sweep
 from headrace.reporting.tables import number
 from headrace.reporting.verdicts import about, positive

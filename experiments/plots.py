@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.ticker import MaxNLocator
 
+from headrace.experiments.common import cost_label, is_brazil, share, width
 from headrace.reporting.replications import Figure, Method
-from headrace.reporting.studies.common import cost_label, is_brazil, share, width
 from headrace.reporting.sweeps import Run
 from headrace.reporting.tables import number
 from headrace.reporting.verdicts import error

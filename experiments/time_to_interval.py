@@ -7,10 +7,7 @@ from functools import partial
 import numpy as np
 
 from headrace.base.arrays import Floats
-from headrace.reporting import overview
-from headrace.reporting.page import Page
-from headrace.reporting.replications import Method, jackknife, methods, shared_seeds
-from headrace.reporting.studies.common import (
+from headrace.experiments.common import (
     cuts_per_stage,
     lbe_left_to_gain,
     left_to_gain,
@@ -18,8 +15,11 @@ from headrace.reporting.studies.common import (
     total_cpu,
     width,
 )
-from headrace.reporting.studies.plots import BARS, legend_above, plot_estimates
-from headrace.reporting.studies.setting import describe
+from headrace.experiments.plots import BARS, legend_above, plot_estimates
+from headrace.experiments.setting import describe
+from headrace.reporting import overview
+from headrace.reporting.page import Page
+from headrace.reporting.replications import Method, jackknife, methods, shared_seeds
 from headrace.reporting.sweeps import Run, Sweep
 from headrace.reporting.tables import number
 from headrace.reporting.verdicts import error

@@ -1,11 +1,11 @@
 """The interval under each tree sampler, and as the horizon grows."""
 
+from headrace.experiments.common import mean_interval_cells, share, total_cpu, width
+from headrace.experiments.plots import BARS, plot_interval_parts
+from headrace.experiments.setting import describe
 from headrace.reporting import overview
 from headrace.reporting.page import Page
 from headrace.reporting.replications import Method, methods
-from headrace.reporting.studies.common import mean_interval_cells, share, total_cpu, width
-from headrace.reporting.studies.plots import BARS, plot_interval_parts
-from headrace.reporting.studies.setting import describe
 from headrace.reporting.sweeps import Sweep
 from headrace.reporting.tables import number
 from headrace.reporting.verdicts import negative

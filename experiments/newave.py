@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from headrace.experiments.common import change
 from headrace.reporting.page import Page
-from headrace.reporting.studies.common import change
 from headrace.reporting.sweeps import Run, Sweep
 from headrace.tracking import run_folder as files
 

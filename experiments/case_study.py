@@ -5,11 +5,11 @@ from functools import partial
 
 import pandas as pd
 
+from headrace.experiments.common import left_to_gain, paired_tables
+from headrace.experiments.plots import BARS, plot_rows
+from headrace.experiments.setting import describe
 from headrace.reporting.page import Page
 from headrace.reporting.replications import Method, methods, shared_seeds
-from headrace.reporting.studies.common import left_to_gain, paired_tables
-from headrace.reporting.studies.plots import BARS, plot_rows
-from headrace.reporting.studies.setting import describe
 from headrace.reporting.sweeps import Run, Sweep
 from headrace.reporting.verdicts import about, negligible
 from headrace.sampling.estimates import Estimate

@@ -1,10 +1,10 @@
 """Cut sharing against state expansion."""
 
+from headrace.experiments.common import train_cpu
+from headrace.experiments.plots import BARS, legend_above, plot_estimates
+from headrace.experiments.setting import describe
 from headrace.reporting.page import Page
 from headrace.reporting.replications import Method, Row, methods
-from headrace.reporting.studies.common import train_cpu
-from headrace.reporting.studies.plots import BARS, legend_above, plot_estimates
-from headrace.reporting.studies.setting import describe
 from headrace.reporting.sweeps import Run, Sweep
 from headrace.reporting.verdicts import positive
 

@@ -4,8 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from headrace.reporting.page import Page
-from headrace.reporting.studies.common import (
+from headrace.experiments.common import (
     PUBLIC_CASE,
     case_name,
     cuts_per_stage,
@@ -13,6 +12,7 @@ from headrace.reporting.studies.common import (
     is_brazil,
     left_to_gain,
 )
+from headrace.reporting.page import Page
 from headrace.reporting.sweeps import Run
 
 _CASES = {

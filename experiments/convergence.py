@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 
-from headrace.reporting.page import Page
-from headrace.reporting.replications import Method, Row, jackknife, methods, shared_seeds
-from headrace.reporting.studies.common import (
+from headrace.experiments.common import (
     change,
     cost_label,
     left_to_gain,
     plot_bounds,
     train_cpu,
 )
-from headrace.reporting.studies.plots import legend_above, plot_stage_costs
-from headrace.reporting.studies.setting import describe
+from headrace.experiments.plots import legend_above, plot_stage_costs
+from headrace.experiments.setting import describe
+from headrace.reporting.page import Page
+from headrace.reporting.replications import Method, Row, jackknife, methods, shared_seeds
 from headrace.reporting.sweeps import Run, Sweep
 from headrace.reporting.tables import number
 from headrace.reporting.verdicts import about, negligible

@@ -1,17 +1,17 @@
 """The ONS report's tables 6 to 8 and figures 12 and 13."""
 
-from headrace.reporting import overview
-from headrace.reporting.page import Page
-from headrace.reporting.replications import Method, methods
-from headrace.reporting.studies.common import (
+from headrace.experiments.common import (
     bound_after,
     cuts_per_stage,
     left_to_gain,
     plot_bounds,
     train_cpu,
 )
-from headrace.reporting.studies.plots import BARS, plot_rows
-from headrace.reporting.studies.setting import describe
+from headrace.experiments.plots import BARS, plot_rows
+from headrace.experiments.setting import describe
+from headrace.reporting import overview
+from headrace.reporting.page import Page
+from headrace.reporting.replications import Method, methods
 from headrace.reporting.sweeps import Run, Sweep
 from headrace.reporting.tables import number
 from headrace.reporting.verdicts import about, positive

@@ -1,11 +1,11 @@
 """The ONS report's tables 11 to 13 and figures 16 and 17."""
 
+from headrace.experiments.common import plot_bounds, train_cpu
+from headrace.experiments.plots import BARS, plot_rows
+from headrace.experiments.setting import describe
 from headrace.reporting import overview
 from headrace.reporting.page import Page
 from headrace.reporting.replications import Row, method, methods
-from headrace.reporting.studies.common import plot_bounds, train_cpu
-from headrace.reporting.studies.plots import BARS, plot_rows
-from headrace.reporting.studies.setting import describe
 from headrace.reporting.sweeps import Run, Sweep
 from headrace.reporting.tables import number
 from headrace.reporting.verdicts import about, direction, negative, negligible

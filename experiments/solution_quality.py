@@ -3,10 +3,7 @@
 import math
 from typing import NamedTuple
 
-from headrace.reporting import overview
-from headrace.reporting.page import Page
-from headrace.reporting.replications import Method, methods
-from headrace.reporting.studies.common import (
+from headrace.experiments.common import (
     change,
     cost_label,
     lbe_left_to_gain,
@@ -17,8 +14,11 @@ from headrace.reporting.studies.common import (
     total_cpu,
     train_cpu,
 )
-from headrace.reporting.studies.plots import BARS, plot_interval_parts, plot_seeds
-from headrace.reporting.studies.setting import describe
+from headrace.experiments.plots import BARS, plot_interval_parts, plot_seeds
+from headrace.experiments.setting import describe
+from headrace.reporting import overview
+from headrace.reporting.page import Page
+from headrace.reporting.replications import Method, methods
 from headrace.reporting.sweeps import Run, Sweep
 from headrace.reporting.tables import number
 from headrace.reporting.verdicts import about

@@ -6,12 +6,12 @@ from typing import Any
 
 import pandas as pd
 
+from headrace.experiments.common import cost_label, left_to_gain
+from headrace.experiments.plots import legend_above
+from headrace.experiments.setting import describe
 from headrace.reporting import overview
 from headrace.reporting.page import Page
 from headrace.reporting.replications import Method, Row, method, methods
-from headrace.reporting.studies.common import cost_label, left_to_gain
-from headrace.reporting.studies.plots import legend_above
-from headrace.reporting.studies.setting import describe
 from headrace.reporting.sweeps import Run, Sweep
 from headrace.reporting.tables import number
 from headrace.reporting.verdicts import Claim, direction, negative

@@ -4,12 +4,12 @@ import math
 from functools import partial
 from itertools import cycle
 
+from headrace.experiments.common import cost_label, left_to_gain, negated
+from headrace.experiments.plots import BARS, legend_above, plot_rows
+from headrace.experiments.setting import describe
 from headrace.reporting import overview
 from headrace.reporting.page import Page
 from headrace.reporting.replications import Method, Row, method, methods, percent_above
-from headrace.reporting.studies.common import cost_label, left_to_gain, negated
-from headrace.reporting.studies.plots import BARS, legend_above, plot_rows
-from headrace.reporting.studies.setting import describe
 from headrace.reporting.sweeps import Run, Sweep
 from headrace.reporting.tables import number
 from headrace.reporting.verdicts import Claim, about

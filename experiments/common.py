@@ -1,8 +1,8 @@
 """Figures of a run, and pieces of pages, that several reports use."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import PurePath
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -18,15 +18,7 @@ from headrace.reporting.replications import (
 from headrace.reporting.sweeps import Run
 from headrace.sampling.estimates import Estimate, relative
 
-Key = TypeVar("Key", bound=Hashable)
 PUBLIC_CASE = "brazil-4"
-
-
-def grouped(runs: Iterable[Run], key: Callable[[Run], Key]) -> dict[Key, list[Run]]:
-    groups: dict[Key, list[Run]] = {}
-    for run in runs:
-        groups.setdefault(key(run), []).append(run)
-    return groups
 
 
 def case_name(run: Run) -> str:

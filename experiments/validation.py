@@ -1,9 +1,9 @@
 """Headrace against known results on public data."""
 
+from headrace.experiments import newave
+from headrace.experiments.common import interval_cells, plot_bounds, train_cpu
+from headrace.experiments.convergence import status_row
 from headrace.reporting.page import Page
-from headrace.reporting.studies import newave
-from headrace.reporting.studies.common import interval_cells, plot_bounds, train_cpu
-from headrace.reporting.studies.convergence import status_row
 from headrace.reporting.sweeps import Sweep
 
 TITLE = "Validation on public data"
