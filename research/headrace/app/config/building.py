@@ -50,7 +50,3 @@ def build(key: str, node: Config, *methods: str) -> Any:
 def split(node: Config, *keys: str) -> tuple[Config, Config]:
     """The `keys` that every option of a group has, and the option's own."""
     return {key: node[key] for key in keys}, {k: v for k, v in node.items() if k not in keys}
-
-
-def require_flag(key: str, value: object) -> None:
-    require(isinstance(value, bool), f"{key} must be true or false, not {value!r}")

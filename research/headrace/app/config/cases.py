@@ -9,6 +9,7 @@ import pandas as pd
 from headrace.app.config.building import build, naming
 from headrace.app.config.inputs import MSP
 from headrace.app.config.job import Config, Job, override_key
+from headrace.app.config.options import HorizonOptions, SimulateOptions
 from headrace.app.config.risk import is_from_case
 from headrace.app.config.settings import Settings, read_settings
 from headrace.assessment.effort import check_gap_is_defined
@@ -77,7 +78,7 @@ def load_job(job: Job) -> tuple[Settings, Case]:
             raise InputError("risk=deck applies to hydro cases only: use risk=avar")
         with naming("risk=deck"):
             risk = deck_risk(case.hydrology.system)
-        if job.config["assess"]["method"] in ("cic", "mrp"):
+        if settings.assess.has_interval:
             check_gap_is_defined(risk)
         settings = replace(settings, algorithm=replace(settings.algorithm, risk=risk))
     return settings, case
@@ -85,12 +86,13 @@ def load_job(job: Job) -> tuple[Settings, Case]:
 
 def load_case(job: Job) -> Case:
     config = job.config
+    horizon = HorizonOptions.of(config)
     with warnings.catch_warnings(action="ignore", category=ImplausibleCase):  # rank 0 tells them
         loaded = build("case", _located(job, config["case"]))
     hydrology = sof = None
     if isinstance(loaded, PowerSystem):
         system = build("what_if", {"_target_": WhatIf, **config["what_if"]}).apply(loaded)
-        if config["horizon"]["cycle"]:
+        if horizon.cycle:
             with naming("horizon.cycle"):
                 system = close_cycle(system)
         model = build("inflow", _located(job, config["inflow"]), "fit")
@@ -98,15 +100,15 @@ def load_case(job: Job) -> Case:
             hydrology = Hydrology(system, model.fit(system), config["inflow"].get("years"))
         whole = build_problem(system, hydrology.process)
         require(
-            whole.graph.is_numbered or not _selects_stages(config),
+            whole.graph.is_numbered or not horizon.selects_stages,
             "horizon.first and horizon.last need a plain chain of stages, which regimes and "
             "horizon.cycle do not give: set case.stages instead",
         )
     else:
-        _refuse_hydro_keys(job)
+        _refuse_hydro_keys(job, horizon)
         sof = loaded if isinstance(loaded, SofCase) else None
         whole = _as_problem(sof.problem if sof else loaded)
-    problem = _apply_horizon(job, whole)
+    problem = _apply_horizon(job, horizon, whole)
     notes = " ".join(hydrology.system.notes if hydrology else ()).lower()
     is_sample = str(config["case"]["_target_"]).startswith("headrace.problems.")
     return Case(
@@ -127,30 +129,27 @@ def _as_problem(loaded: object) -> Problem:
     raise InputError(f"case: its _target_ must return a Model or a Problem, not {loaded!r}")
 
 
-def _refuse_hydro_keys(job: Job) -> None:
+def _refuse_hydro_keys(job: Job, horizon: HorizonOptions) -> None:
     for key in map(override_key, job.overrides):
         require(
             key.partition(".")[0] not in ("inflow", "what_if"),
             f"{key} applies to hydro cases only; this case brings its own data and randomness",
         )
-    require(job.config["simulate"]["source"] != "history", "simulate=history: this case has none")
     require(
-        not job.config["horizon"]["cycle"],
+        SimulateOptions.of(job.config).source != "history", "simulate=history: this case has none"
+    )
+    require(
+        not horizon.cycle,
         "horizon.cycle applies to hydro cases only; build a model of your own on headrace.cycle",
     )
 
 
-def _selects_stages(config: Config) -> bool:
-    return (config["horizon"]["first"], config["horizon"]["last"]) != (1, None)
-
-
-def _apply_horizon(job: Job, problem: Problem) -> Problem:
-    horizon = job.config["horizon"]
+def _apply_horizon(job: Job, horizon: HorizonOptions, problem: Problem) -> Problem:
     with naming("horizon"):
-        if _selects_stages(job.config):
-            problem = select_stages(problem, horizon["first"], horizon["last"])
-        if horizon["terminal"] is None:
-            require(horizon["terminal_stage"] is None, "terminal_stage needs horizon.terminal")
+        if horizon.selects_stages:
+            problem = select_stages(problem, horizon.first, horizon.last)
+        if horizon.terminal is None:
+            require(horizon.terminal_stage is None, "terminal_stage needs horizon.terminal")
             return problem
-        path = job.locate(horizon["terminal"])
-        return with_terminal_policy(problem, path, horizon["terminal_stage"])
+        path = job.locate(horizon.terminal)
+        return with_terminal_policy(problem, path, horizon.terminal_stage)

@@ -2,9 +2,10 @@
 
 from headrace.app.config.building import build, naming
 from headrace.app.config.job import Config
+from headrace.app.config.options import AssessOptions, HorizonOptions
 from headrace.assessment.control_variate import ControlVariate
 from headrace.assessment.effort import Effort, PathSample, check_gap_is_defined
-from headrace.base.errors import require, require_between, require_choice
+from headrace.base.errors import require, require_choice
 from headrace.base.limits import MAX_BRANCHES, check_limit
 from headrace.sampling.branches import BranchSchedule, ExplicitBranches
 from headrace.sampling.points import LatinHypercube, MonteCarlo, Padded, QuasiMonteCarlo, Sampler
@@ -19,40 +20,34 @@ _PATH_SAMPLERS: dict[str, type[Sampler]] = {
 
 
 def read_effort(config: Config, risk: RiskMeasure) -> Effort:
-    node = config["assess"]
-    require_choice("assess.method", node["method"], ("cic", "mrp", "pgp", "none"))
+    options = AssessOptions.of(config)
     require(
-        config["horizon"]["valued"] is None or node["method"] != "none",
+        HorizonOptions.of(config).valued is None or options.method != "none",
         "horizon.valued needs the policy's cost: use assess=pgp or assess=cic",
     )
-    has_interval = node["method"] in ("cic", "mrp")
-    if has_interval:
+    if options.has_interval:
         check_gap_is_defined(risk)
-    require_choice("assess.sampler", node["sampler"], list(_PATH_SAMPLERS))
-    if node["target"] is not None:
-        require(has_interval, "assess.target is a width of the interval: use assess=cic")
-        require_between("assess.target", node["target"], 0, 1, ends="()")
-        require_between("assess.minutes", node["minutes"], 0)
-    branches = _lbe_branches(node["branches"], config["branches"])
+    require_choice("assess.sampler", options.sampler, list(_PATH_SAMPLERS))
+    branches = _lbe_branches(options.branches, config["branches"])
     with naming("assess"):
-        paths = PathSample(node["paths"], _PATH_SAMPLERS[node["sampler"]](), node["blocks"])
+        paths = PathSample(options.paths, _PATH_SAMPLERS[options.sampler](), options.blocks)
         return Effort(
             paths,
-            node["trees"],
+            options.trees,
             branches,
-            node["iterations"],
-            node["alpha"],
-            node["method"] if has_interval else "cic",
-            _control(node),
-            node["guided_paths"],
+            options.iterations,
+            options.alpha,
+            options.method if options.has_interval else "cic",
+            _control(options),
+            options.guided_paths,
         )
 
 
-def _control(node: Config) -> ControlVariate | None:
-    paths = node["control_paths"]
-    usual = ControlVariate(draws=node["control_draws"])
-    if paths is None or (paths == 0 and node["method"] != "mrp"):
-        return usual if node["method"] == "mrp" else None
+def _control(options: AssessOptions) -> ControlVariate | None:
+    paths = options.control_paths
+    usual = ControlVariate(draws=options.control_draws)
+    if paths is None or (paths == 0 and options.method != "mrp"):
+        return usual if options.method == "mrp" else None
     return ControlVariate(paths, usual.draws)
 
 

@@ -1,15 +1,25 @@
 """Turn a config into strategies. This reads no data, so a mistake shows at once."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
-from headrace.app.config.building import build, naming, require_flag, split
+from headrace.app.config.building import build, naming, split
 from headrace.app.config.effort import read_effort
 from headrace.app.config.inputs import input_paths
 from headrace.app.config.job import Config, Job
+from headrace.app.config.options import (
+    AssessOptions,
+    CheckpointOptions,
+    HorizonOptions,
+    SimulateOptions,
+    TrackingOptions,
+    group,
+    require_flag,
+)
 from headrace.app.config.risk import read_risk
 from headrace.assessment.effort import Effort
-from headrace.base.errors import require, require_between, require_choice, require_count
-from headrace.base.limits import MAX_BRANCHES, MAX_PATHS, MAX_STAGES, check_limit
+from headrace.base.errors import require, require_choice, require_count
+from headrace.base.limits import MAX_BRANCHES, check_limit
 from headrace.model.problem import Problem
 from headrace.sampling.branches import BranchSchedule
 from headrace.sampling.points import Sampler
@@ -31,6 +41,13 @@ class Settings:
     branches: BranchSchedule
     algorithm: Algorithm
     effort: Effort
+    horizon: HorizonOptions
+    assess: AssessOptions
+    simulate: SimulateOptions
+    checkpoint: CheckpointOptions
+    tracking: TrackingOptions
+    max_iterations: int
+    warm_start: Path | None
 
     def sample_tree(self, problem: Problem) -> ScenarioTree:
         return sample_tree(
@@ -41,7 +58,8 @@ class Settings:
 def read_settings(job: Job) -> Settings:
     config = job.config
     _check_plain_keys(config)
-    for key, path in input_paths(job).items():
+    paths = input_paths(job)
+    for key, path in paths.items():
         if key != "warm_start":  # which a run with a checkpoint no longer needs
             require(path.exists(), f"{key}: there is no {path}")
     tree, sampler = split(config["tree"], "sample_finite")
@@ -56,29 +74,24 @@ def read_settings(job: Job) -> Settings:
         branches,
         algorithm,
         read_effort(config, algorithm.risk),
+        HorizonOptions.of(config),
+        AssessOptions.of(config),
+        SimulateOptions.of(config),
+        CheckpointOptions.of(config),
+        TrackingOptions.of(config),
+        config["stopping"]["max_iterations"],
+        paths.get("warm_start"),
     )
 
 
 def _check_plain_keys(config: Config) -> None:
-    for group in ("case", "inflow", "horizon", "what_if", "checkpoint", "tracking"):
-        require(isinstance(config[group], dict), f"{group} has keys: set {group}.KEY=VALUE")
+    for name in ("case", "inflow", "what_if"):
+        group(config, name)
     require_count("ranks", config["ranks"])
     objective = config["objective"] or []
     require(
         isinstance(objective, str | list),
         f"objective is a figure of result.json or a list of them, not {objective!r}",
-    )
-    require_between("checkpoint.seconds", config["checkpoint"]["seconds"], 0)
-    require_flag("horizon.cycle", config["horizon"]["cycle"])
-    require_flag("tracking.enabled", config["tracking"]["enabled"])
-    require_flag("tracking.plots", config["tracking"]["plots"])
-    require_count("simulate.paths", config["simulate"]["paths"])
-    check_limit("simulated paths", config["simulate"]["paths"], MAX_PATHS)
-    if (stages := config["simulate"]["stages"]) is not None:
-        require_count("simulate.stages", stages)
-        check_limit("stages in simulate.stages", stages, MAX_STAGES)
-    require_choice(
-        "simulate.source", config["simulate"]["source"], ("process", "tree", "history", "none")
     )
 
 

@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from headrace.app.config.building import naming
-from headrace.app.config.job import Job, override_key
+from headrace.app.config.job import override_key
 from headrace.app.job.checkpoints import Checkpoints
 from headrace.app.job.context import Context
 from headrace.app.job.outputs import Result
@@ -26,25 +26,26 @@ SAMPLED_CYCLE = "every lap of a cycle meets the same sample, so its trees bound 
 
 def check_assessment(context: Context) -> None:
     """What would refuse the assessment should not show only after training."""
-    job, settings = context.job, context.settings
+    settings = context.settings
     problem, effort = context.case.problem, settings.effort
     with naming("horizon.valued"):
-        check_first_stages(job.config["horizon"]["valued"], problem)
+        check_first_stages(settings.horizon.valued, problem)
     if effort.branches:
         check_tree_size(problem, effort.branches, settings.sample_finite)
-    if job.config["assess"]["method"] != "none":
+    if settings.assess.method != "none":
         with naming("assess"):
             next(effort.paths.draw(settings.stream).routes(problem, 0, 1).legs)
 
 
-def check_interval(job: Job, tree: ScenarioTree) -> None:
+def check_interval(context: Context, tree: ScenarioTree) -> None:
     """Refuse an interval that was asked for and cannot be had. The default one is left out."""
-    node, typed = job.config["assess"], {*map(override_key, job.overrides)}
-    is_chosen = node["target"] is not None or typed & {"assess", "assess.method"}
-    if node["method"] == "mrp" or (node["method"] == "cic" and is_chosen):
+    options = context.settings.assess
+    typed = {*map(override_key, context.job.overrides)}
+    is_chosen = options.target is not None or typed & {"assess", "assess.method"}
+    if options.method == "mrp" or (options.method == "cic" and is_chosen):
         with naming("assess"):
             check_trees_give_a_bound(tree)
-    if node["method"] != "none" and node["target"] is not None:
+    if options.method != "none" and options.target is not None:
         with naming("assess.target"):
             check_target_is_possible(tree)
 
@@ -53,15 +54,16 @@ def run_assessment(
     context: Context, training: Training, checkpoints: Checkpoints
 ) -> tuple[Training, Result]:
     """The training that was assessed, which a target may have replaced, and its figures."""
-    node, effort = context.job.config["assess"], context.settings.effort
-    if node["method"] == "none":
+    options = context.settings.assess
+    effort = context.settings.effort
+    if options.method == "none":
         return training, {}
-    if node["target"] is not None:
-        return _pursue(context, training, checkpoints, Target(node["target"], node["minutes"]))
+    if options.target is not None:
+        return _pursue(context, training, checkpoints, Target(options.target, options.minutes))
     on_progress = partial(_show_and_save, context, checkpoints)
     assessor = Assessor(checkpoints.trees, on_progress, context.stop.honour)
     costs, result = _policy_costs(context, assessor, training, effort)
-    if node["method"] == "pgp":
+    if options.method == "pgp":
         return training, result
     if training.tree.repeats_samples:
         return training, result | {"no_interval": SAMPLED_CYCLE}
@@ -96,7 +98,7 @@ def _pursue(
 def _policy_costs(
     context: Context, assessor: Assessor, training: Training, effort: Effort
 ) -> tuple[PolicyCosts, Result]:
-    started, valued = time.perf_counter(), context.job.config["horizon"]["valued"]
+    started, valued = time.perf_counter(), context.settings.horizon.valued
     costs = assessor.policy_costs(training, effort, valued)
     seconds = time.perf_counter() - started
     result = pgp_result(costs, effort.alpha, valued is not None) | {"pgp_seconds": seconds}

@@ -11,6 +11,7 @@ import yaml
 
 from headrace.app.config.inputs import input_digests
 from headrace.app.config.job import Job, flatten, override_key, resume_hint
+from headrace.app.config.options import TrackingOptions
 from headrace.app.exit_status import Failure, message_of
 from headrace.app.job.outputs import Outputs, Result
 from headrace.app.job.results import summary
@@ -42,13 +43,15 @@ class Recording:
     def start(self) -> Outputs | None:
         """Nothing is written before the first call."""
         if self._is_root and not self._outputs:
-            job, console, node = self._job, Console(self._folder), self._job.config["tracking"]
+            job = self._job
+            console = Console(self._folder)
+            options = TrackingOptions.of(job.config)
             self._claim.enter_context(files.claimed(self._folder))
             self._prepare_folder(console)
             self._inputs = input_digests(job)
             self._write_run("RUNNING")
-            tracker = Tracker(self._folder, _identity(job), node["enabled"])
-            self._outputs = Outputs(self._folder, console, tracker, node["plots"])
+            tracker = Tracker(self._folder, _identity(job), options.enabled)
+            self._outputs = Outputs(self._folder, console, tracker, options.plots)
             params = flatten(job.config) | job.choices
             tracker.params({key: _text(value) for key, value in params.items()})
             tracker.tags(provenance() | _sweep_tags(job) | {"mlflow.source.name": "headrace"})
@@ -104,7 +107,7 @@ class Recording:
                 tracker.tags({"error": message})
         if warning := tracker.finish(status):
             console.warn(warning)
-        elif self._job.config["tracking"]["enabled"] and not (message or self._job.sweep):
+        elif TrackingOptions.of(self._job.config).enabled and not (message or self._job.sweep):
             print(ui_directions(tracking_uri()), flush=True)
 
     def _prepare_folder(self, console: Console) -> None:
@@ -125,10 +128,10 @@ class Recording:
 def _identity(job: Job) -> dict[str, Any]:
     if parent := job.sweep.get("parent"):
         return run_identity(job.sweep["name"], parent["experiment"], parent)
-    node = job.config["tracking"]
+    options = TrackingOptions.of(job.config)
     shown = [text for text in job.overrides if not override_key(text).startswith(UNNAMED_KEYS)]
-    name = node["name"] or " ".join(shown) or job.choices.get("case", "case")
-    return run_identity(str(name), str(node["experiment"] or "headrace"))
+    name = options.name or " ".join(shown) or job.choices.get("case", "case")
+    return run_identity(str(name), str(options.experiment or "headrace"))
 
 
 def _sweep_tags(job: Job) -> dict[str, object]:

@@ -23,24 +23,25 @@ FEWEST_PATHS_DRAWN = 20
 
 
 def simulation_paths(context: Context) -> Paths | None:
-    node, case = context.job.config["simulate"], context.case
+    options = context.settings.simulate
+    case = context.case
     stages = _stages(context)
-    if node["source"] == "history" and case.hydrology:
+    if options.source == "history" and case.hydrology:
         with naming("simulate=history"):
             return case.hydrology.record(case.problem, stages or case.problem.length)
     stream = context.settings.stream.child("pgp")
-    return None if node["source"] == "none" else SampledPaths(node["paths"], stream, stages=stages)
+    return None if options.source == "none" else SampledPaths(options.paths, stream, stages=stages)
 
 
 def _stages(context: Context) -> int | None:
     """Where the paths are cut off; None if they are whole."""
-    stages, problem = context.job.config["simulate"]["stages"], context.case.problem
+    stages, problem = context.settings.simulate.stages, context.case.problem
     require(
         stages is None or stages <= problem.length or problem.graph.is_cyclic,
         f"simulate.stages is {stages}, but this problem ends after {problem.length}",
     )
     # A planner's tables need paths of one length.
-    return stages or (problem.length if context.job.config["horizon"]["cycle"] else None)
+    return stages or (problem.length if context.settings.horizon.cycle else None)
 
 
 def run_simulation(context: Context, training: Training, paths: Paths | None) -> Result:
@@ -53,11 +54,11 @@ def run_simulation(context: Context, training: Training, paths: Paths | None) ->
     write_tables(path, _tables(context, training, paths))
     stages, costs = summarise_stages(path), path_costs(path)
     cost = Estimate.of(costs)
-    if context.job.config["simulate"]["source"] == "history":
+    if context.settings.simulate.source == "history":
         # Paths start a year apart, so they share years; and one year's inflows carry into the next.
         cost = Estimate.of_series(costs, (stages["stage"].nunique() - 1) / 12 + 1)
     outputs.table(files.STAGE_SUMMARY, stages)
-    error = cost.error(context.job.config["assess"]["alpha"])
+    error = cost.error(context.settings.assess.alpha)
     result = {"simulation_mean": cost.mean, "simulation_error": error}
     if length := _stages(context):
         result["simulated_stages"] = length
@@ -75,7 +76,7 @@ def run_simulation(context: Context, training: Training, paths: Paths | None) ->
 
 
 def _tables(context: Context, training: Training, paths: Paths) -> Iterator[pd.DataFrame]:
-    on = training.tree if context.job.config["simulate"]["source"] == "tree" else None
+    on = training.tree if context.settings.simulate.source == "tree" else None
     for table in simulation_tables(training.policy, paths, on, context.communicator):
         context.progress("Simulation", int(table["path"].iloc[-1]) + 1, paths.count)
         yield table

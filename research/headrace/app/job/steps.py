@@ -44,7 +44,7 @@ def run_job(job: Job, communicator: Communicator, stop: StopRequest) -> None:
             _naming_changes(job),
         ):
             training, checkpoints = prepare_training(context)
-        check_interval(job, training.tree)
+        check_interval(context, training.tree)
 
         context = replace(context, outputs=recording.start())
         if job.works_in_folder and communicator.rank == 0:

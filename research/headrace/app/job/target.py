@@ -26,7 +26,7 @@ _RAISED = {
 
 def target_keeper(context: Context, fingerprint: str) -> Keeper:
     folder, outputs = Path(context.job.folder) / TARGET, context.outputs
-    communicator, seconds = context.communicator, context.job.config["checkpoint"]["seconds"]
+    communicator, seconds = context.communicator, context.settings.checkpoint.seconds
     checkpoints, last_saved = Checkpoints(folder, fingerprint, seconds, {}), time.monotonic()
     if outputs:
         folder.mkdir(exist_ok=True)

@@ -27,9 +27,9 @@ def prepare_training(context: Context) -> tuple[Training, Checkpoints]:
         if job.resume_from:
             saved = load_checkpoint(Path(job.resume_from), digest)
         # A checkpoint holds all that a warm start gave, so its policy may be gone by now.
-        if job.config["warm_start"] is not None and not saved:
+        if settings.warm_start and not saved:
             with naming("warm_start"):
-                old = read_policy(job.locate(job.config["warm_start"]))
+                old = read_policy(settings.warm_start)
     saved, old = communicator.broadcast((saved, old))
     tree = settings.sample_tree(context.case.problem)
     tree = saved.tree(tree) if saved else tree
@@ -37,7 +37,7 @@ def prepare_training(context: Context) -> tuple[Training, Checkpoints]:
     if saved:
         require_same_risk(saved.arrays, training)
         training.restore(saved.records, saved.arrays)
-    seconds, trees = job.config["checkpoint"]["seconds"], saved.trees if saved else {}
+    seconds, trees = settings.checkpoint.seconds, saved.trees if saved else {}
     return training, Checkpoints(Path(job.folder), digest, seconds, trees)
 
 
@@ -53,7 +53,7 @@ def run_training(context: Context, training: Training, checkpoints: Checkpoints)
             outputs.console.say(f"Resuming after iteration {len(training.history):,}")
         for record in training.history:
             log(record)
-        limit = context.job.config["stopping"]["max_iterations"]
+        limit = context.settings.max_iterations
         show = _progress(outputs, training, limit)
         observers = [log, show, lambda _: checkpoints.save_if_due(training)]
     training.run([*observers, _stopper(context, training, checkpoints)])
