@@ -50,11 +50,20 @@ def parse_events(folder: Path, text: bytes) -> Iterator[Event]:
         yield event
 
 
+def read_events(folder: Path) -> Iterator[Event]:
+    """There are none if the folder has no journal."""
+    return parse_events(folder, whole_lines(folder) if (folder / JOURNAL_FILE).exists() else b"")
+
+
+def logged_tag(folder: Path, name: str) -> str | None:
+    """The first value that the run in `folder` gave this tag, if it gave one."""
+    tags = (event.get("tags", {}) for event in read_events(folder))
+    return next((found[name] for found in tags if name in found), None)
+
+
 def logged_data(folder: Path) -> str | None:
     """The fingerprint of the problem that the run in `folder` began to solve, if it did."""
-    events = parse_events(folder, whole_lines(folder)) if (folder / JOURNAL_FILE).exists() else ()
-    tags = (event.get("tags", {}) for event in events)
-    return next((found[DATA_TAG] for found in tags if DATA_TAG in found), None)
+    return logged_tag(folder, DATA_TAG)
 
 
 class Journal:
