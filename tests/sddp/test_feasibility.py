@@ -77,6 +77,20 @@ def test_the_extensive_forms_optimum(rain, unit, choices):
     hr.evaluate_policy(training.policy, 500)
 
 
+@pytest.mark.parametrize(("lags", "needed"), [((0.5, 0), 7), ((0, 0.5), 7), ((-0.5, 0), 9)])
+def test_only_some_of_the_nodes_that_follow_depend_on_the_past(lags, needed):
+    model = hr.Model(hr.Graph({"now": {"left": 0.5, "right": 0.5}}))
+    lag_of = {"now": 0, "left": lags[0], "right": lags[1]}
+    for stage in model.stages:
+        rain = hr.Autoregressive([lag_of[stage.node]], hr.Discrete([4]), initial=[0])
+        stock, inflow = stage.state("stock", 0, upper=30), stage.random("rain", rain)
+        if stage.node == "now":
+            stage.objective(stock.outgoing)
+        else:
+            stage.constraint("use", stock.incoming + inflow >= 11)
+    assert train(model.build(), 4).bound == pytest.approx(needed)
+
+
 def test_random_problems_in_odd_units_get_their_optimum_or_are_found_infeasible():
     assert {verdict(seed) for seed in range(40)} == {
         "right: needs none",

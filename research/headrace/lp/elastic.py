@@ -60,6 +60,8 @@ class ElasticStages:
             if shocks.scale is not None:
                 prices[: shocks.scale.shape[1]] *= shocks.scale[worst]
             slopes = np.append(slopes, prices @ step.transition)
+        # The point holds the past as soon as any node that may follow depends on it.
+        slopes = np.pad(slopes, (0, len(point) - len(slopes)))
         sides = stage.right_hand_sides(point[None, :states], realisation[None])[0]
         size = SIZE + np.abs(duals) @ np.abs(sides) + np.abs(slopes) @ np.abs(point)
         if value <= ROUNDING * size:
