@@ -19,9 +19,12 @@ from headrace.base.errors import InputError
 from headrace.tracking.run_folder import CHECKPOINT
 
 # Open MPI would refuse more ranks than cores, and pin jobs that run side by side to the same ones.
+# Version 4 reads the first two settings, and version 5 the others.
 _OPEN_MPI = {
     "OMPI_MCA_rmaps_base_oversubscribe": "1",
     "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
 }
 
 
