@@ -2,6 +2,7 @@ import importlib
 import sys
 
 import pytest
+from numba.core import caching
 
 from headrace.base.waiting import listening
 from headrace.lp.kernel import disk_cache
@@ -62,3 +63,20 @@ def test_a_cache_that_cannot_be_written_costs_only_time(tmp_path, compiles):
     index.unlink()
     index.mkdir()
     assert compiles()
+
+
+@pytest.mark.parametrize("change", ["a name is gone", "a method takes more"])
+def test_numbas_plain_cache_serves_where_its_private_parts_differ(compiles, monkeypatch, change):
+    if change == "a name is gone":
+        monkeypatch.delitem(sys.modules, disk_cache.__name__)
+        monkeypatch.delattr(caching, "FunctionCache")
+    else:
+        load = caching.IndexDataCacheFile.load
+        monkeypatch.setattr(
+            caching.IndexDataCacheFile, "load", lambda own, key, new=0: load(own, key)
+        )
+    for misses in (1, 0):
+        sys.modules.pop("tripling", None)
+        triple = importlib.import_module("tripling").triple
+        assert triple(14) == 42 and len(triple.stats.cache_misses) == misses
+        assert type(triple._cache).__name__ == "FunctionCache"

@@ -29,7 +29,26 @@ def launched_rank() -> int:
 
 @cache
 def world() -> Communicator:
-    """All ranks under a launcher such as `mpiexec`; otherwise this process, without MPI."""
+    """The processes that share the work, to pass as `communicator`.
+
+    Returns
+    -------
+    Communicator
+        All ranks under a launcher such as `mpiexec`; otherwise this process, without MPI. Its
+        `rank` counts from 0, and `size` is their number.
+
+    Raises
+    ------
+    InputError
+        If there is no MPI library, or the launcher belongs to another one.
+
+    Examples
+    --------
+    >>> import headrace as hr
+    >>> ranks = hr.world()
+    >>> ranks.rank, ranks.size
+    (0, 1)
+    """
     size = _launcher_says()[1]
     if size == 1:
         return Serial()

@@ -8,8 +8,6 @@ from typing import Any
 
 import numba
 
-from headrace.lp.kernel.disk_cache import DiskCache
-
 njit: Any = numba.njit  # its type stubs lack the options used here
 
 # The kernel allocates nothing, so reference counting would be pure cost in its inner loops.
@@ -39,5 +37,10 @@ def cached(function: Callable[..., Any], allocates: bool = True) -> Any:
     """Compile an entry point on first use, and keep the result on disk where that is possible."""
     compiled = njit(error_model="numpy", _nrt=allocates)(function)
     with suppress(RuntimeError):  # neither the package's folder nor the user's cache is writable
-        compiled._cache = DiskCache(function)
+        compiled.enable_caching()
+        # Ours builds on private parts of Numba. Where those have changed, its plain cache stays.
+        with suppress(ImportError, AttributeError, TypeError):
+            from headrace.lp.kernel.disk_cache import DiskCache
+
+            compiled._cache = DiskCache(function)
     return compiled

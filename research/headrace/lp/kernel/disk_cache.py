@@ -4,6 +4,7 @@ import hashlib
 import pickle
 from contextlib import suppress
 from functools import cache
+from inspect import signature
 from typing import Any
 
 from numba.core.caching import FunctionCache
@@ -17,7 +18,11 @@ class DiskCache(FunctionCache):
 
     def __init__(self, function: Any) -> None:
         super().__init__(function)
-        self._cache_file: Any = _Checked(self._cache_file)
+        files = self._cache_file
+        methods = super().load_overload, super().save_overload, files.load, files.save
+        if [len(signature(method).parameters) for method in methods] != [2, 2, 1, 2]:
+            raise TypeError("this version of Numba calls its cache in another way")
+        self._cache_file: Any = _Checked(files)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
