@@ -14,7 +14,7 @@ import numpy as np
 from scipy import optimize, sparse
 
 import headrace as hr
-from headrace.model.problem import AT_LEAST, AT_MOST, EQUAL, RandomEntries, Stage
+from headrace.model.stage import AT_LEAST, AT_MOST, EQUAL, RandomEntries, Stage
 
 FALSE, RIGHT = 1e-8, 1e-6
 

@@ -11,7 +11,7 @@ from headrace.lp.cuts import Cuts
 from headrace.lp.fast_solver import FastSolver
 from headrace.lp.solutions import StageFailure
 from headrace.lp.solvers import Solvers
-from headrace.model.problem import RandomEntries
+from headrace.model.stage import RandomEntries
 from lp.test_solvers import KINDS, check, random_stage, solver_for
 
 BATCHES = ["all changes", "only costs change", "costs stay", "one LP"]

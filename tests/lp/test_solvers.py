@@ -13,8 +13,9 @@ from headrace.lp.highs.solver import HighsSolver
 from headrace.lp.scaling.units import find_units
 from headrace.lp.solutions import StageFailure
 from headrace.lp.solvers import MAX_KERNEL_ROWS, stage_solver
-from headrace.model.problem import Problem, RandomEntries, Stage
+from headrace.model.problem import Problem
 from headrace.model.process import FiniteNoise, Shocks, Step
+from headrace.model.stage import RandomEntries, Stage
 
 KINDS = ["plain", "degenerate", "parallel columns", "near-parallel cuts", "wide", "badly scaled"]
 

@@ -1,6 +1,7 @@
 """Errors that a user can mend. The command line prints them and exits with status 2."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import PurePath
 
 
@@ -20,6 +21,10 @@ class StageError(HeadraceError):
     """A stage LP is infeasible or unbounded."""
 
 
+class InfeasibleStageError(StageError):
+    """A stage has no solution, or none in whole numbers, at some state and realisation."""
+
+
 class InfeasiblePathsError(StageError):
     """A policy met an infeasible stage on `failed` of the `paths` that were simulated."""
 
@@ -29,6 +34,15 @@ class InfeasiblePathsError(StageError):
 
 class RefutedBoundError(HeadraceError):
     """The run's own evidence contradicts a bound, so none is reported."""
+
+
+@contextmanager
+def naming(place: str) -> Iterator[None]:
+    """Put `place` before the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
 
 
 def require(condition: object, message: str) -> None:

@@ -2,7 +2,8 @@
 
 from headrace.base.errors import LimitError
 
-MAX_STAGES = 2_400
+MAX_STAGES = 20_000
+MAX_MONTHS = 2_400
 MAX_NODES = 100_000
 MAX_MEAN_PATH_LENGTH = 20_000
 MAX_BRANCHES = 1_000_000

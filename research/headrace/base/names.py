@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from functools import lru_cache
 
 from headrace.base.errors import InputError
@@ -58,3 +58,12 @@ def position(place: str, what: str, name: str, choices: Sequence[str]) -> int:
     if name_key(name) not in keys:
         raise InputError(f"{place}: {unknown(what, name, choices)}")
     return keys.index(name_key(name))
+
+
+def unused_name(name: str, taken: Container[str]) -> str:
+    """`name`, with a number after it if it is taken."""
+    candidate, count = name, 1
+    while candidate in taken:
+        count += 1
+        candidate = f"{name}_{count}"
+    return candidate

@@ -85,15 +85,6 @@ class Json:
         return self.value
 
 
-@contextlib.contextmanager
-def naming(place: str) -> Iterator[None]:
-    """Put `place` before the message of an `InputError`."""
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{place}: {error}") from None
-
-
 def in_order(keys: Iterable[str]) -> list[str]:
     """The order of an object's keys means nothing, so it must not matter. Numbers come rising."""
     return sorted(keys, key=lambda key: (len(key), key))

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from headrace.base.arrays import Floats, Integers
 from headrace.base.errors import require, require_between, require_count, require_type
-from headrace.base.limits import MAX_SERIES, MAX_STAGES, check_limit
+from headrace.base.limits import MAX_MONTHS, MAX_SERIES, check_limit
 from headrace.hydro.rules import RiskAversion, Rules
 
 
@@ -35,7 +35,7 @@ class Calendar:
 
     def __post_init__(self) -> None:
         require_count("stages", self.stages)
-        check_limit("stages", int(self.stages), MAX_STAGES)
+        check_limit("stages", int(self.stages), MAX_MONTHS)
         require_between("start_month", self.start_month, 1, 12)
         require_between("discount", self.discount, 0, 1, ends="(]")
 

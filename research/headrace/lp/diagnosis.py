@@ -10,7 +10,8 @@ import highspy
 import numpy as np
 
 from headrace.base.arrays import Floats
-from headrace.base.errors import StageError
+from headrace.base.errors import InfeasibleStageError, StageError
+from headrace.base.names import unused_name
 from headrace.lp import SIZE
 from headrace.lp.cuts import Cuts
 from headrace.lp.highs.model import new_highs
@@ -18,14 +19,13 @@ from headrace.lp.mip.search import Mip
 from headrace.lp.mip.switches import switch_warning
 from headrace.lp.scaling.far_limits import without_far
 from headrace.lp.scaling.units import Units, find_units, scale_stage
-from headrace.model.builder.assembly import unused_name
-from headrace.model.problem import AT_LEAST, AT_MOST, EQUAL, Problem, Stage
+from headrace.model.problem import Problem
+from headrace.model.stage import SYMBOLS, Stage
 
 MAX_LISTED = 12
 # Numbers have 16 digits, so little is left of the smaller of two that are further apart.
 MAX_SPREAD = 1e10
 
-SYMBOLS = {AT_MOST: "<=", EQUAL: "==", AT_LEAST: ">="}
 RECOURSE = (
     "A model with relatively complete recourse, whose stages are feasible for every state that "
     "earlier stages can leave and every realisation, cannot fail so: add a penalised slack "
@@ -62,13 +62,16 @@ def explain_failure(
         highs.run()
         if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kInfeasible:
             break
+    kind: type[StageError] = StageError
     if status == highspy.HighsModelStatus.kInfeasible:
         sides = arrays.right_hand_sides(incoming[None], realisation[None])[0]
+        kind = InfeasibleStageError
         verdict, findings = "is infeasible", [*_conflict(highs, arrays, sides), RECOURSE]
     elif status == highspy.HighsModelStatus.kUnbounded:
         verdict, findings = "is unbounded", [_runaway(highs, arrays), NO_CUTS_YET]
     elif arrays.is_mip and _has_no_whole_solution(arrays, units, incoming, realisation):
         names = _listing([arrays.column_names[column] for column in arrays.integers])
+        kind = InfeasibleStageError
         verdict, findings = (
             "is infeasible in whole numbers",
             [f"  integer: {names}", WHOLE_RECOURSE],
@@ -88,7 +91,7 @@ def explain_failure(
         *findings,
         _write_lp(as_written, arrays, number, folder),
     ]
-    return StageError("\n".join(lines))
+    return kind("\n".join(lines))
 
 
 def _has_no_whole_solution(stage: Stage, units: Units, state: Floats, realisation: Floats) -> bool:

@@ -15,7 +15,8 @@ from headrace.lp import SIZE
 from headrace.lp.cuts import Cuts
 from headrace.lp.scaling.units import find_units
 from headrace.lp.solvers import Solvers
-from headrace.model.problem import AT_LEAST, AT_MOST, Problem, Stage
+from headrace.model.problem import Problem
+from headrace.model.stage import AT_LEAST, AT_MOST, Stage
 
 # A sum counts as 0 below this share of its terms.
 ROUNDING = 1e-11

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from headrace.base.arrays import Floats
-from headrace.model.problem import AT_MOST, Outputs, Problem, Stage
+from headrace.model.problem import Problem
+from headrace.model.stage import AT_MOST, Outputs, Stage
 
 ROW_NAME = "feasibility_cut"
 

@@ -19,7 +19,8 @@ from headrace.lp.scaling.far_limits import FAR
 from headrace.lp.scaling.units import Units, find_units, scale_problem
 from headrace.model.cycles import discounts_every_lap
 from headrace.model.graph import ROOT
-from headrace.model.problem import Problem, Stage
+from headrace.model.problem import Problem
+from headrace.model.stage import Stage
 
 
 class Box(NamedTuple):

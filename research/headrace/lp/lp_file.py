@@ -12,7 +12,7 @@ from headrace.base.errors import require
 from headrace.lp.cuts import Cuts
 from headrace.lp.diagnosis import _lp_names as lp_names
 from headrace.lp.highs.model import new_highs
-from headrace.model.problem import AT_LEAST, Stage
+from headrace.model.stage import AT_LEAST, Stage
 
 
 def write_lp(

@@ -17,7 +17,7 @@ from headrace.base.arrays import Floats, Integers
 from headrace.lp.kernel.arrays import Basis, Program, RandomCosts
 from headrace.lp.kernel.lanes import DOUBLES
 from headrace.lp.scaling.units import Units
-from headrace.model.problem import AT_LEAST, AT_MOST, Stage
+from headrace.model.stage import AT_LEAST, AT_MOST, Stage
 
 INF = math.inf
 NO_COLUMN = -1

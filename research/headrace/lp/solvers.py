@@ -14,7 +14,8 @@ from headrace.lp.piecewise import UnboundedDirection, merge_columns, tableau_row
 from headrace.lp.scaling.far_limits import FarLimits
 from headrace.lp.scaling.units import Units, find_units, origin, scale_stage
 from headrace.lp.solutions import Solutions, StageFailure, StageSolver
-from headrace.model.problem import Problem, Stage
+from headrace.model.problem import Problem
+from headrace.model.stage import Stage
 from headrace.model.state_domain import incoming_domain
 
 # Where HiGHS overtakes the dense kernel; docs/performance.md has the measurement.

@@ -3,27 +3,27 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
-from scipy import sparse
+import scipy  # loads scipy.sparse, which is slow, only when it is used
 
 from headrace.base.arrays import Floats
-from headrace.model.problem import AT_LEAST, AT_MOST, EQUAL, Problem, RandomEntries
-from headrace.model.process import FiniteNoise, probe_shocks
+from headrace.model.process import FiniteNoise, Step, probe_shocks
+from headrace.model.stage import SYMBOLS, RandomEntries, Stage
 
 Term = tuple[float, str]
-_SYMBOLS = {AT_MOST: "<=", EQUAL: "==", AT_LEAST: ">="}
 
 
-def stage_algebra(problem: Problem, index: int) -> str:
+def stage_algebra(
+    stage: Stage, states: Sequence[str], values: Sequence[str], sign: float, has_future: bool
+) -> list[str]:
     """In the model's own sense, with variables on the left of each row and data on the right."""
-    stage, values = problem.stages[index], problem.process[index].names
     columns = stage.column_names
-    incoming = [f"{name}.incoming" for name in problem.incoming_names(index)]
+    incoming = [f"{name}.incoming" for name in states]
     costs = [
         *zip(stage.cost, columns, strict=True),
         *_products(stage.random_cost, 0, values, columns),
     ]
-    objective = [(problem.sign * cost, name) for cost, name in [*costs, (stage.constant, "")]]
-    if problem.graph.successors[index] or problem.terminal is not None:
+    objective = [(sign * cost, name) for cost, name in [*costs, (stage.constant, "")]]
+    if has_future:
         objective.append((stage.discount, "future"))
     rows = []
     for row, name in enumerate(stage.row_names):
@@ -39,19 +39,13 @@ def stage_algebra(problem: Problem, index: int) -> str:
             *zip(stage.random_matrix[row], values, strict=True),
             (stage.rhs[row], ""),
         ]
-        rows.append(f"{name}: {linear(left)} {_SYMBOLS[stage.sense[row]]} {linear(right)}")
-    sense = "maximise" if problem.maximise else "minimise"
-    parts = [
-        f"{'Stage' if problem.graph.is_numbered else 'Node'} {problem.key(index)}",
-        section(sense, [linear(objective)]),
+        rows.append(f"{name}: {linear(left)} {SYMBOLS[stage.sense[row]]} {linear(right)}")
+    return [
+        section("maximise" if sign < 0 else "minimise", [linear(objective)]),
         section("subject to", rows),
         section("bounds", map(_bounds, columns, stage.lower, stage.upper)),
         section("integer", (columns[column] for column in stage.integers)),
-        section("random values", _random_values(problem, index)),
-        section("states handed on", stage.state_names),
-        section("next nodes", _next_nodes(problem, index)),
     ]
-    return "\n".join(filter(None, parts))
 
 
 def section(title: str, lines: Iterable[str]) -> str:
@@ -85,19 +79,11 @@ def _bounds(name: str, lower: float, upper: float) -> str:
     return ("" if np.isinf(lower) else f"{lower:.10g} <= ") + f"{name} <= {upper:.10g}"
 
 
-def _next_nodes(problem: Problem, index: int) -> Iterator[str]:
-    if not (graph := problem.graph).is_numbered:
-        for node, share in zip(graph.successors[index], graph.probabilities[index], strict=True):
-            yield f"{graph.names[node]}, with probability {share:.10g}"
-
-
-def _random_values(problem: Problem, index: int) -> Iterator[str]:
-    step = problem.process[index]
-    noise = step.noise
-    is_finite, shocks = isinstance(noise, FiniteNoise), probe_shocks(noise).shocks
-    before = problem.graph.predecessors[index][-1]
-    earlier = [f"{name}.previous" for name in problem.process[max(before, 0)].names]
-    links = sparse.csr_array(
+def step_algebra(step: Step, before: Sequence[str]) -> Iterator[str]:
+    """A line for each random value. `before` names those of the stage before."""
+    is_finite, shocks = isinstance(step.noise, FiniteNoise), probe_shocks(step.noise).shocks
+    earlier = [f"{name}.previous" for name in before]
+    links = scipy.sparse.csr_array(
         (len(step.names), len(earlier)) if step.transition is None else step.transition
     )
 

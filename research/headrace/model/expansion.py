@@ -8,8 +8,9 @@ from scipy import sparse
 from headrace.base.arrays import Floats
 from headrace.base.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.model.graph import ROOT
-from headrace.model.problem import EQUAL, Problem, RandomEntries, Stage
+from headrace.model.problem import Problem
 from headrace.model.process import FiniteNoise, Shocks, Step
+from headrace.model.stage import EQUAL, RandomEntries, Stage
 
 
 def expand_state(tree: Problem) -> Problem:
@@ -93,7 +94,7 @@ def _expand(stage: Stage, step: Step, noise: FiniteNoise, is_state: bool) -> tup
     names += [f"scale[{name}]" for name in step.names[: scale.shape[1]]]
     outcomes = np.hstack([noise.shocks.apply(step.intercept[None]), scale])
     independent = FiniteNoise(Shocks(shift=outcomes), noise.probabilities)
-    return expanded, Step(tuple(names), np.zeros(len(names)), None, independent)
+    return expanded, Step(tuple(names), np.zeros(len(names)), None, independent, lags=0)
 
 
 def _extend(values: Floats, filler: float, count: int) -> Floats:

@@ -99,6 +99,11 @@ class Graph:
         kind = ", with a cycle" * self.is_cyclic
         return f"<Graph: {len(self):,} nodes in {self.length:,} stages{kind}>"
 
+    @property
+    def noun(self) -> str:
+        """What messages call a node."""
+        return "stage" if self.is_numbered else "node"
+
     @cached_property
     def length(self) -> int:
         """The number of stages; a cycle counts once."""

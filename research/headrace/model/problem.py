@@ -8,135 +8,16 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import scipy  # loads scipy.sparse, which is slow, only when it is used
 
-from headrace.base.arrays import Floats, Integers
+from headrace.base.arrays import Floats
 from headrace.base.errors import require, require_count, require_type
 from headrace.base.limits import MAX_STAGES, check_limit
 from headrace.base.names import listed, unknown
+from headrace.model.algebra import section, stage_algebra, step_algebra
 from headrace.model.cycles import check_cycles, mean_visits
 from headrace.model.graph import ROOT, Graph, chain, node_name
 from headrace.model.process import FiniteNoise, Process, typical_realisation
-
-AT_MOST, EQUAL, AT_LEAST = -1, 0, 1
-
-
-class RandomEntries(NamedTuple):
-    """Entry (row, column) of a matrix gains ``coefficient * b[component]``; one per element.
-
-    The components must not depend on earlier stages, or the cost-to-go is not convex.
-    An entry may appear more than once. The cost vector counts as a matrix with the one row 0.
-    """
-
-    row: Integers
-    column: Integers
-    component: Integers
-    coefficient: Floats
-
-    def values(self, realisations: Floats) -> Floats:
-        return self.coefficient * realisations[..., self.component]
-
-
-class Outputs(NamedTuple):
-    """Named results that a simulation records.
-
-    Each is a row of `weights` times the concatenation of: the variables, the incoming states,
-    the realisation, the row duals (d cost / d right-hand side), the marginal values of the
-    incoming states (cost saved per unit), and a 1.
-    """
-
-    names: tuple[str, ...]
-    weights: scipy.sparse.csr_array
-
-
-@dataclass(frozen=True, eq=False)
-class Stage:
-    """Minimise ``constant + c x + β θ`` subject to ``A x (sense) B x_prev + ρ b + k``.
-
-    Attributes
-    ----------
-    cost, matrix, state_matrix, random_matrix, rhs, discount
-        c, A, B, ρ, k and β. B has a column per state of the stage before.
-    sense
-        `AT_MOST`, `EQUAL` or `AT_LEAST` for each row.
-    states
-        The columns that the next stage receives; `column_names` also names the states.
-    random_cost, random_coefficients, random_state_coefficients
-        The random parts of c, A and B.
-    outputs
-        What a simulation records; None for every variable, realisation and state value.
-    integers
-        The columns that take whole values only.
-    """
-
-    cost: Floats
-    lower: Floats
-    upper: Floats
-    matrix: scipy.sparse.csr_array
-    sense: Integers
-    rhs: Floats
-    state_matrix: Floats
-    random_matrix: Floats
-    states: Integers
-    column_names: tuple[str, ...]
-    row_names: tuple[str, ...]
-    discount: float = 1.0
-    constant: float = 0.0
-    random_cost: RandomEntries | None = None
-    random_coefficients: RandomEntries | None = None
-    random_state_coefficients: RandomEntries | None = None
-    outputs: Outputs | None = None
-    integers: Integers = field(default_factory=lambda: np.empty(0, np.int64))
-
-    def __repr__(self) -> str:
-        rows, columns = self.matrix.shape
-        variables = f"{columns:,} variables" + f" ({len(self.integers):,} integer)" * self.is_mip
-        return f"<Stage: {variables}, {rows:,} constraints, {len(self.states):,} states>"
-
-    @property
-    def is_mip(self) -> bool:
-        return len(self.integers) > 0
-
-    @property
-    def state_names(self) -> tuple[str, ...]:
-        return tuple(self.column_names[column] for column in self.states)
-
-    def right_hand_sides(self, incoming: Floats, realisations: Floats) -> Floats:
-        """B x_prev + ρ b + k per realisation; `incoming` has one row or one per realisation."""
-        sides = realisations @ self.random_matrix.T
-        sides += incoming @ self.state_matrix.T + self.rhs
-        if (entries := self.random_state_coefficients) is not None:
-            terms = entries.values(realisations) * incoming[:, entries.column]
-            np.add.at(sides.T, entries.row, terms.T)
-        return sides
-
-    def state_gradients(self, duals: Floats, realisations: Floats) -> Floats:
-        """π B per realisation: the slope of the stage's value in its incoming states."""
-        gradients = duals @ self.state_matrix
-        if (entries := self.random_state_coefficients) is not None:
-            terms = entries.values(realisations) * duals[:, entries.row]
-            np.add.at(gradients.T, entries.column, terms.T)
-        return gradients
-
-    def cost_at(self, realisation: Floats) -> Floats:
-        """c under one realisation."""
-        if (entries := self.random_cost) is None:
-            return self.cost
-        return self.cost + np.bincount(entries.column, entries.values(realisation), len(self.cost))
-
-    def matrix_at(self, realisation: Floats) -> scipy.sparse.csr_array:
-        """A under one realisation."""
-        if (entries := self.random_coefficients) is None:
-            return self.matrix
-        triplets = (entries.values(realisation), (entries.row, entries.column))
-        return self.matrix + scipy.sparse.csr_array(triplets, shape=self.matrix.shape)
-
-    def row_bounds(self, sides: Floats) -> tuple[Floats, Floats]:
-        """Right-hand sides as the lower and upper row limits that LP solvers take."""
-        return (
-            np.where(self.sense == AT_MOST, -np.inf, sides),
-            np.where(self.sense == AT_LEAST, np.inf, sides),
-        )
+from headrace.model.stage import Stage
 
 
 class TerminalCost(NamedTuple):
@@ -215,7 +96,7 @@ class Problem:
 
     def label(self, node: int) -> str:
         """The node in a message."""
-        return f"{'stage' if self.graph.is_numbered else 'node'} {self.key(node)!r}"
+        return f"{self.graph.noun} {self.key(node)!r}"
 
     def stage_index(self, stage: Hashable) -> int:
         """The place in `stages` of the stage with this number, or of the node with this name."""
@@ -235,9 +116,20 @@ class Problem:
 
     def describe(self, stage: Hashable) -> str:
         """The stage with this number, or the node with this name, as algebra, to be printed."""
-        from headrace.model.algebra import stage_algebra  # which imports this module
-
-        return stage_algebra(self, self.stage_index(stage))
+        node, graph = self.stage_index(stage), self.graph
+        arrays, step = self.stages[node], self.process[node]
+        has_future = bool(graph.successors[node]) or self.terminal is not None
+        earlier = self.process[max(graph.predecessors[node][-1], 0)].names
+        edges = zip(graph.successors[node], graph.probabilities[node], strict=True)
+        following = [f"{graph.names[to]}, with probability {share:.10g}" for to, share in edges]
+        parts = [
+            f"{graph.noun.capitalize()} {self.key(node)}",
+            *stage_algebra(arrays, self.incoming_names(node), step.names, self.sign, has_future),
+            section("random values", step_algebra(step, earlier)),
+            section("states handed on", arrays.state_names),
+            "" if graph.is_numbered else section("next nodes", following),
+        ]
+        return "\n".join(filter(None, parts))
 
     def changed(self, change: Callable[[Problem], Problem]) -> Problem:
         """``change(self)``. A scenario tree makes the same change to its true problem."""

@@ -5,7 +5,7 @@ A batch of realisations `b` is an array with one row per realisation.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -115,7 +115,7 @@ class FiniteNoise:
 class Step:
     """How one stage's realisation follows from the one before.
 
-    Attributes
+    Parameters
     ----------
     names
         The components of `b`. Their number may change from stage to stage.
@@ -124,16 +124,40 @@ class Step:
     transition
         R, dense or sparse, with a column per component of the stage before. None stands for
         R = 0, which a chain's first stage has: fold what is known of the past into μ.
+    noise
+        ε and η, as a `FiniteNoise` or a `ContinuousNoise`.
+    lags
+        How many of the last components only hand on earlier values, so that `GivenPaths` may
+        leave them out. With None it may leave out any last ones that the noise does not act on.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import headrace as hr
+    >>> noise = hr.FiniteNoise.equally_likely(hr.Shocks(shift=np.array([[-1.0], [1.0]])))
+    >>> step = hr.Step(("rain",), np.array([5.0]), np.array([[0.5]]), noise)
+    >>> step.forecast(np.array([[8.0]]))
+    array([[9.]])
     """
 
     names: tuple[str, ...]
     intercept: Floats
     transition: Floats | scipy.sparse.csr_array | None
     noise: FiniteNoise | ContinuousNoise
+    lags: int | None = None
 
     def __repr__(self) -> str:
         kind = "independent of" if self.transition is None else "dependent on"
         return f"<Step: {len(self.names)} value(s), {kind} the stage before, {self.noise!r}>"
+
+    @cached_property
+    def given_widths(self) -> Sequence[int]:
+        """The numbers of leading components from which the whole realisation follows."""
+        count = len(self.names)
+        if self.lags is not None:
+            return count - self.lags, count
+        moved = (probe_shocks(self.noise).shocks.apply(np.ones((1, count))) != 1).any(axis=0)
+        return range(len(np.trim_zeros(moved, "b")), count + 1)
 
     def forecast(self, previous: Floats) -> Floats:
         """μ + R b for each row of `previous`; a single row if R = 0."""

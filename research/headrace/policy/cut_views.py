@@ -13,9 +13,8 @@ from numpy.typing import ArrayLike
 from headrace.base.arrays import Floats
 from headrace.base.errors import require, require_type
 from headrace.base.limits import MAX_ARRAY_BYTES, check_limit
-from headrace.base.names import first_few
+from headrace.base.names import first_few, unused_name
 from headrace.model.algebra import linear, section
-from headrace.model.builder.assembly import unused_name
 from headrace.model.distributions import finite_array
 from headrace.model.process import typical_realisation
 

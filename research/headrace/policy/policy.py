@@ -12,12 +12,11 @@ import pandas as pd
 from headrace.base.arrays import Floats
 from headrace.base.errors import require, require_between, require_count, require_type
 from headrace.base.files import replacing
-from headrace.base.names import first_few
+from headrace.base.names import first_few, unused_name
 from headrace.lp.cuts import Cuts
 from headrace.lp.feasibility_rows import restricted, with_feasibility_cuts
 from headrace.lp.lp_file import write_lp
 from headrace.lp.solvers import Solvers
-from headrace.model.builder.assembly import unused_name
 from headrace.model.fingerprint import fingerprint
 from headrace.model.graph import ROOT, node_name
 from headrace.model.problem import Problem, TerminalCost, require_problem

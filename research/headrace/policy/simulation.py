@@ -10,15 +10,17 @@ from scipy import sparse
 from headrace.base.arrays import Floats
 from headrace.base.errors import (
     InfeasiblePathsError,
+    InfeasibleStageError,
     RefutedBoundError,
     StageError,
     require,
     require_type,
 )
+from headrace.base.names import unused_name
 from headrace.base.progress_line import progress_line
 from headrace.lp.diagnosis import explain_failure
-from headrace.model.builder.assembly import unused_name
-from headrace.model.problem import Outputs, Problem
+from headrace.model.problem import Problem
+from headrace.model.stage import Outputs
 from headrace.parallel.blas import one_blas_thread
 from headrace.parallel.communicator import Communicator, Result
 from headrace.parallel.given import given_or_serial
@@ -194,7 +196,7 @@ def _stuck_paths(policy: Policy, routes: Routes) -> list[Stuck]:
 
 def _infeasible_error(problem: Problem, first: Stuck, failed: int, paths: int) -> StageError:
     explanation = explain_failure(problem, *first.args)
-    if "is infeasible" not in str(explanation).partition("\n")[0]:
+    if not isinstance(explanation, InfeasibleStageError):
         return explanation
     error = InfeasiblePathsError(
         f"the policy meets an infeasible stage on {failed:,} of {paths:,} paths "

@@ -1,6 +1,5 @@
 """Paths through a process: sampled in independent blocks, or given."""
 
-import re
 from collections.abc import Hashable, Iterator, Sequence
 from copy import copy
 from dataclasses import dataclass
@@ -17,7 +16,7 @@ from headrace.base.names import unknown
 from headrace.model.distributions import finite_array
 from headrace.model.graph import ROOT, node_name
 from headrace.model.problem import Problem
-from headrace.model.process import FiniteNoise, Process
+from headrace.model.process import FiniteNoise, Process, Step
 from headrace.sampling.points import MonteCarlo, Sampler, open_cube
 from headrace.sampling.routes import (
     Leg,
@@ -35,7 +34,6 @@ INDEPENDENT_PATHS_PER_DRAW = 256
 # of the mean cost to a path's spread, and each halving lengthens it by ln 2 of 1 / (1 - β).
 LEAST_WEIGHT = 0.1
 STEPS_PER_DRAW_IN_A_CYCLE = 64
-_LAG = re.compile(r"(\[-\d+\]|\(t-\d+\))$")  # as in rain[-1] or SE(t-1)
 
 
 @runtime_checkable
@@ -102,7 +100,7 @@ class GivenPaths:
         )
         realisations = np.empty((1, 0))
         for number, (stage, step) in enumerate(zip(self.stages, process, strict=True), 1):
-            given = _in_order(stage, step.names, number)[start:stop]
+            given = _in_order(stage, step, number)[start:stop]
             realisations = np.broadcast_to(
                 step.forecast(realisations), (len(given), len(step.names))
             )
@@ -128,7 +126,7 @@ class GivenPaths:
                     ):
                         values = noise.draw(np.empty((len(paths), 0))).apply(forecast)
                     else:
-                        given = _in_order(stage, process.names, step + 1)[start + paths]
+                        given = _in_order(stage, process, step + 1)[start + paths]
                         values = np.broadcast_to(forecast, (len(paths), len(process.names))).copy()
                         values[:, : given.shape[1]] = given
                     past.keep(paths, values)
@@ -154,16 +152,12 @@ class GivenPaths:
         return np.array(found)
 
 
-def _in_order(stage: Any, names: tuple[str, ...], number: int) -> Floats:
+def _in_order(stage: Any, step: Step, number: int) -> Floats:
     """A stage's given values as the leading components of its realisation."""
-    current = len(names)
-    while current and _LAG.search(names[current - 1]):
-        current -= 1
+    names, current = step.names, step.given_widths[0]
     labels = list(getattr(stage, "columns", ()))
-    for wanted in (names, names[:current]):
-        if labels and set(labels) == set(wanted):
-            stage = stage[list(wanted)]
-            break
+    if labels and len(labels) in step.given_widths and set(labels) == set(names[: len(labels)]):
+        stage = stage[list(names[: len(labels)])]
     else:
         require(
             not set(labels) & set(names),
@@ -172,7 +166,7 @@ def _in_order(stage: Any, names: tuple[str, ...], number: int) -> Floats:
     values = np.asarray(stage, dtype=float)
     values = values[:, None] if values.ndim == 1 else values
     require(
-        values.shape[1] in (current, len(names)),
+        values.shape[1] in step.given_widths,
         f"GivenPaths: stage {number} has {values.shape[1]} value(s) per path, but the problem has "
         f"{current} there: {', '.join(names[:current][:10]) or 'give an array with no columns'}",
     )

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from math import inf, nan
 
-from headrace.base.limits import MAX_STAGES
+from headrace.base.limits import MAX_MONTHS
 from headrace.formats.case.units import DISCOUNT, ENERGY, MONTHS, POWER, PRICE, YEARLY_RATE
 from headrace.formats.tables.columns import Column, Spec
 from headrace.formats.tables.units import SHARE, Quantity
@@ -35,7 +35,7 @@ def changes_spec(name: str, keys: tuple[Column, ...], values: tuple[Column, ...]
 SETTINGS = Spec(
     "settings",
     (
-        Column("stages", "integer", nan, minimum=1, maximum=MAX_STAGES, unit=MONTHS),
+        Column("stages", "integer", nan, minimum=1, maximum=MAX_MONTHS, unit=MONTHS),
         Column("start_month", "month", nan, year="start_year"),
         Column("start_year", "integer", nan, minimum=1, maximum=9999),
         Column("discount", default=nan, minimum=1e-6, maximum=1, unit=DISCOUNT),
@@ -106,7 +106,7 @@ INFLOWS = Spec(
 )
 RECENT_INFLOWS = Spec(
     "recent_inflows",
-    (Column("months_before", "integer", minimum=0, maximum=MAX_STAGES),),
+    (Column("months_before", "integer", minimum=0, maximum=MAX_MONTHS),),
     ("months_before",),
     INFLOW,
     required=False,

@@ -10,10 +10,10 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
-from headrace.base.errors import InputError, require
+from headrace.base.errors import InputError, naming, require
 from headrace.base.limits import MAX_UNPACKED_BYTES, check_limit
 from headrace.base.names import listed
-from headrace.formats.json_values import naming, read_bytes
+from headrace.formats.json_values import read_bytes
 
 ARCHIVES = (".zip", ".tar", ".tar.gz", ".tgz")
 _PROBLEM = re.compile(r"(.*)problem(\.json)(\.gz)?", re.IGNORECASE)

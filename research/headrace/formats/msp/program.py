@@ -8,7 +8,7 @@ from typing import NamedTuple
 from headrace.base.limits import MAX_STAGES
 from headrace.formats.json_values import Json
 from headrace.formats.msp.formulas import Formula, parse_formula
-from headrace.model.problem import AT_LEAST, AT_MOST, EQUAL
+from headrace.model.stage import AT_LEAST, AT_MOST, EQUAL
 
 SENSES = {"EQ": EQUAL, "LEQ": AT_MOST, "GEQ": AT_LEAST}
 TYPES = ("CONTINUOUS", "INTEGER", "BINARY")

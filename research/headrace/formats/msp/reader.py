@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from headrace.base.arrays import Floats
-from headrace.base.errors import require, require_between, require_count
-from headrace.formats.json_values import naming, parse_json
+from headrace.base.errors import naming, require, require_between, require_count
+from headrace.formats.json_values import parse_json
 from headrace.formats.msp.files import read_pair
 from headrace.formats.msp.lattice import Layer, is_noise, parse_lattice, policy_graph
 from headrace.formats.msp.program import parse_program
@@ -77,7 +77,7 @@ def _expanded(path: str | Path) -> Path:
 
 def _step(names: tuple[str, ...], outcomes: Floats, probabilities: Floats) -> Step:
     noise = FiniteNoise(Shocks(shift=outcomes), probabilities) if names else FiniteNoise.none()
-    return Step(names, np.zeros(len(names)), None, noise)
+    return Step(names, np.zeros(len(names)), None, noise, lags=0)
 
 
 def _on_lattice(chain: Problem, layers: list[Layer], values: list[Floats]) -> Problem:

@@ -7,11 +7,12 @@ import numpy as np
 
 from headrace.base.arrays import Floats
 from headrace.base.limits import MAX_EXTENSIVE_COLUMNS, check_limit
+from headrace.base.names import unused_name
 from headrace.formats.msp.formulas import Formula, is_sure
 from headrace.formats.msp.program import Block, Variable
-from headrace.model.builder.assembly import Draft, unused_name
+from headrace.model.builder.draft import Draft
 from headrace.model.builder.expressions import ONE, Terms, incoming_factor
-from headrace.model.problem import AT_LEAST, AT_MOST, EQUAL
+from headrace.model.stage import AT_LEAST, AT_MOST, EQUAL
 
 # A variable's stage and name.
 Key = tuple[int, str]

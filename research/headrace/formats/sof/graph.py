@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from headrace.base.errors import require
+from headrace.base.errors import naming, require
 from headrace.base.limits import MAX_BRANCHES, MAX_SERIES, MAX_STAGES, check_limit
 from headrace.base.names import listed
-from headrace.formats.json_values import Json, in_order, naming
+from headrace.formats.json_values import Json, in_order
 from headrace.formats.sof.subproblem import Subproblem, parse_subproblem
 from headrace.model.graph import ROUNDED, Graph
 

@@ -5,12 +5,11 @@ import warnings
 from contextlib import nullcontext
 from dataclasses import dataclass, field
 
-from headrace.base.errors import InputError
+from headrace.base.errors import InputError, naming
 from headrace.base.limits import MAX_ARRAY_BYTES, check_limit
-from headrace.formats.json_values import naming
+from headrace.base.names import unused_name
 from headrace.formats.sof.graph import Content, Node, Support
 from headrace.formats.sof.subproblem import Function, Row, Subproblem
-from headrace.model.builder.assembly import unused_name
 from headrace.model.builder.expressions import Expression, Relation, total
 from headrace.model.builder.model import Model, StageBuilder
 from headrace.model.distributions import Discrete

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from headrace.base.arrays import Floats
-from headrace.base.errors import require, require_between, require_count
-from headrace.formats.json_values import naming, parse_json, read_bytes, write_json
+from headrace.base.errors import naming, require, require_between, require_count
+from headrace.formats.json_values import parse_json, read_bytes, write_json
 from headrace.formats.sof.graph import Content, Scenario, parse_content
 from headrace.formats.sof.model import Layout, build_problem
 from headrace.model.problem import Problem

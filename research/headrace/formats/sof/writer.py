@@ -10,19 +10,12 @@ import numpy as np
 
 from headrace.base.arrays import Floats
 from headrace.base.errors import require
+from headrace.base.names import unused_name
 from headrace.formats.json_values import write_json
-from headrace.model.builder.assembly import unused_name
 from headrace.model.expansion import expand_state
 from headrace.model.graph import ROOT, Graph
-from headrace.model.problem import (
-    AT_LEAST,
-    AT_MOST,
-    Problem,
-    RandomEntries,
-    Stage,
-    TerminalCost,
-    require_problem,
-)
+from headrace.model.problem import Problem, TerminalCost, require_problem
+from headrace.model.stage import AT_LEAST, AT_MOST, RandomEntries, Stage
 
 Object = dict[str, Any]
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from headrace.base.arrays import Floats
-from headrace.base.limits import MAX_SERIES, MAX_STAGES, check_limit
+from headrace.base.limits import MAX_MONTHS, MAX_SERIES, check_limit
 from headrace.base.names import name_key
 from headrace.formats.tables.body import Body
 from headrace.formats.tables.cells import Cell, Row, as_text
@@ -46,7 +46,7 @@ class Parser:
         separator, start = find_header(sheet, spec, self.synonyms)
         rows = list(sheet.rows(separator))
         titles = rows[start][1]
-        most = max(MAX_SERIES, MAX_STAGES) + 20
+        most = max(MAX_SERIES, MAX_MONTHS) + 20
         check_limit(f"columns in {sheet.label}", sum(cell != "" for cell in titles), most)
         check_limit(f"cells in {sheet.label}", (len(rows) - start) * len(titles), MAX_CELLS)
         if (layout := other_layout(spec, titles, self.synonyms)) is None:

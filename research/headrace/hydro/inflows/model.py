@@ -125,11 +125,11 @@ def companion_process(
     ]
 
     start = known_inflows(system, years, held[0][-1] // count).ravel()[held[0]]
-    steps = [Step(names[0], start, None, FiniteNoise.none())]
+    steps = [Step(names[0], start, None, FiniteNoise.none(), len(start) - count)]
     for t, (equation, matrix) in enumerate(zip(equations, matrices, strict=True), start=1):
         intercept = np.pad(equation.intercept, (0, len(held[t]) - count))
         transition = _transition(matrix, held[t - 1], held[t], count)
-        steps.append(Step(names[t], intercept, transition, equation.noise))
+        steps.append(Step(names[t], intercept, transition, equation.noise, len(held[t]) - count))
     if system.inflows.first_is_random:  # the known step is the month before the first stage
         steps[:2] = [
             replace(steps[1], intercept=steps[1].forecast(start[None])[0], transition=None)

@@ -84,7 +84,7 @@ class RegimeInflows:
             transitions[0] = into[first][rule.regimes((first - 1) % 12, known)]
         else:
             transitions[0] = np.eye(len(steps[0]))[rule.regimes(first, known)]
-            given = Step(system.inflows.series, known[-1], None, FiniteNoise.none())
+            given = Step(system.inflows.series, known[-1], None, FiniteNoise.none(), lags=0)
             steps[0], known = (given,) * len(steps[0]), known[:-1]
         usual = np.bincount(regimes[:, first]) / len(regimes)
         labels = _LABELS[self.count]

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from headrace.base.arrays import Floats, Integers
 from headrace.base.errors import InputError
-from headrace.model.problem import Stage
+from headrace.model.stage import Stage
 
 # `threads` stays at 0: the pool belongs to the process, and an instance that asks for another
 # size than the pool has fails every solve.

@@ -14,7 +14,7 @@ from headrace.lp.cuts import Cuts
 from headrace.lp.highs.checked import Answer, CheckedLp, configured_highs
 from headrace.lp.scaling.units import Units
 from headrace.lp.solutions import Solutions, StageFailure
-from headrace.model.problem import Stage
+from headrace.model.stage import Stage
 
 CUTS_PER_ROUND = 8
 CUT_TOLERANCE = 1e-10

@@ -12,7 +12,7 @@ from headrace.lp.kernel.certificate import ROW_TOLERANCE
 from headrace.lp.mip.search import NO_NODE_LIMIT, Found, Mip
 from headrace.lp.scaling.units import Units
 from headrace.lp.solutions import Solutions
-from headrace.model.problem import Stage
+from headrace.model.stage import Stage
 
 # Each round is a whole MIP, so it takes many cuts at once.
 CUTS_PER_ROUND = 48

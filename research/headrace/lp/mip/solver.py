@@ -17,7 +17,7 @@ from headrace.lp.mip.program import StageProgram
 from headrace.lp.mip.search import leverage
 from headrace.lp.scaling.units import Units, scale_stage
 from headrace.lp.solutions import Solutions, StageFailure, StageSolver
-from headrace.model.problem import Stage
+from headrace.model.stage import Stage
 from headrace.model.state_domain import Domain
 
 # The room for one stage's remembered results, in numbers; each also has a fixed size.

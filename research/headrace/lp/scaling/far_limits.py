@@ -11,7 +11,7 @@ from scipy import sparse
 
 from headrace.base.arrays import Floats
 from headrace.lp import SIZE
-from headrace.model.problem import Stage
+from headrace.model.stage import Stage
 
 FAR = SIZE * 2.0**20
 

@@ -18,8 +18,9 @@ from scipy.sparse.linalg import splu
 
 from headrace.base.arrays import Floats, Integers
 from headrace.model.graph import ROOT
-from headrace.model.problem import AT_LEAST, AT_MOST, Problem, Stage
+from headrace.model.problem import Problem
 from headrace.model.process import probe_shocks
+from headrace.model.stage import AT_LEAST, AT_MOST, Stage
 
 MOST_ROUNDS = 8
 # A limit this many powers of two below a size would be lost in the solvers' tolerances.

@@ -15,7 +15,8 @@ from headrace.base.arrays import Floats
 from headrace.lp import SIZE
 from headrace.lp.scaling.sizes import estimate_sizes
 from headrace.model.graph import ROOT
-from headrace.model.problem import Problem, RandomEntries, Stage, TerminalCost
+from headrace.model.problem import Problem, TerminalCost
+from headrace.model.stage import RandomEntries, Stage
 
 # Data often put a size halfway between two powers, where rounding errors would pick the side.
 _OFF_CENTRE = 0.0318

@@ -2,8 +2,8 @@
 
 import math
 import pickle
-from collections.abc import Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
@@ -13,56 +13,19 @@ from scipy import sparse
 from headrace.base.arrays import Floats, Integers
 from headrace.base.errors import InputError, require
 from headrace.base.limits import MAX_ARRAY_BYTES, check_limit
+from headrace.base.names import unused_name
+from headrace.model.builder.draft import Draft
 from headrace.model.builder.expressions import ONE, Terms, incoming_factor
 from headrace.model.builder.graph_process import build_graph_process
 from headrace.model.builder.handover import check_handover, handed_on
-from headrace.model.builder.random_values import RandomValues, build_process
+from headrace.model.builder.random_values import build_process
 from headrace.model.graph import ROOT, Graph
-from headrace.model.problem import EQUAL, Outputs, Problem, RandomEntries, Stage
+from headrace.model.problem import Problem
 from headrace.model.process import Process, Step
+from headrace.model.stage import EQUAL, Outputs, RandomEntries, Stage
 
 # The column and the row that hold the part of an objective which no decision changes.
 OBJECTIVE_OFFSET = "objective_offset"
-
-
-@dataclass(frozen=True)
-class Report:
-    """One output: an expression, weights on constraints' duals, or a state's marginal value."""
-
-    terms: Terms = field(default_factory=dict)
-    duals: Mapping[str, float] = field(default_factory=dict)
-    state: str | None = None
-
-
-@dataclass
-class Draft:
-    """What has been declared in one stage. The dictionaries of integers give each name's index."""
-
-    label: str
-    discount: float
-    columns: dict[str, int] = field(default_factory=dict)
-    bounds: list[tuple[float, float]] = field(default_factory=list)
-    integers: list[int] = field(default_factory=list)
-    states: list[str] = field(default_factory=list)
-    incoming: dict[str, int] = field(default_factory=dict)
-    initial: dict[str, float] = field(default_factory=dict)
-    components: dict[str, int] = field(default_factory=dict)
-    random_values: list[RandomValues] = field(default_factory=list)
-    rows: dict[str, tuple[Terms, int]] = field(default_factory=dict)
-    objective: Terms | None = None
-    reports: dict[str, Report] = field(default_factory=dict)
-
-    def add_column(self, name: str, lower: float, upper: float) -> int:
-        self.bounds.append((lower, upper))
-        return self.columns.setdefault(name, len(self.columns))
-
-    def term_name(self, factor: int, component: int) -> str:
-        parts = [] if component == ONE else [list(self.components)[component]]
-        if factor > ONE:
-            parts.append(list(self.columns)[factor])
-        elif factor < ONE:
-            parts.append(f"{list(self.incoming)[incoming_factor(factor)]}.incoming")
-        return " × ".join(parts)
 
 
 class Entries(NamedTuple):
@@ -129,25 +92,6 @@ def _shared(stages: Iterable[Stage]) -> tuple[Stage, ...]:
     """One object for nodes whose LPs are equal, so that they can share a solver."""
     first: dict[bytes, Stage] = {}
     return tuple(first.setdefault(pickle.dumps(stage), stage) for stage in stages)
-
-
-def unused_name(name: str, taken: Container[str]) -> str:
-    """`name`, with a number after it if it is taken."""
-    candidate, count = name, 1
-    while candidate in taken:
-        count += 1
-        candidate = f"{name}_{count}"
-    return candidate
-
-
-def whole_bounds(lower: float, upper: float, is_binary: bool) -> tuple[float, float]:
-    """The least and the greatest whole value allowed. A bound such as 0.3 / 0.1 means 3."""
-    least, most = float(np.ceil(lower - 1e-9)) + 0.0, float(np.floor(upper + 1e-9))
-    if is_binary:
-        least, most = max(least, 0.0), min(most, 1.0)
-    none = "neither 0 nor 1" if is_binary else "no whole number"
-    require(least <= most, f"{none} lies between lower={lower} and upper={upper}")
-    return least, most
 
 
 def _with_objective_offset(draft: Draft) -> Draft:

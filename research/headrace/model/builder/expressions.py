@@ -10,7 +10,7 @@ import numpy as np
 
 from headrace.base.errors import InputError
 from headrace.model.builder.plain_comparisons import ADVICE, is_comparing
-from headrace.model.problem import AT_LEAST, AT_MOST, EQUAL
+from headrace.model.stage import AT_LEAST, AT_MOST, EQUAL
 
 # A term is keyed by (factor, component) and stands for coefficient × factor × b[component].
 # A factor is a column if it is at least 0, an incoming state if it is below ONE.

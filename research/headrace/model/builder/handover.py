@@ -2,20 +2,17 @@
 
 import warnings
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 from headrace.base.errors import InputError, require
 from headrace.base.names import listed
+from headrace.model.builder.draft import Draft
 from headrace.model.builder.expressions import ONE, incoming_factor
 from headrace.model.graph import ROOT, Graph
 
-if TYPE_CHECKING:
-    from headrace.model.builder.assembly import Draft
-
-Pairs = Sequence[tuple["Draft", "Draft"]]
+Pairs = Sequence[tuple[Draft, Draft]]
 
 
-def check_handover(drafts: Sequence["Draft"], graph: Graph) -> None:
+def check_handover(drafts: Sequence[Draft], graph: Graph) -> None:
     """Refuse a state that skips a stage, and warn of values that are handed on in vain."""
     _refuse_skipped_states(drafts, graph)
     # The nodes before one all hand on the same states, so the last speaks for them.
@@ -30,7 +27,7 @@ def check_handover(drafts: Sequence["Draft"], graph: Graph) -> None:
             warnings.warn(found[0] + more, stacklevel=4)
 
 
-def handed_on(drafts: Sequence["Draft"], graph: Graph) -> tuple[list[list[str]], list[float]]:
+def handed_on(drafts: Sequence[Draft], graph: Graph) -> tuple[list[list[str]], list[float]]:
     """The states of each node and last of `ROOT`, in one order per family; their first values."""
     first: dict[int, Draft] = {}
     handed = [draft.states for draft in drafts]
@@ -60,7 +57,7 @@ def handed_on(drafts: Sequence["Draft"], graph: Graph) -> tuple[list[list[str]],
     return [*handed, names], [initial.get(name, 0.0) for name in names]
 
 
-def _refuse_skipped_states(drafts: Sequence["Draft"], graph: Graph) -> None:
+def _refuse_skipped_states(drafts: Sequence[Draft], graph: Graph) -> None:
     """`dropped` has, for each node, the states that ended before it or in it, and where."""
     dropped: list[dict[str, Draft]] = [{} for _ in drafts]
     for _ in range(1 + graph.is_cyclic):

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from headrace.base.errors import InputError, require, require_between, require_count
 from headrace.base.limits import MAX_STAGES, check_limit
-from headrace.model.builder.assembly import Draft, Report, assemble, whole_bounds
+from headrace.model.builder.assembly import assemble
+from headrace.model.builder.draft import Draft, Report, whole_bounds
 from headrace.model.builder.expression_arrays import (
     ExpressionArray,
     Relations,
@@ -35,8 +36,9 @@ from headrace.model.builder.random_values import RandomValues, declare, declare_
 from headrace.model.builder.shapes import Axes, Shape
 from headrace.model.distributions import finite_array
 from headrace.model.graph import Graph, Node, chain
-from headrace.model.problem import AT_MOST, Problem
+from headrace.model.problem import Problem
 from headrace.model.process import Process, Step
+from headrace.model.stage import AT_MOST
 
 
 class Model:

@@ -143,6 +143,7 @@ def companion_step(
         intercept=intercept,
         transition=transition if links else None,
         noise=joint_noise([values.noise for values in stage], multiplies),
+        lags=len(own) - len(multiplies),
     )
 
 
