@@ -5,14 +5,20 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-
-from headrace.parallel.communicator import Communicator
+from typing import Protocol
 
 QUIET_SECONDS = 1.0
 REDRAW_SECONDS = 0.2
 
 
-def is_watched(communicator: Communicator) -> bool:
+class Ranked(Protocol):
+    """What is needed of a communicator."""
+
+    @property
+    def rank(self) -> int: ...
+
+
+def is_watched(communicator: Ranked) -> bool:
     """Whether this is rank 0, and its standard error a terminal or a notebook's cell."""
     stream = sys.stderr
     in_notebook = type(stream).__module__.startswith("ipykernel")
@@ -21,7 +27,7 @@ def is_watched(communicator: Communicator) -> bool:
 
 @contextmanager
 def progress_line(
-    title: str, communicator: Communicator, wanted: bool | None = None
+    title: str, communicator: Ranked, wanted: bool | None = None
 ) -> Iterator[Callable[[str], None]]:
     """Yield a function that shows its text after `title`, in place of the text before.
 
