@@ -11,5 +11,5 @@ arms:
   E: what_if.initial_storage=0.1
 sizes:
   smoke: {seeds: 0, stages: 3, branches: 20, forward: 2, backward: 2, iterations: 2, paths: 20}
-  default: {seeds: range(4), stages: 8, branches: 60, forward: 64, backward: 64, iterations: 20, paths: 6400}
-  paper: {seeds: 0, stages: 24, branches: 200, forward: 128, backward: 32, iterations: 45, paths: 12800}
+  default: {seeds: range(4), stages: 24, branches: 200, forward: 128, backward: 32, iterations: 45, paths: 3200}
+  paper: {seeds: 0, paths: 12800}

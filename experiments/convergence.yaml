@@ -12,6 +12,6 @@ arms:
 sizes:
   smoke: {repeats: 0, stages: 3, branches: 4, forward: 2, iterations: 2, paths: 20, long: "4,6", seeds: "1,2", reach: 3, simulated: 10, brief: ""}
   default:
-    {repeats: range(3), stages: 8, branches: 25, forward: 64, iterations: 16, paths: 3000, long: "600,900", seeds: "range(1,9)", reach: 48,
-     simulated: 300, brief: branches.n=10 forward.paths=32 assess=none}
-  paper: {repeats: 0, stages: 120, branches: 100, forward: 1, iterations: 3000, long: "2000,3000", reach: 120, simulated: 3000, brief: ""}
+    {repeats: range(3), stages: 8, branches: 25, forward: 64, iterations: 16, paths: 3000, long: "600,900", seeds: "range(1,9)", reach: 120,
+     simulated: 300, brief: branches.n=10 forward.paths=32 stopping.max_iterations=32 assess=none}
+  paper: {repeats: 0, stages: 120, branches: 100, forward: 1, iterations: 3000, long: "2000,3000", simulated: 3000, brief: ""}

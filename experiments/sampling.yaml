@@ -2,7 +2,7 @@
 common: >-
   ${data} seed=${seeds} case.stages=${stages} branches.n=${branches} forward.paths=${forward}
   forward.backward_paths=${backward} stopping.max_iterations=${iterations} watch=[both_errors]
-  assess=none simulate=none tracking.plots=false
+  forward.blocks=5 assess=none simulate=none tracking.plots=false
 arms:
   plain: tree=${trees} forward=mc,lhs,rqmc
   padded: tree=${trees} forward=padded forward.stages=${padding}
@@ -15,6 +15,6 @@ arms:
     forward.paths=${many} forward.backward_paths=${many_backward}
 sizes:
   smoke: {seeds: 0, stages: 4, branches: 4, trees: rqmc, padding: 2, forward: 10, backward: 2, iterations: 3, many: 40, many_backward: 2}
-  default: {data: "", seeds: range(4), stages: 12, branches: 20, trees: "mc,rqmc", padding: 4, forward: 200, backward: 50, iterations: 30, many: 1000, many_backward: 50}
-  brazil-4: {data: case=csv case.path=../shared/data/brazil-4, stages: 24, trees: rqmc, padding: 12}
-  paper: {seeds: 0, stages: 36, trees: "mc,lhs,rqmc", padding: "12,6", backward: 200, many_backward: 1000}
+  default: {data: "", seeds: range(4), stages: 36, branches: 20, trees: rqmc, padding: 12, forward: 200, backward: 50, iterations: 30, many: 1000, many_backward: 50}
+  brazil-4: {data: case=csv case.path=../shared/data/brazil-4}
+  paper: {seeds: 0, trees: "mc,lhs,rqmc", padding: "12,6", backward: 200, many_backward: 1000}

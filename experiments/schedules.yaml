@@ -4,15 +4,15 @@ common: >-
   branches.sizes=${branches} assess=none simulate=none tracking.plots=false
 arms:
   # The first job of a process also loads the solver, which must not count as training time.
-  warm_up: seed=0,1 forward.paths=200 stopping.max_iterations=3
-  fixed_1: forward.paths=1 stopping.max_iterations=3000 ${cap}
+  warm_up: seed=0,1 case.stages=3 forward.paths=200 stopping.max_iterations=3
+  fixed_1: forward.paths=1 stopping.max_iterations=${with_1} ${cap}
   fixed_2: forward.paths=2 stopping.max_iterations=1500 ${cap}
   fixed_5: forward.paths=5 stopping.max_iterations=600 ${cap}
-  fixed_10: forward.paths=10 stopping.max_iterations=300 ${cap}
-  fixed_50: forward.paths=50 stopping.max_iterations=60 ${cap}
-  fixed_200: forward.paths=200 stopping.max_iterations=15 ${cap}
+  fixed_10: forward.paths=10 stopping.max_iterations=${with_10} ${cap}
+  fixed_50: forward.paths=50 stopping.max_iterations=${with_50} ${cap}
+  fixed_200: forward.paths=200 stopping.max_iterations=${with_200} ${cap}
   FW_1: schedule=fw1 stopping.max_iterations=218 ${cap}
-  FW_2: schedule=fw2 stopping.max_iterations=214 ${cap}
+  FW_2: schedule=fw2 stopping.max_iterations=${with_fw2} ${cap}
   FW_3: schedule=fw3 stopping.max_iterations=413 ${cap}
   FW_4: schedule=fw4 stopping.max_iterations=29 ${cap}
   growing: schedule=growing schedule.first=10 schedule.most=370 stopping.max_iterations=26 ${cap}
@@ -20,5 +20,8 @@ sizes:
   smoke:
     {seeds: 0, stages: 3, inflow: lognormal, branches: "[4]", cap: stopping.max_iterations=3,
      skip: warm_up fixed_2 fixed_5 fixed_50 fixed_200 FW_2 FW_3 growing}
-  default: {seeds: range(4), stages: 8, inflow: multiplicative, branches: "[20]", cap: "", skip: fixed_2 fixed_5 FW_1}
-  paper: {seeds: 0, stages: 120, inflow: lognormal, branches: "[200,20]", skip: warm_up growing}
+  # The report's horizon and tree, and the 1,500 cuts per stage of its table 7.
+  default:
+    {seeds: range(4), stages: 120, inflow: lognormal, branches: "[200,20]", cap: "", with_1: 1500, with_10: 150, with_50: 30, with_200: 8,
+     with_fw2: 207, skip: fixed_2 fixed_5 FW_1 FW_3 FW_4 growing}
+  paper: {seeds: 0, with_1: 3000, with_10: 300, with_50: 60, with_200: 15, with_fw2: 214, skip: warm_up growing}

@@ -13,6 +13,6 @@ arms:
   n2000: branches=geometric branches.n=2000 assess.branches=1500
 sizes:
   smoke: {seeds: "0,1", stages: 3, forward: 2, backward: 1, iterations: 2, paths: 20, trees: 2, guided: null, skip: n20 n60 n100 n1000 n2000}
-  default: {data: "", seeds: range(5), stages: 12, forward: 64, backward: 64, iterations: 80, paths: 12800, trees: 15, guided: 576, skip: n1000 n2000}
-  brazil-4: {data: case=csv case.path=../shared/data/brazil-4, stages: 24, seeds: range(4), iterations: 70, paths: 6400, guided: 400}
-  paper: {seeds: 0, stages: 24, forward: 128, backward: 32, iterations: 45, trees: 15, guided: null, skip: ""}
+  default: {data: "", seeds: range(5), stages: 24, forward: 128, backward: 32, iterations: 45, paths: 12800, trees: 15, guided: 576, skip: n1000 n2000}
+  brazil-4: {data: case=csv case.path=../shared/data/brazil-4, seeds: range(4), paths: 6400, guided: 400}
+  paper: {seeds: 0, guided: null, skip: ""}

@@ -4,13 +4,15 @@ common: >-
   branches.sizes=${branches} forward.paths=1 forward.window=${window} assess=pgp
   assess.paths=${paths} simulate=none tracking.plots=false
 arms:
+  # The first job of a process also loads the solver, which must not count as training time.
+  warm_up: seed=0,1 case.stages=3 stopping.max_iterations=3 assess=none
   long: stopping.max_iterations=${longest} watch=[interval,gap,stall,gain_rate,paired,non_optimality,both_errors]
   rule: stopping=${rules} stopping.max_iterations=${iterations}
 sizes:
-  smoke: {seeds: 0, stages: 3, inflow: lognormal, branches: "[4]", window: 3, paths: 20, longest: 8, iterations: 6, rules: "interval,gap"}
+  smoke: {seeds: 0, stages: 3, inflow: lognormal, branches: "[4]", window: 3, paths: 20, longest: 8, iterations: 6, rules: "interval,gap", skip: warm_up}
   default:
     {seeds: range(4), stages: 8, inflow: multiplicative, branches: "[20]", window: 100, paths: 4000, longest: 1500, iterations: 1500,
-     rules: "interval,gap,stall,paired"}
+     rules: "interval,gap,stall,paired,non_optimality,both_errors"}
   paper:
     {seeds: 0, stages: 120, inflow: lognormal, branches: "[200,20]", paths: 3000, longest: 4500, iterations: 3000,
      rules: "interval,gap,stall,gain_rate,paired,non_optimality,both_errors"}
