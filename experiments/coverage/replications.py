@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 import headrace as hr
-from headrace.assessment.assessor import Assessor
+from headrace.assessment.assess import assess_training
 from headrace.assessment.effort import Effort
+from headrace.assessment.monitor import Monitor
 from headrace.experiments.coverage import problems
 from headrace.experiments.coverage.problems import Truth
 
@@ -37,18 +38,18 @@ def replicate(
     branches, sampler = hr.ConstantBranches(4), hr.LatinHypercube()
     tree = hr.sample_tree(truth.problem, branches, sampler, seed, sample_finite=not is_exact)
     algorithm = hr.Algorithm(hr.IterationLimit(4 if is_exact else 8), forward=hr.Forward(4))
-    training, assessor = hr.train(tree, algorithm, seed), Assessor()
+    training = hr.train(tree, algorithm, seed)
     first_gap = truth.gap(training.policy)
     for method in methods:
         if method == "target":
-            interval = hr.assess(training, paths=100, trees=4, target=TARGET)
+            interval = hr.train_to_gap(training, TARGET, paths=100, trees=4)
             assert interval.policy
             gap = truth.gap(interval.policy)
         elif is_exact and method.startswith("mrp"):
             continue  # there are no trees to measure on
         else:
-            costs = assessor.policy_costs(training, EFFORTS[method])
-            interval, gap = assessor.interval(training, EFFORTS[method], costs).interval, first_gap
+            interval = assess_training(training, EFFORTS[method], Monitor()).interval
+            gap = first_gap
         yield {
             "case": case,
             "method": method,

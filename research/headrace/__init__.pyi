@@ -1,9 +1,10 @@
 from .assessment.assess import assess as assess
-from .assessment.cic import GapInterval as GapInterval
+from .assessment.assess import train_to_gap as train_to_gap
 from .assessment.comparison import compare as compare
 from .assessment.control_variate import ControlVariate as ControlVariate
 from .assessment.effort import PathSample as PathSample
 from .assessment.extensive_form import solve_extensive_form as solve_extensive_form
+from .assessment.interval import GapInterval as GapInterval
 from .assessment.pgp import PolicyCosts as PolicyCosts
 from .assessment.pgp import evaluate_policy as evaluate_policy
 from .base.errors import HeadraceError as HeadraceError

@@ -4,9 +4,10 @@ from scipy import stats
 
 import headrace as hr
 from engine_cases import reservoir, train
-from headrace.assessment.assessor import Assessor
+from headrace.assessment.assess import assess_training
 from headrace.assessment.effort import Effort
-from headrace.assessment.width import width_terms
+from headrace.assessment.lbe import LbeTrees
+from headrace.assessment.monitor import Monitor
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.streams import Stream
 
@@ -80,7 +81,7 @@ def test_an_exact_tree_needs_no_other_trees():
 def test_lbe_solves_independent_trees_of_its_own_size():
     training = train(reservoir(3), 2)
     effort = Effort(trees=3, branches=hr.ConstantBranches(3), iterations=25)
-    bounds = [tree.bound for tree in Assessor().lower_bounds(training, effort, Stream(0))]
+    bounds = [tree.bound for tree in LbeTrees(training, effort, Stream(0)).bounds()]
     trees = [training.tree.resample(Stream(0).child("lbe", at), effort.branches) for at in range(3)]
     assert bounds == pytest.approx([hr.solve_extensive_form(tree) for tree in trees], rel=1e-8)
     assert len(set(bounds)) == 3
@@ -124,7 +125,7 @@ def test_paired_comparison_on_common_random_numbers():
 def test_the_starved_part_is_named_as_the_widest(term, starved):
     training = train(hr.sample_tree(reservoir(10), hr.ConstantBranches(16)), 60, paths=1)
     effort = Effort(**{"paths": hr.PathSample(10_000, hr.LatinHypercube()), "trees": 8} | starved)
-    assessment = Assessor().interval(training, effort, Assessor().policy_costs(training, effort))
-    terms = width_terms(assessment)
+    assessment = assess_training(training, effort, Monitor())
+    terms = assessment.width
     assert sum(terms.values()) == pytest.approx(assessment.interval.gap_bound)
     assert max(terms, key=terms.get) == term

@@ -8,9 +8,8 @@ from scipy import stats
 
 import headrace as hr
 from engine_cases import BOTH_SOLVERS, many_series, reservoir, train
-from headrace.assessment.assessor import Assessor
 from headrace.assessment.effort import Effort
-from headrace.assessment.lbe import lbe_tree
+from headrace.assessment.lbe import LbeTrees
 from headrace.experiments.coverage import problems
 from headrace.experiments.coverage.problems import Truth
 from headrace.experiments.coverage.replications import CASES, replicate
@@ -69,7 +68,7 @@ def test_the_mean_cost_on_trees_is_the_true_cost(make):
     problem = make(12)
     training = rough_training(problem)
     effort = Effort(trees=150, method="mrp", control=hr.ControlVariate(8))
-    costs = np.array([cost.mean for cost in Assessor().tree_costs(training, effort, Stream(1))])
+    costs = np.array([cost.mean for cost in LbeTrees(training, effort, Stream(1)).policy_costs()])
     assert is_near(Estimate.of(problem.sign * costs), Truth(problem).value(training.policy))
 
 
@@ -77,9 +76,9 @@ def test_the_mean_cost_on_trees_is_the_true_cost(make):
 def test_guided_trees_reach_their_optimum_and_never_pass_it(make):
     training = rough_training(make(), 1)
     for paths, tolerance in ((2, 1.0), (2000, 1e-4)):
-        effort = Effort(trees=2, guided_paths=paths)
-        for index, tree in enumerate(Assessor().lower_bounds(training, effort, Stream(0))):
-            best = hr.solve_extensive_form(lbe_tree(training, effort, Stream(0), index))
+        trees = LbeTrees(training, Effort(trees=2, guided_paths=paths), Stream(0))
+        for index, tree in enumerate(trees.bounds()):
+            best = hr.solve_extensive_form(trees.tree(index))
             short = (training.tree.sign * best - tree.bound) / abs(best)
             assert -1e-8 < short < tolerance
 

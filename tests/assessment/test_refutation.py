@@ -1,6 +1,7 @@
 """A policy that beats the bound ends the assessment, and sampling noise does not."""
 
 from dataclasses import replace
+from unittest import mock
 
 import pytest
 from scipy import stats
@@ -8,20 +9,22 @@ from scipy import stats
 import headrace as hr
 from engine_cases import reservoir, train
 from headrace.assessment import refutation
-from headrace.assessment.assessor import Assessor, gap_interval
+from headrace.assessment.assess import assess_training
 from headrace.assessment.effort import Effort
-from headrace.assessment.lbe import TreeBound
+from headrace.assessment.lbe import LbeTrees, TreeBound
+from headrace.assessment.monitor import Monitor
 from headrace.experiments.coverage import problems
 
 
 def with_false_bounds(training, effort):
     """Each tree's bound passes its optimum by a tenth."""
-    assessor = Assessor()
-    trees = assessor.lower_bounds(training, effort, training.stream)
-    false = [TreeBound(tree.bound + 0.1 * abs(tree.bound), 0, 0, 0, 0) for tree in trees]
-    tree_costs = assessor.tree_costs(training, effort, training.stream)
-    costs = assessor.policy_costs(training, effort)
-    return gap_interval(training, effort, training.stream, costs, false, tree_costs)
+    true_bounds = LbeTrees.bounds
+
+    def bounds(trees):
+        return [TreeBound(t.bound + 0.1 * abs(t.bound), 0, 0, 0, 0) for t in true_bounds(trees)]
+
+    with mock.patch.object(LbeTrees, "bounds", bounds):
+        return assess_training(training, effort, Monitor())
 
 
 @pytest.mark.parametrize("method", ["cic", "mrp"])

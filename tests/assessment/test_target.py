@@ -8,12 +8,12 @@ from scipy import stats
 
 import headrace as hr
 from engine_cases import reservoir, train
-from headrace.assessment import assessor as assessor_module
-from headrace.assessment.assessor import Assessor
+from headrace.assessment import lbe
 from headrace.assessment.effort import Effort
-from headrace.assessment.to_target import forecast, pursuit
+from headrace.assessment.monitor import Monitor
+from headrace.assessment.to_target import forecast
 from headrace.assessment.to_target.pursuit import Pursuit, Target
-from headrace.assessment.to_target.state import Keeper, State
+from headrace.assessment.to_target.state import PursuitLog, State
 from headrace.experiments.coverage import problems
 from headrace.experiments.coverage.problems import Truth
 from headrace.lp.solvers import Solvers
@@ -40,11 +40,8 @@ def clock(monkeypatch):
     return clock
 
 
-def pursue(training, target, keeper=None, assessor=None):
-    assessor = assessor or Assessor()
-    run = Pursuit(assessor, training, EFFORT, target, keeper)
-    effort = run.prepare()
-    return run.conclude(assessor.policy_costs(run.training, effort))
+def pursue(training, target, log=None, monitor=None):
+    return Pursuit(training, EFFORT, target, monitor or Monitor(), log).run()
 
 
 def rough(problem=None, branches=4):
@@ -58,7 +55,7 @@ def rough(problem=None, branches=4):
 def test_a_target_is_met_early_by_a_better_policy(clock, make):
     truth = Truth(make(12))
     training = rough(truth.problem)
-    interval = hr.assess(training, 100, 4, target=0.03, minutes=600)
+    interval = hr.train_to_gap(training, 0.03, 600, paths=100, trees=4)
     assert interval.target_met and interval.method == "mrp+control_variate"
     assert truth.gap(interval.policy) <= interval.gap_bound < truth.gap(training.policy)
     assert len(training.history) == 2 and clock.now < 60 * 100
@@ -109,60 +106,64 @@ def test_the_reported_samples_steer_nothing(clock, monkeypatch):
 
         return call
 
-    for module in (assessor_module, forecast):
+    for module in (lbe, forecast):
         monkeypatch.setattr(module, "controlled_costs", noting(module.controlled_costs, 2))
-    monkeypatch.setattr(pursuit, "guided_bound", noting(pursuit.guided_bound, 3))
-    assessor = Assessor()
-    run = Pursuit(assessor, rough(), EFFORT, Target(0.05, 600))
-    effort, steering = run.prepare(), set(streams)
+    monkeypatch.setattr(lbe.LbeTrees, "guided_bound", noting(lbe.LbeTrees.guided_bound, 2))
+    run = Pursuit(rough(), EFFORT, Target(0.05, 600), Monitor())
+    final, steering = run.prepare(), set(streams)
     streams.clear()
-    assessment = run.conclude(assessor.policy_costs(run.training, effort))
-    assert steering and len(set(streams)) == 2 * len(assessment.trees)
+    assessment = run.conclude(final)
+    assert steering and len(set(streams)) == 2 * len(assessment.steps)
     assert not steering & set(streams)
 
 
-class Disk:
+class Disk(PursuitLog):
     state = snapshot = None
 
-    def keeper(self):
-        def restored(training):
-            training.restore(*self.snapshot)
-            return training
+    @property
+    def earlier(self):
+        return self.state and State.from_plain(self.state)
 
-        return Keeper(
-            self.state and State.from_plain(self.state),
-            lambda state: setattr(self, "state", state.to_plain()),
-            lambda training: setattr(self, "snapshot", copy.deepcopy(training.snapshot())),
-            lambda: True,
-            restored,
-        )
+    def save(self, state, training):
+        self.state = state.to_plain()
+        if training:
+            self.snapshot = copy.deepcopy(training.snapshot())
+
+    def is_due(self):
+        return True
+
+    def restored(self, new):
+        new.restore(*self.snapshot)
+        return new
 
 
-@pytest.mark.parametrize(("task", "call"), [("policy", 5), ("paths", 1), ("trees", 3)])
+@pytest.mark.parametrize(
+    ("task", "call"), [("Training a better policy", 5), ("PGP paths", 1), ("LBE trees", 3)]
+)
 def test_a_break_repeats_no_iteration(clock, monkeypatch, task, call):
     training, target, disk, calls, steps = rough(), Target(0.02, 600), Disk(), [], []
     step = hr.Training._iterate
     monkeypatch.setattr(hr.Training, "_iterate", lambda *a, **k: steps.append(1) or step(*a, **k))
     unbroken, needed = pursue(training, target).interval, len(steps)
 
-    def break_off(name, done, total):
+    def break_off(name, *_):
         calls.append(name)
         if calls.count(task) == call:
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        pursue(training, target, disk.keeper(), Assessor(on_progress=break_off))
-    assert pursue(training, target, disk.keeper()).interval == unbroken
+        pursue(training, target, disk, Monitor(break_off))
+    assert pursue(training, target, disk).interval == unbroken
     assert len(steps) == 2 * needed
 
 
 def test_a_tighter_target_keeps_the_policy_and_draws_new_trees(clock):
     training, disk = rough(), Disk()
-    loose = pursue(training, Target(0.2, 600), disk.keeper())
+    loose = pursue(training, Target(0.2, 600), disk)
     started = clock.now
-    again = pursue(training, Target(0.19, 600), disk.keeper())
+    again = pursue(training, Target(0.19, 600), disk)
     assert len(again.training.history) == len(loose.training.history) and clock.now > started
-    assert not {tree.bound for tree in loose.trees} & {tree.bound for tree in again.trees}
+    assert not set(loose.figures["lbe_bounds"]) & set(again.figures["lbe_bounds"])
 
 
 def test_an_infeasible_policy_gets_a_count_and_no_interval(clock):

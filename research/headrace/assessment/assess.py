@@ -1,18 +1,15 @@
-"""The assessment as one call."""
+"""The assessment as one call, which the command makes too."""
 
-from headrace.assessment.assessor import Assessor
-from headrace.assessment.cic import GapInterval
+from dataclasses import replace
+
 from headrace.assessment.control_variate import ControlVariate
-from headrace.assessment.effort import (
-    Effort,
-    PathSample,
-    check_gap_is_defined,
-    check_target_is_possible,
-    check_trees_give_a_bound,
-)
-from headrace.assessment.tasks import TASKS
+from headrace.assessment.effort import Effort, PathSample, as_sample
+from headrace.assessment.estimators.family import ESTIMATORS
+from headrace.assessment.interval import Assessment, GapInterval
+from headrace.assessment.monitor import Monitor
+from headrace.assessment.pgp import policy_costs
 from headrace.assessment.to_target.pursuit import Pursuit, Target
-from headrace.base.errors import require, require_type
+from headrace.base.errors import require, require_choice, require_type
 from headrace.base.progress_line import progress_line
 from headrace.sampling.branches import BranchSchedule
 from headrace.sddp.training import Training
@@ -34,46 +31,99 @@ def assess(
 ) -> GapInterval:
     """A confidence interval on how far the trained policy is from the true optimum.
 
-    The samples follow from the training's seed. A `RefutedBoundError` says that the policy beats
-    the bound.
-
     Parameters
     ----------
-    paths
+    training : Training
+        What `train` returned. The samples follow from its seed, and its ranks share the work.
+    paths : int or PathSample
         PGP's plain paths.
-    trees, branches, iterations
-        LBE's trees, their n'(t) and the iterations on each; by default the policy's.
-    method
+    trees, branches, iterations : int, BranchSchedule, int
+        LBE's trees, their n'(t) and the iterations on each; the last two by default the policy's.
+    alpha : float
+        The risk of each side that is estimated.
+    method : {"cic", "mrp"}
         "cic" subtracts LBE's bound from PGP's cost. "mrp" measures the gap on each tree, which
         has far less error, and always uses a control variate.
-    control
+    control : ControlVariate, optional
         Estimate the policy's cost with its cuts as a control variate.
-    guided_paths
+    guided_paths : int, optional
         Start each tree with one iteration on so many of the policy's own paths.
-    target, minutes
-        Train on, and choose the methods and the effort, until the interval is within this share
-        of the policy's cost or the time is used. `training` stays as it is: the interval is for
-        the better policy that it holds as `policy`, and has `target_met`.
+    target, minutes : float, optional
+        With a target, this is `train_to_gap`.
+
+    Returns
+    -------
+    GapInterval
+
+    Raises
+    ------
+    RefutedBoundError
+        If the policy beats the bound.
+
+    Examples
+    --------
+    >>> import headrace as hr
+    >>> model = hr.Model(2)
+    >>> buy, sell = model.stages
+    >>> buy.objective(buy.state("stock", initial=0, upper=10).outgoing)
+    >>> short, demand = sell.variable("short"), sell.random("demand", hr.Discrete([2, 6]))
+    >>> _ = sell.constraint("demand", short + sell.incoming("stock") >= demand)
+    >>> sell.objective(3 * short)
+    >>> interval = hr.assess(hr.train(model.build()), paths=100)
+    >>> round(interval.upper_mean, 6), round(interval.gap_bound, 6), interval.confidence
+    (6.0, 0.0, 0.95)
     """
     require_type("training", training, Training, "a Training, as train returns")
     require(training.history, "this training has not finished an iteration: call its run()")
-    check_gap_is_defined(training.algorithm.risk)
-    check_trees_give_a_bound(training.tree)
-    if target is not None:
-        check_target_is_possible(training.tree)
-    sample = paths if isinstance(paths, PathSample) else PathSample(paths)
+    require_choice("method", method, list(ESTIMATORS))
+    ESTIMATORS[method].check_risk(training.algorithm.risk)
+    ESTIMATORS[method].check_tree(training.tree)
+    sample, communicator = as_sample(paths), training.communicator
     effort = Effort(sample, trees, branches, iterations, alpha, method, control, guided_paths)
-    communicator, pursuit = training.communicator, None
     with communicator.shared_failures(), progress_line("Assessment", communicator) as show:
-
-        def on_progress(task: str, done: int, total: int) -> None:
-            left = f", {pursuit.budget.time_left()}" if pursuit else ""
-            show(f"{TASKS[task]} {done:,}/{total:,}{left}")
-
-        assessor = Assessor(on_progress=on_progress)
+        monitor = Monitor(
+            lambda task, done, total, *left: show(", ".join([f"{task} {done:,}/{total:,}", *left]))
+        )
         if target is None:
-            costs = assessor.policy_costs(training, effort)
-            return assessor.interval(training, effort, costs).interval
-        pursuit = Pursuit(assessor, training, effort, Target(target, minutes))
-        effort = pursuit.prepare()
-        return pursuit.conclude(assessor.policy_costs(pursuit.training, effort)).interval
+            return assess_training(training, effort, monitor).interval
+        return Pursuit(training, effort, Target(target, minutes), monitor).run().interval
+
+
+def train_to_gap(
+    training: Training,
+    target: float,
+    minutes: float = 30.0,
+    *,
+    paths: int | PathSample = 2_000,
+    trees: int = 10,
+    branches: BranchSchedule | None = None,
+    alpha: float = 0.05,
+) -> GapInterval:
+    """Train on, and choose the effort, until the interval is narrow enough or the time is used.
+
+    Parameters
+    ----------
+    training : Training
+        Where to start from. It stays as it is.
+    target : float
+        The width to reach, as a share of the policy's cost.
+    minutes : float
+        The time that this may take.
+    paths, trees, branches, alpha
+        As for `assess`. The trees and their branches grow from these as needed.
+
+    Returns
+    -------
+    GapInterval
+        For the better policy that it holds as `policy`. `target_met` says whether it sufficed.
+    """
+    require(target is not None, "target must be a share of the policy's cost, such as 0.05")
+    return assess(training, paths, trees, branches, alpha=alpha, target=target, minutes=minutes)
+
+
+def assess_training(training: Training, effort: Effort, monitor: Monitor) -> Assessment:
+    """Estimate the policy's cost, and have the effort's estimator bound its gap."""
+    estimator = ESTIMATORS[effort.method]
+    if estimator.needs_control:
+        effort = replace(effort, control=effort.control or ControlVariate())
+    return estimator.estimate(training, effort, policy_costs(training, effort, monitor), monitor)

@@ -20,6 +20,18 @@ def compare(costs: Mapping[str, PolicyCosts], level: float = 0.9) -> pd.DataFram
     Evaluate all with the same seed and paths (de Queiroz 2011, tables 4.2 and 5.9). Each row holds
     by itself, not jointly. It is about these very policies: another tree or another training by
     the same method may well reverse it.
+
+    Parameters
+    ----------
+    costs : dict of str to PolicyCosts
+        The results of `evaluate_policy`, by the policies' names.
+    level : float
+        The confidence of each interval.
+
+    Returns
+    -------
+    DataFrame
+        A row per pair, with `first`, `second`, `difference`, `half_width` and `p_value`.
     """
     require_between("level", level, 0, 1, ends="()")
     require_type("costs", costs, Mapping, "a dict from names to results of evaluate_policy")

@@ -36,7 +36,16 @@ Batches = list[tuple[Shocks, Floats]]
 
 @dataclass(frozen=True)
 class ControlVariate:
-    """Estimate a policy's mean cost from `paths` that each solve `draws` more LPs per stage."""
+    """Estimate a policy's mean cost with its own cuts as a control variate.
+
+    Parameters
+    ----------
+    paths : int
+        The paths to follow. For a well trained policy, each is worth very many plain ones.
+    draws : int
+        The further LPs that a path solves in each stage. A list of up to four times as many
+        outcomes is solved whole.
+    """
 
     paths: int = 512
     draws: int = 32

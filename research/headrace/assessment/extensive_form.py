@@ -29,7 +29,17 @@ Linear = tuple[Integers, Floats]  # columns and their coefficients
 def solve_extensive_form(tree: Problem, risk: RiskMeasure | None = None) -> float:
     """The optimum of a finite problem, in the model's own sense.
 
-    Knows the expectation, mean-AV@R and the mean-upper-semideviation of order 1.
+    Parameters
+    ----------
+    tree : Problem
+        A tree from `sample_tree`, or any problem without a cycle whose outcomes are all listed.
+        The program has a copy of a stage for every way to reach it, so it must be small.
+    risk : RiskMeasure, optional
+        `Expectation`, which is the default, `MeanAVaR`, or `MeanSemideviation` of order 1.
+
+    Returns
+    -------
+    float
     """
     require_problem("tree", tree)
     require(tree.is_finite, "the extensive form needs a finite tree: call sample_tree first")

@@ -5,10 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from headrace.assessment.cic import GapInterval
 from headrace.assessment.control_variate import ControlVariate, controlled_costs
-from headrace.assessment.effort import Effort
-from headrace.assessment.lbe import lbe_tree
+from headrace.assessment.interval import GapInterval
+from headrace.assessment.lbe import LbeTrees
 from headrace.base.errors import RefutedBoundError
 from headrace.lp.scaling.units import usual_money
 from headrace.model.problem import Problem
@@ -25,22 +24,18 @@ ROUNDING = 1e-6
 
 
 def unrefuted(
-    interval: GapInterval,
-    training: Training,
-    effort: Effort,
-    stream: Stream,
-    bounds: Sequence[float],
-    tree_costs: Sequence[Estimate],
+    interval: GapInterval, trees: LbeTrees, bounds: Sequence[float], tree_costs: Sequence[Estimate]
 ) -> GapInterval:
     """The interval, unless fresh paths confirm that the policy beats a bound.
 
     `bounds` and `tree_costs` are those of LBE's trees, in the minimising sense. A first sample
     proves nothing by itself: it may lack a rare and costly outcome, and its error with it.
     """
-    sign = interval.sign
+    sign, training, stream = interval.sign, trees.training, trees.stream
     upper = replace(interval.upper, mean=sign * interval.upper_mean)
     lower = Estimate.of(np.array(bounds))
-    suspects = [(upper, _at_least(lower, effort.alpha)), *zip(tree_costs, bounds, strict=False)]
+    least = _at_least(lower, interval.alpha)
+    suspects = [(upper, least), *zip(tree_costs, bounds, strict=False)]
     if not any(_beats(cost, bound, SUSPICION, ROUNDING * abs(bound)) for cost, bound in suspects):
         return interval
 
@@ -49,14 +44,13 @@ def unrefuted(
     if not interval.is_exact:
         # On a tree the bound is certain, so even two trees can refute it.
         for index, bound in enumerate(bounds):
-            tree = lbe_tree(training, effort, stream, index)
-            cost = _second_look(training, tree, stream.child("second look", index))
+            cost = _second_look(training, trees.tree(index), stream.child("second look", index))
             if _beats(cost, bound, PROOF, slack):
                 raise _refuted(training, f"LBE's tree {index + 1}", cost, bound, _cause(training))
     if _beats(second, _at_least(lower, PROOF), PROOF, slack):
         cause = _cause(training) if interval.is_exact else _BIASED_TREES
         raise _refuted(training, "the true process", second, lower.mean, cause)
-    if _beats(upper, _at_least(lower, effort.alpha), SUSPICION, slack) and second.mean > upper.mean:
+    if _beats(upper, least, SUSPICION, slack) and second.mean > upper.mean:
         # The bound stands, so it is the first sample that was at fault.
         return replace(interval, upper=replace(second, mean=sign * second.mean), is_controlled=True)
     return interval

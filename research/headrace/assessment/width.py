@@ -1,48 +1,78 @@
-"""Say what keeps an interval wide."""
+"""Say what keeps an interval from LBE's trees wide, and what work went into it."""
 
 import math
+import time
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from headrace.assessment.assessor import Assessment, path_variance
-from headrace.assessment.lbe import remaining_gain
+from headrace.assessment.interval import Assessment, GapInterval
+from headrace.assessment.lbe import LbeTrees, TreeBound, path_variance, remaining_gain
+from headrace.sampling.estimates import Estimate
 
 
-def width_terms(assessment: Assessment) -> dict[str, float]:
-    """Share the interval's width among its causes (de Queiroz 2011, 4.4, and one more).
+def explained(
+    interval: GapInterval,
+    trees: LbeTrees,
+    bounds: Sequence[TreeBound],
+    tree_costs: Sequence[Estimate] = (),
+) -> Assessment:
+    guided_paths = trees.effort.guided_paths
+    measured = bounds[:1] if guided_paths else bounds  # of guided trees, only the first is
+    remaining = float(np.mean([tree.remaining for tree in measured]))
+    figures: dict[str, Any] = {
+        "lbe_seconds": time.perf_counter() - trees.started,
+        "lbe_bounds": [interval.sign * tree.bound for tree in bounds],
+    }
+    if not interval.is_exact:
+        figures |= {
+            "lbe_remaining": remaining,
+            "lower_deviation": interval.lower.deviation,
+            "lbe_trees": len(bounds),
+            "lbe_branches": trees.branches.branches(1),
+            "lbe_iterations": trees.iterations,
+            "lbe_lp_solves": sum(tree.lp_solves for tree in bounds),
+            "lbe_handovers": sum(tree.handovers for tree in bounds),
+        }
+        if guided_paths:
+            figures["lbe_guided_paths"] = guided_paths
+    from_trees = interval.lower_error
+    if interval.gaps:
+        pairs = zip(tree_costs, bounds, strict=True)
+        figures["tree_gaps"] = [cost.mean - tree.bound for cost, tree in pairs]
+        # MRP has one error, which is shared as its variance is.
+        variance = interval.gaps.deviation**2
+        from_paths = path_variance(tree_costs) / variance if variance else 0.0
+        from_trees = interval.gap_error * max(1 - from_paths, 0.0)
+    width = _gap_terms(interval.gap, trees, max(remaining, 0.0))
+    width |= {"upper_error": interval.gap_error - from_trees, "lower_error": from_trees}
+    steps = [
+        {"lbe_bound": interval.sign * tree.bound, "lbe_tree_seconds": tree.seconds}
+        for tree in bounds
+    ]
+    return Assessment(trees.training, trees.effort, interval, width, figures, steps)
 
-    The point gap is shared by estimate: first to what the LBE runs and the policy's own run have
-    yet to gain; the rest to the finite trees, in proportion to 1/n for the policy's and 1/n' for
-    LBE's, as both losses shrink at about that rate.
+
+def _gap_terms(gap: float, trees: LbeTrees, unconverged: float) -> dict[str, float]:
+    """Share the point gap among its causes (de Queiroz 2011, 4.4, and one more).
+
+    It goes by estimate: first to what the LBE runs and the policy's own run have yet to gain; the
+    rest to the finite trees, in proportion to 1/n for the policy's and 1/n' for LBE's, as both
+    losses shrink at about that rate.
     """
-    training, effort, interval = assessment.training, assessment.effort, assessment.interval
-    # Of guided trees, only the first is measured for this.
-    measured = assessment.trees[:1] if effort.guided_paths else assessment.trees
-    unconverged = max(float(np.mean([tree.remaining for tree in measured])), 0.0)
-    training_left = max(remaining_gain(training.history), 0.0)
-    if training.tree.is_exact:
-        unconverged, training_left = 0.0, math.inf
-    if (guessed := unconverged + training_left) > interval.gap:
-        unconverged *= interval.gap / guessed
-        training_left = interval.gap - unconverged
-    rest = max(interval.gap - unconverged - training_left, 0.0)
-    own, others = training.tree.branches.branches(1), effort.tree_branches(training).branches(1)
-    from_trees = _error_from_trees(assessment)
+    tree, training_left = trees.training.tree, max(remaining_gain(trees.training.history), 0.0)
+    if tree.is_exact:
+        unconverged = 0.0
+        training_left = math.inf
+    if (guessed := unconverged + training_left) > gap:
+        unconverged *= gap / guessed
+        training_left = gap - unconverged
+    rest = max(gap - unconverged - training_left, 0.0)
+    own, others = tree.branches.branches(1), trees.branches.branches(1)
     return {
         "policy_iterations": training_left,
         "policy_branches": rest * others / (own + others),
         "bias": rest * own / (own + others),
         "unconverged": unconverged,
-        "upper_error": interval.gap_error - from_trees,
-        "lower_error": from_trees,
     }
-
-
-def _error_from_trees(assessment: Assessment) -> float:
-    """MRP has one error, which is shared as its variance is."""
-    interval = assessment.interval
-    if not interval.gaps:
-        return interval.lower_error
-    variance = interval.gaps.deviation**2
-    from_paths = path_variance(assessment.tree_costs) / variance if variance else 0.0
-    return interval.gap_error * max(1 - from_paths, 0.0)

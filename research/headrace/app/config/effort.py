@@ -4,7 +4,8 @@ from headrace.app.config.building import build, naming
 from headrace.app.config.job import Config
 from headrace.app.config.options import AssessOptions, HorizonOptions
 from headrace.assessment.control_variate import ControlVariate
-from headrace.assessment.effort import Effort, PathSample, check_gap_is_defined
+from headrace.assessment.effort import Effort, PathSample
+from headrace.assessment.estimators.family import ESTIMATORS
 from headrace.base.errors import require, require_choice
 from headrace.base.limits import MAX_BRANCHES, check_limit
 from headrace.sampling.branches import BranchSchedule, ExplicitBranches
@@ -21,12 +22,13 @@ _PATH_SAMPLERS: dict[str, type[Sampler]] = {
 
 def read_effort(config: Config, risk: RiskMeasure) -> Effort:
     options = AssessOptions.of(config)
+    valued = HorizonOptions.of(config).valued
     require(
-        HorizonOptions.of(config).valued is None or options.method != "none",
+        valued is None or options.method != "none",
         "horizon.valued needs the policy's cost: use assess=pgp or assess=cic",
     )
     if options.has_interval:
-        check_gap_is_defined(risk)
+        ESTIMATORS[options.method].check_risk(risk)
     require_choice("assess.sampler", options.sampler, list(_PATH_SAMPLERS))
     branches = _lbe_branches(options.branches, config["branches"])
     with naming("assess"):
@@ -37,17 +39,19 @@ def read_effort(config: Config, risk: RiskMeasure) -> Effort:
             branches,
             options.iterations,
             options.alpha,
-            options.method if options.has_interval else "cic",
+            options.method,
             _control(options),
             options.guided_paths,
+            valued,
         )
 
 
 def _control(options: AssessOptions) -> ControlVariate | None:
     paths = options.control_paths
     usual = ControlVariate(draws=options.control_draws)
-    if paths is None or (paths == 0 and options.method != "mrp"):
-        return usual if options.method == "mrp" else None
+    is_needed = options.has_interval and ESTIMATORS[options.method].needs_control
+    if paths is None or (paths == 0 and not is_needed):
+        return usual if is_needed else None
     return ControlVariate(paths, usual.draws)
 
 

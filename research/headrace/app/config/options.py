@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
+from headrace.assessment.estimators.family import ESTIMATORS
 from headrace.base.errors import require, require_between, require_choice, require_count
 from headrace.base.limits import MAX_PATHS, MAX_STAGES, check_limit
 
@@ -60,7 +61,7 @@ class AssessOptions(_Options):
     minutes: float
 
     def __post_init__(self) -> None:
-        require_choice("assess.method", self.method, ("cic", "mrp", "pgp", "none"))
+        require_choice("assess.method", self.method, (*ESTIMATORS, "pgp", "none"))
         if self.target is not None:
             require(self.has_interval, "assess.target is a width of the interval: use assess=cic")
             require_between("assess.target", self.target, 0, 1, ends="()")
@@ -68,7 +69,7 @@ class AssessOptions(_Options):
 
     @property
     def has_interval(self) -> bool:
-        return self.method in ("cic", "mrp")
+        return self.method in ESTIMATORS
 
 
 @dataclass(frozen=True)

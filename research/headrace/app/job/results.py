@@ -3,9 +3,9 @@
 import numpy as np
 
 from headrace.app.job.outputs import Result
-from headrace.assessment.assessor import Assessment
+from headrace.assessment.effort import Effort
+from headrace.assessment.interval import Assessment
 from headrace.assessment.pgp import PolicyCosts
-from headrace.assessment.width import width_terms
 from headrace.sampling.estimates import Estimate
 from headrace.tracking.simulation_files import QUANTILES, quantile_name
 
@@ -26,24 +26,24 @@ TERMS = {
 }
 
 
-def pgp_result(costs: PolicyCosts, alpha: float, has_first_stages: bool) -> Result:
-    result = {
+def pgp_result(costs: PolicyCosts, effort: Effort) -> Result:
+    result: Result = {
+        "method": "pgp",
         "upper_mean": costs.estimate.mean,
-        "upper_error": costs.estimate.error(alpha),
+        "upper_error": costs.estimate.error(effort.alpha),
         "upper_deviation": float(costs.total.std(ddof=1)),
         "pgp_paths": len(costs.total),
         **_quantiles("cost", costs.total),
     }
-    result["method"] = "pgp"
     if costs.controlled is not None:
         result |= {
             "method": "pgp+control_variate",
             "control_paths": len(costs.controlled),
             "control_deviation": costs.estimate.deviation,
         }
-    if has_first_stages:
+    if effort.first_stages is not None:
         early = Estimate.of(costs.first_stages, costs.block_size)
-        result |= {"valued_mean": early.mean, "valued_error": early.error(alpha)}
+        result |= {"valued_mean": early.mean, "valued_error": early.error(effort.alpha)}
         result |= _quantiles("valued", costs.first_stages)
     return result
 
@@ -54,35 +54,16 @@ def _quantiles(prefix: str, values: np.ndarray) -> Result:
 
 
 def interval_result(assessment: Assessment) -> Result:
-    training, effort, interval = assessment.training, assessment.effort, assessment.interval
-    trees, terms, sign = assessment.trees, width_terms(assessment), training.tree.sign
-    largest = max(terms, key=terms.__getitem__)
-    result: Result = {"method": interval.method, "lbe_seconds": assessment.lbe_seconds}
-    result |= interval.metrics() | {f"width/{term}": size for term, size in terms.items()}
-    if not interval.is_exact:
-        measured = trees[:1] if effort.guided_paths else trees  # only the first guided tree is
-        result |= {
-            "lbe_remaining": float(np.mean([tree.remaining for tree in measured])),
-            "lower_deviation": interval.lower.deviation,
-            "lbe_trees": len(trees),
-            "lbe_branches": effort.tree_branches(training).branches(1),
-            "lbe_iterations": effort.tree_iterations(training),
-            "lbe_lp_solves": sum(tree.lp_solves for tree in trees),
-            "lbe_handovers": sum(tree.handovers for tree in trees),
-        }
-        if effort.guided_paths:
-            result["lbe_guided_paths"] = effort.guided_paths
-    if interval.gaps:
-        pairs = zip(assessment.tree_costs, trees, strict=True)
-        result["tree_gaps"] = [cost.mean - tree.bound for cost, tree in pairs]
-    if interval.target is not None:
-        result |= {
-            "target_met": interval.target_met,
-            "policy_iterations": len(training.history),
-            "policy_branches": training.tree.branches.branches(1),
-        }
-    result |= {"lbe_bounds": [sign * tree.bound for tree in trees], "largest_term": largest}
-    return result | {"raise_key": _key_to_raise(assessment, largest)}
+    interval, width = assessment.interval, assessment.width
+    largest = max(width, key=width.__getitem__)
+    return {
+        "method": interval.method,
+        **interval.metrics(),
+        **{f"width/{term}": size for term, size in width.items()},
+        **assessment.figures,
+        "largest_term": largest,
+        "raise_key": _key_to_raise(assessment, largest),
+    }
 
 
 def _key_to_raise(assessment: Assessment, term: str) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 from headrace.app.job.checkpoints import Checkpoints, load_checkpoint
 from headrace.app.job.context import Context
 from headrace.assessment.to_target.forecast import Forecast
-from headrace.assessment.to_target.state import Keeper, State
+from headrace.assessment.to_target.state import PursuitLog, State
 from headrace.base.errors import InputError, require
 from headrace.base.files import read_record, write_record
 from headrace.sddp.training import Training
@@ -24,61 +24,59 @@ _RAISED = {
 }
 
 
-def target_keeper(context: Context, fingerprint: str) -> Keeper:
-    folder, outputs = Path(context.job.folder) / TARGET, context.outputs
-    communicator, seconds = context.communicator, context.settings.checkpoint.seconds
-    checkpoints, last_saved = Checkpoints(folder, fingerprint, seconds, {}), time.monotonic()
-    if outputs:
-        folder.mkdir(exist_ok=True)
+class TargetFolder(PursuitLog):
+    def __init__(self, context: Context, fingerprint: str) -> None:
+        self._context, self._fingerprint = context, fingerprint
+        self._folder = Path(context.job.folder) / TARGET
+        self._seconds = context.settings.checkpoint.seconds
+        self._last_saved = time.monotonic()
+        self.earlier = context.communicator.broadcast(self._state() if context.outputs else None)
 
-    def save_state(state: State) -> None:
-        if outputs:
-            record = {"fingerprint": fingerprint, "state": state.to_plain()}
-            write_record(folder / STATE_FILE, STATE_FORMAT, record)
+    def _state(self) -> State | None:
+        self._folder.mkdir(exist_ok=True)
+        if not (path := self._folder / STATE_FILE).exists():
+            return None
+        record = read_record(path, STATE_FORMAT)
+        require(
+            record.get("fingerprint") == self._fingerprint,
+            f"{path} belongs to another problem: the case's data has changed",
+        )
+        try:
+            return State.from_plain(record["state"])
+        except (KeyError, TypeError) as error:
+            raise InputError(f"{path} is damaged ({error})") from None
 
-    def save_training(training: Training) -> None:
-        nonlocal last_saved
-        if outputs:
-            checkpoints.save(training)
-        last_saved = time.monotonic()
+    def save(self, state: State, training: Training | None) -> None:
+        if self._context.outputs:
+            if training:
+                Checkpoints(self._folder, self._fingerprint, self._seconds, {}).save(training)
+            record = {"fingerprint": self._fingerprint, "state": state.to_plain()}
+            write_record(self._folder / STATE_FILE, STATE_FORMAT, record)
+        if training:
+            self._last_saved = time.monotonic()
 
-    def is_due() -> bool:
+    def is_due(self) -> bool:
         # A rank that was asked to stop does so right after this save.
-        due = np.array([float(context.stop.number or time.monotonic() - last_saved >= seconds)])
-        communicator.maximum(due)
+        is_late = time.monotonic() - self._last_saved >= self._seconds
+        due = np.array([float(self._context.stop.number or is_late)])
+        self._context.communicator.maximum(due)
         return bool(due[0])
 
-    def restored(new: Training) -> Training:
-        saved = communicator.broadcast(load_checkpoint(folder, fingerprint) if outputs else None)
-        if saved is None:
+    def restored(self, new: Training) -> Training:
+        folder, outputs = self._folder, self._context.outputs
+        saved = load_checkpoint(folder, self._fingerprint) if outputs else None
+        if (saved := new.communicator.broadcast(saved)) is None:
             raise InputError(f"{folder / CHECKPOINT} is missing: remove {folder} to start anew")
-        training = Training(saved.tree(new.tree), new.algorithm, new.stream, communicator)
+        training = Training(saved.tree(new.tree), new.algorithm, new.stream, new.communicator)
         training.restore(saved.records, saved.arrays)
         if outputs:
             outputs.console.say(f"Resuming the target after iteration {len(training.history):,}")
         return training
 
-    def on_pilot(number: int, seen: Forecast, raised: str | None) -> None:
-        if outputs:
+    def on_pilot(self, number: int, seen: Forecast, raised: str | None) -> None:
+        if outputs := self._context.outputs:
             outputs.figures({"pilot_gap_bound_relative": seen.width}, number)
             widths = f"{seen.width:.2%}, at worst {seen.width + seen.doubt:.2%}"
             outputs.console.say(
                 f"Pilot {number}: expect an interval of {widths}; {_RAISED[raised]}"
             )
-
-    earlier = communicator.broadcast(_read_state(folder, fingerprint) if outputs else None)
-    return Keeper(earlier, save_state, save_training, is_due, restored, on_pilot)
-
-
-def _read_state(folder: Path, fingerprint: str) -> State | None:
-    if not (path := folder / STATE_FILE).exists():
-        return None
-    record = read_record(path, STATE_FORMAT)
-    require(
-        record.get("fingerprint") == fingerprint,
-        f"{path} belongs to another problem: the case's data has changed",
-    )
-    try:
-        return State.from_plain(record["state"])
-    except (KeyError, TypeError) as error:
-        raise InputError(f"{path} is damaged ({error})") from None

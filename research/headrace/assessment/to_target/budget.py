@@ -3,7 +3,8 @@
 import math
 import time
 
-from headrace.assessment.effort import FOLLOW_UP_SHARE, Effort
+from headrace.assessment.effort import Effort
+from headrace.assessment.lbe import FOLLOW_UP_SHARE
 from headrace.assessment.to_target.plan import lps_per_point
 from headrace.parallel.communicator import Communicator
 from headrace.sampling.paths import LEAST_WEIGHT

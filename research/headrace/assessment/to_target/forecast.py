@@ -6,15 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from headrace.assessment.assessor import Assessor, gaps_on_trees, path_variance
 from headrace.assessment.control_variate import controlled_costs
 from headrace.assessment.effort import Effort
-from headrace.assessment.lbe import GUIDED_DECAY, lbe_tree, quartered
+from headrace.assessment.estimators.mrp import gaps_on_trees
+from headrace.assessment.lbe import GUIDED_DECAY, LbeTrees, path_variance
 from headrace.assessment.to_target.plan import MOST_BRANCHES, MOST_TREES, Plan
 from headrace.sampling.estimates import Estimate, relative
 from headrace.sampling.streams import Stream
 from headrace.sampling.trees import ScenarioTree
-from headrace.sddp.training import Training
 
 # The final assessment starts once the forecast, plus so many of its standard errors, is within
 # this share of the target.
@@ -24,7 +23,7 @@ MOST_EXPECTED_GAIN = 0.4
 LEAST_GROWTH, MOST_GROWTH = 1.5, 4.0
 FEW_TREES = 8
 
-SolveTree = Callable[[ScenarioTree, Effort, Stream], float]
+SolveTree = Callable[[LbeTrees, ScenarioTree, Stream], float]
 
 
 @dataclass(frozen=True)
@@ -55,12 +54,10 @@ class Forecast:
         return self.width + self.doubt <= MARGIN * target
 
 
-def forecast(
-    assessor: Assessor, training: Training, pilot: Effort, final: Effort, solve: SolveTree
-) -> tuple[Forecast, float]:
+def forecast(trees: LbeTrees, final: Effort, solve: SolveTree) -> tuple[Forecast, float]:
     """Also what a final tree is expected to have yet to gain, in the arrays' money."""
+    training, pilot, stream, tree = trees.training, trees.effort, trees.stream, trees.training.tree
     assert pilot.control and final.control
-    stream, tree = training.stream.child("pilot"), training.tree
     costs = controlled_costs(training.policy, pilot.control, stream, tree, training.communicator)
     own, fewer_paths = Estimate.of(costs), pilot.control.paths / final.control.paths
     if tree.is_exact:
@@ -70,12 +67,12 @@ def forecast(
         error = coming.error(final.alpha / 2)
         return _as_shares(own.mean, gap, error, doubt, 0.0, error + doubt), 0.0
 
-    tree_costs, bounds, gains = assessor.tree_costs(training, pilot, stream), [], []
+    tree_costs, bounds, gains = trees.policy_costs(), [], []
     for index in range(pilot.trees):
-        other, own_stream = lbe_tree(training, pilot, stream, index), stream.child("lbe", index)
-        bounds.append(solve(other, pilot, own_stream))
-        gains.append(bounds[-1] - solve(other, quartered(pilot), own_stream))
-        assessor.on_progress("pilot", index + 1, pilot.trees)
+        other, own_stream = trees.tree(index), stream.child("lbe", index)
+        bounds.append(solve(trees, other, own_stream))
+        gains.append(bounds[-1] - solve(trees.quartered(), other, own_stream))
+        trees.monitor.on_progress("Pilot trees", index + 1, pilot.trees)
     gaps = gaps_on_trees(tree_costs, bounds)
     seen = max(gaps.mean, 0.0)
     gain = float(np.clip(GUIDED_DECAY * np.mean(gains), 0.0, MOST_EXPECTED_GAIN * seen))
@@ -86,7 +83,7 @@ def forecast(
     of_error = error / math.sqrt(2 * (final.trees - 1))
     doubt = DOUBT * math.hypot(gaps.standard_error, coming.standard_error, of_error)
     # On its own tree the policy loses nothing to sampling, so the rest is due to the branches.
-    on_own_tree = own.mean - solve(tree, pilot, stream)
+    on_own_tree = own.mean - solve(trees, tree, stream)
     small_trees = min(max(seen - on_own_tree - gaps.standard_error, 0.0), coming.mean)
     size = float(np.mean([cost.mean for cost in tree_costs]))
     path_noise = (error + doubt) * relative(path_variance(tree_costs), gaps.deviation**2)

@@ -8,7 +8,6 @@ from headrace.assessment.effort import Effort
 from headrace.model.graph import ROOT
 from headrace.sampling.branches import BranchSchedule
 from headrace.sampling.trees import ScenarioTree
-from headrace.sddp.training import Training
 
 # Per trial point of the policy, the guided paths of a final tree; and per guided path, the paths
 # that evaluate the policy there. A point costs about the same wherever it is spent, and with
@@ -43,12 +42,8 @@ class Plan:
     widening: int
     trees: int
 
-    def branches(self, first: Training, given: Effort) -> BranchSchedule:
-        """Those of LBE's trees."""
-        return Widened(given.tree_branches(first), self.widening)
-
-    def final(self, first: Training, given: Effort, tree: ScenarioTree) -> Effort:
-        """`tree` is one of LBE's size."""
+    def final(self, given: Effort, tree: ScenarioTree) -> Effort:
+        """`tree` is one of the size that LBE's have under this plan."""
         guided = max(int(GUIDED_PER_POINT * self.points), FEWEST_GUIDED)
         guided = min(guided, most_guided(tree))
         paths = max(int(EVALUATED_PER_GUIDED * guided), 2 * FEWEST_EVALUATED)
@@ -56,7 +51,7 @@ class Plan:
         return replace(
             given,
             trees=self.trees,
-            branches=self.branches(first, given),
+            branches=tree.branches,
             method="mrp",
             control=control,
             guided_paths=guided,

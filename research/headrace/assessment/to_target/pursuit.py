@@ -5,15 +5,17 @@ The clock only ever takes effort away, so while time suffices no result depends 
 
 from dataclasses import dataclass, replace
 
-from headrace.assessment.assessor import Assessment, Assessor, gap_interval
 from headrace.assessment.effort import Effort, PathSample
-from headrace.assessment.lbe import TreeBound, guided_bound, lbe_tree
-from headrace.assessment.pgp import PolicyCosts
+from headrace.assessment.estimators.mrp import mrp_assessment
+from headrace.assessment.interval import Assessment
+from headrace.assessment.lbe import LbeTrees, TreeBound
+from headrace.assessment.monitor import Monitor
+from headrace.assessment.pgp import policy_costs
 from headrace.assessment.to_target.budget import Budget
 from headrace.assessment.to_target.forecast import Forecast, forecast, remedies
 from headrace.assessment.to_target.plan import Plan, Widened, most_guided, pilot_of
-from headrace.assessment.to_target.state import Final, Keeper, State
-from headrace.base.errors import StageError, require_between
+from headrace.assessment.to_target.state import Final, PursuitLog, State
+from headrace.base.errors import StageError, require, require_between
 from headrace.base.limits import MAX_PATHS
 from headrace.sampling.streams import Stream
 from headrace.sampling.trees import ScenarioTree
@@ -40,6 +42,14 @@ class Target:
         require_between("minutes", self.minutes, 0)
 
 
+def check_target_is_possible(tree: ScenarioTree) -> None:
+    require(
+        not tree.has_integers,
+        "a target counts on more iterations and larger trees to close the gap, and plans its time "
+        "by LPs; with integer variables neither holds. Leave the target out, and choose the effort",
+    )
+
+
 @dataclass(frozen=True)
 class _GrowingOn:
     """`Growing`, for a training that has had `iterations` with `points` in all by another rule."""
@@ -58,66 +68,78 @@ class _GrowingOn:
 
 
 class Pursuit:
-    """Call `prepare`, take the policy's costs with the effort it returns, then call `conclude`.
-
-    `first` is left as it is; `training` is the one that goes on.
-    """
+    """`first` is left as it is; `training` is the one that goes on."""
 
     def __init__(
         self,
-        assessor: Assessor,
         first: Training,
         given: Effort,
         target: Target,
-        keeper: Keeper | None = None,
+        monitor: Monitor,
+        log: PursuitLog | None = None,
     ) -> None:
-        self._assessor, self._first, self._given, self._target = assessor, first, given, target
-        self._keeper = keeper or Keeper()
-        self.state = self._starting_state(self._keeper.earlier)
+        check_target_is_possible(first.tree)
+        self._first, self._given, self._target = first, given, target
+        self._branches = given.branches or first.tree.branches
+        self._log = log or PursuitLog()
+        self._monitor = replace(
+            monitor, on_progress=lambda *done: monitor.on_progress(*done, self.budget.time_left())
+        )
+        self.state = self._starting_state(self._log.earlier)
         self.budget = Budget(60 * target.minutes, self.state.seconds, first.communicator)
         self._start_training()
         self._note_pace(self.training if self.training.history else first)
 
-    def prepare(self) -> Effort:
-        """Train and run pilots; returns the effort of the assessment to report."""
+    def run(self) -> Assessment:
+        return self.conclude(self.prepare())
+
+    def prepare(self) -> Final:
+        """Train and run pilots, until the sizes of the assessment to report are fixed."""
         while self.state.final is None:
             is_safe = False
             if self._train() and self._fits(self.state.plan, self._tree):
                 seen = self._pilot()
                 is_safe = seen.is_safely_within(self._target.width)
                 raised = None if is_safe else self._raise_plan(seen)
-                self._keeper.on_pilot(self.state.pilots, seen, raised)
+                self._log.on_pilot(self.state.pilots, seen, raised)
                 if raised:
                     self._save()
                     continue
             self.state.final = self._fix_final(is_safe)
             self._save()
-        return self._final_effort()
+        return self.state.final
 
-    def conclude(self, costs: PolicyCosts) -> Assessment:
-        training, effort, final = self.training, self._final_effort(), self.state.final
-        assert final
+    def conclude(self, final: Final) -> Assessment:
+        training, effort = self.training, self.state.plan.final(self._given, self._tree)
+        assert effort.control
+        paths = effort.paths if final.paths == effort.paths.count else PathSample(final.paths)
+        control = replace(effort.control, paths=final.control_paths)
+        effort = replace(effort, paths=paths, control=control)
+        costs = policy_costs(training, effort, self._monitor)
         stream = training.stream.child("final", self.state.attempt)
-        started = self.budget.spent
+        trees = LbeTrees(training, effort, stream, self._monitor)
         if training.tree.is_exact:
-            final.trees = self._assessor.lower_bounds(training, effort, stream)
+            final.trees = trees.bounds()
         else:
-            final.tree_costs = final.tree_costs or self._assessor.tree_costs(
-                training, effort, stream
-            )
+            final.tree_costs = final.tree_costs or trees.policy_costs()
             self._save()
-            self._solve_final(final, effort, stream)
-        seconds = self.budget.spent - started
-        interval = gap_interval(training, effort, stream, costs, final.trees, final.tree_costs)
-        interval = replace(interval, target=self._target.width)
+            self._solve_final(final, trees)
+        trees = trees.guided_by(min(final.tree_paths, default=None))
+        found = mrp_assessment(trees, costs, final.trees, final.tree_costs)
+        interval = replace(found.interval, target=self._target.width)
         final.was_met = interval.target_met
         self._save()
-        effort = replace(effort, guided_paths=min(final.tree_paths, default=None))
-        return Assessment(training, effort, final.trees, final.tree_costs, interval, seconds)
+        figures = {
+            "target_met": interval.target_met,
+            "target_seconds": self.budget.spent,
+            "policy_iterations": len(training.history),
+            "policy_branches": training.tree.branches.branches(1),
+        }
+        return replace(found, interval=interval, figures=found.figures | figures)
 
     def _starting_state(self, earlier: State | None) -> State:
         first, given = self._first, self._given
-        sizes = [given.tree_branches(first).branches(at + 1) for at in range(first.tree.length)]
+        sizes = [self._branches.branches(at + 1) for at in range(first.tree.length)]
         request = repr((self._target, replace(given, branches=None), sizes))
         if earlier is None or earlier.first_iterations != len(first.history):
             points = min(max(_first_points(first), FIRST_POINTS[0]), FIRST_POINTS[1])
@@ -143,14 +165,14 @@ class Pursuit:
         algorithm = replace(first.algorithm, forward=forward, stopping=IterationLimit(), watch=())
         self.training = Training(tree, algorithm, first.stream, first.communicator)
         if self.state.kept_widening == widening:
-            self.training = self._keeper.restored(self.training)
+            self.training = self._log.restored(self.training)
         elif widening == 1:
             self.training.restore(*first.snapshot())
         self._tree = self._lbe_tree(self.state.plan)
 
     def _lbe_tree(self, plan: Plan) -> ScenarioTree:
         """One of the size that LBE's have under `plan`, to count LPs on."""
-        return self._first.tree.resample(0, plan.branches(self._first, self._given))
+        return self._first.tree.resample(0, Widened(self._branches, plan.widening))
 
     @property
     def _points(self) -> int:
@@ -169,10 +191,11 @@ class Pursuit:
                 break
             training.run(iterations=1)
             self._note_pace(training)
-            has_unsaved = not self._keeper.is_due()
+            has_unsaved = not self._log.is_due()
             if not has_unsaved:
                 self._save(training)
-            self._assessor.on_progress("policy", min(points + more, plan.points), plan.points)
+            done = min(points + more, plan.points)
+            self._monitor.on_progress("Training a better policy", done, plan.points)
         if has_unsaved:
             self._save(training)
         return points >= plan.points
@@ -184,7 +207,7 @@ class Pursuit:
         self.budget.policy_pace = seconds / lps
 
     def _final_seconds(self, plan: Plan, tree: ScenarioTree) -> float:
-        budget, final = self.budget, plan.final(self._first, self._given, tree)
+        budget, final = self.budget, plan.final(self._given, tree)
         assert final.guided_paths
         plain = min(budget.for_plain_paths(tree, final), PLAIN_SHARE * budget.seconds)
         paths = min(budget.for_controlled_paths(tree, final), CONTROLLED_SHARE * budget.seconds)
@@ -192,7 +215,7 @@ class Pursuit:
 
     def _fits(self, plan: Plan, tree: ScenarioTree, before: float = 0.0) -> bool:
         """Whether a pilot and the final assessment do, after `before` seconds of other work."""
-        budget, pilot = self.budget, pilot_of(plan.final(self._first, self._given, tree), tree)
+        budget, pilot = self.budget, pilot_of(plan.final(self._given, tree), tree)
         assert pilot.guided_paths
         needed = budget.for_controlled_paths(tree, pilot) + self._final_seconds(plan, tree)
         # Each pilot tree is also solved at a quarter of its size, and so is the policy's own.
@@ -200,35 +223,33 @@ class Pursuit:
         return before + needed <= budget.left()
 
     def _pilot(self) -> Forecast:
-        final = self.state.plan.final(self._first, self._given, self._tree)
+        final = self.state.plan.final(self._given, self._tree)
         training, pilot = self.training, pilot_of(final, self._tree)
         _ = training.policy  # copying the cuts is no part of the pace that is measured here
         started, solved = self.budget.spent, []
 
-        def solve(tree: ScenarioTree, effort: Effort, stream: Stream) -> float:
-            solved.append(self._solve(tree, effort, stream))
+        def solve(trees: LbeTrees, tree: ScenarioTree, stream: Stream) -> float:
+            solved.append(self._solve(trees, tree, stream))
             return solved[-1].bound
 
+        trees = LbeTrees(training, pilot, training.stream.child("pilot"), self._monitor)
         try:
             with training.communicator.shared_failures():
-                seen, self.state.unconverged = forecast(
-                    self._assessor, training, pilot, final, solve
-                )
+                seen, self.state.unconverged = forecast(trees, final, solve)
         except StageError:
             # Plain paths tell how often the policy meets an infeasible stage.
-            self._assessor.policy_costs(training, replace(self._given, method="cic", control=None))
+            policy_costs(training, replace(self._given, control=None), self._monitor)
             raise
         seconds = self.budget.spent - started - sum(tree.seconds for tree in solved)
         self.budget.note_controlled_paths(seconds, self._tree, pilot)
         self.state.pilots += 1
         return seen
 
-    def _solve(self, tree: ScenarioTree, effort: Effort, stream: Stream) -> TreeBound:
+    def _solve(self, trees: LbeTrees, tree: ScenarioTree, stream: Stream) -> TreeBound:
         """All ranks share each tree, so that none idles however many trees there are."""
-        assert effort.guided_paths
-        training, heartbeat, left = self.training, self._assessor.heartbeat, self.budget.left()
-        found = guided_bound(training, tree, effort, stream, training.communicator, heartbeat, left)
-        self.budget.note_tree(found.seconds, tree, effort.guided_paths)
+        assert trees.effort.guided_paths
+        found = trees.guided_bound(tree, stream, self.training.communicator, self.budget.left())
+        self.budget.note_tree(found.seconds, tree, trees.effort.guided_paths)
         return found
 
     def _raise_plan(self, seen: Forecast) -> str:
@@ -246,7 +267,7 @@ class Pursuit:
 
     def _fix_final(self, is_safe: bool) -> Final:
         budget, tree = self.budget, self._tree
-        effort = self.state.plan.final(self._first, self._given, tree)
+        effort = self.state.plan.final(self._given, tree)
         assert effort.control
         left = max(budget.left(), 0.0)
         plain, controlled = effort.paths.count, effort.control.paths
@@ -261,35 +282,24 @@ class Pursuit:
             controlled = min(max(int(controlled * seconds / needed), FEWEST_PATHS), MAX_PATHS)
         return Final(plain, controlled, effort.guided_paths if is_safe else None)
 
-    def _final_effort(self) -> Effort:
-        effort = self.state.plan.final(self._first, self._given, self._tree)
-        final = self.state.final
-        assert final and effort.control
-        paths = effort.paths if final.paths == effort.paths.count else PathSample(final.paths)
-        control = replace(effort.control, paths=final.control_paths)
-        return replace(effort, paths=paths, control=control)
-
-    def _solve_final(self, final: Final, effort: Effort, stream: Stream) -> None:
+    def _solve_final(self, final: Final, trees: LbeTrees) -> None:
         """Each tree gets at most an equal share of the time, by the pace of the one before."""
-        for index in range(len(final.trees), effort.trees):
-            self._assessor.on_progress("trees", index, effort.trees)
-            tree = lbe_tree(self.training, effort, stream, index)
-            share = self.budget.left() / (effort.trees - index)
+        for index in range(len(final.trees), count := trees.effort.trees):
+            self._monitor.on_progress("LBE trees", index, count)
+            tree = trees.tree(index)
+            share = self.budget.left() / (count - index)
             most = final.guided_paths or most_guided(tree)
             paths = self.budget.guided_paths_within(tree, share, most)
-            found = self._solve(
-                tree, replace(effort, guided_paths=paths), stream.child("lbe", index)
-            )
+            found = self._solve(trees.guided_by(paths), tree, trees.stream.child("lbe", index))
             final.trees.append(found._replace(remaining=self.state.unconverged))
             final.tree_paths.append(paths)
             self._save()
 
     def _save(self, training: Training | None = None) -> None:
         if training:
-            self._keeper.save_training(training)
             self.state.kept_widening = self.state.plan.widening
         self.state.seconds = self.budget.spent
-        self._keeper.save_state(self.state)
+        self._log.save(self.state, training)
 
 
 def _first_points(first: Training) -> int:

@@ -1,6 +1,5 @@
-"""What the pursuit of a target must remember to go on after a break, and who is told of it."""
+"""What the pursuit of a target must remember to go on after a break, and where it is kept."""
 
-from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -67,23 +66,24 @@ class State:
         return state
 
 
-@dataclass(frozen=True)
-class Keeper:
-    """Calls that every rank makes, by which a pursuit is shown, saved and taken up again.
+class PursuitLog:
+    """Where a pursuit is shown, saved and taken up again; this one keeps nothing.
 
-    Attributes
-    ----------
-    is_due
-        Asked after each of the policy's iterations; all ranks must give the same answer.
-    restored
-        Given a new training, the one that was last saved, on its stored tree.
-    on_pilot
-        Gets the pilot's number, its forecast, and what is raised next, if anything.
+    Every rank makes every call. `earlier` is the state that was last saved.
     """
 
     earlier: State | None = None
-    save_state: Callable[[State], None] = lambda state: None
-    save_training: Callable[[Training], None] = lambda training: None
-    is_due: Callable[[], bool] = lambda: False
-    restored: Callable[[Training], Training] = lambda training: training
-    on_pilot: Callable[[int, Forecast, str | None], None] = lambda number, seen, raised: None
+
+    def save(self, state: State, training: Training | None) -> None:
+        """The training is given if it has changed."""
+
+    def is_due(self) -> bool:
+        """Whether to save after this iteration; all ranks must give the same answer."""
+        return False
+
+    def restored(self, new: Training) -> Training:
+        """Given a new training, the one that was last saved, on its stored tree."""
+        return new
+
+    def on_pilot(self, number: int, seen: Forecast, raised: str | None) -> None:
+        """`raised` is what grows next, if anything."""

@@ -1,11 +1,15 @@
-"""The confidence interval on the optimality gap: CIC (de Queiroz 2011, 4.3), or MRP."""
+"""The confidence interval on the optimality gap, and what an estimator says of it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import pandas as pd
 
+from headrace.assessment.effort import Effort
 from headrace.policy.policy import Policy
 from headrace.sampling.estimates import Estimate, relative
+from headrace.sddp.training import Training
 
 METRICS = (
     "upper_mean",
@@ -24,17 +28,28 @@ METRICS = (
 class GapInterval:
     """[0, `gap_bound`] holds the policy's distance from the true optimum, with `confidence`.
 
-    `upper` is the policy's value (PGP) and `lower` the bound (LBE), both in the model's own sense.
-    So if the model maximises (`sign` -1), `lower` is the larger. If `is_exact`, the tree was the
-    true process and `lower` has no sampling error.
+    `assess` and `train_to_gap` return it. `metrics()` and `to_frame()` give its figures.
 
     Attributes
     ----------
-    gaps
+    gap_bound, gap_bound_relative : float
+        The interval's end, `gap` plus `gap_error`; and that as a share of `upper_mean`.
+    confidence : float
+        Its level: 1 − 2 `alpha`, or 1 − `alpha` if `is_exact`.
+    upper, lower : Estimate
+        The policy's value (PGP) and the bound (LBE), both in the model's own sense. So if the
+        model maximises (`sign` -1), `lower` is the larger.
+    upper_mean, upper_error, lower_mean, lower_error : float
+        Their means and one-sided errors.
+    is_exact : bool
+        Whether the tree was the true process, so that `lower` has no sampling error.
+    gaps : Estimate or None
         Under MRP, the policy's distance from the bound on each tree, which makes the interval.
-    is_controlled
-        Whether `upper` has the cuts as a control variate.
-    policy
+    is_controlled : bool
+        Whether `upper` has the cuts as a control variate. `method` names both choices.
+    target, target_met : float, bool or None
+        The relative width that was asked for, if any, and whether it was reached.
+    policy : Policy
         The policy that the interval is for. With a `target`, it is better than the training's.
     """
 
@@ -110,3 +125,23 @@ class GapInterval:
             f"<gap in [0, {self.gap_bound:,.6g}], {self.gap_bound_relative:.2%} of the policy's "
             f"{self.upper_mean:,.6g}, with {self.confidence:.0%} confidence>"
         )
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """An interval and what it came from.
+
+    Attributes
+    ----------
+    width
+        The interval's width, shared among its causes.
+    figures, steps
+        What else the estimator reports: in all, and for each tree or other part of its work.
+    """
+
+    training: Training
+    effort: Effort
+    interval: GapInterval
+    width: dict[str, float]
+    figures: dict[str, Any]
+    steps: Sequence[dict[str, float]] = ()
