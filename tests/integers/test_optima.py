@@ -34,11 +34,11 @@ def test_published_optima_and_the_manuals_bounds(build, optimum, bounds):
     assert [round(trained(problem, cuts).bound, 2) for cuts in STRATEGIES] == bounds
 
 
-def test_each_kind_of_cut_gains_on_the_one_before():
+def test_the_stronger_cuts_gain_on_the_relaxation():
     case = Commitment()
     problem, optimum = case.problem(), case.optimum()
     relaxed, strengthened, exact = (trained(problem, cuts, 5).bound for cuts in STRATEGIES)
-    assert relaxed + 10 < strengthened < exact - 10
+    assert relaxed + 10 < strengthened <= exact + 1e-6
     assert exact == pytest.approx(optimum, rel=1e-8)
     assert hr.solve_extensive_form(problem) == pytest.approx(optimum, rel=1e-8)
 
@@ -102,3 +102,42 @@ def test_cuts_with_slopes_in_the_lags_hold_everywhere_and_reach_the_optimum(is_m
     for on, *past in itertools.product([0, 1], [-5, 2.5, 9], [0, 6]):
         rest = hr.select_stages(tree, 3, state={"on": on}, past=dict(zip(names, past, strict=True)))
         assert (cuts @ [1, on, *past]).max() <= hr.solve_extensive_form(rest) + 1e-7
+
+
+@pytest.mark.parametrize("unit", [1e-5, 1, 1e6])
+@pytest.mark.parametrize("limits", [(-9, 9), (-1e5, 1e5), (-1e15, 1e15), (-np.inf, np.inf)])
+@pytest.mark.parametrize(("position", "envelope"), [(0.2, 2), (3.1, 7.2), (-2.2, 5.4)])
+def test_lagrangian_cuts_reach_the_envelope_however_wide_the_state(
+    position, envelope, limits, unit
+):
+    """Whole ropes must span |x| + 0.5 and cost 2. The envelope is 2 max(1, |x| + 0.5)."""
+    model = hr.Model(2)
+    first, second = model.stages
+    place = first.state("place", position * unit, limits[0] * unit, limits[1] * unit)
+    first.constraint("stay", place.outgoing == place.incoming)
+    ropes, away = second.variable("ropes", integer=True), second.incoming("place") / unit
+    second.constraint("span", [ropes >= 0.5 + away, ropes >= 0.5 - away])
+    second.objective(2 * ropes)
+    assert trained(model.build(), hr.LagrangianCuts(), 2, 1).bound == pytest.approx(envelope)
+
+
+def test_a_slope_moves_towards_an_open_end_as_far_as_a_plane_exists():
+    """Stock saves a fee of 6, and sells at 1 without limit. Its envelope at 1 is halfway between
+    6 at no stock and -2 at a stock of 2. The relaxation's slope is that of the loose switch."""
+    model = hr.Model(2, future_bound=-100)
+    first, second = model.stages
+    stock = first.state("stock", 1)
+    first.constraint("stay", stock.outgoing == stock.incoming)
+    fee, sold = second.variable("fee", binary=True), second.variable("sold")
+    second.constraint("short", second.incoming("stock") + 50 * fee >= 2)
+    second.constraint("sell", sold <= second.incoming("stock"))
+    second.objective(6 * fee - sold)
+    assert trained(model.build(), hr.LagrangianCuts(), 2, 1).bound == pytest.approx(2)
+
+
+@pytest.mark.parametrize("solver", ["fast", "highs"])
+def test_strengthened_cuts_do_not_depend_on_which_duals_a_degenerate_relaxation_gives(solver):
+    case = Commitment()
+    assert trained(case.problem(), hr.StrengthenedCuts(), 6, solver=solver).bound == pytest.approx(
+        case.optimum()
+    )

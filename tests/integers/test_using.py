@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import headrace as hr
-from headrace.lp.mip import program, subproblem
+from headrace.lp.mip import program, search, subproblem
 from integer_cases import STRATEGIES, Commitment, random_mip, trained
 
 
@@ -88,6 +88,44 @@ def test_a_strategy_must_return_a_finite_plane():
 
     with pytest.raises(hr.InputError, match="a plane needs a finite value"):
         trained(lots(), Steep())
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda own: (own.optimum() + 1, own.relaxed.slopes), "only .* is proved"),
+        (lambda own: (own.optimum(), 0 * own.relaxed.slopes), "only .* is proved"),
+        (lambda own: (own.relaxed.value, np.negative(*[own.relaxed.slopes] * 2)), "is proved"),
+        (lambda own: (own.relaxed.value, [1, 2, 3]), "2 finite slopes"),
+        (lambda own: None, "returned None"),
+    ],
+)
+def test_a_plane_is_believed_only_as_far_as_it_is_proved(spoil, message):
+    class Hopeful:
+        plane = staticmethod(spoil)
+
+    with pytest.raises(hr.InputError, match=f"Hopeful.plane .*{message}"):
+        trained(Commitment().problem(), Hopeful())
+
+
+def test_a_valid_plane_of_a_strategys_own_making_is_accepted():
+    class Between:
+        def plane(self, subproblem):
+            subproblem.lower[:] = subproblem.upper[:] = 0  # this must not narrow the proof
+            flat, _ = subproblem.highest_plane(0 * subproblem.relaxed.slopes)
+            return (flat.value + subproblem.relaxed.value) / 2, subproblem.relaxed.slopes / 2
+
+    case = Commitment()
+    assert 0 < trained(case.problem(), Between(), 4).bound < case.optimum()
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3, 4])
+def test_plain_branching_finds_what_highs_finds(seed, monkeypatch):
+    problem, _ = random_mip(seed, False)
+    alone = hr.select_stages(hr.sample_tree(problem), 1, 1)
+    own = trained(alone, hr.RelaxedCuts(), 1).bound
+    monkeypatch.setattr(search, "MOST_RELAXATIONS", 0)
+    assert own == pytest.approx(trained(alone, hr.RelaxedCuts(), 1, solver="highs").bound, 1e-8)
 
 
 def test_a_mip_takes_in_the_cuts_that_it_started_without(monkeypatch):

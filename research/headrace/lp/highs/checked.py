@@ -108,7 +108,15 @@ class CheckedLp:
         opened = without_far(*row_bounds)
         self._has_open_rows = not all(map(np.array_equal, opened, row_bounds))
         pass_lp(highs, cost, (lower, upper), matrix, opened)
-        self.is_infeasible = self.is_unbounded = False
+
+    @property
+    def is_infeasible(self) -> bool:
+        """As HiGHS said of its last run."""
+        return self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
+
+    @property
+    def is_unbounded(self) -> bool:
+        return self._highs.getModelStatus() == highspy.HighsModelStatus.kUnbounded
 
     def set_costs(self, cost: Floats) -> None:
         """Of the first columns."""
@@ -154,13 +162,13 @@ class CheckedLp:
 
     def solve(self) -> Answer | None:
         """A certified answer, else the best of the weak ones, else None."""
-        best = self._run()
+        best = self.attempt()
         if best is None or best.is_weak:
             best = self._recover(best)
         return best
 
-    def _run(self) -> Answer | None:
-        """The certificate decides, whatever status HiGHS gives."""
+    def attempt(self) -> Answer | None:
+        """One run from the present basis. The certificate decides, whatever status HiGHS gives."""
         self._highs.run()
         solution = self._highs.getSolution()
         if not (solution.value_valid and solution.dual_valid):
@@ -171,7 +179,7 @@ class CheckedLp:
         return None if verdict == FAILED else Answer(bound, point, duals, verdict != CERTIFIED)
 
     def _recover(self, best: Answer | None) -> Answer | None:
-        highs, statuses = self._highs, []
+        highs, unbounded = self._highs, []
         try:
             for options, bounds in _RECOVERY:
                 if bounds is not None:
@@ -180,17 +188,15 @@ class CheckedLp:
                     self._has_open_rows = False
                     self.set_sides(0, self._rows)
                 limit_iterations(configure(highs, QUICK | options)).clearSolver()
-                answer = self._run()
-                statuses.append(highs.getModelStatus())
+                answer = self.attempt()
+                unbounded.append(self.is_unbounded)
                 # Only a basic solution is sure to have few cuts with a dual.
                 if answer is not None and highs.getBasis().valid:
                     if not answer.is_weak:
                         return answer
                     best = answer if best is None or answer.bound > best.bound else best
-                if statuses[1:] == [highspy.HighsModelStatus.kUnbounded] * 2:
+                if unbounded[1:] == [True, True]:
                     break
         finally:
             configure(highs, self._options)
-        self.is_infeasible = statuses[-1] == highspy.HighsModelStatus.kInfeasible
-        self.is_unbounded = statuses[-1] == highspy.HighsModelStatus.kUnbounded
         return best

@@ -1,5 +1,7 @@
 """One stage in one situation as a MIP, with those of its cuts that matter."""
 
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -64,8 +66,12 @@ class StageProgram:
         )
         self._integers = np.append(integers, theta + 1 + moves.integers)
         self._units = np.append(units.columns[integers], moves.units[moves.integers])
-        more = sparse.csr_array(np.column_stack([np.zeros(rows), -moves.rows]))
-        self._matrix = sparse.hstack([stage.matrix_at(realisation), more], format="csr")
+        matrix, (row, move) = stage.matrix_at(realisation), moves.rows.nonzero()
+        self._entries = (
+            np.append(matrix.data, -moves.rows[row, move]),
+            np.append(np.arange(rows).repeat(np.diff(matrix.indptr)), row),
+            np.append(matrix.indices, theta + 1 + move),
+        )
         sides = stage.right_hand_sides(state[None] / units.incoming, realisation[None])
         self._sides = stage.row_bounds(sides[0])
 
@@ -79,36 +85,56 @@ class StageProgram:
         self._first = np.union1d(binding, np.argsort(-heights, kind="stable")[:CUTS_PER_ROUND])
 
     def solve(self, prices: Floats | None = None, most_nodes: int = NO_NODE_LIMIT) -> Found:
-        """The bound in the user's money, and the scaled point. `prices` are the moves' costs."""
-        held, cost = self._first, self.costs(prices)
+        """The bound in the user's money, and the scaled point.
+
+        `prices` are the moves' costs. Without them, nothing moves.
+        """
+        held, mip, own = self._first, self._first_mip, len(self._cost)
+        bounds = np.array(self._bounds)
+        if prices is None:
+            prices = bounds[:, own:] = np.zeros(bounds.shape[1] - own)
         while True:
-            bound, point = self._with_cuts(held, cost).solve(most_nodes)
-            if point is None:
-                break
-            lacks = self._intercepts - self._cuts @ point[self._cut_columns]
-            lacks[held] = 0.0
-            tolerance = ROW_TOLERANCE / 2 + CUT_TOLERANCE * abs(point[len(self._cost) - 1])
-            if not len(violated := np.flatnonzero(lacks > tolerance)):
-                break
-            worst = np.argsort(-lacks[violated], kind="stable")[:CUTS_PER_ROUND]
-            held = np.append(held, violated[worst])
-        return Found((bound + self._constant) * self._money, point)
+            mip = replace(mip, cost=np.append(self._cost, prices), bounds=tuple(bounds))
+            bound, point = mip.solve_if_easy(most_nodes) or mip.solve(most_nodes)
+            if bound == np.inf or not len(missing := self._missing(held, point)):
+                return Found((bound + self._constant) * self._money, point)
+            held = np.append(held, missing)
+            mip = self._with_cuts(held)
 
-    def costs(self, prices: Floats | None) -> Floats:
-        return self._cost if prices is None else np.append(self._cost, prices)
+    def runaway(self, prices: Floats) -> Floats | None:
+        """A scaled direction in which the cost falls without end at these `prices`."""
+        return replace(self._whole_mip, cost=np.append(self._cost, prices)).runaway()
 
-    def value_of(self, point: Floats) -> float:
-        """The stage's cost and its future's, in the user's money, without the moves' prices."""
-        return float(self._cost @ point[: len(self._cost)] + self._constant) * self._money
+    def cost_of(self, point: Floats) -> float:
+        """In the user's money, with the future's, but without the constant or the moves' prices."""
+        return float(self._cost @ point[: len(self._cost)]) * self._money
 
-    def _with_cuts(self, held: Integers, cost: Floats) -> Mip:
-        entries = self._cuts[held]
-        row, column = entries.nonzero()
-        places = row, self._cut_columns[column]
-        cuts = sparse.csr_array((entries[row, column], places), (len(held), len(cost)))
-        sides = (
-            np.append(self._sides[0], self._intercepts[held]),
-            np.append(self._sides[1], np.full(len(held), np.inf)),
-        )
-        matrix = sparse.vstack([self._matrix, cuts], format="csr")
-        return Mip(cost, self._bounds, matrix, sides, self._integers, self._units)
+    def _missing(self, held: Integers, point: Floats | None) -> Integers:
+        """The cuts that `point` violates most. Without a point, any might bound the MIP."""
+        if point is None:
+            return np.setdiff1d(np.arange(len(self._cuts)), held)
+        lacks = self._intercepts - self._cuts @ point[self._cut_columns]
+        lacks[held] = 0.0
+        tolerance = ROW_TOLERANCE / 2 + CUT_TOLERANCE * abs(point[len(self._cost) - 1])
+        violated = np.flatnonzero(lacks > tolerance)
+        return violated[np.argsort(-lacks[violated], kind="stable")[:CUTS_PER_ROUND]]
+
+    @cached_property
+    def _first_mip(self) -> Mip:
+        return self._with_cuts(self._first)
+
+    @cached_property
+    def _whole_mip(self) -> Mip:
+        return self._with_cuts(np.arange(len(self._cuts)))
+
+    def _with_cuts(self, held: Integers) -> Mip:
+        """Still without costs. SciPy would take longer to stack the matrix than it is to solve."""
+        cuts, (low, high) = self._cuts[held], self._sides
+        cut, place = cuts.nonzero()
+        added = cuts[cut, place], len(low) + cut, self._cut_columns[place]
+        entries, rows, columns = map(np.append, self._entries, added)
+        sides = np.append(low, self._intercepts[held]), np.append(high, np.full(len(held), np.inf))
+        order, shape = rows.argsort(kind="stable"), (len(sides[0]), len(self._bounds[0]))
+        starts = rows[order].searchsorted(np.arange(shape[0] + 1))
+        matrix = sparse.csr_array((entries[order], columns[order], starts), shape)
+        return Mip(np.zeros(shape[1]), self._bounds, matrix, sides, self._integers, self._units)

@@ -1,7 +1,8 @@
-"""Branch and bound by HiGHS, and the further branching that makes its integers safe to round."""
+"""Branch and bound: our own where a few LPs settle a MIP, and otherwise that of HiGHS."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import highspy
@@ -10,13 +11,16 @@ from scipy import sparse
 
 from headrace.base.arrays import Floats, Integers
 from headrace.lp import SIZE
+from headrace.lp.highs.checked import CheckedLp, configured_highs
 from headrace.lp.highs.model import configure, mark_integers, pass_lp, silent_highs
 from headrace.lp.kernel.certificate import GAP_TOLERANCE, ROW_TOLERANCE
-from headrace.lp.scaling.far_limits import without_far
+from headrace.lp.scaling.far_limits import FAR, without_far
 
 NO_NODE_LIMIT = 2**31 - 1
 # How often one MIP may be solved again because rounding an integer would change a row.
 MOST_REPAIRS = 200
+# HiGHS takes as long to start on a MIP as it takes for about so many of its relaxations.
+MOST_RELAXATIONS = 64
 
 _USUAL: dict[str, Any] = {
     "mip_rel_gap": GAP_TOLERANCE,
@@ -35,6 +39,7 @@ _USUAL: dict[str, Any] = {
 _TRIES = (_USUAL, _USUAL | {"presolve": "off"})
 _STATUS = highspy.HighsModelStatus
 _shared_highs = cache(silent_highs)
+_highs_for_lps = cache(configured_highs)
 
 
 class Found(NamedTuple):
@@ -45,6 +50,10 @@ class Found(NamedTuple):
 
     bound: float
     point: Floats | None
+
+
+class _TooHard(Exception):
+    """Plain branching does not settle this MIP."""
 
 
 @dataclass(frozen=True)
@@ -59,14 +68,55 @@ class Mip:
     units: Floats
 
     def solve(self, most_nodes: int = NO_NODE_LIMIT) -> Found:
+        """By HiGHS."""
         factors = np.ones(len(self.cost))
         factors[self.integers] = self.units
         matrix = self.matrix.copy()
         matrix.data /= factors[matrix.indices]
-        lower, upper = (limits * factors for limits in self.bounds)
-        whole = replace(self, cost=self.cost / factors, bounds=(lower, upper), matrix=matrix)
+        bounds = self.bounds[0] * factors, self.bounds[1] * factors
+        ones = np.ones(len(self.units))
+        whole = Mip(self.cost / factors, bounds, matrix, self.sides, self.integers, ones)
         bound, point = _within_far_limits(whole, most_nodes)
         return Found(bound, None if point is None else point / factors)
+
+    def solve_if_easy(self, most_nodes: int) -> Found | None:
+        """By branching on certified LPs; None unless a few of them find the optimum."""
+        if self.units.min() * FAR < 1:  # a step of 1 would swamp the other numbers
+            return None
+        lp = self._relaxation(self.bounds, self.sides)
+        left = min(most_nodes, MOST_RELAXATIONS)
+
+        def relax(lower: Floats, upper: Floats) -> Found:
+            nonlocal left
+            left -= 1
+            lp.set_bounds(self.integers, lower / self.units, upper / self.units)
+            answer = lp.attempt()
+            if left >= 0 and answer is not None and not answer.is_weak:
+                return Found(answer.bound, answer.point)
+            if left >= 0 and lp.is_infeasible:
+                return Found(np.inf, None)
+            raise _TooHard
+
+        try:
+            found = _branch(self, relax)
+        except _TooHard:
+            return None
+        return None if found.point is None else found
+
+    def runaway(self) -> Floats | None:
+        """A direction in which the cost falls without end, if there is one."""
+        lower, upper = without_far(*self.bounds)
+        low, high = without_far(*self.sides)
+        box = -SIZE * np.isinf(lower), SIZE * np.isinf(upper)
+        cone = np.where(np.isinf(low), low, 0.0), np.where(np.isinf(high), high, 0.0)
+        answer = self._relaxation(box, cone).solve()
+        if answer is None or self.cost @ answer.point > -ROW_TOLERANCE / 100:
+            return None
+        return answer.point
+
+    def _relaxation(self, bounds: tuple[Floats, Floats], sides: tuple[Floats, Floats]) -> CheckedLp:
+        dearest = float(np.abs(self.cost).max())
+        return CheckedLp(_highs_for_lps(), self.cost, bounds, self.matrix, sides, dearest)
 
 
 def leverage(cost: Floats, matrix: sparse.csr_array) -> Floats:
@@ -79,49 +129,55 @@ def leverage(cost: Floats, matrix: sparse.csr_array) -> Floats:
 def _within_far_limits(mip: Mip, most_nodes: int) -> Found:
     bounds, sides = without_far(*mip.bounds), without_far(*mip.sides)
     if not all(map(np.array_equal, (*bounds, *sides), (*mip.bounds, *mip.sides))):
-        found = _repaired(replace(mip, bounds=bounds, sides=sides), most_nodes)
+        opened = replace(mip, bounds=bounds, sides=sides)
+        found = _branch(opened, partial(_run, opened, most_nodes))
         if found.point is not None:
             values = np.append(found.point, mip.matrix @ found.point)
             lower, upper = map(np.concatenate, zip(mip.bounds, mip.sides, strict=True))
             no_lower, no_upper = map(np.isinf, without_far(lower, upper))
             if not (no_lower & (values < lower) | no_upper & (values > upper)).any():
                 return found
-    return _repaired(mip, most_nodes)
+    return _branch(mip, partial(_run, mip, most_nodes))
 
 
-def _repaired(mip: Mip, most_nodes: int) -> Found:
-    """HiGHS takes 1e-7 for 0, which in ``x <= 1e9 y`` lets x be 100. Branch on such a y."""
-    effects = leverage(mip.cost, mip.matrix)[mip.integers]
-    best, least, bound, repairs = None, np.inf, np.inf, 0
-    branches = [(-np.inf, *mip.bounds)]
+def _branch(mip: Mip, relax: Callable[[Floats, Floats], Found]) -> Found:
+    """Split on each integer whose rounding would change a row. `relax` gets their whole limits.
+
+    HiGHS's own answers need this too: it takes 1e-7 for 0, which in ``x <= 1e9 y`` lets x be 100.
+    """
+    integers, units = mip.integers, mip.units
+    effects = (leverage(mip.cost, mip.matrix)[integers] / units).clip(1.0)
+    best, least, goal, bound, splits = None, np.inf, np.inf, np.inf, 0
+    branches = [(-np.inf, mip.bounds[0][integers] * units, mip.bounds[1][integers] * units)]
     while branches:
-        before, lower, upper = branches.pop()
-        if repairs > MOST_REPAIRS and best is not None:
-            bound = min(bound, before)
-            continue
-        own, point = _run(replace(mip, bounds=(lower, upper)), most_nodes)
-        own = max(own, before)
-        if point is not None and own < least:
-            values = point[mip.integers].clip(lower[mip.integers], upper[mip.integers])
+        own, lower, upper = branches.pop()
+        point = None
+        if best is None or (own < goal and splits <= MOST_REPAIRS):
+            relaxed, point = relax(lower, upper)
+            own = max(own, relaxed)
+        if point is not None and own < goal:
+            values = (point[integers] * units).clip(lower, upper)
             leaks = effects * np.abs(values - values.round())
-            if leaks.max() > ROW_TOLERANCE / 2:
-                column, below = mip.integers[leaks.argmax()], np.floor(values[leaks.argmax()])
+            if leaks[at := leaks.argmax()] > ROW_TOLERANCE / 2:
                 raised, lowered = lower.copy(), upper.copy()
-                raised[column], lowered[column] = below + 1, below
+                lowered[at] = np.floor(values[at])
+                raised[at] = lowered[at] + 1
                 branches += [(own, lower, lowered), (own, raised, upper)]
-                repairs += 1
+                splits += 1
                 continue
-            point[mip.integers] = values.round() + 0.0
+            point[integers] = values.round() / units + 0.0
             if mip.cost @ point < least:
                 best, least = point, float(mip.cost @ point)
+                goal = least - GAP_TOLERANCE * max(abs(least), SIZE)
         bound = min(bound, own)
     return Found(min(bound, least), best)
 
 
-def _run(mip: Mip, most_nodes: int) -> Found:
-    highs = _shared_highs()
+def _run(mip: Mip, most_nodes: int, lower: Floats, upper: Floats) -> Found:
+    highs, bounds = _shared_highs(), np.array(mip.bounds)
+    bounds[:, mip.integers] = lower, upper
     for options in _TRIES:
-        pass_lp(highs, mip.cost, mip.bounds, mip.matrix, mip.sides)
+        pass_lp(highs, mip.cost, (bounds[0], bounds[1]), mip.matrix, mip.sides)
         mark_integers(highs, mip.integers)
         configure(highs, options | {"mip_max_nodes": most_nodes}).run()
         status, solution = highs.getModelStatus(), highs.getSolution()

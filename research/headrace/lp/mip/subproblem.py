@@ -11,9 +11,14 @@ from headrace.lp.cuts import Cuts
 from headrace.lp.mip.program import Moves, StageProgram
 from headrace.lp.mip.solver import MipSolver, digest_of
 from headrace.lp.scaling.far_limits import without_far
+from headrace.lp.solutions import Solutions, StageFailure
 
 # Free moves can keep branch and bound going for ever, and its bound is valid whenever it stops.
 MOST_NODES = 10_000
+# This share of a state's size is well above rounding, and seldom reaches the next kink.
+NUDGE = 1e-5
+# Bounds that are further apart than so many typical sizes say nothing of a state's moves.
+WIDEST = 16
 
 
 class Plane(NamedTuple):
@@ -41,13 +46,22 @@ class Subproblem:
         The plane of the LP relaxation, and whether that solves the MIP too.
     lower, upper, sizes
         The limits of a move, which may be infinite, and the typical size of each element.
-    tolerance
-        A difference in cost that is too small to matter.
+    size, tolerance
+        A typical cost, and a difference in cost that is too small to matter.
+    iteration
+        That of the training, counted from 1.
     """
 
     def __init__(
-        self, solver: MipSolver, cuts: Cuts, state: Floats, realisation: Floats, moving: Integers
+        self,
+        solver: MipSolver,
+        cuts: Cuts,
+        state: Floats,
+        realisation: Floats,
+        moving: Integers,
+        iteration: int,
     ) -> None:
+        self.iteration = iteration
         self._solver, self._cuts, self._moving = solver, cuts, moving
         self._state, self._realisation = state, realisation
         stage, units, situation = solver.stage, solver.units, (state[None], realisation[None])
@@ -64,26 +78,41 @@ class Subproblem:
         self._in_cuts = np.zeros((len(cuts), len(state) + len(realisation)))
         self._in_cuts[:, len(state) :][:, : cuts.components] = cuts.rows[:, 1 + cuts.states :]
         self._in_cuts = self._in_cuts[:, np.append(np.arange(len(state)), len(state) + moving)]
-        binds = solved.cut_duals != 0
-        slopes = solved.duals[0] @ self._coupling
-        slopes += solved.cut_duals[binds] @ self._in_cuts[solved.cut_indices[binds]]
-        self.relaxed = Plane(float(solved.values[0]), slopes)
-        self.tolerance = 1e-8 * (abs(self.relaxed.value) + SIZE * units.money)
+        self.relaxed = Plane(float(solved.values[0]), self._slopes_of(solved))
+        self._proved = {self.relaxed.slopes.tobytes(): self.relaxed.value}
+        self.size = abs(self.relaxed.value) + SIZE * units.money
+        self.tolerance = 1e-8 * self.size
 
         domain, free = solver.domain, np.full(len(moving), np.inf)
         lower, upper = without_far(domain.lower / units.incoming, domain.upper / units.incoming)
-        self.lower = np.append(lower * units.incoming - state, -free)
-        self.upper = np.append(upper * units.incoming - state, free)
+        self._lower = np.append(lower * units.incoming - state, -free)
+        self._upper = np.append(upper * units.incoming - state, free)
+        # Proofs rest on the limits, so a strategy gets copies.
+        self.lower, self.upper = self._lower.copy(), self._upper.copy()
 
-    @property
+    @cached_property
     def sizes(self) -> Floats:
-        widths = self.upper - self.lower
-        return np.where(np.isfinite(widths) & (widths > 0), widths, SIZE * self._units)
+        widths, typical = self._upper - self._lower, SIZE * self._units
+        return np.where((widths > 0) & (widths <= WIDEST * typical), widths, typical)
 
     def optimum(self) -> float:
         """The MIP's value at the trial point, which no plane can pass."""
-        decided = self._solver.decision(self._cuts, self._known, self._state, self._realisation)
-        return float(decided.values[0])
+        bound, point = self._solver.remembered(b"optimum" + self._key, self._program.solve)
+        if point is None:
+            raise StageFailure(self._state, self._realisation)
+        return max(bound, self.relaxed.value)
+
+    def slopes_beside(self, signs: Floats) -> Floats:
+        """The relaxation's slopes after a tiny move of each state in the direction of its sign.
+
+        At a kink they differ from those of `relaxed`, which serve where that move is infeasible.
+        """
+        state = self._state + NUDGE * (signs * self.sizes)[: len(self._state)]
+        try:
+            solved = self._solver.relaxation.solve(self._cuts, state[None], self._realisation[None])
+        except StageFailure:
+            return self.relaxed.slopes
+        return self._slopes_of(solved)
 
     def highest_plane(self, slopes: Floats) -> tuple[Plane, Choice | None]:
         """Solve the MIP that may move at the price of `slopes`: the Lagrangian relaxation.
@@ -91,21 +120,47 @@ class Subproblem:
         The plane's value is that MIP's dual bound, or -inf if it has none. Its best solution, if
         one was found, is where the plane touches.
         """
-        parts = self._state, self._realisation, self._moving, slopes
-        key = b"plane" + self._known + b"".join(part.tobytes() for part in parts)
-        return self._solver.remembered(key, lambda: self._highest_plane(slopes.copy()))
-
-    def _highest_plane(self, slopes: Floats) -> tuple[Plane, Choice | None]:
-        prices = -slopes * self._units / self._solver.units.money
-        bound, point = self._program.solve(prices, MOST_NODES)
+        slopes = np.array(slopes, float)
+        bound, point = self._solver.remembered(
+            b"plane" + self._key + slopes.tobytes(),
+            lambda: self._program.solve(self._prices(slopes), MOST_NODES),
+        )
         if point is None:
             return Plane(-np.inf, slopes), None
-        move = point[len(point) - len(slopes) :] * self._units
-        return Plane(bound, slopes), Choice(move, self._program.value_of(point))
+        self._proved[slopes.tobytes()] = max(bound, self._proved.get(slopes.tobytes(), bound))
+        return Plane(bound, slopes), self._choice(point, self._solver.stage.constant)
+
+    def runaway(self, slopes: Floats) -> Choice | None:
+        """If these slopes have no plane: a move that can be repeated for ever, with what each
+        repetition costs, which is less than it earns at the price of `slopes`."""
+        if np.isfinite(self._upper - self._lower).all():
+            return None
+        direction = self._program.runaway(self._prices(slopes))
+        return None if direction is None else self._choice(direction, 0.0)
+
+    def proved(self, plane: Plane) -> float:
+        """As much of the plane's value as is proved. It takes a MIP, unless the plane is known."""
+        key = plane.slopes.tobytes()
+        if self._proved.get(key, -np.inf) < plane.value:
+            self.highest_plane(plane.slopes)
+        return min(plane.value, self._proved.get(key, -np.inf))
+
+    def _slopes_of(self, solved: Solutions) -> Floats:
+        binds = solved.cut_duals != 0
+        from_cuts = solved.cut_duals[binds] @ self._in_cuts[solved.cut_indices[binds]]
+        return solved.duals[0] @ self._coupling + from_cuts
+
+    def _prices(self, slopes: Floats) -> Floats:
+        return -slopes * self._units / self._solver.units.money
+
+    def _choice(self, point: Floats, constant: float) -> Choice:
+        move = point[len(point) - len(self._units) :] * self._units
+        return Choice(move, self._program.cost_of(point) + constant)
 
     @cached_property
-    def _known(self) -> bytes:
-        return digest_of(self._cuts)
+    def _key(self) -> bytes:
+        parts = self._state, self._realisation, self._moving
+        return digest_of(self._cuts) + b"".join(part.tobytes() for part in parts)
 
     @cached_property
     def _units(self) -> Floats:
@@ -121,8 +176,8 @@ class Subproblem:
         moves = Moves(
             self._coupling * own / units.rows[:, None],
             self._in_cuts * own / units.money,
-            self.lower / own,
-            self.upper / own,
+            self._lower / own,
+            self._upper / own,
             np.flatnonzero(solver.domain.is_whole & (state == state.round())),
             own,
         )

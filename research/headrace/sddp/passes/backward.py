@@ -162,7 +162,7 @@ class BackwardPass:
                     )
                     planes = None
                     if self._solves_mips and stage.is_mip and not is_start:
-                        planes = self._planes(node, incoming, realisations)
+                        planes = self._planes(node, incoming, realisations, iteration)
                         solutions = solutions._replace(values=planes[:, 0])
                 except StageFailure:
                     # A point of another node may fail for ever, and must not spoil the rest.
@@ -174,10 +174,12 @@ class BackwardPass:
                 kept = realisations if stage.random_state_coefficients else None
                 yield _Solved(successor, rows, own, unit, kept, solutions, planes)
 
-    def _planes(self, node: int, incoming: Floats, realisations: Floats) -> Floats:
+    def _planes(self, node: int, incoming: Floats, realisations: Floats, iteration: int) -> Floats:
         solver, step = self._solvers.solvers.mip_solver(node), self._tree.process[node]
         cuts = self._pools[node]
-        return integer_planes(self._integer_cuts, solver, cuts, step, incoming, realisations)
+        return integer_planes(
+            self._integer_cuts, solver, cuts, step, incoming, realisations, iteration
+        )
 
     def _by_successor(
         self, plan: WorkPlan, solved: list[_Solved], points: Floats, weights: Floats | None

@@ -14,13 +14,55 @@ from headrace.sddp.strategies.slope_search import SlopeSearch
 
 
 class IntegerCuts(Protocol):
+    """A way to find a plane below the value of a stage with integer variables.
+
+    It is asked at each trial point and branch where the LP relaxation is fractional. No strategy
+    can make a bound false, as a plane that is higher than can be proved is refused.
+
+    Examples
+    --------
+    >>> import headrace as hr
+    >>> class FlatCuts:
+    ...     def plane(self, subproblem):
+    ...         plane, touched = subproblem.highest_plane(0 * subproblem.relaxed.slopes)
+    ...         return plane
+    >>> model = hr.Model(2)
+    >>> for stage in model.stages:
+    ...     trucks = stage.variable("trucks", integer=True)
+    ...     _ = stage.constraint("load", 2 * trucks >= 3)
+    ...     stage.objective(trucks)
+    >>> algorithm = hr.Algorithm(hr.IterationLimit(2), integer_cuts=FlatCuts())
+    >>> round(hr.train(model.build(), algorithm).bound, 6)  # relaxed cuts give 3.5
+    4.0
+    """
+
     def plane(self, subproblem: Subproblem) -> Plane:
-        """`subproblem.relaxed`, or one from `subproblem.highest_plane`."""
+        """Find a plane for one trial point under one outcome.
+
+        Parameters
+        ----------
+        subproblem : Subproblem
+            The stage there, as a minimisation in the model's units.
+
+        Returns
+        -------
+        Plane
+            A finite value at the trial point and finite slopes. `subproblem.relaxed` and the
+            planes of `subproblem.highest_plane` are proved; any other costs a MIP to check.
+        """
 
 
 @dataclass(frozen=True)
 class RelaxedCuts:
-    """The cuts of the LP relaxation. The backward pass solves no MIP."""
+    """The cuts of the LP relaxation, which are the default.
+
+    The backward pass solves no MIP, so it is as fast as for an LP. The bound is valid, but it
+    stops short of the optimum by whatever the later stages gain from fractions.
+
+    See Also
+    --------
+    StrengthenedCuts, LagrangianCuts : Stronger cuts, for `Algorithm(integer_cuts=...)`.
+    """
 
     def plane(self, subproblem: Subproblem) -> Plane:
         return subproblem.relaxed
@@ -28,18 +70,37 @@ class RelaxedCuts:
 
 @dataclass(frozen=True)
 class StrengthenedCuts:
-    """The relaxation's slopes, with the plane raised as far as one MIP proves that it can go."""
+    """The relaxation's slopes, with the plane raised as far as a MIP proves that it can go.
+
+    At a kink, such as a binary state has, the relaxation offers a range of slopes. Odd iterations
+    take the flattest, which say most about other states. Even ones take the steepest, whose plane
+    can be raised furthest. Either kind alone would stall, or be slow to start.
+
+    See Also
+    --------
+    LagrangianCuts : Also tries slopes that the relaxation does not offer.
+    """
 
     def plane(self, subproblem: Subproblem) -> Plane:
-        raised, _ = subproblem.highest_plane(subproblem.relaxed.slopes)
-        return _higher(subproblem.relaxed, raised)
+        inwards = np.where(subproblem.upper > -subproblem.lower, 1.0, -1.0)
+        slopes = subproblem.slopes_beside(inwards if subproblem.iteration % 2 else -inwards)
+        raised, _ = subproblem.highest_plane(slopes)
+        is_lower = raised.value < subproblem.relaxed.value - subproblem.tolerance
+        return subproblem.relaxed if is_lower else raised
 
 
 @dataclass(frozen=True)
 class LagrangianCuts:
-    """The slopes whose plane is highest at the trial point, sought with up to `steps` MIPs.
+    """The slopes whose plane is highest at the trial point.
 
-    Where all states are binary, that plane reaches the MIP's value.
+    That plane reaches the convex envelope of the stage's value. Where all states are binary this
+    is the value itself, so training reaches the optimum.
+
+    Parameters
+    ----------
+    steps : int, default 100
+        The most slopes to try for one trial point and branch, each at the cost of a MIP. If they
+        run out, the best plane so far is used, which is valid too.
     """
 
     steps: int = 100
@@ -53,16 +114,17 @@ class LagrangianCuts:
         if ceiling - best.value <= subproblem.tolerance:
             return best
         search = SlopeSearch(subproblem, ceiling)
-        for _ in range(self.steps):
-            found, choice = subproblem.highest_plane(slopes)
-            best = _higher(best, found)
-            if choice is None or best.value >= ceiling - subproblem.tolerance:
-                break
-            tried, (ceiling, slopes) = slopes, search.after(choice)
+        for step in range(self.steps):
+            if step and (runaway := subproblem.runaway(slopes)):
+                search.stay_below(runaway, is_endless=True)
+            else:
+                found, choice = subproblem.highest_plane(slopes)
+                best = found if found.value > best.value else best
+                if choice is None or best.value >= ceiling - subproblem.tolerance:
+                    break
+                search.stay_below(choice)
+            tried = slopes
+            ceiling, slopes = search.best()
             if best.value >= ceiling - subproblem.tolerance or np.array_equal(tried, slopes):
                 break
         return best
-
-
-def _higher(first: Plane, second: Plane) -> Plane:
-    return second if second.value > first.value else first

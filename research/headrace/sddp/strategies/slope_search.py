@@ -12,16 +12,19 @@ import numpy as np
 from scipy import sparse
 
 from headrace.base.arrays import Floats
-from headrace.lp.highs.model import pass_lp, silent_highs
-from headrace.lp.mip.subproblem import Choice, Subproblem
+from headrace.lp.highs.model import configure, pass_lp, silent_highs
+from headrace.lp.mip.subproblem import Choice, Plane, Subproblem
 
-# Over a state's range, a change of slope is worth at most so many times the relaxation's gap.
-# For binary states, 1 is enough.
+# Over a state's size, a change of slope is worth at most so many typical costs. Steeper cuts would
+# drown the others in rounding.
 STEEPEST = 1024.0
-# A smaller share of a state's range is rounding, and no reason for a steep cut.
+# A smaller share of a state's size is rounding, and no reason for a steep cut.
 LEAST_MOVE = 1e-7
 
-_shared_highs = cache(silent_highs)
+
+@cache
+def _shared_highs() -> highspy.Highs:
+    return configure(silent_highs(), {"presolve": "off", "primal_feasibility_tolerance": 1e-9})
 
 
 class SlopeSearch:
@@ -32,35 +35,41 @@ class SlopeSearch:
     def __init__(self, subproblem: Subproblem, ceiling: float) -> None:
         self._start, self._sizes = subproblem.relaxed, subproblem.sizes
         self._gap = ceiling - self._start.value
-        # The relaxation's slopes are known to bound the MIP, and a change towards an open end
-        # might not.
-        self._most = STEEPEST * np.isfinite(np.append(subproblem.upper, subproblem.lower))
+        self._most = np.full(2 * len(self._sizes), STEEPEST * max(subproblem.size / self._gap, 1))
         self._rows: list[Floats] = []
         self._sides: list[float] = []
 
-    def after(self, choice: Choice) -> tuple[float, Floats]:
-        """The most that any plane can still reach, and the slopes to try."""
+    def stay_below(self, choice: Choice, is_endless: bool = False) -> None:
+        """An endless move limits the slopes alone, whatever the plane's value."""
         start, move = self._start, choice.move / self._sizes
         move[np.abs(move) < LEAST_MOVE] = 0.0
-        self._rows.append(np.concatenate([move, -move, [1.0]]))
-        room = choice.cost - start.value - start.slopes @ choice.move
+        self._rows.append(np.concatenate([move, -move, [not is_endless]]))
+        room = choice.cost - start.slopes @ choice.move - (0.0 if is_endless else start.value)
         self._sides.append(float(room) / self._gap)
-        count = len(self._most)
-        highest = self._solve(np.append(np.zeros(count), -1.0), -np.inf)
-        nearest = (
-            None if highest is None else self._solve(np.append(np.ones(count), 0.0), highest[-1])
-        )
-        if nearest is None:
-            return start.value, start.slopes
-        rises, falls = nearest[:-1].clip(0.0, self._most).reshape(2, -1)
-        slopes = start.slopes + (rises - falls) * self._gap / self._sizes
-        return start.value + nearest[-1] * self._gap, slopes
 
-    def _solve(self, cost: Floats, least: float) -> Floats | None:
-        highs, sides = _shared_highs(), np.array(self._sides)
-        bounds = np.append(0 * self._most, min(least, 1.0)), np.append(self._most, 1.0)
-        matrix = sparse.csr_array(np.array(self._rows))
-        pass_lp(highs, cost, bounds, matrix, (np.full(len(sides), -np.inf), sides))
-        highs.run()
-        is_solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-        return np.array(highs.getSolution().col_value) if is_solved else None
+    def best(self) -> Plane:
+        """The slopes to try, and the most that any plane can still reach."""
+        highs, start, count = _shared_highs(), self._start, len(self._most)
+        bounds = np.append(0 * self._most, -np.inf), np.append(self._most, 1.0)
+        sides = np.full(len(self._sides), -np.inf), np.array(self._sides)
+        pass_lp(highs, -np.eye(count + 1)[-1], bounds, _dense_rows(np.array(self._rows)), sides)
+        if (highest := _solution(highs)) is None:
+            return start
+        highs.changeColBounds(count, min(highest[-1], 1.0), 1.0)
+        highs.changeColsCost(count, np.arange(count, dtype=np.int32), np.ones(count))
+        nearest = _solution(highs)
+        rises, falls = (highest if nearest is None else nearest)[:-1].clip(0.0).reshape(2, -1)
+        slopes = start.slopes + (rises - falls) * self._gap / self._sizes
+        return Plane(start.value + highest[-1] * self._gap, slopes)
+
+
+def _dense_rows(rows: Floats) -> sparse.csr_array:
+    """Several times as fast as SciPy's conversion."""
+    places = np.arange(rows.size + 1)
+    return sparse.csr_array((rows.ravel(), places[:-1] % rows.shape[1], places[:: rows.shape[1]]))
+
+
+def _solution(highs: highspy.Highs) -> Floats | None:
+    highs.run()
+    is_solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return np.array(highs.getSolution().col_value) if is_solved else None
