@@ -1,4 +1,5 @@
 import json
+import math
 import re
 import tempfile
 
@@ -30,6 +31,7 @@ def test_the_modelling_page(tmp_path, monkeypatch):
     assert names["training"].bound == pytest.approx(names["exact"])
     cascade = names["river_training"]
     assert cascade.bound == pytest.approx(hr.solve_extensive_form(cascade.tree))
+    assert 0 <= names["diet_bound"] - 3 * math.log(2) <= names["diet"].tangent_error
     [message] = shown_output("docs/modelling.md")
     assert message in output
 

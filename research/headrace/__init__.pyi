@@ -9,6 +9,7 @@ from .assessment.pgp import PolicyCosts as PolicyCosts
 from .assessment.pgp import evaluate_policy as evaluate_policy
 from .base.errors import HeadraceError as HeadraceError
 from .base.errors import InfeasiblePathsError as InfeasiblePathsError
+from .base.errors import InfeasibleStageError as InfeasibleStageError
 from .base.errors import InputError as InputError
 from .base.errors import RefutedBoundError as RefutedBoundError
 from .base.errors import StageError as StageError
@@ -17,6 +18,7 @@ from .formats.case.reader import read_case as read_case
 from .formats.case.writer import write_case as write_case
 from .formats.msp.reader import read_msp as read_msp
 from .formats.newave.reader import read_deck as read_deck
+from .formats.sof.reader import SofCase as SofCase
 from .formats.sof.reader import read_sof as read_sof
 from .formats.sof.writer import write_sof as write_sof
 from .hydro.cycle import close_cycle as close_cycle
@@ -34,9 +36,16 @@ from .hydro.stage_model import build_problem as build_problem
 from .hydro.summary import summarise_case as summarise_case
 from .hydro.system import PowerSystem as PowerSystem
 from .hydro.what_if import WhatIf as WhatIf
-from .model.builder.expression_arrays import array as array
+from .model.builder.expressions import Expression as Expression
+from .model.builder.expressions import ExpressionArray as ExpressionArray
+from .model.builder.expressions import Relation as Relation
+from .model.builder.expressions import Relations as Relations
+from .model.builder.expressions import array as array
 from .model.builder.expressions import total as total
 from .model.builder.model import Model as Model
+from .model.builder.model import StageBuilder as StageBuilder
+from .model.builder.states import State as State
+from .model.builder.states import StateArray as StateArray
 from .model.distributions import Autoregressive as Autoregressive
 from .model.distributions import Discrete as Discrete
 from .model.graph import Graph as Graph
@@ -44,11 +53,13 @@ from .model.horizon import select_stages as select_stages
 from .model.markov import cycle as cycle
 from .model.markov import fit_markov_chain as fit_markov_chain
 from .model.markov import markov_chain as markov_chain
+from .model.markov import nearest_nodes as nearest_nodes
 from .model.problem import Problem as Problem
 from .model.process import ContinuousNoise as ContinuousNoise
 from .model.process import FiniteNoise as FiniteNoise
 from .model.process import Shocks as Shocks
 from .model.process import Step as Step
+from .model.stage import Stage as Stage
 from .parallel.launch import world as world
 from .policy.policy import Policy as Policy
 from .policy.policy import with_terminal_policy as with_terminal_policy

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -69,6 +71,10 @@ def test_a_linear_program_in_matrices_has_scipys_optimum_and_duals(form):
         x = (hr.array if form == "wrapped" else np.array)(list(x))
     if form == "list":
         stage.constraint("limit", [row @ x <= b for row, b in zip(matrix, limits, strict=True)])
+    elif form == "plain":
+        with pytest.warns(UserWarning, match=r"by position.* hr\.array") as caught:
+            stage.constraint("limit", matrix @ x <= limits)
+        assert [warning.filename for warning in caught] == [__file__]
     else:
         stage.constraint(
             "limit", (sparse.csr_array(matrix) if form == "sparse" else matrix) @ x <= limits
@@ -149,7 +155,8 @@ def two_at_once(stage, x):
 
 def used_twice(stage, x):
     rows = plain(x) >= 1
-    stage.constraint("a", rows)
+    with pytest.warns(UserWarning, match="by position"):
+        stage.constraint("a", rows)
     stage.constraint("b", rows)
 
 
@@ -191,3 +198,37 @@ def test_mistakes_are_named(mistake, message):
     with pytest.raises(hr.InputError, match=message):
         mistake(first, first.variables("x", 3), second.variable("far"))
         model.build()
+
+
+NONLINEAR = [
+    *(np.log, np.exp, np.sqrt, np.square, np.abs, np.tanh, np.floor, np.round, np.sign, np.log1p),
+    *(math.log, math.sqrt, math.floor, math.trunc, round, float, abs, np.reciprocal),
+    lambda x: np.maximum(x, 0),
+    lambda x: np.clip(x, 0, 1),
+    lambda x: np.power(2, x),
+    lambda x: x % 2,
+]
+
+
+@pytest.mark.parametrize("function", NONLINEAR)
+def test_a_nonlinear_function_is_refused_plainly(function):
+    _, stage = one_stage()
+    x = stage.variables("x", 2)
+    for argument in (x[0], x):
+        with pytest.raises(hr.InputError, match=r"not linear|neither true nor false"):
+            function(argument)
+
+
+def test_a_function_of_a_plain_array_or_of_a_state_is_refused_plainly():
+    _, stage = one_stage()
+    with pytest.raises(hr.InputError, match=r"stage\.concave"):
+        np.log(plain(stage.variables("x", 2)))
+    with pytest.raises(hr.InputError, match=r"use its \.incoming"):
+        np.log(stage.state("v"))
+
+
+def test_a_numpy_number_on_the_left_counts_as_the_right_side():
+    _, stage = one_stage()
+    x = stage.variable("x")
+    assert repr(np.float64(3) <= x) == repr(x >= 3)
+    assert repr(np.array([1.0, 2.0]) - x) == "[-1 x + 1, -1 x + 2]"

@@ -170,7 +170,7 @@ def test_mistakes_are_named(mistake, message):
 def test_a_state_may_not_skip_a_stage():
     model = hr.Model(3)
     for stage, name in zip(model.stages, ["volume", "volme", "volume"], strict=True):
-        stage.state(name, initial=1)
+        stage.objective(stage.state(name, initial=1).incoming)
     with pytest.raises(InputError, match="stage 3 reads the state 'volume', but stage 2"):
         model.build()
 
@@ -208,3 +208,39 @@ def test_a_state_may_end_and_another_begin_without_a_warning():
 def test_too_many_stages_are_refused_at_once():
     with pytest.raises(LimitError, match="too many stages"):
         hr.Model(10**12)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_state_that_only_the_next_node_reads_may_come_again():
+    """Order at 1 a unit, then meet a demand of 3 or pay 5 a unit: 3 / (1 - 0.5) in all."""
+    model = hr.Model(hr.Graph({"order": {"sell": 1}, "sell": {"order": 0.5}}))
+    order, sell = model.stages
+    order.objective(order.state("ordered").outgoing)
+    lost = sell.variable("lost")
+    sell.constraint("demand", sell.incoming("ordered") + lost >= 3)
+    sell.objective(5 * lost)
+    training = hr.train(model.build(), hr.Algorithm(hr.IterationLimit(30), forward=hr.Forward(4)))
+    assert training.bound == pytest.approx(6, rel=1e-5)
+
+
+def test_a_state_may_begin_in_two_branches_at_different_stages():
+    model = hr.Model(hr.Graph({"a": {"b": 0.5, "c": 0.5}, "b": {"e": 1}, "c": {"d": 1}}))
+    for node in model.stages:
+        node.objective(node.state("x", initial=2, lower=1).incoming if node.node in "bde" else 0)
+    assert hr.solve_extensive_form(model.build()) == pytest.approx(0.5 * (2 + 1) + 0.5 * 2)
+
+
+def test_a_price_with_memory_is_pointed_to_a_markov_chain():
+    model = hr.Model(2)
+    for stage in model.stages:
+        price = stage.random("price", hr.Autoregressive([0.5], hr.Discrete([1, 2]), initial=[1]))
+        stage.objective(price * stage.variable("bought"))
+    with pytest.raises(InputError, match="fit_markov_chain"):
+        model.build()
+
+
+def test_more_stages_than_a_hydro_case_may_have():
+    model = hr.Model(2_500)
+    assert model.stages[-1].number == 2_500
+    with pytest.raises(LimitError, match="20,001, and the limit is 20,000"):
+        hr.Model(20_001)

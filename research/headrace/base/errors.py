@@ -17,6 +17,10 @@ class LimitError(InputError):
     """The request is larger than Headrace is prepared to allocate."""
 
 
+class NonlinearError(InputError, TypeError):
+    """An expression was used in a way that a linear program cannot hold."""
+
+
 class StageError(HeadraceError):
     """A stage LP is infeasible or unbounded."""
 

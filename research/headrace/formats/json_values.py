@@ -1,6 +1,5 @@
 """JSON files, plain or gzip, whose values know their place, so that every fault can name it."""
 
-import contextlib
 import gzip
 import io
 import json
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from headrace.base.errors import InputError, LimitError
+from headrace.base.files import replacing
 from headrace.base.limits import MAX_FILE_BYTES, MAX_JSON_DEPTH, MAX_UNPACKED_BYTES, check_limit
 
 GZIP_MAGIC = b"\x1f\x8b"
@@ -102,8 +102,7 @@ def read_bytes(path: Path) -> bytes:
 
 def parse_json(content: bytes) -> Json:
     """Parse UTF-8, UTF-16 or UTF-32, with or without a byte-order mark. Numbers become floats."""
-    if content.startswith(GZIP_MAGIC):
-        content = _unpack(content)
+    content = unpacked(content)
     too_deep = LimitError(f"the JSON is nested deeper than the limit of {MAX_JSON_DEPTH} levels")
     try:
         value = json.loads(content, parse_int=float, object_pairs_hook=_without_duplicates)
@@ -130,17 +129,17 @@ def write_json(document: object, path: Path) -> None:
     content = json.dumps(document, allow_nan=False, separators=(",", ":")).encode() + b"\n"
     if path.suffix.lower() == ".gz":
         content = gzip.compress(content, compresslevel=6, mtime=0)
-    partial = path.parent / f"{path.name}.partial"
     try:
-        partial.write_bytes(content)
-        partial.replace(path)
+        with replacing(path) as file:
+            file.write(content)
     except OSError as error:
-        with contextlib.suppress(OSError):
-            partial.unlink()
         raise InputError(f"{path} cannot be written: {error.strerror}") from None
 
 
-def _unpack(content: bytes) -> bytes:
+def unpacked(content: bytes) -> bytes:
+    """`content` itself, unless it is gzip."""
+    if not content.startswith(GZIP_MAGIC):
+        return content
     try:
         # Measure before keeping anything; the size that gzip records wraps round at 4 GiB.
         with gzip.GzipFile(fileobj=io.BytesIO(content)) as stream:

@@ -45,6 +45,7 @@ def stage_algebra(
         section("subject to", rows),
         section("bounds", map(_bounds, columns, stage.lower, stage.upper)),
         section("integer", (columns[column] for column in stage.integers)),
+        section("by tangents", (f"{c.name}, with an error of {c.error:.3g}" for c in stage.curves)),
     ]
 
 

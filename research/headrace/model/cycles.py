@@ -34,7 +34,12 @@ def discounts_every_lap(graph: Graph, discounts: Floats) -> bool:
 
 def mean_visits(graph: Graph, discounts: Floats) -> Floats:
     """How often a path visits each node, if in a cycle the discount is its chance to go on."""
-    going_on = np.append(np.where(graph.cycles > 0, discounts, 1.0), 1.0)
+    return discounted_visits(graph, np.where(graph.cycles > 0, discounts, 1.0))
+
+
+def discounted_visits(graph: Graph, discounts: Floats) -> Floats:
+    """The weight that each node's cost has in the expected total."""
+    going_on = np.append(discounts, 1.0)
     moves = scipy.sparse.diags_array(going_on) @ graph.matrix
     start = np.zeros(len(going_on))
     start[ROOT] = 1.0

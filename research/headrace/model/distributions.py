@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial, reduce
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -27,16 +28,22 @@ class Discrete:
         Numbers, or rows of numbers for values that are drawn jointly.
     probabilities
         One per outcome; equal by default. Outcomes of probability 0 are left out.
+
+    Examples
+    --------
+    >>> import headrace as hr
+    >>> hr.Discrete([0, 50, 100], [0.2, 0.5, 0.3])
+    <Discrete: 3 outcomes from 0 to 100, mean 55>
     """
 
     def __init__(self, outcomes: ArrayLike, probabilities: ArrayLike | None = None) -> None:
+        check_limit("outcomes", length_hint(outcomes), MAX_BRANCHES)
         values = finite_array("outcomes", outcomes)
         require(
             values.ndim in (1, 2) and len(values),
             "outcomes must be a list of numbers, or of rows of numbers, with at least one entry",
         )
         count = len(values)
-        check_limit("outcomes", count, MAX_BRANCHES)
         weights = np.full(count, 1 / count)
         if probabilities is not None:
             weights = finite_array("probabilities", probabilities)
@@ -53,6 +60,16 @@ class Discrete:
         if width == 1:
             about = f" from {self.outcomes.min():g} to {self.outcomes.max():g}, mean {mean[0]:g}"
         return f"<Discrete: {count:,} outcomes{about}>"
+
+    @property
+    def width(self) -> int:
+        """The number of values that are drawn jointly."""
+        return self.outcomes.shape[1]
+
+    @property
+    def dimension(self) -> int:
+        """How many uniforms a draw takes. A sure value takes none."""
+        return int(len(self.outcomes) > 1)
 
     def quantiles(self, uniforms: Floats) -> Floats:
         thresholds = np.cumsum(self.probabilities)[:-1]
@@ -71,10 +88,18 @@ class Autoregressive:
         One per lag, the latest first: numbers, or square matrices for joint values.
     noise
         A `Discrete` or a `scipy.stats` distribution.
+    intercept
+        A number, or one for each of joint values.
     initial
         The values before the first stage that has this name, the latest first.
     multiplicative
         Whether the noise multiplies the forecast; it should then have mean 1.
+
+    Examples
+    --------
+    >>> import headrace as hr
+    >>> hr.Autoregressive([0.6], hr.Discrete([-5, 5]), intercept=10, initial=[25])
+    <Autoregressive: 1 value(s), 1 lag(s), additive noise>
     """
 
     def __init__(
@@ -88,7 +113,7 @@ class Autoregressive:
     ) -> None:
         self.noise = noise_source(noise)
         self.multiplicative = multiplicative
-        width = source_width(self.noise)
+        width = self.noise.width
         lags = np.atleast_1d(finite_array("coefficients", coefficients))
         self.coefficients: Floats = lags[:, None, None] * np.eye(width) if lags.ndim == 1 else lags
         require(
@@ -117,12 +142,12 @@ class Continuous:
     width: int
     quantiles: Callable[[Floats], Floats]
 
+    @property
+    def dimension(self) -> int:
+        return self.width
+
 
 Source = Discrete | Continuous
-
-
-def source_width(source: Source) -> int:
-    return source.outcomes.shape[1] if isinstance(source, Discrete) else source.width
 
 
 def noise_source(distribution: Any) -> Source:
@@ -161,7 +186,7 @@ def joint_noise(
     finite = [source for source in sources if isinstance(source, Discrete)]
     sizes = [len(source.probabilities) for source in finite]
     if len(finite) < len(sources) or math.prod(sizes) > max(MAX_COMBINATIONS, *sizes):
-        dimension = sum(map(_dimension, sources))
+        dimension = sum(source.dimension for source in sources)
         return ContinuousNoise(dimension, partial(_draw, tuple(sources), tuple(multiplies)))
     probabilities = reduce(_all_pairs, (source.probabilities[:, None] for source in finite))
     values = reduce(_all_pairs, (source.outcomes for source in finite))
@@ -183,15 +208,10 @@ def _normal_quantiles(mean: Floats, factor: Floats, uniforms: Floats) -> Floats:
     return mean + ndtri(uniforms) @ factor.T
 
 
-def _dimension(source: Source) -> int:
-    """How many uniforms a draw takes. A sure value takes none."""
-    return int(len(source.outcomes) > 1) if isinstance(source, Discrete) else source.width
-
-
 def _draw(sources: Sequence[Source], multiplies: Sequence[bool], uniforms: Floats) -> Shocks:
     parts, start = [], 0
     for source in sources:
-        end = start + _dimension(source)
+        end = start + source.dimension
         own = uniforms[:, start:end] if end > start else np.zeros((len(uniforms), 1))
         parts.append(source.quantiles(own))
         start = end

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property, lru_cache
+from operator import length_hint
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ import scipy  # loads scipy.sparse, which is slow, only when it is used
 
 from headrace.base.arrays import Floats, Integers
 from headrace.base.errors import require, require_between, require_type
-from headrace.base.limits import MAX_NODES, MAX_STAGES, check_limit
+from headrace.base.limits import MAX_EDGES, MAX_NODES, MAX_STAGES, check_limit
 from headrace.base.names import listed
 
 # Where every path starts. Lists by node have its entry last, so that this is its index too.
@@ -23,12 +24,16 @@ Edges = Mapping[Any, float]
 
 
 class Node(NamedTuple):
-    """`key` is the node as its author wrote it, and `depth` is its stage, counted from 0."""
+    """`key` is the node as its author wrote it, and `depth` is its stage, counted from 0.
+
+    `spread` is the unit in which distances from a Markov state's `value` are measured.
+    """
 
     key: Hashable
     depth: int
     markov_state: int = 0
     value: Any = None
+    spread: float | Floats = 1.0
 
 
 class Family(NamedTuple):
@@ -53,6 +58,7 @@ class Graph:
         Probabilities that sum to less than 1 discount the future by that sum.
     start
         The first node, or several with their probabilities; by default the first of `edges`.
+        Nodes that no path from there reaches are dropped.
     details
         What is known of the nodes beforehand, such as their stages.
 
@@ -65,6 +71,12 @@ class Graph:
         By node, and last for `ROOT`. The probabilities are scaled to sum to 1.
     discounts
         By node, what its probabilities summed to.
+
+    Examples
+    --------
+    >>> import headrace as hr
+    >>> hr.Graph({"now": {"boom": 0.4, "bust": 0.6}})
+    <Graph: 3 nodes in 2 stages>
     """
 
     is_numbered = False  # whether the nodes are just the stages, which go by their numbers
@@ -77,9 +89,11 @@ class Graph:
         details: Iterable[Node] = (),
     ) -> None:
         keys, rows = _numbered(edges, start)
-        order, depths, cycles = _arranged(rows)
+        depths, cycles = _arranged(rows)
+        order = list(depths)
+        check_limit("stages", 1 + max(depths.values()), MAX_STAGES)
         known = {node.key: node for node in details}
-        self.nodes = tuple(known.get(keys[at]) or Node(keys[at], int(depths[at])) for at in order)
+        self.nodes = tuple(known.get(keys[at]) or Node(keys[at], depths[at]) for at in order)
         self.names = tuple(node_name(node.key) for node in self.nodes)
         self.places = {name: at for at, name in enumerate(self.names)}
         require(len(self.places) == len(order), "two nodes of the graph have the same name")
@@ -104,6 +118,10 @@ class Graph:
         """What messages call a node."""
         return "stage" if self.is_numbered else "node"
 
+    def label(self, node: int) -> str:
+        """The node in a message."""
+        return f"{self.noun} {node + 1 if self.is_numbered else self.names[node]!r}"
+
     @cached_property
     def length(self) -> int:
         """The number of stages; a cycle counts once."""
@@ -125,6 +143,15 @@ class Graph:
     @cached_property
     def leaves(self) -> tuple[int, ...]:
         return tuple(node for node in range(len(self)) if not self.successors[node])
+
+    @cached_property
+    def markov_states(self) -> dict[int, list[int]]:
+        """By depth, the nodes that stand for a value."""
+        found: dict[int, list[int]] = {}
+        for at, node in enumerate(self.nodes):
+            if node.value is not None:
+                found.setdefault(node.depth, []).append(at)
+        return found
 
     @cached_property
     def predecessors(self) -> tuple[tuple[int, ...], ...]:
@@ -154,6 +181,11 @@ class Graph:
     def family(self, node: int) -> Family:
         """That of a node with a future. `ROOT` gets no cuts, and is alone in its own."""
         return self._families[None if node == ROOT else self.family_labels[node]]
+
+    def relatives(self, node: int) -> tuple[int, ...]:
+        """The nodes that are linked to `node`, which may be `ROOT`, by common successors."""
+        family = self._families.get(self.family_labels[node])
+        return () if family is None else family.nodes
 
     @cached_property
     def _families(self) -> dict[int | None, Family]:
@@ -200,6 +232,9 @@ def _numbered(
     """The nodes, and by node and last for the root the probability of each successor's number."""
     require_type("edges", edges, Mapping, "a dict such as {'a': {'b': 0.4, 'c': 0.6}}")
     require(edges, "a graph needs at least one node")
+    check_limit("nodes", len(edges), MAX_NODES)
+    check_limit("edges", sum(map(length_hint, edges.values())), MAX_EDGES)
+    is_chosen = start is not None
     if not isinstance(start, Mapping):
         start = {next(iter(edges)) if start is None else start: 1.0}
     for key in start:
@@ -209,8 +244,11 @@ def _numbered(
         _check_probabilities(f"node {key!r}", row, least=0.0)
     _check_probabilities("start", start, least=1 - ROUNDED)
     named = dict.fromkeys(key for row in (start, *edges.values()) for key in row)
-    unused = [repr(key) for key in edges if key not in named]
-    require(not unused, f"no edge leads to node {listed(unused)}, and it is not the start")
+    # Another start may leave nodes behind. But beside a successor that is not listed, a node to
+    # which no edge leads is most likely that successor, misspelt.
+    if not is_chosen or named.keys() - edges.keys():
+        unused = [repr(key) for key in list(edges)[is_chosen:] if key not in named]
+        require(not unused, f"no edge leads to node {listed(unused)}, and it is not the start")
     numbers = {key: at for at, key in enumerate(dict.fromkeys(edges) | named)}
     check_limit("nodes", len(numbers), MAX_NODES)
     rows = [*(edges.get(key, {}) for key in numbers), start]
@@ -228,8 +266,8 @@ def _check_probabilities(where: str, row: Edges, least: float) -> None:
     )
 
 
-def _arranged(rows: list[dict[int, float]]) -> tuple[list[int], Integers, Integers]:
-    """The nodes that can be reached, in order of depth; each node's depth; its cycle's label.
+def _arranged(rows: list[dict[int, float]]) -> tuple[dict[int, int], Integers]:
+    """The depths of the nodes that can be reached, in rising order; each node's cycle label.
 
     The depth is the longest way from the root that never turns back in a cycle.
     """
@@ -242,13 +280,14 @@ def _arranged(rows: list[dict[int, float]]) -> tuple[list[int], Integers, Intege
     cycles, (tails, heads) = cycle_labels(arcs), pairs
     turns_back = (cycles[tails] == cycles[heads]) & (cycles[tails] > 0)
     turns_back &= distances[heads] <= distances[tails]
+    # Kahn's sort, a layer at a time: a node joins once all edges into it have been followed.
     tails, heads = pairs[:, np.isfinite(distances[tails]) & ~turns_back]
-    depths, front = np.full(count, -1), np.arange(count) == count - 1
+    following = np.split(heads, np.searchsorted(tails, np.arange(1, count)))
+    waiting, depths, layer = np.bincount(heads, minlength=count), dict[int, int](), [count - 1]
     for depth in range(count):
-        reached = heads[front[tails]]
-        if not len(reached):
+        reached = np.concatenate([following[node] for node in layer])
+        np.subtract.at(waiting, reached, 1)
+        if not (layer := sorted(set(reached[waiting[reached] == 0].tolist()))):
             break
-        front[:] = False
-        front[reached], depths[reached] = True, depth
-    order = np.argsort(depths, kind="stable")
-    return order[depths[order] >= 0].tolist(), depths, cycles
+        depths |= dict.fromkeys(layer, depth)
+    return depths, cycles

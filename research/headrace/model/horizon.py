@@ -22,10 +22,19 @@ def select_stages(
 
     Parameters
     ----------
+    problem
+        A chain of stages, or a tree sampled from one.
+    first, last
+        The stages to keep; by default up to the end.
     state
         The incoming states of the new first stage, by name; by default their initial values.
     past
         The random values of the stage before it, by name; by default their averages.
+
+    Returns
+    -------
+    Problem
+        Its stages keep their numbers.
     """
     require_problem("problem", problem)
     if not problem.graph.is_numbered:

@@ -11,10 +11,9 @@ import numpy as np
 
 from headrace.base.arrays import Floats
 from headrace.base.errors import require, require_count, require_type
-from headrace.base.limits import MAX_STAGES, check_limit
 from headrace.base.names import listed, unknown
 from headrace.model.algebra import section, stage_algebra, step_algebra
-from headrace.model.cycles import check_cycles, mean_visits
+from headrace.model.cycles import check_cycles, discounted_visits, mean_visits
 from headrace.model.graph import ROOT, Graph, chain, node_name
 from headrace.model.process import FiniteNoise, Process, typical_realisation
 from headrace.model.stage import Stage
@@ -29,7 +28,7 @@ class TerminalCost(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Stages, the process that drives them, and where they start.
+    """Stages, the process that drives them, and where they start. `Model.build` gives one.
 
     `stages` and `process` have an entry per *node*. Unless a `graph` links the nodes otherwise,
     they form a chain, with one node per stage.
@@ -39,6 +38,14 @@ class Problem:
 
     Attributes
     ----------
+    stages, process
+        A `Stage` and a `Step` for each node.
+    initial_state, initial_state_names
+        What the first nodes receive.
+    graph
+        The `Graph` of the nodes.
+    terminal
+        The cost after the last stage, if there is one.
     future_floor
         The user's lower bound on every stage's future cost, in the arrays' sense.
         None has it derived.
@@ -63,19 +70,18 @@ class Problem:
         require(self.stages, "a problem needs at least one stage")
         if self.graph is None or self.graph.is_numbered:
             object.__setattr__(self, "graph", chain(len(self.stages)))
-        check_limit("stages", self.length, MAX_STAGES)
         require(
             len(self.process) == len(self.stages),
             f"the process has {len(self.process)} stages and the problem {len(self.stages)}",
         )
-        if not self.graph.is_numbered:
-            _check_graph(self, self.graph)
+        _check_graph(self, self.graph)
 
     def __repr__(self) -> str:
         nodes = f", {len(self.stages):,} nodes" * (not self.graph.is_numbered)
         cycle = ", with a cycle" * self.graph.is_cyclic
         sense = "max" if self.maximise else "min"
-        return f"<Problem: {self.length} stages{nodes}{cycle}, {sense}imising>"
+        error = f", tangents within {self.tangent_error:.3g}" if self.tangent_error else ""
+        return f"<Problem: {self.length} stages{nodes}{cycle}, {sense}imising{error}>"
 
     @property
     def length(self) -> int:
@@ -115,7 +121,18 @@ class Problem:
         return index
 
     def describe(self, stage: Hashable) -> str:
-        """The stage with this number, or the node with this name, as algebra, to be printed."""
+        """Show a stage as algebra.
+
+        Parameters
+        ----------
+        stage
+            Its number, or in a graph a node or its name.
+
+        Returns
+        -------
+        str
+            To be printed.
+        """
         node, graph = self.stage_index(stage), self.graph
         arrays, step = self.stages[node], self.process[node]
         has_future = bool(graph.successors[node]) or self.terminal is not None
@@ -161,9 +178,16 @@ class Problem:
     @cached_property
     def mean_visits(self) -> Floats:
         """How often a forward path visits each node."""
-        if self.graph.is_chain:
-            return np.ones(len(self.stages))
         return mean_visits(self.graph, self.discounts)
+
+    @cached_property
+    def tangent_error(self) -> float:
+        """The most by which any policy's true expected objective is worse than the model's.
+
+        It is 0 unless a stage has a convex cost or a concave reward, which tangents stand for.
+        """
+        errors = [sum(curve.error for curve in stage.curves) for stage in self.stages]
+        return float(discounted_visits(self.graph, self.discounts) @ errors) if any(errors) else 0.0
 
     @cached_property
     def first_with_lp(self) -> tuple[int, ...]:

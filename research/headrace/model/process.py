@@ -22,6 +22,11 @@ class Shocks(NamedTuple):
 
     At most one may be None, which stands for ε = 1 or η = 0. They may be narrower than `b`:
     they then act on its leading components only, as the noise of a companion form does.
+
+    Parameters
+    ----------
+    scale, shift
+        Arrays of the shape (draws, components), or None.
     """
 
     scale: Floats | None = None
@@ -60,9 +65,15 @@ class Shocks(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ContinuousNoise:
-    """Noise given by a map from points of the open unit cube, (draws, dimension), to shocks.
+    """Noise given by a map from points of the open unit cube to shocks.
 
-    The first coordinates should matter most, as quasi-Monte Carlo is most even there.
+    Parameters
+    ----------
+    dimension
+        The coordinates of a point. The first should matter most, as quasi-Monte Carlo is most
+        even there.
+    draw
+        Takes points of the shape (draws, dimension), and gives their `Shocks`.
     """
 
     dimension: int
@@ -71,7 +82,15 @@ class ContinuousNoise:
 
 @dataclass(frozen=True, eq=False)
 class FiniteNoise:
-    """Noise with a list of outcomes."""
+    """Noise with a list of outcomes.
+
+    Parameters
+    ----------
+    shocks
+        `Shocks` with a row per outcome.
+    probabilities
+        An array with one per outcome, which sum to 1.
+    """
 
     shocks: Shocks
     probabilities: Floats
@@ -158,6 +177,15 @@ class Step:
             return count - self.lags, count
         moved = (probe_shocks(self.noise).shocks.apply(np.ones((1, count))) != 1).any(axis=0)
         return range(len(np.trim_zeros(moved, "b")), count + 1)
+
+    @cached_property
+    def sure_values(self) -> Floats:
+        """The components that depend neither on the noise nor on the past; NaN for the others."""
+        values = probe_shocks(self.noise).shocks.apply(self.intercept[None])
+        is_sure = np.ptp(values, axis=0) == 0
+        if self.transition is not None:
+            is_sure &= abs(self.transition).sum(axis=1) == 0
+        return np.where(is_sure, values[0], np.nan)
 
     def forecast(self, previous: Floats) -> Floats:
         """μ + R b for each row of `previous`; a single row if R = 0."""

@@ -42,6 +42,14 @@ class Outputs(NamedTuple):
     weights: scipy.sparse.csr_array
 
 
+class Curve(NamedTuple):
+    """A convex cost by tangents, with a column for each piece. It is at most `error` too low."""
+
+    name: str
+    columns: range
+    error: float
+
+
 @dataclass(frozen=True, eq=False)
 class Stage:
     """Minimise ``constant + c x + β θ`` subject to ``A x (sense) B x_prev + ρ b + k``.
@@ -60,6 +68,8 @@ class Stage:
         What a simulation records; None for every variable, realisation and state value.
     integers
         The columns that take whole values only.
+    curves
+        The parts of the cost that tangents stand for.
     """
 
     cost: Floats
@@ -80,6 +90,7 @@ class Stage:
     random_state_coefficients: RandomEntries | None = None
     outputs: Outputs | None = None
     integers: Integers = field(default_factory=lambda: np.empty(0, np.int64))
+    curves: tuple[Curve, ...] = ()
 
     def __repr__(self) -> str:
         rows, columns = self.matrix.shape

@@ -17,10 +17,7 @@ class Domain(NamedTuple):
 
 def incoming_domain(problem: Problem, node: int) -> Domain:
     """It holds whatever the family before `node` hands on. The initial state need not lie in it."""
-    graph = problem.graph
-    family = np.flatnonzero(
-        graph.family_labels[:-1] == graph.family_labels[graph.predecessors[node][0]]
-    )
+    family = problem.graph.relatives(problem.graph.predecessors[node][0])
     stages = [problem.stages[first] for first in {problem.first_with_lp[at] for at in family}]
     if not stages:
         endless = np.full(len(problem.initial_state), np.inf)

@@ -16,6 +16,7 @@ from headrace.base.errors import (
     require,
     require_type,
 )
+from headrace.base.limits import MAX_ARRAY_BYTES, MAX_STAGES, check_limit
 from headrace.base.names import unused_name
 from headrace.base.progress_line import progress_line
 from headrace.lp.diagnosis import explain_failure
@@ -45,24 +46,63 @@ def simulate(
     *,
     stages: int | None = None,
 ) -> pd.DataFrame:
-    """One row per path and stage: its cost, that cost discounted, and the model's outputs.
+    """Follow a policy along paths, and record what it does.
 
-    The policy runs on the true problem, or `on` another (see `Policy.applied_to`), such as the
-    tree it was trained on. With several ranks, only rank 0 gets rows.
+    Parameters
+    ----------
+    policy
+        A trained `Policy`.
+    paths
+        How many to sample, or `GivenPaths`.
+    seed
+        Fixes the sampled paths.
+    on
+        The problem to run on (see `Policy.applied_to`), such as the tree that the policy was
+        trained on; by default the true one.
+    communicator
+        `world()` under MPI. Only rank 0 then gets rows.
+    stages
+        Gives every path this many stages, and leaves out the rest. Otherwise a path in a cycle
+        ends by chance, so that the sum of its discounted costs is unbiased.
 
-    On a graph, a column names the node. In a cycle a path ends by chance, so that the sum of its
-    discounted costs is unbiased; with `stages`, every path has that many, and the rest is left out.
+    Returns
+    -------
+    pandas.DataFrame
+        One row per path and stage: its `cost`, that cost discounted as `present_cost`, and the
+        model's outputs. On a graph, the column `node` names the node.
+
+    Examples
+    --------
+    >>> import headrace as hr
+    >>> model = hr.Model(2)
+    >>> for stage in model.stages:
+    ...     stage.objective(stage.number * stage.variable("bought", lower=3))
+    >>> policy = hr.train(model.build(), hr.Algorithm(hr.IterationLimit(1))).policy
+    >>> hr.simulate(policy, paths=1)["cost"].tolist()
+    [3.0, 6.0]
     """
     require(stages is None or not isinstance(paths, Paths), "given paths have their own stages")
     if not isinstance(paths, Paths):
         require_type("paths", paths, (int, np.integer), "a whole number, or GivenPaths(values)")
         paths = SampledPaths(paths, as_stream(seed).child("pgp"), stages=stages)
+        _check_size(policy, paths)
     communicator, tables = given_or_serial(communicator), []
     with progress_line("Simulation", communicator) as show:
         for table in simulation_tables(policy, paths, on, communicator):
             tables.append(table)
             show(f"{table['path'].iloc[-1] + 1:,} of {paths.count:,} paths")
     return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
+
+
+def _check_size(policy: Policy, paths: SampledPaths) -> None:
+    """Refuse a table whose leading columns alone would be too large."""
+    require_policy(policy)
+    check_limit("stages", int(paths.stages or 0), MAX_STAGES)
+    length = policy.problem.mean_visits.sum()
+    if paths.stages is not None:
+        length = paths.stages if policy.problem.graph.is_cyclic else min(length, paths.stages)
+    size = 8 * len(LEADING_COLUMNS) * int(paths.count) * round(length)
+    check_limit("bytes for a simulation's table", size, MAX_ARRAY_BYTES)
 
 
 def simulation_tables(
@@ -227,6 +267,8 @@ def _everything(problem: Problem, index: int, variables: set[str]) -> Outputs:
     values = [unused_name(f"marginal_value[{name}]", variables) for name in states]
     layout = [*stage.column_names, *[None] * len(states), *drawn]
     layout += [*[None] * len(stage.rhs), *values, None]
+    for curve in stage.curves:
+        layout[curve.columns.start : curve.columns.stop] = [None] * len(curve.columns)
     picked = {name: at for at, name in enumerate(layout) if name is not None}
     return Outputs(
         tuple(picked), sparse.eye_array(len(layout), format="csr")[list(picked.values())]

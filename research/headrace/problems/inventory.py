@@ -25,10 +25,21 @@ def inventory(
 
     Parameters
     ----------
+    stages, discount
+        As for `Model`.
+    order_cost, holding_cost, shortage_cost
+        Per unit and stage.
+    order_limit, initial_stock
+        In units of the product.
     seasonality
         Demand in stage t is scaled by ``1 + seasonality × sin(2π (t - 1) / 12)``.
     demand
         The distribution of later demand before scaling; by default gamma, 100 ± 25.
+
+    Returns
+    -------
+    Problem
+        With the noise still to be sampled.
     """
     for name, value in (
         ("order_cost", order_cost),

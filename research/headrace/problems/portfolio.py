@@ -30,12 +30,21 @@ def portfolio(
 
     Parameters
     ----------
+    stages, discount
+        As for `Model`.
+    wealth, target
+        At the start, and wanted at the end.
     shortfall_penalty
         What each unit below `target` costs, beyond the unit itself.
     trading_cost
         The share of each purchase and sale that is lost.
     returns
         The joint distribution of the returns on bonds and stocks, 0.07 for 7%; by default normal.
+
+    Returns
+    -------
+    Problem
+        With the noise still to be sampled.
     """
     for name, value in (
         ("wealth", wealth),

@@ -15,6 +15,7 @@ from headrace.base.limits import MAX_ARRAY_BYTES, MAX_PATHS, check_limit
 from headrace.base.names import unknown
 from headrace.model.distributions import finite_array
 from headrace.model.graph import ROOT, node_name
+from headrace.model.markov import nearest_states
 from headrace.model.problem import Problem
 from headrace.model.process import FiniteNoise, Process, Step
 from headrace.sampling.points import MonteCarlo, Sampler, open_cube
@@ -53,7 +54,9 @@ class GivenPaths:
     DataFrame is matched by its column names. Lags may be left out: they follow from the path.
 
     On a graph, `nodes` has for each stage the node of each path. It may be left out if no node
-    has a choice of successors, and `stages` may be left out if the nodes have no noise.
+    has a choice of successors, or in a Markov chain whose nodes declare their value as a random
+    value: each path then takes the nearest node. `stages` may be left out if the nodes have no
+    noise. In a Markov chain, a path may make a move to which the chain gives no probability.
     """
 
     stages: Sequence[Floats] = ()
@@ -135,21 +138,52 @@ class GivenPaths:
         return Routes(stop - start, legs())
 
     def _next_nodes(self, problem: Problem, before: Integers, step: int, start: int) -> Integers:
-        graph, found = problem.graph, []
-        for path, node in enumerate(before.tolist(), start):
-            choices = graph.successors[node]
-            where = f"GivenPaths: stage {step + 1} of path {path}"
-            require(choices, f"{where} lies after {problem.label(node)}, which ends the problem")
-            if self.nodes is None:
-                require(len(choices) == 1, f"{where} may be one of several nodes: give its nodes")
-                found.append(choices[0])
-                continue
-            name = node_name(self.nodes[step][path])
-            if graph.places.get(name) not in choices:
-                names = [graph.names[choice] for choice in choices]
-                raise InputError(f"{where} has an {unknown('next node', name, names)}")
-            found.append(graph.places[name])
-        return np.array(found)
+        graph, found = problem.graph, np.empty_like(before)
+        for node, paths in by_node(before):
+            where = f"GivenPaths: stage {step + 1} of path"
+            first = f"{where} {start + paths[0]}"
+            choices = _may_follow(problem, node)
+            require(choices, f"{first} lies after {problem.label(node)}, which ends the problem")
+            if self.nodes is not None:
+                places = {graph.names[choice]: choice for choice in choices}
+                for path in paths.tolist():
+                    if (name := node_name(self.nodes[step][start + path])) not in places:
+                        fault = unknown("next node", name, places)
+                        raise InputError(f"{where} {start + path} has an {fault}")
+                    found[path] = places[name]
+            elif len(choices) == 1:
+                found[paths] = choices[0]
+            else:
+                columns = _value_columns(problem, choices)
+                require(
+                    columns,
+                    f"{first} may be one of several nodes: give its nodes. In a Markov chain, "
+                    "hr.nearest_nodes(graph, values) finds them",
+                )
+                given = _in_order(self.stages[step], problem.process[choices[0]], step + 1)
+                points = given[start + paths][:, columns]
+                found[paths] = nearest_states(graph, graph.next_depth(node), points)
+        return found
+
+
+def _may_follow(problem: Problem, node: int) -> Sequence[int]:
+    """Its successors, or in a Markov chain all of the next stage if they receive the same."""
+    graph, successors = problem.graph, problem.graph.successors[node]
+    states = graph.markov_states.get(graph.next_depth(node), ()) if successors else ()
+    is_alike = len({problem.incoming_names(state) for state in states}) == 1
+    return states if is_alike else successors
+
+
+def _value_columns(problem: Problem, nodes: Sequence[int]) -> list[int]:
+    """The random values that are surely the node's own value, in each of a stage's `nodes`."""
+    graph, steps = problem.graph, [problem.process[node] for node in nodes]
+    if nodes != graph.markov_states.get(graph.nodes[nodes[0]].depth):
+        return []
+    if len({step.names for step in steps}) > 1:
+        return []
+    sure = list(zip(*(step.sure_values.tolist() for step in steps), strict=True))
+    values = list(zip_longest(*(np.ravel(graph.nodes[node].value).tolist() for node in nodes)))
+    return [sure.index(each) for each in values] if all(each in sure for each in values) else []
 
 
 def _in_order(stage: Any, step: Step, number: int) -> Floats:

@@ -294,3 +294,17 @@ def test_a_published_markov_lattice(public_data):
     files = [public_data / f"msplib/electric{end}.json" for end in (".problem", "-tree.lattice")]
     optimum = over_all_paths(*(json.loads(file.read_text()) for file in files))
     assert bound(hr.read_msp(*files)) == pytest.approx(optimum)
+
+
+@pytest.mark.parametrize("inside", [["problem", "lattice"], ["lattice"]])
+def test_an_archive_may_hold_another(tmp_path, inside):
+    inner, outer = tmp_path / "inner", tmp_path / "outer" / "shop"
+    for folder in (inner, outer):
+        folder.mkdir(parents=True)
+    for kind, content in (("problem", shop()), ("lattice", lattice())):
+        for folder in (tmp_path, inner if kind in inside else outer):
+            (folder / f"shop.{kind}.json").write_text(json.dumps(content))
+    shutil.make_archive(outer / "data", "gztar", inner)
+    path = shutil.make_archive(tmp_path / "all", "zip", outer.parent)
+    exact = hr.solve_extensive_form(hr.read_msp(tmp_path / "shop.problem.json"))
+    assert hr.solve_extensive_form(hr.read_msp(path)) == exact

@@ -330,3 +330,31 @@ def test_what_cannot_be_written_is_refused(read, tmp_path):
         hr.write_sof(inventory(), tmp_path / "tree.json")
     with pytest.raises(InputError, match="cannot be written"):
         hr.write_sof(read(farm()).problem, tmp_path / "absent" / "tree.json")
+
+
+def test_each_product_of_an_objective_is_a_whole_coefficient(tmp_path):
+    """That is how SDDP.jl reads them. Nor can it take a binary variable with an Interval."""
+    model = hr.Model(1, sense="max")
+    (stage,) = model.stages
+    a, b, c = stage.variables("x", 3, upper=[6, 5, 1])
+    price, bonus, fee = stage.random(
+        ["price", "bonus", "fee"], hr.Discrete([[0, 1, -2], [5, 2, 4]])
+    )
+    stage.objective(
+        (price - 1) * a + (price + bonus) * b + fee * c + stage.variable("on", binary=True)
+    )
+    hr.write_sof(model.build(), path := tmp_path / "seller.sof.json")
+    [part] = json.loads(path.read_text())["subproblems"].values()
+    objective = part["subproblem"]["objective"]["function"]
+    factors = [term[f"variable_{side}"] for term in objective["quadratic_terms"] for side in "12"]
+    factors += [term["variable"] for term in objective["affine_terms"]]
+    assert len(factors) == len(set(factors))
+    assert "Interval" not in path.read_text()
+    exact = 1 + 0.5 * 5 + 0.5 * (4 * 6 + 7 * 5 + 4)
+    assert hr.solve_extensive_form(hr.read_sof(path).problem) == pytest.approx(exact)
+
+
+def test_the_checksum_is_that_of_the_unpacked_problem(read, tmp_path):
+    plain = json.dumps(farm()).encode()
+    result = results(read(gzip.compress(plain)), tmp_path / "result.json")
+    assert result["problem_sha256_checksum"] == hashlib.sha256(plain).hexdigest()

@@ -29,12 +29,19 @@ def read_msp(
 
     Parameters
     ----------
+    path
+        The problem file, or the archive.
     lattice
         The lattice file; by default NAME.lattice.json beside the problem.
     stages
         Keep only this many stages.
     future_bound
         As for `Model`; the format has no place for it.
+
+    Returns
+    -------
+    Problem
+        A chain if the lattice is only noise, and otherwise a policy graph.
     """
     if stages is not None:
         require_count("stages", stages)
@@ -85,7 +92,7 @@ def _on_lattice(chain: Problem, layers: list[Layer], values: list[Floats]) -> Pr
     if all(is_noise(layers, stage) for stage in range(len(layers))):
         return chain
     graph, process = policy_graph(layers), []
-    for _, stage, place, _ in graph.nodes:
+    for _, stage, place, *_ in graph.nodes:
         step = chain.process[stage]
         if not is_noise(layers, stage):
             step = _step(step.names, values[stage][[place]], np.ones(1))

@@ -11,7 +11,7 @@ from headrace.base.names import unused_name
 from headrace.formats.msp.formulas import Formula, is_sure
 from headrace.formats.msp.program import Block, Variable
 from headrace.model.builder.draft import Draft
-from headrace.model.builder.expressions import ONE, Terms, incoming_factor
+from headrace.model.builder.terms import ONE, Terms, incoming_factor
 from headrace.model.stage import AT_LEAST, AT_MOST, EQUAL
 
 # A variable's stage and name.

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from headrace.base.errors import naming, require
-from headrace.base.limits import MAX_BRANCHES, MAX_SERIES, MAX_STAGES, check_limit
+from headrace.base.limits import MAX_BRANCHES, MAX_SERIES, check_limit
 from headrace.base.names import listed
 from headrace.formats.json_values import Json, in_order
 from headrace.formats.sof.subproblem import Subproblem, parse_subproblem
@@ -44,7 +44,6 @@ class Content(NamedTuple):
         """None for a chain."""
         counts = [len(self.start), *(len(node.successors) for node in self.nodes.values())]
         if max(counts) == 1 and not counts[-1]:
-            check_limit("stages", len(self.nodes), MAX_STAGES)
             return None
         edges = {name: self.nodes[name].successors for name in in_order(self.nodes)}
         return Graph(edges, _normalised(self.start))

@@ -25,6 +25,8 @@ class Layout:
 
     Attributes
     ----------
+    node
+        Its index in the problem.
     columns
         The column of each decision variable.
     random
@@ -33,6 +35,7 @@ class Layout:
         The rows (two for an interval) of each named constraint.
     """
 
+    node: int
     columns: dict[str, str] = field(default_factory=dict)
     random: dict[str, tuple[str, ...]] = field(default_factory=dict)
     rows: dict[str, list[str]] = field(default_factory=dict)
@@ -61,10 +64,10 @@ def build_problem(
         discount=discount or own,
         future_bound=None if future_bound is None else scale * future_bound,
     )
-    layouts = {}
+    layouts = {name: Layout(at) for at, name in enumerate(nodes)}
     for stage, (name, node) in zip(model.stages, nodes.items(), strict=True):
         with nullcontext() if graph else naming(f"node {name!r}"):
-            layouts[name] = _fill(stage, node, content.initial_state, scale)
+            _fill(stage, node, layouts[name], content.initial_state, scale)
     with warnings.catch_warnings():
         # Expanded files carry every random value as a state, whether a later node reads it or not.
         warnings.filterwarnings("ignore", "nothing receives the value")
@@ -81,8 +84,10 @@ def _common_sense(nodes: dict[str, Node]) -> str:
     return next(iter(example), None) or "min"
 
 
-def _fill(stage: StageBuilder, node: Node, initial: dict[str, float], scale: float) -> Layout:
-    subproblem, layout = node.subproblem, Layout()
+def _fill(
+    stage: StageBuilder, node: Node, layout: Layout, initial: dict[str, float], scale: float
+) -> None:
+    subproblem = node.subproblem
     values = _add_random_values(stage, node, layout)
     links = _add_variables(stage, subproblem, initial, values, layout)
 
@@ -108,7 +113,6 @@ def _fill(stage: StageBuilder, node: Node, initial: dict[str, float], scale: flo
     for name, difference in links.items():
         constrain(f"{name}.outgoing", difference == 0)
     stage.objective(scale * expression(subproblem.objective))
-    return layout
 
 
 def _relations(row: Row, left: Expression) -> list[tuple[str, Relation]]:

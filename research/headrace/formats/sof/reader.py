@@ -4,6 +4,7 @@ import hashlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +12,26 @@ import numpy as np
 
 from headrace.base.arrays import Floats
 from headrace.base.errors import naming, require, require_between, require_count
-from headrace.formats.json_values import parse_json, read_bytes, write_json
-from headrace.formats.sof.graph import Content, Scenario, parse_content
+from headrace.formats.json_values import parse_json, read_bytes, unpacked, write_json
+from headrace.formats.sof.graph import Content, Support, parse_content
 from headrace.formats.sof.model import Layout, build_problem
 from headrace.model.problem import Problem
 from headrace.policy.policy import Policy
 from headrace.policy.walk import Visit, walk
-from headrace.sampling.routes import Leg, Routes, by_node
+from headrace.sampling.routes import ALL, Leg, Routes
 
 
 @dataclass(frozen=True, eq=False)
 class SofCase:
-    """A StochOptFormat file: its `problem`, and the scenarios on which to judge a policy."""
+    """A StochOptFormat file, as `read_sof` gives it.
+
+    Attributes
+    ----------
+    problem
+        The `Problem`.
+    has_validation
+        Whether the file has scenarios on which to judge a policy.
+    """
 
     problem: Problem
     _content: Content = field(repr=False)
@@ -34,55 +43,57 @@ class SofCase:
         return bool(self._content.scenarios)
 
     def write_results(self, policy: Policy, path: str | Path) -> None:
-        """Follow `policy` through the validation scenarios and write the format's result file."""
+        """Follow a policy through the validation scenarios, and write the format's result file.
+
+        Parameters
+        ----------
+        policy
+            Trained on `problem`.
+        path
+            The file to write.
+        """
         require(
             [stage.column_names for stage in policy.problem.stages]
             == [stage.column_names for stage in self.problem.stages],
             "the policy was trained on other stages or variables than this file's",
         )
-        scenarios: list[list[dict[str, Any]]] = [[] for _ in self._content.scenarios]
-        if scenarios:
-            routes, names = Routes(len(scenarios), self._legs()), list(self._layouts)
-            for visit in walk(self.problem, policy.solvers, policy.cuts, routes, True):
-                for scenario, record in self._records(visit, names[visit.node]):
-                    scenarios[scenario].append(record)
-        write_json({**self._header, "scenarios": scenarios}, Path(path))
-
-    def _legs(self) -> Iterator[Leg]:
         scenarios = self._content.scenarios
-        if self.problem.graph.is_numbered:
-            # A chain takes all paths to its end, so a short one goes on, unrecorded, in sample.
-            filler: Scenario = [
-                (name, node.supports[np.argmax(node.probabilities)])
-                for name, node in self._content.nodes.items()
-            ]
-            scenarios = [each + filler[len(each) :] for each in scenarios]
-        places = {name: at for at, name in enumerate(self._layouts)}
-        layouts, lengths = list(self._layouts.values()), np.array(list(map(len, scenarios)))
-        for step in range(lengths.max()):
-            paths = np.flatnonzero(lengths > step)
-            for node, at in by_node(np.array([places[scenarios[path][step][0]] for path in paths])):
-                values = [layouts[node].realisation(scenarios[path][step][1]) for path in paths[at]]
-                yield Leg(step, node, paths[at], np.array(values, dtype=float), 1.0)
+        # Scenarios through the same nodes are followed together.
+        batches: dict[tuple[str, ...], list[int]] = {}
+        for at, scenario in enumerate(scenarios):
+            batches.setdefault(tuple(node for node, _ in scenario), []).append(at)
+        results: list[list[dict[str, Any]]] = [[] for _ in scenarios]
+        for nodes, batch in batches.items():
+            supports = [[scenarios[at][step][1] for at in batch] for step in range(len(nodes))]
+            routes = Routes(len(batch), map(self._leg, count(), nodes, supports))
+            for visit in walk(self.problem, policy.solvers, policy.cuts, routes, True):
+                records = self._records(visit, nodes[visit.step], supports[visit.step])
+                for at, record in zip(batch, records, strict=True):
+                    results[at].append(record)
+        write_json({**self._header, "scenarios": results}, Path(path))
 
-    def _records(self, visit: Visit, node: str) -> Iterator[tuple[int, dict[str, Any]]]:
+    def _leg(self, step: int, node: str, supports: list[Support]) -> Leg:
+        layout = self._layouts[node]
+        values = np.array([layout.realisation(each) for each in supports], dtype=float)
+        return Leg(step, layout.node, ALL, values, 1.0)
+
+    def _records(
+        self, visit: Visit, node: str, supports: list[Support]
+    ) -> Iterator[dict[str, Any]]:
         """One node's result, under the file's names, for each scenario that reaches it."""
         content, solved, scale = self._content, visit.solutions, self._content.scale
         assert solved.columns is not None
         stage, layout = self.problem.stages[visit.node], self._layouts[node]
         subproblem, names = content.nodes[node].subproblem, self.problem.incoming_names(visit.node)
-        paths = np.arange(len(content.scenarios))[visit.paths].tolist()
-        incoming = np.broadcast_to(visit.incoming, (len(paths), len(names)))
-        for row, path in enumerate(paths):
-            if visit.step >= len(content.scenarios[path]):
-                continue
+        incoming = np.broadcast_to(visit.incoming, (len(supports), len(names)))
+        for row, support in enumerate(supports):
             columns = _named(stage.column_names, solved.columns[row])
             states = content.initial_state | _named(names, incoming[row])
             primal = {variable: states[name] for name, (variable, _) in subproblem.states.items()}
             primal |= {variable: columns[name] for variable, name in layout.columns.items()}
             record = {
                 "objective": self.problem.sign * float(solved.costs[row]) / scale + 0.0,
-                "primal": primal | content.scenarios[path][visit.step][1],
+                "primal": primal | support,
             }
             if not stage.is_mip:
                 # MathOptInterface signs duals as for a minimisation, as the arrays do.
@@ -90,7 +101,7 @@ class SofCase:
                 record["dual"] = {
                     name: sum(duals[each] for each in rows) for name, rows in layout.rows.items()
                 }
-            yield path, record
+            yield record
 
 
 def read_sof(
@@ -103,12 +114,19 @@ def read_sof(
 
     Parameters
     ----------
+    path
+        The file.
     stages
         Keep only this many nodes of each path.
     discount
         Scale the probabilities of each node's successors to sum to this.
     future_bound
         As for `Model`; the format has no place for it.
+
+    Returns
+    -------
+    SofCase
+        The `problem`, and the file's validation scenarios.
     """
     changes = []
     if stages is not None:
@@ -119,7 +137,7 @@ def read_sof(
     if future_bound is not None:
         require_between("future_bound", future_bound, -math.inf, ends="()")
     with naming(str(path)):
-        stored = read_bytes(Path(str(path)).expanduser())
+        stored = unpacked(read_bytes(Path(str(path)).expanduser()))
         content = whole = parse_content(parse_json(stored))
         if stages is not None and (content := whole.first(stages)).nodes != whole.nodes:
             changes.append(f" on the first {stages} nodes")

@@ -1,8 +1,9 @@
 """Write a scenario tree as StochOptFormat 1, for other solvers to read."""
 
-import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
+from math import inf
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -29,10 +30,17 @@ class Names(NamedTuple):
 
 
 def write_sof(tree: Problem, path: str | Path) -> None:
-    """Write a problem whose nodes all have finite outcomes; gzip if `path` ends in .gz.
+    """Write a problem as a StochOptFormat file.
 
     The format has no dependence between stages, so lags become states. A terminal cost
     becomes a variable and rows of each last node.
+
+    Parameters
+    ----------
+    tree
+        A problem whose nodes all have finite outcomes, such as `sample_tree` gives.
+    path
+        The file, which is packed with gzip if its name ends in .gz.
     """
     require_problem("tree", tree)
     require(
@@ -95,7 +103,7 @@ def _subproblem(tree: Problem, index: int, states: Iterable[str]) -> Object:
     stage = tree.stages[index]
     bounds: dict[str, tuple[float, float]] = {}
 
-    def variable(name: str, lower: float = -math.inf, upper: float = math.inf) -> str:
+    def variable(name: str, lower: float = -inf, upper: float = inf) -> str:
         name = unused_name(name, bounds)
         bounds[name] = (lower, upper)
         return name
@@ -115,16 +123,19 @@ def _subproblem(tree: Problem, index: int, states: Iterable[str]) -> Object:
         costs += _terms([future], [tree.sign * stage.discount])
         arguments = [*outgoing.values(), *random[: tree.cut_components(index)]]
         constraints += _terminal_rows(tree.terminal, future, arguments)
+    products, sums = _random_costs(stage, names, tree.sign, variable)
+    constraints += sums
+    # SDDP.jl cannot relax a binary variable that has an Interval, so each bound stands alone.
     constraints += [
         {"function": {"type": "Variable", "name": name}, "set": _set(*limits)}
-        for name, limits in bounds.items()
-        if limits != (-math.inf, math.inf)
+        for name, (lower, upper) in bounds.items()
+        for limits in ([(lower, upper)] if lower == upper else [(lower, inf), (-inf, upper)])
+        if limits != (-inf, inf)
     ]
     for column in stage.integers.tolist():
         kind = "ZeroOne" if bounds[columns[column]] == (0, 1) else "Integer"
         function = {"type": "Variable", "name": columns[column]}
         constraints.append({"function": function, "set": {"type": kind}})
-    products = _products(stage.random_cost, columns, random, tree.sign).get(0, [])
     return {
         "state_variables": ends,
         "random_variables": random,
@@ -140,6 +151,31 @@ def _subproblem(tree: Problem, index: int, states: Iterable[str]) -> Object:
     }
 
 
+def _random_costs(
+    stage: Stage, names: Names, sign: float, variable: Callable[[str], str]
+) -> tuple[list[Object], list[Object]]:
+    """The objective's products, and the rows that define any new variables in them.
+
+    SDDP.jl keeps one product for each random variable, and takes it for the whole coefficient of
+    the other factor. Where that would be wrong, a new variable is the sum of what it multiplies.
+    """
+    factors: dict[int, dict[int, float]] = {}
+    for _, column, component, value in zip(*(stage.random_cost or ()), strict=True):
+        own = factors.setdefault(component, {})
+        own[column] = own.get(column, 0.0) + sign * float(value)
+    uses = Counter(column for own in factors.values() for column in own)
+    products, rows = [], []
+    for component, own in factors.items():
+        (column, weight), *others = own.items()
+        random, factor = names.random[component], names.columns[column]
+        if others or uses[column] > 1 or stage.cost[column]:
+            factor, weight = variable(f"times[{random}]"), 1.0
+            terms = _terms([factor, *(names.columns[at] for at in own)], [-1.0, *own.values()])
+            rows.append({"function": _function(terms, []), "set": _set(0.0, 0.0)})
+        products.append({"coefficient": weight, "variable_1": random, "variable_2": factor})
+    return products, rows
+
+
 def _rows(stage: Stage, names: Names) -> list[Object]:
     """``A x - B x_prev - ρ b (sense) k``."""
     left = _products(stage.random_coefficients, names.columns, names.random, 1.0)
@@ -152,8 +188,8 @@ def _rows(stage: Stage, names: Names) -> list[Object]:
             *_terms(names.incoming, -stage.state_matrix[row]),
             *_terms(names.random, -stage.random_matrix[row]),
         ]
-        lower = -math.inf if stage.sense[row] == AT_MOST else side
-        upper = math.inf if stage.sense[row] == AT_LEAST else side
+        lower = -inf if stage.sense[row] == AT_MOST else side
+        upper = inf if stage.sense[row] == AT_LEAST else side
         function = _function(terms, left.get(row, []) + right.get(row, []))
         rows.append({"name": name, "function": function, "set": _set(lower, upper)})
     return rows
@@ -164,7 +200,7 @@ def _terminal_rows(terminal: TerminalCost, future: str, arguments: list[str]) ->
     return [
         {
             "function": _function(_terms([future, *arguments], np.append(1.0, -cut[1:])), []),
-            "set": _set(float(cut[0]), math.inf),
+            "set": _set(float(cut[0]), inf),
         }
         for cut in np.unique(terminal.cuts, axis=0)
     ]
@@ -203,8 +239,6 @@ def _function(terms: list[Object], products: list[Object], constant: float = 0.0
 def _set(lower: float, upper: float) -> Object:
     if lower == upper:
         return {"type": "EqualTo", "value": lower}
-    if lower == -math.inf:
+    if lower == -inf:
         return {"type": "LessThan", "upper": upper}
-    if upper == math.inf:
-        return {"type": "GreaterThan", "lower": lower}
-    return {"type": "Interval", "lower": lower, "upper": upper}
+    return {"type": "GreaterThan", "lower": lower}

@@ -7,7 +7,8 @@ import numpy as np
 from headrace.base.arrays import Floats
 from headrace.hydro.stage.ledger import Ledger
 from headrace.hydro.system import Line
-from headrace.model.builder.expressions import Expression, State, total
+from headrace.model.builder.expressions import Expression, total
+from headrace.model.builder.states import State
 
 # Tie-breakers: water is stored if it can be, else spilled, and only then generated for nothing.
 SPILL_COST = 0.001

@@ -14,11 +14,11 @@ from headrace.base.arrays import Floats, Integers
 from headrace.base.errors import InputError, require
 from headrace.base.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.base.names import unused_name
+from headrace.model.builder.companion import build_process
+from headrace.model.builder.curves import weighed_curves
 from headrace.model.builder.draft import Draft
-from headrace.model.builder.expressions import ONE, Terms, incoming_factor
-from headrace.model.builder.graph_process import build_graph_process
 from headrace.model.builder.handover import check_handover, handed_on
-from headrace.model.builder.random_values import build_process
+from headrace.model.builder.terms import ONE, Terms, incoming_factor
 from headrace.model.graph import ROOT, Graph
 from headrace.model.problem import Problem
 from headrace.model.process import Process, Step
@@ -57,10 +57,8 @@ def assemble(
     """Without a `process`, it comes from the random values that the drafts declare."""
     sign = -1.0 if maximise else 1.0
     past = np.empty(0)
-    if not process and graph.is_chain:
-        process = build_process([draft.random_values for draft in drafts])
-    elif not process:
-        process, past = build_graph_process([draft.random_values for draft in drafts], graph)
+    if not process:
+        process, past = build_process([draft.random_values for draft in drafts], graph)
     for draft in drafts:
         require(draft.columns or draft.objective is not None, f"{draft.label} is empty")
     check_handover(drafts, graph)
@@ -77,6 +75,7 @@ def assemble(
     check_limit("bytes of state and random coefficients", 8 * dense, MAX_ARRAY_BYTES)
     stages = (_stage(*parts, sign) for parts in zip(drafts, received, process, strict=True))
     return Problem(
+        # A chain's stages cannot share a solver, so comparing them would only take time.
         stages=tuple(stages) if graph.is_chain else _shared(stages),
         process=process,
         initial_state=np.array(initial, dtype=float),
@@ -145,6 +144,7 @@ def _stage(draft: Draft, received: list[str], step: Step, sign: float) -> Stage:
         random_state_coefficients=states.random(),
         outputs=_outputs(draft, received, len(step.names), sign) if draft.reports else None,
         integers=np.array(draft.integers, dtype=np.int64),
+        curves=weighed_curves(draft, sign),
     )
 
 
@@ -191,7 +191,9 @@ def _check_independence(draft: Draft, step: Step, *parts: Entries) -> None:
                 not abs(step.transition[[component]]).sum(),
                 f"{draft.label}: {step.names[component]!r} depends on earlier stages, so it "
                 "may be added to a constraint or an objective but may not multiply a variable or "
-                "a state: the future cost would not be convex in it, and cuts would be wrong",
+                "a state: the future cost would not be convex in it, and cuts would be wrong. "
+                "For a price with memory, simulate paths of it and build the model on "
+                "hr.fit_markov_chain(paths, states)",
             )
 
 

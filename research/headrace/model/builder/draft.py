@@ -6,8 +6,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from headrace.base.errors import require
-from headrace.model.builder.expressions import ONE, Terms, incoming_factor
+from headrace.model.builder.expressions import Relation
 from headrace.model.builder.random_values import RandomValues
+from headrace.model.builder.terms import ONE, Terms, incoming_factor
+from headrace.model.stage import Curve
 
 
 @dataclass(frozen=True)
@@ -36,12 +38,24 @@ class Draft:
     rows: dict[str, tuple[Terms, int]] = field(default_factory=dict)
     objective: Terms | None = None
     reports: dict[str, Report] = field(default_factory=dict)
+    curves: list[Curve] = field(default_factory=list)
+    slopes: dict[int, float] = field(default_factory=dict)  # by column, of the curves' pieces
+    waiting: list[Relation] = field(default_factory=list)  # see plain_comparisons
 
     def add_column(self, name: str, lower: float, upper: float) -> int:
         self.bounds.append((lower, upper))
         return self.columns.setdefault(name, len(self.columns))
 
+    def states_read(self) -> set[str]:
+        """The states whose incoming value is used. To declare a state is not yet to use it."""
+        names = list(self.incoming)
+        parts = [terms for terms, _ in self.rows.values()] + [self.objective or {}]
+        parts += [report.terms for report in self.reports.values()]
+        factors = {factor for terms in parts for factor, _ in terms if factor < ONE}
+        return {names[incoming_factor(factor)] for factor in factors}
+
     def term_name(self, factor: int, component: int) -> str:
+        """How messages spell a term of an expression."""
         parts = [] if component == ONE else [list(self.components)[component]]
         if factor > ONE:
             parts.append(list(self.columns)[factor])

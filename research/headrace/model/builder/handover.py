@@ -3,10 +3,11 @@
 import warnings
 from collections.abc import Iterator, Sequence
 
+import scipy  # loads scipy.sparse, which is slow, only when it is used
+
 from headrace.base.errors import InputError, require
 from headrace.base.names import listed
 from headrace.model.builder.draft import Draft
-from headrace.model.builder.expressions import ONE, incoming_factor
 from headrace.model.graph import ROOT, Graph
 
 Pairs = Sequence[tuple[Draft, Draft]]
@@ -52,27 +53,29 @@ def handed_on(drafts: Sequence[Draft], graph: Graph) -> tuple[list[list[str]], l
     returning = first.get(graph.family_labels[ROOT])
     names = list(initial) if returning is None else returning.states
     for draft in starts:
-        lacking = [name for name in names if name in draft.incoming and name not in initial]
+        lacking = sorted(draft.states_read().intersection(names).difference(initial))
         require(not lacking, f"{draft.label}: the state {_quoted(lacking)} needs an initial value")
     return [*handed, names], [initial.get(name, 0.0) for name in names]
 
 
 def _refuse_skipped_states(drafts: Sequence[Draft], graph: Graph) -> None:
-    """`dropped` has, for each node, the states that ended before it or in it, and where."""
-    dropped: list[dict[str, Draft]] = [{} for _ in drafts]
-    for _ in range(1 + graph.is_cyclic):
-        for node, draft in enumerate(drafts):
-            before = [at for at in graph.predecessors[node] if at != ROOT]
-            ended = {name: where for at in before for name, where in dropped[at].items()}
-            if skipped := [name for name in draft.incoming if name in ended]:
-                raise InputError(
-                    f"{draft.label} reads the state {skipped[0]!r}, "
-                    f"but {ended[skipped[0]].label} does not hand it on"
-                )
-            received = [name for at in before[:1] for name in drafts[at].states]
-            ended |= dict.fromkeys(received, draft)
-            kept = set(draft.states)
-            dropped[node] = {name: at for name, at in ended.items() if name not in kept}
+    """A node may not use a state that it does not receive, if a node before it handed that on."""
+    earliest: dict[str, int] = {}
+    for draft, (_, depth, *_) in zip(drafts, graph.nodes, strict=True):
+        for name in draft.states:
+            earliest.setdefault(name, -1 if graph.is_cyclic else depth)
+    for node, draft in enumerate(drafts):
+        before, depth = graph.predecessors[node][-1], graph.nodes[node].depth
+        fresh = set() if before == ROOT else set(draft.incoming) - set(drafts[before].states)
+        suspects = {name for name in fresh if earliest.get(name, depth) < depth}
+        for name in sorted(suspects and suspects & draft.states_read()):
+            ancestors, towards = scipy.sparse.csgraph.breadth_first_order(graph.matrix.T, before)
+            for at in ancestors[ancestors < len(graph)]:
+                if name in drafts[at].states:
+                    raise InputError(
+                        f"{draft.label} reads the state {name!r}, "
+                        f"but {drafts[towards[at]].label} does not hand it on"
+                    )
 
 
 def _dropped_states(pairs: Pairs) -> Iterator[str]:
@@ -99,11 +102,8 @@ def _unread_states(pairs: Pairs) -> Iterator[str]:
     for _, draft in pairs:
         if not unread:
             return
-        names = list(draft.incoming)
-        parts = [terms for terms, _ in draft.rows.values()] + [draft.objective or {}]
-        parts += [report.terms for report in draft.reports.values()]
-        for factor in {factor for terms in parts for factor, _ in terms if factor < ONE}:
-            unread.pop(names[incoming_factor(factor)], None)
+        for name in draft.states_read():
+            unread.pop(name, None)
     if unread:
         yield (
             f"nothing receives the value of the state {_quoted(list(unread))}: "

@@ -1,44 +1,41 @@
 """Write a multistage LP with named variables and ordinary arithmetic."""
 
 import math
-from collections.abc import Container, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from headrace.base.errors import InputError, require, require_between, require_count
-from headrace.base.limits import MAX_STAGES, check_limit
+from headrace.base.arrays import object_array
+from headrace.base.errors import InputError, naming, require, require_between, require_count
 from headrace.model.builder.assembly import assemble
+from headrace.model.builder.curves import natural_range, tangents
 from headrace.model.builder.draft import Draft, Report, whole_bounds
-from headrace.model.builder.expression_arrays import (
-    ExpressionArray,
-    Relations,
-    StateArray,
-    array,
-    declared,
-    object_array,
-)
 from headrace.model.builder.expressions import (
-    ONE,
     Expression,
+    ExpressionArray,
     Operand,
     Relation,
-    State,
+    Relations,
+    array,
     as_number,
-    incoming_factor,
+    declared,
     is_array,
     owned_terms,
+    total,
 )
 from headrace.model.builder.plain_comparisons import ADVICE, recover
 from headrace.model.builder.random_values import RandomValues, declare, declare_array
 from headrace.model.builder.shapes import Axes, Shape
+from headrace.model.builder.states import State, StateArray
+from headrace.model.builder.terms import ONE, incoming_factor
 from headrace.model.distributions import finite_array
 from headrace.model.graph import Graph, Node, chain
 from headrace.model.problem import Problem
 from headrace.model.process import Process, Step
-from headrace.model.stage import AT_MOST
+from headrace.model.stage import AT_MOST, Curve
 
 
 class Model:
@@ -57,6 +54,24 @@ class Model:
         a lower bound when minimising, an upper bound when maximising. None has it derived.
     process
         A ready process, in place of a distribution for each random value.
+
+    Attributes
+    ----------
+    stages
+        A `StageBuilder` for each stage, or for each node of the graph.
+
+    Examples
+    --------
+    >>> import headrace as hr
+    >>> model = hr.Model(stages=2)
+    >>> for stage in model.stages:
+    ...     stock = stage.state("stock", initial=0, upper=10)
+    ...     bought = stage.variable("bought")
+    ...     demand = stage.random("demand", hr.Discrete([2, 4]))
+    ...     stage.constraint("balance", stock.outgoing == stock.incoming + bought - demand)
+    ...     stage.objective(stage.number * bought)
+    >>> round(hr.solve_extensive_form(model.build()), 6)
+    7.0
     """
 
     def __init__(
@@ -67,10 +82,10 @@ class Model:
         future_bound: float | None = None,
         process: Process | None = None,
     ) -> None:
-        given = stages if isinstance(stages, Graph) else None
-        stages = stages.length if isinstance(stages, Graph) else stages
-        require_count("stages", stages)
-        check_limit("stages", int(stages), MAX_STAGES)
+        if not isinstance(stages, Graph):
+            require_count("stages", stages)
+        graph = self._graph = stages if isinstance(stages, Graph) else chain(int(stages))
+        stages = graph.length
         require(sense in ("min", "max"), f"sense must be 'min' or 'max', not {sense!r}")
         discounts: list[Any] = np.ravel(discount).tolist() * (1 if np.ndim(discount) else stages)
         require(len(discounts) == stages, f"{stages} stages have {len(discounts)} discounts")
@@ -78,9 +93,8 @@ class Model:
             require_between("discount", factor, 0, 1, ends="(]")
         if future_bound is not None:
             require_between("future_bound", future_bound, -math.inf, ends="()")
-        graph = self._graph = chain(int(stages)) if given is None else given
         if process is not None:
-            count, kind = len(graph), "stages" if self._graph.is_numbered else "nodes"
+            count, kind = len(graph), f"{graph.noun}s"
             require(len(process) == count, f"the process has {len(process)} {kind}, not {count}")
         self._maximise = sense == "max"
         self._future_bound = future_bound
@@ -88,7 +102,7 @@ class Model:
         self.stages = tuple(
             StageBuilder(
                 node,
-                f"stage {at + 1}" if self._graph.is_numbered else f"node {graph.names[at]!r}",
+                graph.label(at),
                 float(discounts[node.depth] * graph.discounts[at]),
                 process[at] if process else None,
             )
@@ -96,15 +110,21 @@ class Model:
         )
 
     def __repr__(self) -> str:
-        kind = "stages" if self._graph.is_numbered else "nodes"
+        kind = f"{self._graph.noun}s"
         return f"<Model: {len(self.stages)} {kind}, {'max' if self._maximise else 'min'}imising>"
 
     def build(self) -> Problem:
-        """The model as arrays, ready to sample and train."""
+        """Check the model, and turn it into arrays.
+
+        Returns
+        -------
+        Problem
+            Ready to sample and train.
+        """
         for stage in self.stages:
-            if stage.waiting:
+            if waiting := stage._draft.waiting:
                 raise stage._error(
-                    f"({stage.waiting[0]}) was compared in a NumPy array, but never became a "
+                    f"({waiting[0]}) was compared in a NumPy array, but never became a "
                     f"constraint; {ADVICE}"
                 )
         drafts = [stage._draft for stage in self.stages]
@@ -112,7 +132,7 @@ class Model:
 
 
 class StageBuilder:
-    """One stage of a `Model`, or one node of its graph.
+    """One stage of a `Model`, or one node of its graph. `Model.stages` holds them.
 
     Attributes
     ----------
@@ -125,7 +145,6 @@ class StageBuilder:
     def __init__(self, node: Node, label: str, discount: float, step: Step | None) -> None:
         self.number, self.label = node.depth + 1, label
         self.node, self.markov_state, self.value = node.key, node.markov_state, node.value
-        self.waiting: list[Relation] = []  # see plain_comparisons
         self._step = step
         self._row_axes: dict[str, Axes] = {}
         self._draft = Draft(label, discount)
@@ -145,7 +164,22 @@ class StageBuilder:
         integer: bool = False,
         binary: bool = False,
     ) -> Expression:
-        """A decision of this stage: a whole number if `integer`, and 0 or 1 if `binary`."""
+        """Declare a decision of this stage.
+
+        Parameters
+        ----------
+        name
+            Its name in results and messages.
+        lower, upper
+            Its bounds, which are numbers. A random or variable limit is a constraint.
+        integer, binary
+            Whether it takes whole values only, or only 0 and 1.
+
+        Returns
+        -------
+        Expression
+            The decision.
+        """
         draft = self._draft
         self._check_new("variable", name, draft.columns)
         try:
@@ -164,7 +198,7 @@ class StageBuilder:
             with self._naming(f"variable {name!r}"):
                 lower, upper = whole_bounds(lower, upper, binary)
             draft.integers.append(len(draft.columns))
-        return Expression(self, {(draft.add_column(name, lower, upper), ONE): 1.0})
+        return Expression(self._draft, {(draft.add_column(name, lower, upper), ONE): 1.0})
 
     def state(
         self,
@@ -176,23 +210,46 @@ class StageBuilder:
         integer: bool = False,
         binary: bool = False,
     ) -> State:
-        """A quantity handed on to the next stage; bounds and wholeness hold for its outgoing value.
+        """Declare a quantity that is handed on to the next stage.
 
-        `initial` is its incoming value in the first stage that has it.
+        Parameters
+        ----------
+        name
+            The same in every stage that has this state.
+        initial
+            Its incoming value in the first stage that has it.
+        lower, upper, integer, binary
+            As for `variable`. They hold for the outgoing value.
+
+        Returns
+        -------
+        State
+            With the expressions `incoming` and `outgoing`.
         """
         outgoing = self.variable(name, lower, upper, integer=integer, binary=binary)
         self._draft.states.append(name)
         return State(name, self.incoming(name, initial), outgoing)
 
     def incoming(self, name: str, initial: float | None = None) -> Expression:
-        """The incoming value of a state, for a stage that need not hand it on."""
+        """Read a state in a stage that need not hand it on.
+
+        Parameters
+        ----------
+        name, initial
+            As for `state`.
+
+        Returns
+        -------
+        Expression
+            Its incoming value.
+        """
         draft = self._draft
         self._check_new("state", name, ())
         if initial is not None:
             require_between(f"{self.label}: initial {name!r}", initial, -math.inf, ends="()")
             draft.initial[name] = float(initial)
         index = draft.incoming.setdefault(name, len(draft.incoming))
-        return Expression(self, {(incoming_factor(index), ONE): 1.0})
+        return Expression(self._draft, {(incoming_factor(index), ONE): 1.0})
 
     @overload
     def random(self, name: str, distribution: object = None) -> Expression: ...
@@ -203,10 +260,20 @@ class StageBuilder:
     ) -> tuple[Expression, ...]: ...
 
     def random(self, name: Any, distribution: object = None) -> Any:
-        """A value revealed before this stage's decision; a list of names for joint values.
+        """Declare a value that is revealed before this stage's decision.
 
-        `distribution` is a number, a `Discrete`, an `Autoregressive` or a `scipy.stats`
-        distribution. A model with a ready process takes none, and `name` is a component of it.
+        Parameters
+        ----------
+        name
+            Its name, or a list of names for joint values.
+        distribution
+            A number, a `Discrete`, an `Autoregressive` or a `scipy.stats` distribution. A model
+            with a ready process takes none, and `name` is a component of that process.
+
+        Returns
+        -------
+        Expression or tuple of Expression
+            The value, or one for each name of a list.
         """
         joint = isinstance(name, list | tuple)
         names = tuple(name) if joint else (name,)
@@ -219,7 +286,7 @@ class StageBuilder:
             raise self._error(f"{name!r} takes no distribution, as the model has a process")
         elif unknown := [each for each in names if each not in components]:
             raise self._error(f"the process has no {unknown[0]!r}, only {', '.join(components)}")
-        values = tuple(Expression(self, {(ONE, components[each]): 1.0}) for each in names)
+        values = tuple(Expression(self._draft, {(ONE, components[each]): 1.0}) for each in names)
         return values if joint else values[0]
 
     def variables(
@@ -232,10 +299,22 @@ class StageBuilder:
         integer: bool = False,
         binary: bool = False,
     ) -> ExpressionArray:
-        """An array of decisions, named ``name[0]``, ``name[1]`` and so on.
+        """Declare an array of decisions.
 
-        `shape` is a length, a list of labels to name them by, or a tuple of these with one for
-        each axis. The bounds broadcast to it.
+        Parameters
+        ----------
+        name, shape
+            The elements are named ``name[0]``, ``name[1]`` and so on. `shape` is a length, a
+            list of labels to name them by, or a tuple of these with one for each axis.
+        lower, upper
+            Their bounds, which broadcast to the shape.
+        integer, binary
+            Whether they take whole values only, or only 0 and 1.
+
+        Returns
+        -------
+        ExpressionArray
+            The decisions.
         """
         axes, rows = self._elements("variable", name, shape, lower=lower, upper=upper)
         items = [self.variable(*row, integer=integer, binary=binary) for row in rows]
@@ -252,7 +331,20 @@ class StageBuilder:
         integer: bool = False,
         binary: bool = False,
     ) -> StateArray:
-        """An array of states, shaped and named as `variables` are."""
+        """Declare an array of states.
+
+        Parameters
+        ----------
+        name, shape
+            As for `variables`.
+        initial, lower, upper, integer, binary
+            As for `state`. The numbers broadcast to the shape.
+
+        Returns
+        -------
+        StateArray
+            With the arrays `incoming` and `outgoing`.
+        """
         axes, rows = self._elements("state", name, shape, initial=initial, lower=lower, upper=upper)
         items = [self.state(*row, integer=integer, binary=binary) for row in rows]
         return StateArray(name, object_array(items, axes.shape))
@@ -260,17 +352,38 @@ class StageBuilder:
     def incoming_states(
         self, name: str, shape: Shape, initial: ArrayLike | None = None
     ) -> ExpressionArray:
-        """The incoming values of an array of states, for a stage that need not hand them on."""
+        """Read an array of states in a stage that need not hand them on.
+
+        Parameters
+        ----------
+        name, shape, initial
+            As for `states`.
+
+        Returns
+        -------
+        ExpressionArray
+            Their incoming values.
+        """
         axes, rows = self._elements("state", name, shape, initial=initial)
         return declared([self.incoming(*row) for row in rows], axes.shape)
 
     def random_values(
         self, name: str, shape: Shape, distribution: object = None
     ) -> ExpressionArray:
-        """An array of random values, shaped and named as `variables` are.
+        """Declare an array of random values.
 
-        `distribution` is a joint one of them all, that of a single value, from which each is
-        then drawn independently, or an array of values that are known.
+        Parameters
+        ----------
+        name, shape
+            As for `variables`.
+        distribution
+            A joint one of them all; that of a single value, from which each is then drawn
+            independently; or an array of values that are known.
+
+        Returns
+        -------
+        ExpressionArray
+            The values.
         """
         axes, _ = self._elements("random value", name, shape)
         names = axes.names(name)
@@ -281,10 +394,23 @@ class StageBuilder:
         for drawn in groups:
             self._add_random(drawn)
         components = self._draft.components
-        return declared([Expression(self, {(ONE, components[n]): 1.0}) for n in names], axes.shape)
+        return declared(
+            [Expression(self._draft, {(ONE, components[n]): 1.0}) for n in names], axes.shape
+        )
 
     def random_sum(self, weights: ArrayLike) -> Expression:
-        """The weighted sum of the stage's leading random values."""
+        """Add up the stage's leading random values.
+
+        Parameters
+        ----------
+        weights
+            One for each of them, in their order.
+
+        Returns
+        -------
+        Expression
+            The weighted sum.
+        """
         numbers = finite_array(f"{self.label}: weights", weights)
         count = len(self._draft.components)
         if numbers.ndim != 1 or len(numbers) > count:
@@ -292,12 +418,19 @@ class StageBuilder:
                 f"weights of shape {numbers.shape} do not fit {count} random value(s)"
             )
         used = np.flatnonzero(numbers).tolist()
-        return Expression(self, {(ONE, index): float(numbers[index]) for index in used})
+        return Expression(self._draft, {(ONE, index): float(numbers[index]) for index in used})
 
     def constraint(self, name: str, relation: Any, labels: Shape | None = None) -> None:
-        """Add ``left == right``, ``<=`` or ``>=``. Its dual is per unit added to the right side.
+        """Add a row, whose dual is per unit added to the right side.
 
-        Arrays give a row per element, named by `labels` or by position as `variables` are.
+        Parameters
+        ----------
+        name
+            Its name in results and messages.
+        relation
+            ``left == right``, ``<=`` or ``>=``. Arrays and lists give a row per element.
+        labels
+            What to name the elements of an array by, as the `shape` of `variables`.
         """
         self._check_new("constraint", name, self._draft.rows)
         self._check_new("constraint", name, self._row_axes)
@@ -307,20 +440,105 @@ class StageBuilder:
         items = np.asarray(relation.items if isinstance(relation, Relations) else relation)
         if items.dtype == bool and isinstance(relation, np.ndarray):
             with self._naming(f"constraint {name!r}"):
-                items = recover(items, self.waiting)
+                items = recover(items, self._draft.waiting)
         axes = self._row_axes[name] = self._axes(name, items, labels)
         for each, item in zip(axes.names(name), items.flat, strict=True):
             self._check_new("constraint", each, self._draft.rows)
             self._add_row(each, item)
 
+    def convex(
+        self,
+        name: str,
+        function: Callable[[float], float],
+        argument: Expression,
+        lower: float | None = None,
+        upper: float | None = None,
+        *,
+        tolerance: float | None = None,
+    ) -> Expression:
+        """Approximate a convex cost from below by tangents, so that the bound stays valid.
+
+        `Problem.tangent_error` says how far the true objective can be from the model's.
+
+        Parameters
+        ----------
+        name
+            That of the row which ties the argument to the pieces.
+        function
+            Takes a number and gives one, such as `np.square`. No derivative is needed.
+        argument
+            A variable, or any other single expression.
+        lower, upper
+            The range that the argument is held to; by default what its variables' bounds allow.
+        tolerance
+            The largest error; by default 1e-5 of the spread of the function's values.
+
+        Returns
+        -------
+        Expression
+            To be added to a cost or taken from a reward, with a fixed weight.
+
+        Examples
+        --------
+        >>> import headrace as hr
+        >>> model = hr.Model(1)
+        >>> (stage,) = model.stages
+        >>> x = stage.variable("x", upper=4)
+        >>> stage.objective(stage.convex("square", lambda x: x**2, x) - 2 * x)
+        >>> problem = model.build()
+        >>> round(hr.solve_extensive_form(problem), 3), problem.tangent_error < 1e-3
+        (-1.0, True)
+        """
+        return self._curve(name, function, argument, (lower, upper), tolerance, 1.0)
+
+    def concave(
+        self,
+        name: str,
+        function: Callable[[float], float],
+        argument: Expression,
+        lower: float | None = None,
+        upper: float | None = None,
+        *,
+        tolerance: float | None = None,
+    ) -> Expression:
+        """Approximate a concave reward, such as `np.log`, from above by tangents.
+
+        Parameters
+        ----------
+        name, function, argument, lower, upper, tolerance
+            As for `convex`.
+
+        Returns
+        -------
+        Expression
+            To be added to a reward or taken from a cost, with a fixed weight.
+        """
+        return self._curve(name, function, argument, (lower, upper), tolerance, -1.0)
+
     def objective(self, expression: Operand) -> None:
-        """Set the stage's own cost, or its reward when maximising."""
+        """Set the stage's own cost, or its reward when maximising.
+
+        Parameters
+        ----------
+        expression
+            All of it, as it can be set only once.
+        """
         if self._draft.objective is not None:
             raise self._error("the objective is already set: add its parts up and set it once")
-        self._draft.objective = owned_terms(expression, self, "the objective")
+        self._draft.objective = owned_terms(expression, self._draft, "the objective")
 
     def report(self, name: str, expression: Any, labels: Shape | None = None) -> None:
-        """Have simulations record an expression or an array, in place of every variable."""
+        """Have simulations record an expression, in place of every variable.
+
+        Parameters
+        ----------
+        name
+            The title of its column.
+        expression
+            One expression, or an array for a column per element.
+        labels
+            What to name the elements of an array by, as the `shape` of `variables`.
+        """
         self._check_new("report", name, self._draft.reports)
         if is_array(expression):
             items = array(expression).items
@@ -329,7 +547,7 @@ class StageBuilder:
             ):
                 self.report(each, item)
             return
-        terms = owned_terms(expression, self, f"report {name!r}")
+        terms = owned_terms(expression, self._draft, f"report {name!r}")
         if any(ONE not in key for key in terms):
             raise self._error(
                 f"report {name!r} multiplies a random value by a variable: report the two apart"
@@ -337,7 +555,15 @@ class StageBuilder:
         self._draft.reports[name] = Report(terms=terms)
 
     def report_price(self, name: str, constraints: str | Mapping[str, float]) -> None:
-        """Record a constraint's dual, or a weighted sum of duals: d objective / d right side."""
+        """Have simulations record a dual: d objective / d right side.
+
+        Parameters
+        ----------
+        name
+            The title of its column.
+        constraints
+            A constraint's name, or weights by name for a sum of duals.
+        """
         self._check_new("report", name, self._draft.reports)
         if isinstance(constraints, str) and (axes := self._row_axes.get(constraints)):
             for suffix in axes.suffixes:
@@ -348,23 +574,58 @@ class StageBuilder:
         self._draft.reports[name] = Report(duals=weights)
 
     def report_state_value(self, name: str, state: State | StateArray) -> None:
-        """Record the cost saved, or the reward gained, per extra unit of the incoming `state`."""
+        """Have simulations record the cost saved, or reward gained, per extra unit of a state.
+
+        Parameters
+        ----------
+        name
+            The title of its column.
+        state
+            A `State` or `StateArray` of this stage. The unit is added to its incoming value.
+        """
         self._check_new("report", name, self._draft.reports)
         if isinstance(state, StateArray):
             for each in state.items.flat:
                 self.report_state_value(name + each.name.removeprefix(state.name), each)
             return
-        if not isinstance(state, State) or state.incoming.owner is not self:
+        if not isinstance(state, State) or state.incoming.owner is not self._draft:
             raise self._error(f"report {name!r} needs a state of this stage, not {state!r}")
         self._draft.reports[name] = Report(state=state.name)
 
-    def term_name(self, factor: int, component: int) -> str:
-        """How messages spell a term of an expression."""
-        return self._draft.term_name(factor, component)
+    def _curve(
+        self,
+        name: str,
+        function: Callable[[float], float],
+        argument: Expression,
+        limits: tuple[float | None, float | None],
+        tolerance: float | None,
+        sign: float,
+    ) -> Expression:
+        draft = self._draft
+        self._check_new("constraint", name, draft.rows)
+        with self._naming(f"curve {name!r}"):
+            require(callable(function), "give the function first, and then its argument")
+            if tolerance is not None:
+                require_between("tolerance", tolerance, 0, ends="()")
+        ends = natural_range(owned_terms(argument, draft, f"the argument of {name!r}"), draft)
+        with self._naming(f"curve {name!r}"):
+            for end, (limit, tighter) in enumerate(zip(limits, (max, min), strict=True)):
+                ends[end] = ends[end] if limit is None else tighter(as_number(limit), ends[end])
+            require(
+                np.isfinite(ends).all() and ends[0] <= ends[1],
+                f"({argument}) needs a finite range, not {ends.tolist()}: give lower and upper",
+            )
+            fit = tangents(function, sign, ends, tolerance)
+        pieces = self.variables(name, len(fit.widths), upper=fit.widths)
+        columns = range(len(draft.columns) - len(pieces), len(draft.columns))
+        self.constraint(name, argument - total(pieces) == ends[0])
+        draft.curves.append(Curve(name, columns, fit.error))
+        draft.slopes.update(zip(columns, fit.slopes.tolist(), strict=True))
+        return sign * (pieces.dot(fit.slopes) + fit.start)
 
     def _add_row(self, name: str, relation: object) -> None:
         if isinstance(relation, Relation):
-            terms = owned_terms(relation.difference, self, f"constraint {name!r}")
+            terms = owned_terms(relation.difference, self._draft, f"constraint {name!r}")
             self._draft.rows[name] = (terms, relation.sense)
         elif not isinstance(relation, bool | np.bool_):
             raise self._error(
@@ -402,12 +663,8 @@ class StageBuilder:
             require(axes.shape == items.shape, f"their shape is {axes.shape}, not {items.shape}")
         return axes
 
-    @contextmanager
-    def _naming(self, what: str) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise type(error)(f"{self.label}: {what}: {error}") from None
+    def _naming(self, what: str) -> AbstractContextManager[None]:
+        return naming(f"{self.label}: {what}")
 
     def _check_new(self, kind: str, name: object, taken: Container[str]) -> None:
         if not isinstance(name, str) or not name:

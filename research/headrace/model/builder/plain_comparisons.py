@@ -3,11 +3,13 @@
 NumPy compares such arrays element by element and keeps only the truth of each result, and no
 hook changes that. So a relation whose truth NumPy asks for says True and waits in its stage,
 and `constraint` takes the waiting ones in place of the array of True. Unless their number fits
-exactly it refuses, as does `build` if any still wait: none is lost or misplaced in silence.
+exactly it refuses, as does `build` if any still wait. If it fits, the array may still have been
+reordered, so it warns.
 """
 
 import dis
 import sys
+import warnings
 from types import FrameType
 from typing import Any
 
@@ -35,5 +37,12 @@ def recover(truths: np.ndarray, waiting: list[Any]) -> np.ndarray:
     if len(relations) != truths.size or not truths.all() or not is_whole:
         raise InputError(
             f"it holds only True and False, as NumPy does not keep comparisons; {ADVICE}"
+        )
+    if truths.size:
+        warnings.warn(
+            "NumPy keeps no comparison of a plain array of expressions, so these constraints were "
+            "recovered by position. They are wrong if the result was indexed or rearranged; "
+            f"{ADVICE}",
+            stacklevel=3,
         )
     return relations.reshape(truths.shape)
