@@ -25,6 +25,8 @@ from headrace.model.stage import AT_LEAST, AT_MOST, Stage
 MOST_ROUNDS = 8
 # A limit this many powers of two below a size would be lost in the solvers' tolerances.
 SMALLEST_LIMIT = 10
+# A part of the model that costs so many powers of two more than the rest has a wrong size.
+FAR_TOO_DEAR = 25
 
 
 class Sizes(NamedTuple):
@@ -106,7 +108,9 @@ class _Equations:
                 logs[costs] -= np.median(excess[costs][is_model])
                 weights[costs] *= ~is_model
             previous, sizes = sizes, self._fit(weights, logs, source, target)
-            if np.abs(sizes - previous).max() < 1:
+            # A part that has only just come off a far limit moves little, but has far to go.
+            is_stuck = (weights[costs] > 0) & (logs[costs] + sizes[source[costs]] > FAR_TOO_DEAR)
+            if np.abs(sizes - previous).max() < 1 and not is_stuck.any():
                 break
         return sizes
 
