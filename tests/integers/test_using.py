@@ -218,3 +218,10 @@ def test_a_saved_policy_and_its_written_stage_keep_the_integers(commitment, tmp_
     highs.run()
     assert highs.getInfo().mip_node_count >= 0
     assert highs.getObjectiveValue() == pytest.approx(policy.decide(1, None, {"demand": 50}).value)
+
+
+@pytest.mark.parametrize("cuts", STRATEGIES[1:])
+def test_a_mip_is_solved_while_its_future_is_still_at_a_far_floor(cuts):
+    optimum = hr.solve_extensive_form(lots())
+    near, far = (trained(lots(future_bound=low), cuts).bound for low in (0, -1e13))
+    assert 0.9 * near < far <= optimum + 1e-6

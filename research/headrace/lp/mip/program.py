@@ -12,6 +12,7 @@ from headrace.lp.cuts import Cuts
 from headrace.lp.highs.solver import CUT_TOLERANCE
 from headrace.lp.kernel.certificate import ROW_TOLERANCE
 from headrace.lp.mip.search import NO_NODE_LIMIT, Found, Mip
+from headrace.lp.scaling.far_limits import FAR
 from headrace.lp.scaling.units import Units
 from headrace.lp.solutions import Solutions
 from headrace.model.stage import Stage
@@ -58,12 +59,8 @@ class StageProgram:
                 np.empty((rows, 0)), np.empty((len(cuts), 0)), none, none, integers[:0], none
             )
         added = np.arange(theta, theta + 1 + len(moves.lower))
-        self._money, self._constant = units.money, stage.constant
+        self._money = units.money
         self._cost = np.append(stage.cost_at(realisation), stage.discount)
-        self._bounds = (
-            np.concatenate([stage.lower, [cuts.floor / units.money], moves.lower]),
-            np.concatenate([stage.upper, [np.inf], moves.upper]),
-        )
         self._integers = np.append(integers, theta + 1 + moves.integers)
         self._units = np.append(units.columns[integers], moves.units[moves.integers])
         matrix, (row, move) = stage.matrix_at(realisation), moves.rows.nonzero()
@@ -84,6 +81,17 @@ class StageProgram:
         binding = relaxed.cut_indices[relaxed.cut_duals != 0]
         self._first = np.union1d(binding, np.argsort(-heights, kind="stable")[:CUTS_PER_ROUND])
 
+        # A θ far out, as a loose floor leaves it, is counted from there. It would swamp the rest.
+        floor = cuts.floor / units.money
+        level = heights.max(initial=floor)
+        level *= abs(level) > FAR
+        self._intercepts -= level
+        self.constant = (stage.constant + stage.discount * level) * units.money
+        self._bounds = (
+            np.concatenate([stage.lower, [floor - level], moves.lower]),
+            np.concatenate([stage.upper, [np.inf], moves.upper]),
+        )
+
     def solve(self, prices: Floats | None = None, most_nodes: int = NO_NODE_LIMIT) -> Found:
         """The bound in the user's money, and the scaled point.
 
@@ -97,7 +105,7 @@ class StageProgram:
             mip = replace(mip, cost=np.append(self._cost, prices), bounds=tuple(bounds))
             bound, point = mip.solve_if_easy(most_nodes) or mip.solve(most_nodes)
             if bound == np.inf or not len(missing := self._missing(held, point)):
-                return Found((bound + self._constant) * self._money, point)
+                return Found(bound * self._money + self.constant, point)
             held = np.append(held, missing)
             mip = self._with_cuts(held)
 
@@ -106,7 +114,7 @@ class StageProgram:
         return replace(self._whole_mip, cost=np.append(self._cost, prices)).runaway()
 
     def cost_of(self, point: Floats) -> float:
-        """In the user's money, with the future's, but without the constant or the moves' prices."""
+        """In the user's money, with the future's, but without `constant` or the moves' prices."""
         return float(self._cost @ point[: len(self._cost)]) * self._money
 
     def _missing(self, held: Integers, point: Floats | None) -> Integers:

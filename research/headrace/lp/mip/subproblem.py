@@ -128,7 +128,7 @@ class Subproblem:
         if point is None:
             return Plane(-np.inf, slopes), None
         self._proved[slopes.tobytes()] = max(bound, self._proved.get(slopes.tobytes(), bound))
-        return Plane(bound, slopes), self._choice(point, self._solver.stage.constant)
+        return Plane(bound, slopes), self._choice(point, self._program.constant)
 
     def runaway(self, slopes: Floats) -> Choice | None:
         """If these slopes have no plane: a move that can be repeated for ever, with what each

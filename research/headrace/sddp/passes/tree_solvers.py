@@ -129,7 +129,7 @@ class TreeSolvers:
         )
         if cause and self._tree.graph.predecessors[cause[0]] == (ROOT,):
             return error
-        return StageError(
+        return type(error)(
             f"{error}\nNo earlier decisions keep every stage feasible under every outcome of the "
             "tree, so the problem itself is infeasible."
         )
