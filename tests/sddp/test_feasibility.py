@@ -13,7 +13,7 @@ import headrace as hr
 from command import BIN
 from engine_cases import BOTH_SOLVERS, train
 from headrace.sampling.streams import Stream
-from without_recourse import verdict
+from random_problems import trial
 
 
 def clearance(initial=15):
@@ -92,11 +92,9 @@ def test_only_some_of_the_nodes_that_follow_depend_on_the_past(lags, needed):
 
 
 def test_random_problems_in_odd_units_get_their_optimum_or_are_found_infeasible():
-    assert {verdict(seed) for seed in range(40)} == {
-        "right: needs none",
-        "right: with feasibility cuts",
-        "right: infeasible",
-    }
+    trials = [trial(seed, ["caps"]) for seed in range(40)]
+    assert {verdict for verdict, _, _ in trials} == {"right", "infeasible"}
+    assert any(training.feasibility_cuts for _, _, training in trials if training)
 
 
 def test_under_risk_aversion_with_either_kind_of_path():

@@ -1,0 +1,114 @@
+"""The optimum of a problem of `random_problems`, by an extensive form that SciPy solves.
+
+Nothing of Headrace's is used but the codes of the three senses.
+"""
+
+import numpy as np
+from scipy import optimize, sparse
+
+from headrace.model.stage import AT_LEAST, AT_MOST, EQUAL
+
+# A cycle is unrolled until its discount has left less than this.
+NEGLIGIBLE = 1e-13
+
+
+class Program:
+    """An expression is a pair of columns and their weights."""
+
+    def __init__(self):
+        self.bounds, self.integers, self.entries, self.senses, self.sides = [], [], [], [], []
+
+    def variables(self, lower, upper):
+        self.bounds += zip(lower, upper, strict=True)
+        return np.arange(len(self.bounds) - len(lower), len(self.bounds))
+
+    def constrain(self, columns, matrix, senses, sides):
+        row, column = np.nonzero(matrix)
+        self.entries.append((matrix[row, column], len(self.sides) + row, columns[column]))
+        self.senses += list(senses)
+        self.sides += list(sides)
+
+    def equal_to(self, columns, weights):
+        """A new column with the value of an expression."""
+        [own] = self.variables([-np.inf], [np.inf])
+        self.constrain(np.append(columns, own), np.append(weights, -1)[None], [EQUAL], [0])
+        return own
+
+    def excess(self, costs, level):
+        """New columns that are at least 0, and at least each of `costs` less `level`."""
+        count = len(costs)
+        own = self.variables([0] * count, [np.inf] * count)
+        matrix = np.hstack([np.eye(count), -np.eye(count), np.ones((count, 1))])
+        self.constrain(np.r_[own, costs, level], matrix, [AT_LEAST] * count, [0] * count)
+        return own
+
+    def minimum(self, column):
+        """Infinite if there is no solution. With integers it is the exact cost of the best whole
+        solution that a short search finds, which no valid bound can pass either."""
+        cost, bounds = np.eye(1, len(self.bounds), column)[0], np.array(self.bounds, float)
+        entries, rows, columns = map(np.concatenate, zip(*self.entries, strict=True))
+        senses, sides = np.array(self.senses), np.array(self.sides, float)
+        signs, is_equal = np.where(senses == AT_MOST, 1, -1), senses == EQUAL
+        matrix = sparse.csr_array((signs[rows] * entries, (rows, columns)), (len(sides), len(cost)))
+        sides = signs * sides
+        if self.integers:
+            whole = optimize.milp(
+                cost,
+                integrality=np.isin(np.arange(len(cost)), self.integers),
+                bounds=optimize.Bounds(*bounds.T),
+                constraints=(matrix, np.where(is_equal, sides, -np.inf), sides),
+                options={"node_limit": 30, "mip_rel_gap": 1e-7},
+            )
+            if whole.x is None:
+                return np.inf
+            bounds[self.integers] = whole.x[self.integers, None].round()
+        solved = optimize.linprog(
+            cost,
+            *(matrix[~is_equal], sides[~is_equal], matrix[is_equal], sides[is_equal]),
+            bounds=bounds,
+            options={"dual_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9},
+        )
+        assert solved.status in (0, 2), solved.message
+        return np.inf if solved.status else solved.fun
+
+
+def expectation(program, costs, probabilities):
+    return program.equal_to(costs, probabilities)
+
+
+def mean_avar(program, costs, probabilities):
+    [level] = program.variables([-np.inf], [np.inf])
+    columns = np.r_[costs, level, program.excess(costs, level)]
+    return program.equal_to(columns, np.r_[0.6 * probabilities, 0.4, 0.4 * probabilities / 0.35])
+
+
+def mean_semideviation(program, costs, probabilities):
+    mean = program.equal_to(costs, probabilities)
+    return program.equal_to(np.r_[mean, program.excess(costs, mean)], np.r_[1, 0.7 * probabilities])
+
+
+def optimum(plain, measure):
+    """`measure` is one of the functions above, which gives the column of a risk's value."""
+    program = Program()
+
+    def future(edges, states, past, weight):
+        costs, probabilities = [], []
+        for node, share in edges.items():
+            stage, step = plain.stages[node], plain.steps[node]
+            forecast = step.mean + (0 if step.lags is None else step.lags @ past)
+            for outcome in step.scale * forecast + step.shift:
+                own = program.variables(stage.lower, stage.upper)
+                program.integers += list(own[stage.integers])
+                A, B, c = (part[0] + outcome[-1] * part[1] for part in (stage.A, stage.B, stage.c))
+                sides = stage.sides @ np.append(1, outcome)
+                program.constrain(np.r_[own, states], np.hstack([A, -B]), stage.sense, sides)
+                if plain.edges[node] and weight > NEGLIGIBLE:
+                    handed = own[: len(states)]
+                    later = future(plain.edges[node], handed, outcome, weight * plain.discount)
+                    own, c = np.append(own, later), np.append(c, plain.discount)
+                costs.append(program.equal_to(own, c))
+            probabilities += list(share * step.probabilities)
+        return measure(program, costs, np.array(probabilities))
+
+    initial = program.variables(plain.initial, plain.initial)
+    return program.minimum(future(plain.start, initial, None, 1.0))
