@@ -82,6 +82,7 @@ hydra:
   job:
     name: headrace
     chdir: false
+    config: {override_dirname: {exclude_keys: [resume]}}
   run:
     dir: outputs/${now:%Y-%m-%d}/${now:%H-%M-%S.%f}
   sweep:

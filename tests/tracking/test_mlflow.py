@@ -24,8 +24,8 @@ from command import (
     wait_for,
 )
 from headrace.tracking.journal import JOURNAL_FILE, Journal
+from headrace.tracking.keys import mlflow_key
 from headrace.tracking.store import without_credentials
-from headrace.tracking.upload import mlflow_key
 
 PASSWORD = "correct-horse"
 NO_PLOTS = [*SMALL, "tracking.plots=false", "case=inventory"]  # a tiny hydro run warns

@@ -1,14 +1,13 @@
 """The one place where an error becomes a message and an exit status."""
 
 import os
-import re
 import signal
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from hydra.errors import HydraException
-from omegaconf.errors import OmegaConfBaseException
+from hydra.errors import ConfigCompositionException, HydraException, MissingConfigException
+from omegaconf.errors import ConfigAttributeError, OmegaConfBaseException
 from yaml import YAMLError
 
 from headrace.app.signals import Interrupted, handling_signals, interrupt_now
@@ -97,11 +96,10 @@ def _is_mistake(error: Exception) -> bool:
 
 def _shortened(error: Exception) -> str:
     """Hydra's message without its search path, and without advice that would hide a typo."""
-    text = str(error).partition("Config search path:")[0].strip() or str(error.__cause__)
-    if unknown := re.match(r"Could not override '(.*?)'\.\s*(To append|No match)", text):
-        return f"there is no key {unknown[1]!r} with these options; add --help to list the keys"
-    if missing := re.search(
-        r"Could not find '(.*)/(.*?)'\s*Available options in .*?:(.*)", text, re.S
-    ):
-        return f"{missing[1]} must be one of {', '.join(missing[3].split())}, not {missing[2]!r}"
-    return text
+    cause = error.__cause__
+    if isinstance(error, MissingConfigException) and error.options:
+        group, _, option = str(error.missing_cfg_file).rpartition("/")
+        return f"{group} must be one of {', '.join(error.options)}, not {option!r}"
+    if isinstance(error, ConfigCompositionException) and isinstance(cause, ConfigAttributeError):
+        return f"there is no key {cause.full_key!r} with these options; add --help to list the keys"
+    return str(error).partition("Config search path:")[0].strip() or str(cause)

@@ -13,8 +13,6 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from headrace.tracking.journal import JOURNAL_FILE
-
 
 class Courier:
     def __init__(self, uri: str) -> None:
@@ -33,9 +31,8 @@ class Courier:
     def is_alive(self) -> bool:
         return self._process.poll() is None
 
-    def follow(self, folder: Path) -> None:
-        """Keep sending this folder's journal until `finish`."""
-        start = (folder / JOURNAL_FILE).stat().st_size
+    def follow(self, folder: Path, start: int) -> None:
+        """Keep sending this folder's journal until `finish`. We write in it from byte `start`."""
         self._tell({"follow": str(folder), "start": start, "uri": self._uri})
 
     def finish(self, status: str) -> str | None:

@@ -9,6 +9,7 @@ import math
 import time
 import uuid
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -52,7 +53,9 @@ def parse_events(folder: Path, text: bytes) -> Iterator[Event]:
 
 def read_events(folder: Path) -> Iterator[Event]:
     """There are none if the folder has no journal."""
-    return parse_events(folder, whole_lines(folder) if (folder / JOURNAL_FILE).exists() else b"")
+    with suppress(FileNotFoundError), (folder / JOURNAL_FILE).open("rb") as file:
+        for line in file:
+            yield from parse_events(folder, line) if line.endswith(b"\n") else ()
 
 
 def logged_tag(folder: Path, name: str) -> str | None:
@@ -74,14 +77,15 @@ class Journal:
         earlier = whole_lines(folder) if path.exists() else b""
         self._params: dict[str, str] = {}
         self._values: dict[tuple[str, int], float] = {}
+        self._tags: dict[str, str] = {}
         self._last_iteration = 0
+        self.last_status: str | None = None
         for event in parse_events(folder, earlier):
             self._remember(event)
         self._file = path.open("ab", buffering=0)
         self._file.truncate(len(earlier))
         if not earlier:
             self._append({"format_version": JOURNAL_FORMAT, "run": identity})
-        self.status("RUNNING")
 
     def params(self, params: Mapping[str, str]) -> None:
         """MLflow cannot change a param, so a value that a resumed run changes becomes a tag."""
@@ -92,8 +96,8 @@ class Journal:
         )
 
     def tags(self, tags: Mapping[str, object]) -> None:
-        if tags:
-            self._append({"tags": {key: str(value) for key, value in tags.items()}})
+        if new := {key: str(tag) for key, tag in tags.items() if self._tags.get(key) != str(tag)}:
+            self._append({"tags": new})
 
     def iteration(self, number: int, metrics: Mapping[str, float]) -> None:
         """Iterations that a resumed run repeats are not logged twice."""
@@ -126,6 +130,8 @@ class Journal:
 
     def _remember(self, event: Event) -> None:
         self._params |= event.get("params", {})
+        self._tags |= event.get("tags", {})
+        self.last_status = event.get("status", self.last_status)
         if event.get("iteration"):
             self._last_iteration = event["step"]
         else:

@@ -13,8 +13,9 @@ ARTIFACTS = "mlartifacts"
 def follow_move(database: Path) -> None:
     folder = database.parent / ARTIFACTS
     here = folder.as_uri()
-    # A store that cannot be written is still good to read.
-    with suppress(sqlite3.OperationalError), closing(sqlite3.connect(database)) as store, store:
+    # A store that cannot be written, or whose tables differ from those known here, stays as it
+    # is: MLflow still reads it, and looks for artifacts where it put them.
+    with suppress(sqlite3.Error), closing(sqlite3.connect(database)) as store, store:
         elsewhere = store.execute(
             "SELECT experiment_id, artifact_location FROM experiments "
             "WHERE artifact_location LIKE ? AND artifact_location != ?",
@@ -22,7 +23,9 @@ def follow_move(database: Path) -> None:
         )
         for experiment, there in elsewhere.fetchall():
             runs = store.execute(
-                "SELECT run_uuid, artifact_uri FROM runs WHERE experiment_id = ?", (experiment,)
+                "SELECT run_uuid, artifact_uri FROM runs "
+                "WHERE experiment_id = ? AND artifact_uri IS NOT NULL",
+                (experiment,),
             )
             # An address changes only if its files have come along.
             moved = [

@@ -15,7 +15,7 @@ from headrace.tracking.locks import lock
 
 RUN_FORMAT = 1
 RESULT_FORMAT = 1
-SWEEP_FORMAT = 1
+SWEEP_FORMAT = 2
 TREES_FORMAT = 1
 
 RUN = "run.json"
@@ -36,6 +36,7 @@ SOF_RESULTS = "sof_results.json"
 NOTES = "notes.txt"
 PLOTS = "plots"
 SWEEP = "sweep.json"
+SUMMARY = "summary"
 
 _TO_RESUME = (RUN, CHECKPOINT, TREES, TARGET, JOURNAL_FILE, LOG_FILE)
 _RESULTS = (
@@ -78,16 +79,14 @@ def claimed(folder: Path) -> Iterator[None]:
         yield
 
 
-def set_aside(folder: Path) -> Path | None:
+def set_aside(folder: Path, *others: str) -> Path | None:
     """Move what a new run or sweep would overwrite into a new subfolder, and return that."""
-    names = [*_TO_RESUME, *_RESULTS, CONFIG, NOTES, PLOTS, SWEEP]
-    if (folder / SWEEP).exists():
-        names += [path.name for path in folder.iterdir() if path.name.isdigit()]
-    if not (names := [name for name in names if (folder / name).exists()]):
+    names = dict.fromkeys([*_TO_RESUME, *_RESULTS, CONFIG, NOTES, PLOTS, SWEEP, SUMMARY, *others])
+    if not (found := [name for name in names if (folder / name).exists()]):
         return None
     aside = next(path for n in count(1) if not (path := folder / f"earlier-{n}").exists())
     aside.mkdir()
-    for name in names:
+    for name in found:
         (folder / name).rename(aside / name)
     return aside
 

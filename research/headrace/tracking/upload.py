@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from headrace.base.errors import require
 from headrace.tracking.journal import JOURNAL_FORMAT, Event, parse_events, whole_lines
+from headrace.tracking.keys import Keys
 from headrace.tracking.store import creation_lock, experiment_id
 
 if TYPE_CHECKING:
@@ -18,13 +19,8 @@ SENT_TAG = "headrace.sent"
 SWEEP_TAG = "headrace.sweep"
 JOB_TAG = "headrace.job"
 PARENT_TAG = "mlflow.parentRunId"
+NAME_TAG = "headrace.name_of"
 LONGEST_VALUE = 5000
-
-
-def mlflow_key(name: str) -> str:
-    """`name` with the characters that MLflow refuses in keys replaced."""
-    key = re.sub(r"[^\w\-. /]", "_", name)[:250]
-    return re.sub(r"^[./]|/$|(?<=/)[./]", "_", key)
 
 
 class Upload:
@@ -42,6 +38,9 @@ class Upload:
         is_prefix = hashlib.sha256(text[: int(size)]).hexdigest() == digest
         self._sent = int(size) if is_prefix else 0
         self._digest = hashlib.sha256(text[: self._sent])
+        self._keys = {kind: Keys() for kind in ("metrics", "params", "tags")}
+        self._collided: dict[str, str] = {}
+        self._name(parse_events(folder, text[: self._sent]))
 
     def send(self) -> None:
         text = whole_lines(self._folder, self._sent)
@@ -68,17 +67,31 @@ class Upload:
         else:
             self._client.set_terminated(self.run_id, status, time)
 
+    def _name(self, events: Iterable[Event]) -> None:
+        for event in events:
+            for kind, keys in self._keys.items():
+                self._collided |= keys.add(event.get(kind, ()))
+
+    def _merged(self, events: list[Event], kind: str) -> Iterable[tuple[str, str]]:
+        pairs = (pair for event in events for pair in event.get(kind, {}).items())
+        return {self._keys[kind][name]: value[:LONGEST_VALUE] for name, value in pairs}.items()
+
     def _send_values(self, events: list[Event]) -> None:
         from mlflow.entities import Metric, Param, RunTag
 
+        self._name(events)
         # A metric keeps its own time, and MLflow ignores an exact repeat, so resending is safe.
         metrics = [
-            Metric(mlflow_key(key), value, event["time"], event["step"])
+            Metric(self._keys["metrics"][key], value, event["time"], event["step"])
             for event in events
             for key, value in event.get("metrics", {}).items()
         ]
-        params = [Param(*pair) for pair in _merged(events, "params")]
-        tags = [RunTag(*pair) for pair in _merged(events, "tags")]
+        params = [Param(*pair) for pair in self._merged(events, "params")]
+        tags = [RunTag(*pair) for pair in self._merged(events, "tags")]
+        tags += [
+            RunTag(f"{NAME_TAG}.{key}", name[:LONGEST_VALUE])
+            for key, name in self._collided.items()
+        ]
         self._client.log_batch(self.run_id, metrics, params, tags, synchronous=True)
 
     def _find_or_create(self, experiment: str, run: Event, time: int) -> tuple[str, dict[str, str]]:
@@ -89,8 +102,3 @@ class Upload:
         if run["parent"]:
             tags[PARENT_TAG] = self._find_or_create(experiment, run["parent"], time)[0]
         return self._client.create_run(experiment, time, tags, run["name"][:250]).info.run_id, tags
-
-
-def _merged(events: list[Event], kind: str) -> Iterable[tuple[str, str]]:
-    pairs = (pair for event in events for pair in event.get(kind, {}).items())
-    return {mlflow_key(key): value[:LONGEST_VALUE] for key, value in pairs}.items()

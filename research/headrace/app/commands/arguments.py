@@ -10,8 +10,8 @@ from headrace.app.config.job import override_key, quoted
 from headrace.app.config.overrides import as_meant
 from headrace.app.config.resume import earlier_overrides
 from headrace.base.errors import require
-from headrace.base.files import read_record
 from headrace.tracking import run_folder as files
+from headrace.tracking.sweep_folder import read_plan
 
 _MULTIRUN = ("-m", "--multirun")
 _CONFIG_DIR = ("-cd", "--config-dir")
@@ -35,10 +35,11 @@ def _with_resumed(flags: list[str], given: list[str]) -> list[str]:
     target = quoted(folder)
     given = [override for override in given if override not in resumes] + [f"resume={target}"]
     if (folder / files.SWEEP).exists():
-        saved = read_record(folder / files.SWEEP, files.SWEEP_FORMAT)
+        saved = read_plan(folder)
         flags += [] if set(flags) & set(_MULTIRUN) else ["-m"]
         given = [override for override in given if override_key(override) != "hydra.sweep.dir"]
-        given = [*earlier_overrides(saved["arguments"], given), *given, f"hydra.sweep.dir={target}"]
+        earlier = earlier_overrides(saved["arguments"], given) + saved.get("subdir", [])
+        given = [*earlier, *given, f"hydra.sweep.dir={target}"]
     else:
         saved = files.read_run(folder)
         require(not set(flags) & set(_MULTIRUN), f"resume: {folder} is a single run; leave out -m")

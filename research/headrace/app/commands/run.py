@@ -4,10 +4,8 @@ import os
 import sys
 from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 import hydra
-from hydra.core.config_store import ConfigStore
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.types import RunMode
@@ -47,9 +45,6 @@ def _start_hydra() -> None:
     # class, so the import has to come after it.
     plugins = Plugins.instance()
     plugins.register(import_module("hydra_plugins.headrace_sweeper.sweeper").HeadraceSweeper)
-    # Hydra copies its whole store at each look-up, which would double the time of --help.
-    store: Any = ConfigStore.instance()
-    store.__deepcopy__ = lambda memo: store
     sys.argv[1:] = for_hydra(sys.argv[1:])
     _task()
 

@@ -3,6 +3,7 @@
 import os
 import re
 import shlex
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,8 @@ from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 from headrace.base.errors import InputError
 
 Config = dict[str, Any]
+# Keys that say where or how fast a job runs, not what it computes.
+CIRCUMSTANCES = ("hydra", "tracking", "resume", "checkpoint", "ranks")
 
 
 @dataclass(frozen=True)
@@ -89,6 +92,10 @@ def flatten(config: Config, prefix: str = "") -> Config:
 
 def override_key(override: str) -> str:
     return override.partition("=")[0].lstrip("+~")
+
+
+def within(key: str, groups: Iterable[str]) -> bool:
+    return any(key == group or key.startswith((f"{group}.", f"{group}/")) for group in groups)
 
 
 def quoted(path: Path | str) -> str:

@@ -51,7 +51,9 @@ def _rewrite(override: str) -> Iterator[str]:
         yield from ("hydra/hydra_logging=default", override)  # others report through Hydra's log
     elif key in _SINGLE_PATHS or (_is_named_as_path(key) and _exists(value)):
         yield f"{left}={_path(value)}"
-    elif key in INPUT_KEYS and not (re.fullmatch(r"\w+\(.*\)", value) and _read(value) is not None):
+    elif key in INPUT_KEYS and not (
+        re.fullmatch(r"\w+\(.*\)", value) and parsed(value) is not None
+    ):
         yield f"{left}={','.join(map(_path, _SWEPT_VALUE.findall(value)))}"
     else:
         yield override
@@ -69,16 +71,16 @@ def _path(text: str) -> str:
     """`text` as a value that Hydra reads as that very path."""
     if text.lower() in ("", "null", "???"):
         return text
-    path, read = os.path.expanduser(text), _read(text)
+    path, read = os.path.expanduser(text), parsed(text)
     if _exists(text) and "${" in path:
         return quoted(path)
     is_escaped = not _exists(text) and (text[0] in "'\"" or "\\" in text)
     if is_escaped and isinstance(read, str) and (path := os.path.expanduser(read)) == read:
         return text  # it was written for Hydra's grammar
-    return path if _read(path) == path else QuotedString(path, Quote.double).with_quotes()
+    return path if parsed(path) == path else QuotedString(path, Quote.double).with_quotes()
 
 
-def _read(text: str) -> object:
+def parsed(text: str) -> object:
     """What Hydra makes of a value; None if it refuses it."""
     try:
         return OverridesParser.create().parse_override(f"key={text}").value()

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from headrace.app.config.job import Config, Job, flatten, override_key
+from headrace.app.config.job import Config, Job, flatten, override_key, within
 from headrace.base.errors import InputError, require
 from headrace.tracking.run_folder import read_run
 
@@ -25,7 +25,7 @@ CHANGEABLE = (
     "case.lattice",
     "inflow.path",
 )
-_DECK, _FIRST = "headrace.read_deck", {"revision": 1}
+_DECK = "headrace.read_deck"
 
 
 def earlier_overrides(saved: list[str], given: list[str]) -> list[str]:
@@ -36,7 +36,7 @@ def earlier_overrides(saved: list[str], given: list[str]) -> list[str]:
     return [
         override
         for override in saved
-        if override_key(override) not in repeated and not _within(override_key(override), replaced)
+        if override_key(override) not in repeated and not within(override_key(override), replaced)
     ]
 
 
@@ -47,18 +47,18 @@ def resumed(job: Job, folder: Path) -> Job:
     """
     run = read_run(folder)
     try:
-        saved, changes = run["config"], set(job.overrides) - set(run["overrides"])
+        saved = saved_config(folder)
+        changes = set(job.overrides) - set(run["overrides"])
         started_in = run["started_in"]
     except KeyError as error:
         raise InputError(f"the run in {folder} is damaged: {error} is missing") from None
-    saved = _with_own_revision(saved)
     changed = [*map(override_key, changes), "ranks", "resume"]
     changed = [key.partition("@")[2] or key for key in changed]
     config = _merge(saved, job.config, changed, "")
     before, now = flatten(saved), flatten(config)
     for key in before.keys() & now.keys():
         require(
-            before[key] == now[key] or _within(key, CHANGEABLE),
+            before[key] == now[key] or within(key, CHANGEABLE),
             f"resume: {key} was {before[key]!r} and cannot become {now[key]!r}; "
             f"a resumed run may change only {', '.join(CHANGEABLE[:7])}",
         )
@@ -70,22 +70,19 @@ def like_its_sweep(job: Job, folders: Iterable[Path]) -> Job:
     is_chosen = "case.revision" in map(override_key, job.overrides)
     if job.config["case"].get("_target_") == _DECK and not is_chosen:
         for folder in folders:
-            case = read_run(folder).get("config", {}).get("case", {})
+            case = saved_config(folder)["case"]
             if case.get("_target_") == _DECK:
-                own = {"revision": (_FIRST | case)["revision"]}
+                own = {"revision": case["revision"]}
                 return replace(job, config=job.config | {"case": job.config["case"] | own})
     return job
 
 
-def _with_own_revision(saved: Config) -> Config:
+def saved_config(folder: Path) -> Config:
     """A deck's run that is older than the key `case.revision` has the first one's problem."""
+    saved = read_run(folder)["config"]
     if saved.get("case", {}).get("_target_") != _DECK:
         return saved
-    return saved | {"case": _FIRST | saved["case"]}
-
-
-def _within(key: str, groups: list[str] | tuple[str, ...]) -> bool:
-    return any(key == group or key.startswith((f"{group}.", f"{group}/")) for group in groups)
+    return saved | {"case": {"revision": 1} | saved["case"]}
 
 
 def _merge(saved: Config, fresh: Config, changed: list[str], prefix: str) -> Config:

@@ -19,13 +19,12 @@ from headrace.app.signals import Interrupted
 from headrace.base.errors import HeadraceError
 from headrace.base.files import write_record
 from headrace.tracking import run_folder as files
-from headrace.tracking.colours import COLOURS
 from headrace.tracking.console import LOG_FILE, Console, complain
 from headrace.tracking.journal import run_identity
 from headrace.tracking.provenance import provenance
 from headrace.tracking.store import tracking_uri, ui_directions
+from headrace.tracking.sweep_folder import job_tags
 from headrace.tracking.tracker import Tracker
-from headrace.tracking.upload import JOB_TAG
 
 # Keys that say where or how fast a job runs, not what it computes.
 UNNAMED_KEYS = ("hydra", "tracking", "resume", "checkpoint")
@@ -52,9 +51,11 @@ class Recording:
             self._write_run("RUNNING")
             tracker = Tracker(self._folder, _identity(job), options.enabled)
             self._outputs = Outputs(self._folder, console, tracker, options.plots)
+            if job.sweep:  # first of all, as these say which job the folder holds
+                tracker.tags(job_tags(job.sweep, job.sweep["index"]))
             params = flatten(job.config) | job.choices
             tracker.params({key: _text(value) for key, value in params.items()})
-            tracker.tags(provenance() | _sweep_tags(job) | {"mlflow.source.name": "headrace"})
+            tracker.tags(provenance() | {"mlflow.source.name": "headrace"})
             config = yaml.safe_dump(job.config, sort_keys=False, allow_unicode=True)
             self._outputs.text(files.CONFIG, config)
         return self._outputs
@@ -132,14 +133,6 @@ def _identity(job: Job) -> dict[str, Any]:
     shown = [text for text in job.overrides if not override_key(text).startswith(UNNAMED_KEYS)]
     name = options.name or " ".join(shown) or job.choices.get("case", "case")
     return run_identity(str(name), str(options.experiment or "headrace"))
-
-
-def _sweep_tags(job: Job) -> dict[str, object]:
-    if not job.sweep:
-        return {}
-    swept = {f"swept.{key}": value for key, value in job.sweep["swept"].items()}
-    colour = COLOURS[job.sweep["index"] % len(COLOURS)]  # MLflow's own choice often repeats
-    return swept | {JOB_TAG: job.sweep["index"], "mlflow.runColor": colour}
 
 
 def _text(value: object) -> str:

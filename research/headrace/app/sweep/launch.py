@@ -1,26 +1,35 @@
-"""Check a sweep's jobs, and run them under one parent run."""
+"""Check a sweep's jobs, and run those that have not finished under one parent run."""
 
-from dataclasses import replace
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
-from hydra.core.utils import JobStatus
+from hydra.core.config_loader import ConfigLoader
 
-from headrace.app.config.job import Job, job_of, resume_hint
+from headrace.app.config.job import resume_hint
+from headrace.app.config.options import TrackingOptions
 from headrace.app.config.settings import read_settings
 from headrace.app.exit_status import FAILURE, KILLED, Failure
 from headrace.app.signals import Interrupted
-from headrace.app.sweep.plan import Plan, batches_of, make_plan, product
+from headrace.app.sweep.growth import grown, split_given
+from headrace.app.sweep.jobs import Composer, Jobs
+from headrace.app.sweep.parent import record_parent
+from headrace.app.sweep.plan import make_plan, subdir_override
 from headrace.base.errors import HeadraceError, InputError, require
-from headrace.base.files import read_record, write_record
 from headrace.parallel.launch import world
 from headrace.tracking import run_folder as files
 from headrace.tracking.console import complain
 from headrace.tracking.journal import logged_data
 from headrace.tracking.store import tracking_uri, ui_directions
-from headrace.tracking.tracker import Tracker
-from headrace.tracking.upload import SWEEP_TAG
+from headrace.tracking.sweep_folder import (
+    job_index,
+    job_tags,
+    read_plan,
+    set_sweep_aside,
+    write_plan,
+)
+from headrace.tracking.tracker import catch_up
 
 
 def run_sweep(sweeper: BasicSweeper, arguments: list[str]) -> int:
@@ -31,94 +40,121 @@ def run_sweep(sweeper: BasicSweeper, arguments: list[str]) -> int:
     folder = Path(config.hydra.sweep.dir).absolute()
     is_basic = config.hydra.runtime.choices["hydra/launcher"] == "basic"
     require(world().size == 1 or is_basic, "under mpiexec, leave hydra/launcher as it is")
-    if config.resume:
-        plan = read_record(folder / files.SWEEP, files.SWEEP_FORMAT)
-        extra = [argument for argument in arguments if argument not in plan["arguments"]]
-        require(
-            len(product(extra, loader)) == 1, "resume goes on with a sweep, and cannot widen it"
-        )
-    else:
-        plan, extra = make_plan(config, arguments, loader), []
-    batches = list(batches_of(plan, extra, folder))
-    _check(sweeper, batches[0], plan, folder)
+    tracking = TrackingOptions(config.tracking.enabled, None, None, config.tracking.plots)
 
-    with files.claimed(folder):
+    with ExitStack() as claim:
         if config.resume:
-            _check_begun(sweeper, [line for batch in batches for line in batch], plan, folder)
+            claim.enter_context(files.claimed(folder))
+            jobs = _resumed(config, arguments, loader, folder)
         else:
-            files.set_aside(folder)
-            write_record(folder / files.SWEEP, files.SWEEP_FORMAT, plan)
-        _record_parent(folder, plan, config, "RUNNING")
+            plan = make_plan(config, arguments, loader)
+            jobs = Jobs(plan, [], folder, Composer(config, loader), is_resumed=False)
+            _check_settings(jobs, _unfinished(jobs))
+            claim.enter_context(files.claimed(folder))
+            set_sweep_aside(folder)
+        write_plan(folder, jobs.plan)
+        record_parent(folder, jobs.plan, tracking, "RUNNING")
         try:
-            statuses = _launch(sweeper, batches)
+            unfinished = _unfinished(jobs)
+            _pass_over_finished(jobs, unfinished, tracking.enabled)
+            failed = _launch(sweeper, jobs, unfinished)
         except BaseException as error:
             is_interrupted = isinstance(error, Interrupted | KeyboardInterrupt)
-            _record_parent(folder, plan, config, "KILLED" if is_interrupted else "FAILED")
+            record_parent(folder, jobs.plan, tracking, "KILLED" if is_interrupted else "FAILED")
             complain(resume_hint(folder), "interrupted")
             if type(error).__module__.partition(".")[0] in ("joblib", "submitit"):
                 raise Failure(f"the launcher lost a job, {KILLED}: {error}") from error
             raise
-        _record_parent(folder, plan, config, "FAILED" if any(statuses) else "FINISHED")
+        record_parent(folder, jobs.plan, tracking, "FAILED" if failed else "FINISHED")
 
-    print(f"\n{statuses.count(0)} of {len(statuses)} jobs finished. Sweep folder: {folder}")
-    for job, status in zip(plan["jobs"], statuses, strict=True):
-        if status:
-            print(f"  failed: {job['name']}")
-    if config.tracking.enabled:
+    count = len(jobs.names)
+    print(f"\n{count - len(failed)} of {count} jobs finished. Sweep folder: {folder}")
+    for index in failed:
+        print(f"  failed: {jobs.names[index]}")
+    if tracking.enabled:
         print(ui_directions(tracking_uri()))
-    return max(statuses)
+    return max(failed.values(), default=0)
 
 
-def _job(sweeper: BasicSweeper, line: list[str], plan: Plan, folder: Path) -> Job:
-    assert sweeper.hydra_context is not None and sweeper.config is not None
-    config = sweeper.hydra_context.config_loader.load_sweep_config(sweeper.config, line)
-    job = job_of(config, config.hydra, folder)
-    return replace(job, started_in=plan.get("started_in", job.started_in))
+def _resumed(config: Any, arguments: list[str], loader: ConfigLoader, folder: Path) -> Jobs:
+    """The jobs of the sweep in `folder`, with those that `arguments` add to it."""
+    from headrace.app.sweep.comparable import changed_setting, check_same_data  # loads the readers
+
+    earlier = read_plan(folder) | {"subdir": subdir_override(config)}
+    compose = Composer(config, loader)
+    axes, extra = split_given(earlier, arguments, loader)
+    jobs = Jobs(
+        grown(earlier, axes, extra, loader, compose), extra, folder, compose, is_resumed=True
+    )
+    unfinished = _unfinished(jobs)
+    new = range(len(earlier["jobs"]), len(jobs.names))
+    # A mistake in a new value would stay in the plan for good.
+    _check_settings(jobs, list(new), is_strict=True)
+    _check_settings(jobs, [index for index in unfinished if index not in new])
+    begun = [
+        index
+        for index, own in enumerate(jobs.folders)
+        if job_index(own, jobs.plan) == index and logged_data(own)
+    ]
+    compared = (jobs.job(index) for index in begun if new or index not in unfinished)
+    if change := next(filter(None, (changed_setting(job, extra) for job in compared)), None):
+        require(
+            not new,
+            f"resume: {change}, so new jobs could not be compared with it. Give the earlier "
+            "value, or both to sweep that key too, or start a new sweep",
+        )
+        complain(f"{change}. Finished jobs stay as they are", "warning")
+    if unfinished:
+        check_same_data(map(jobs.job, begun))
+    return jobs
 
 
-def _check_begun(sweeper: BasicSweeper, lines: list[list[str]], plan: Plan, folder: Path) -> None:
-    from headrace.app.sweep.same_data import check_same_data  # imports the readers
+def _unfinished(jobs: Jobs) -> list[int]:
+    return [
+        index
+        for index, folder in enumerate(jobs.folders)
+        if not (job_index(folder, jobs.plan) == index and files.is_finished(folder))
+    ]
 
-    folders = [folder / str(index) for index in range(len(lines))]
-    if not all(map(files.is_finished, folders)):
-        begun = [pair for pair in zip(lines, folders, strict=True) if logged_data(pair[1])]
-        check_same_data(_job(sweeper, line, plan, own) for line, own in begun)
 
-
-def _check(sweeper: BasicSweeper, lines: list[list[str]], plan: Plan, folder: Path) -> None:
+def _check_settings(jobs: Jobs, indices: list[int], is_strict: bool = False) -> None:
     """Tell of every mistake before any solving starts; go on if there are jobs without one."""
+    checked = [index for index in indices if jobs.is_independent(index)]
     refused: dict[str, list[str]] = {}
-    for index, line in enumerate(lines):
+    for index in checked:
         try:
-            read_settings(_job(sweeper, line, plan, folder))
+            read_settings(jobs.job(index))
         except HeadraceError as error:
-            refused.setdefault(str(error), []).append(plan["jobs"][index]["name"])
-    if sum(map(len, refused.values())) == len(lines):
+            refused.setdefault(str(error), []).append(jobs.names[index])
+    everyone = sum(map(jobs.is_independent, range(len(jobs.names))))
+    if refused and (is_strict or sum(map(len, refused.values())) == everyone):
         raise InputError("\n".join(refused))
     for message, names in refused.items():
         complain(f"{message}\n  These jobs will fail: {'; '.join(names)}", "warning")
 
 
-def _launch(sweeper: BasicSweeper, batches: list[list[list[str]]]) -> list[int]:
+def _pass_over_finished(jobs: Jobs, unfinished: list[int], is_tracked: bool) -> None:
+    """MLflow may lack the end of a job that finished just before the sweep was killed."""
+    for index in sorted(set(range(len(jobs.names))) - set(unfinished)):
+        print(f"[{index + 1}/{len(jobs.names)}] {jobs.names[index]}: finished already", flush=True)
+        tags = job_tags(jobs.plan["jobs"][index], index)
+        if warning := catch_up(jobs.folders[index], tags, is_tracked):
+            complain(warning, "warning")
+            is_tracked = False  # the store would keep each of the others waiting too
+
+
+def _launch(sweeper: BasicSweeper, jobs: Jobs, indices: list[int]) -> dict[int, int]:
+    """The exit status of each job that fails."""
     assert sweeper.launcher is not None
-    statuses: list[int] = []
-    for batch in batches:
-        size = sweeper.max_batch_size or len(batch)
-        for start in range(0, len(batch), size):
-            for outcome in sweeper.launcher.launch(batch[start : start + size], len(statuses)):
-                if outcome.status == JobStatus.COMPLETED:
-                    statuses.append(outcome.return_value)
-                else:
-                    complain(f"job {len(statuses)} failed: {outcome._return_value}")
-                    statuses.append(FAILURE)
-    return statuses
-
-
-def _record_parent(folder: Path, plan: Plan, config: Any, status: str) -> None:
-    """The first call also creates the store, before parallel jobs could race to."""
-    tracker = Tracker(folder, plan["parent"], config.tracking.enabled)
-    tracker.tags({SWEEP_TAG: plan["study"] or "custom", "mlflow.source.name": "headrace"})
-    tracker.params({"jobs": str(len(plan["jobs"])), "arguments": " ".join(plan["arguments"])})
-    tracker.artifact(files.SWEEP)
-    if (warning := tracker.finish(status)) and status != "RUNNING":
-        complain(warning, "warning")
+    statuses: dict[int, int] = {}
+    for batch in jobs.batches(indices):
+        size = sweeper.max_batch_size or len(jobs.names)
+        for part in (batch[start : start + size] for start in range(0, len(batch), size)):
+            lines = [jobs.overrides(index) for index in part]
+            for index, outcome in zip(part, sweeper.launcher.launch(lines, part[0]), strict=True):
+                try:
+                    statuses[index] = outcome.return_value
+                except Exception as error:  # which the job raised
+                    complain(f"job {index} failed: {error}")
+                    statuses[index] = FAILURE
+    return {index: status for index, status in statuses.items() if status}

@@ -12,18 +12,20 @@ from headrace.app.config.resume import like_its_sweep, resumed
 from headrace.app.exit_status import MISTAKE, Failure, status_of
 from headrace.app.job.ranks import run_on_ranks
 from headrace.app.signals import WARNINGS, Interrupted
+from headrace.app.sweep.jobs import INDEX
 from headrace.base.errors import InputError, require, require_choice
 from headrace.base.files import read_record
 from headrace.tracking import run_folder as files
+from headrace.tracking.sweep_folder import job_folders, job_index, read_plan
 
 
 def run_member(config: DictConfig, folder: Path) -> object:
     """Our sweeper gets the job's exit status. Any other gets its objective, or an error."""
-    sweeper = HydraConfig.get().sweeper._target_.rpartition(".")[2]
-    if sweeper == "HeadraceSweeper":
-        return status_of(lambda: _run_planned(config, folder))
+    hydra = HydraConfig.get()
+    if INDEX in hydra.job.env_set:
+        return status_of(lambda: _run_planned(config, folder, int(hydra.job.env_set[INDEX])))
     require(
-        config.objective or sweeper == "BasicSweeper",
+        config.objective or hydra.sweeper._target_.endswith(".BasicSweeper"),
         "this sweeper needs a figure from each job: name one, as in objective=upper_mean",
     )
     if status := status_of(lambda: _run_unplanned(config, folder)):
@@ -31,16 +33,13 @@ def run_member(config: DictConfig, folder: Path) -> object:
     return _objective(config, folder) if config.objective else None
 
 
-def _run_planned(config: DictConfig, folder: Path) -> int:
+def _run_planned(config: DictConfig, folder: Path, index: int) -> int:
     hydra = HydraConfig.get()
-    plan = read_record(Path(hydra.sweep.dir) / files.SWEEP, files.SWEEP_FORMAT)
-    index = int(hydra.job.num)
+    plan = read_plan(Path(hydra.sweep.dir))
     entry = plan["jobs"][index] | {"parent": plan["parent"], "index": index}
     heading = f"[{index + 1}/{len(plan['jobs'])}] {entry['name']}"
     # A job that its launcher has requeued finds its own run in the folder.
-    has_begun = (folder / files.RUN).exists() and (
-        config.resume or files.read_run(folder)["sweep"].get("parent") == plan["parent"]
-    )
+    has_begun = job_index(folder, plan) == index and (folder / files.RUN).exists()
     if has_begun and files.is_finished(folder):
         print(f"{heading}: finished already", flush=True)
         return 0
@@ -48,7 +47,7 @@ def _run_planned(config: DictConfig, folder: Path) -> int:
     job = replace(job_of(config, hydra, folder), sweep=entry)
     job = replace(job, started_in=plan.get("started_in", job.started_in))
     if config.resume and not has_begun:
-        job = like_its_sweep(job, (run.parent for run in folder.parent.glob(f"*/{files.RUN}")))
+        job = like_its_sweep(job, job_folders(Path(hydra.sweep.dir), plan).values())
     return _run_until_requeued(resumed(job, folder) if has_begun else job)
 
 

@@ -1,20 +1,26 @@
 """The jobs of a sweep, as sweep.json holds them."""
 
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from omegaconf import OmegaConf
 
-from headrace.app.config.job import override_key, quoted, search_path
+from headrace.app.config.job import override_key, search_path
 from headrace.app.config.overrides import as_meant
 from headrace.app.sweep.studies import Arm, study_arms
 from headrace.base.errors import require
 from headrace.tracking.journal import run_identity
+from headrace.tracking.sweep_folder import Plan
 
-Plan = dict[str, Any]
+
+class Line(NamedTuple):
+    """One job's overrides, and the arm of the study that it belongs to."""
+
+    arm: str
+    overrides: list[str]
 
 
 def product(arguments: list[str], loader: ConfigLoader | None = None) -> list[list[str]]:
@@ -24,22 +30,14 @@ def product(arguments: list[str], loader: ConfigLoader | None = None) -> list[li
 
 
 def make_plan(config: Any, arguments: list[str], loader: ConfigLoader) -> Plan:
-    """The jobs, each with its overrides and with the values that set it apart in its arm."""
     study = config.experiment and str(config.experiment)
-    for key in ("experiment", "size", "resume", "tracking.experiment"):
-        own = [argument for argument in arguments if override_key(argument) == key]
-        require(len(product(own, loader)) == 1, f"{key} cannot be swept")
-    jobs = []
+    check_can_be_swept(arguments, loader)
+    lines = []
     for arm in study_arms(study, str(config.size)) if study else [Arm("", [])]:
-        lines = product(as_meant(_for_case(arm.overrides, arguments)) + arguments, loader)
-        require(lines, "the sweep has no job: a glob or a range in it is empty")
-        for line in lines:
-            varying = [
-                override for override in line if not all(override in other for other in lines)
-            ]
-            swept = {override_key(override): override.partition("=")[2] for override in varying}
-            name = " ".join([arm.name, *varying]).strip() or "job"
-            jobs.append({"name": name, "arm": arm.name, "swept": swept, "overrides": line})
+        own = product(as_meant(_for_case(arm.overrides, arguments)) + arguments, loader)
+        require(own, "the sweep has no job: a glob or a range in it is empty")
+        lines += [Line(arm.name, overrides) for overrides in own]
+    jobs = named_jobs(lines)
     title = Path(study).stem if study else ""
     keys = dict.fromkeys(key for job in jobs for key in job["swept"])
     name = config.tracking.name or (
@@ -54,8 +52,35 @@ def make_plan(config: Any, arguments: list[str], loader: ConfigLoader) -> Plan:
         "arguments": arguments,
         "search_path": search_path(config.hydra),
         "started_in": str(Path.cwd()),
+        "subdir": subdir_override(config),
         "jobs": jobs,
     }
+
+
+def check_can_be_swept(arguments: list[str], loader: ConfigLoader) -> None:
+    for key in ("experiment", "size", "resume", "tracking.experiment"):
+        own = [argument for argument in arguments if override_key(argument) == key]
+        require(len(product(own, loader)) == 1, f"{key} cannot be swept")
+
+
+def named_jobs(lines: list[Line]) -> list[dict[str, Any]]:
+    """Each job with the values that set it apart in its arm."""
+    shared: dict[str, set[str]] = {}
+    for arm, overrides in lines:
+        shared[arm] = shared.get(arm, set(overrides)) & set(overrides)
+    jobs = []
+    for arm, overrides in lines:
+        varying = [text for text in overrides if text not in shared[arm]]
+        swept = {override_key(text): text.partition("=")[2] for text in varying}
+        name = " ".join([arm, *varying]).strip() or "job"
+        jobs.append({"name": name, "arm": arm, "swept": swept, "overrides": overrides})
+    return jobs
+
+
+def subdir_override(config: Any) -> list[str]:
+    """The override of `hydra.sweep.subdir`, if there is one, before its interpolation."""
+    typed: Any = OmegaConf.to_container(config.hydra.overrides.hydra)
+    return [text for text in typed if override_key(text) == "hydra.sweep.subdir"][-1:]
 
 
 def _for_case(overrides: list[str], arguments: list[str]) -> list[str]:
@@ -66,35 +91,3 @@ def _for_case(overrides: list[str], arguments: list[str]) -> list[str]:
     return [
         text for text in overrides if not text.startswith("case.") or override_key(text) in shared
     ]
-
-
-def batches_of(plan: Plan, extra: list[str], folder: Path) -> Iterator[list[list[str]]]:
-    """Jobs that may run side by side. One that needs another's folder starts a new batch."""
-    batch: list[list[str]] = []
-    for index, job in enumerate(plan["jobs"]):
-        line = []
-        for override in job["overrides"]:
-            key, _, reference = override.partition("=@")
-            if (needed := _referred(reference, job, plan["jobs"][:index])) is not None:
-                override = f"{key}={quoted(folder / str(needed))}"
-                if needed >= index - len(batch):
-                    yield batch
-                    batch = []
-            line.append(override)
-        batch += product(line + extra)
-    yield batch
-
-
-def _referred(reference: str, job: dict[str, Any], earlier: list[dict[str, Any]]) -> int | None:
-    """`ARM` is that arm's first job, and `ARM/KEY` its first with `job`'s own value of the key."""
-    arm, _, key = reference.partition("/")
-    members = [index for index, other in enumerate(earlier) if arm and other["arm"] == arm]
-    if not members:
-        return None
-
-    def values(one: dict[str, Any]) -> list[str]:
-        return [text for text in one["overrides"] if override_key(text) == key]
-
-    alike = [index for index in members if values(earlier[index]) == values(job)]
-    require(alike, f"@{reference}: no job of {arm} has the {key} of the job {job['name']}")
-    return alike[0]
