@@ -1,13 +1,14 @@
 """The one place where an error becomes a message and an exit status."""
 
 import os
+import re
 import signal
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from hydra.errors import ConfigCompositionException, HydraException, MissingConfigException
-from omegaconf.errors import ConfigAttributeError, OmegaConfBaseException
+from omegaconf.errors import ConfigAttributeError, ConfigKeyError, OmegaConfBaseException
 from yaml import YAMLError
 
 from headrace.app.signals import Interrupted, handling_signals, interrupt_now
@@ -100,6 +101,9 @@ def _shortened(error: Exception) -> str:
     if isinstance(error, MissingConfigException) and error.options:
         group, _, option = str(error.missing_cfg_file).rpartition("/")
         return f"{group} must be one of {', '.join(error.options)}, not {option!r}"
-    if isinstance(error, ConfigCompositionException) and isinstance(cause, ConfigAttributeError):
-        return f"there is no key {cause.full_key!r} with these options; add --help to list the keys"
-    return str(error).partition("Config search path:")[0].strip() or str(cause)
+    text = str(error).partition("Config search path:")[0].strip() or str(cause)
+    is_unknown = isinstance(cause, ConfigAttributeError | ConfigKeyError)
+    if is_unknown and isinstance(error, ConfigCompositionException):
+        key = "".join(re.findall(r"'.*?'", text)[:1])  # the cause knows only its first wrong part
+        return f"there is no key {key} with these options; add --help to list the keys"
+    return text

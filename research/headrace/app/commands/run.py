@@ -4,12 +4,14 @@ import os
 import sys
 from importlib import import_module
 from pathlib import Path
+from string import Template
 
 import hydra
+from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from headrace.app.commands.arguments import for_hydra
 from headrace.app.config.building import use_working_folder
@@ -46,7 +48,25 @@ def _start_hydra() -> None:
     plugins = Plugins.instance()
     plugins.register(import_module("hydra_plugins.headrace_sweeper.sweeper").HeadraceSweeper)
     sys.argv[1:] = for_hydra(sys.argv[1:])
-    _task()
+    flags = [text for text in sys.argv[1:] if text.startswith("-")]
+    if flags in (["--help"], ["-h"]):
+        _show_help([text for text in sys.argv[1:] if text not in flags])
+    else:
+        _task()
+
+
+def _show_help(overrides: list[str]) -> None:
+    """Hydra's own help takes twice as long, most of it on groups that it does not show."""
+    with hydra.initialize_config_module("headrace.conf", version_base="1.3"):
+        config = hydra.compose("config", overrides, return_hydra_config=True)
+        loader = GlobalHydra.instance().config_loader()
+        groups = sorted(set(loader.list_groups("")) - {"hydra"})
+        options = [f"{group}: {', '.join(loader.get_group_options(group))}\n" for group in groups]
+    own = OmegaConf.masked_copy(config, [str(key) for key in config if key != "hydra"])
+    template = Template(config.hydra.help.template)
+    print(
+        template.safe_substitute(APP_CONFIG_GROUPS="".join(options), CONFIG=OmegaConf.to_yaml(own))
+    )
 
 
 @hydra.main("pkg://headrace.conf", "config", version_base="1.3")
