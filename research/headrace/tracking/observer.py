@@ -27,11 +27,39 @@ class MlflowLog:
 
     Parameters
     ----------
+    experiment
+        The MLflow experiment, which is created if it is new.
+    name
+        The run's name; by default "training".
     params
-        Logged beside the algorithm's strategies and the sizes of the tree.
+        Logged as text, beside the algorithm's strategies, the seed and the sizes of the tree.
     folder
         For the run's files; by default a new one under `outputs`. A training that goes on from a
         checkpoint continues the run that it finds there.
+
+    Attributes
+    ----------
+    folder : pathlib.Path or None
+        Where the latest training's `policy.npz`, `iterations.csv` and journal are.
+
+    Warns
+    -----
+    UserWarning
+        If the store did not get all of a run. The training is not harmed, and
+        `headrace-upload FOLDER` sends the rest later.
+
+    Examples
+    --------
+    >>> import headrace as hr
+    >>> from headrace.problems.inventory import inventory
+    >>> log = hr.MlflowLog("notebook", name="first try", params={"season": "dry"})
+    >>> log
+    MlflowLog('notebook', name='first try')
+
+    Training with it starts the run:
+
+    >>> algorithm = hr.Algorithm(hr.IterationLimit(5))
+    >>> training = hr.train(inventory(stages=3), algorithm, observers=[log])  # doctest: +SKIP
     """
 
     def __init__(
@@ -53,6 +81,7 @@ class MlflowLog:
         return f"MlflowLog({self.experiment!r}, name={self.name!r})"
 
     def begin(self, training: Training) -> None:
+        """Open the run, or go on with it, and log the iterations that `training` already has."""
         if training.communicator.rank > 0:
             return
         data = fingerprint(training.tree.source)
@@ -77,6 +106,7 @@ class MlflowLog:
             self._tracker.iteration(record.number, record.metrics())
 
     def end(self, training: Training, error: BaseException | None) -> None:
+        """Save the policy unless `error` is a failure, and wait until MLflow has the run."""
         tracker, self._tracker = self._tracker, None
         if not tracker:
             return

@@ -133,3 +133,11 @@ def test_the_newsvendor_file(tmp_path, public_data):
     assert result(tmp_path / "run")["lower_bound"] == pytest.approx(5)
     assert len(json.loads((tmp_path / "run/sof_results.json").read_text())["scenarios"]) == 3
     assert yaml.safe_load((tmp_path / "run/config.yaml").read_text())["case"]["path"] == str(path)
+
+
+def test_the_console_speaks_of_a_profit_and_its_lower_tail(tmp_path):
+    averse = ["case=portfolio", "risk=avar", "assess=pgp", "simulate=none", "hydra.run.dir=run"]
+    out = run_here(tmp_path, *SMALL, *QUIET, *averse).out
+    assert "Upper bound" in out and "mean profit" in out and "cost" not in out.split("Run f")[0]
+    profits = pd.read_parquet(tmp_path / "run/costs.parquet")["cost"]
+    assert f"5%: {profits.quantile(0.05):,.6g}, 1%: {profits.quantile(0.01):,.6g}" in out

@@ -49,7 +49,8 @@ def pgp_result(costs: PolicyCosts, effort: Effort) -> Result:
 
 
 def _quantiles(prefix: str, values: np.ndarray) -> Result:
-    found = zip(QUANTILES, np.quantile(values, QUANTILES).tolist(), strict=True)
+    levels = (0.01, *QUANTILES)  # a profit's bad tail is the lower one
+    found = zip(levels, np.quantile(values, levels).tolist(), strict=True)
     return {f"{prefix}_{quantile_name(level)}": value for level, value in found}
 
 
@@ -78,7 +79,7 @@ def _key_to_raise(assessment: Assessment, term: str) -> str:
 
 
 def summary(result: Result) -> str:
-    side, value = ("Upper", "value") if result["sense"] == "max" else ("Lower", "cost")
+    side, value = ("Upper", "profit") if result["sense"] == "max" else ("Lower", "cost")
     tree = "true problem" if result["tree_is_exact"] else "sampled tree"
     rows = [
         (f"{side} bound, {tree}", _number(result["lower_bound"])),
@@ -92,7 +93,8 @@ def summary(result: Result) -> str:
     if "upper_mean" in result:
         rows.append((f"Policy's mean {value} (PGP)", _with_error(result, "upper")))
         if not result["risk_neutral"]:
-            tails = ", ".join(f"{q}%: {_number(result[f'cost_q{q}'])}" for q in (50, 95, 99))
+            bad_tail = (50, 5, 1) if result["sense"] == "max" else (50, 95, 99)
+            tails = ", ".join(f"{q}%: {_number(result[f'cost_q{q:02}'])}" for q in bad_tail)
             rows.append(("  no bound under risk aversion", tails))
     if "valued_mean" in result:
         rows.append(("  over the first stages", _with_error(result, "valued")))
