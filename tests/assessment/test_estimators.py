@@ -12,7 +12,7 @@ from headrace.assessment.effort import Effort
 from headrace.assessment.lbe import LbeTrees
 from headrace.experiments.coverage import problems
 from headrace.experiments.coverage.problems import Truth
-from headrace.experiments.coverage.replications import CASES, replicate
+from headrace.experiments.coverage.replications import ORDINARY, replicate
 from headrace.model.problem import TerminalCost
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.streams import Stream
@@ -91,9 +91,9 @@ def test_the_gap_on_each_tree_has_less_error_than_cic_on_the_same_trees():
     assert mrp.gap_error < cic.gap_error / 5
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", ORDINARY)
 def test_the_new_intervals_cover_the_true_gap(case):
-    truth, seeds = Truth(CASES[case](12 if CASES[case] is problems.reservoir else 40)), 30
+    truth, seeds = Truth(ORDINARY[case](12 if ORDINARY[case] is problems.reservoir else 40)), 30
     method = "cic, control variate" if case == "exact" else "mrp, guided"
     rows = [row for seed in range(seeds) for row in replicate(case, truth, seed, [method])]
     assert sum(row["covered"] for row in rows) >= stats.binom.ppf(0.01, seeds, rows[0]["stated"])

@@ -85,6 +85,12 @@ def test_noise_alone_refutes_nothing(demand, monkeypatch):
 def test_a_sample_that_lacks_a_rare_disaster_is_not_clipped_into_a_certificate():
     training = train(two_stages(hr.Discrete([1, 1e7], [0.9999, 0.0001])), 5)
     assert hr.evaluate_policy(training.policy, 100).total == pytest.approx(1)
-    interval = hr.assess(training, paths=100)
-    assert interval.upper_mean == pytest.approx(1 + 4e-4 * (1e7 - 1))
+    assert hr.assess(training, paths=100).upper_mean == pytest.approx(1 + 4e-4 * (1e7 - 1))
+
+
+def test_a_first_sample_that_beats_the_bound_gives_way_to_a_second():
+    training = train(two_stages(hr.Discrete([1, 1e3], [0.9, 0.1])), 5)
+    assert hr.evaluate_policy(training.policy, 2).total == pytest.approx(1)
+    interval = hr.assess(training, paths=2)
+    assert interval.upper_mean == pytest.approx(1 + 0.4 * (1e3 - 1))
     assert interval.method == "cic+control_variate"

@@ -40,10 +40,11 @@ def compare(costs: Mapping[str, PolicyCosts], level: float = 0.9) -> pd.DataFram
     rows = []
     for (first, one), (second, other) in combinations(costs.items(), 2):
         require(
-            (len(one.total), one.block_size) == (len(other.total), other.block_size),
+            (len(one.total), one.block_size, one.steered.shape)
+            == (len(other.total), other.block_size, other.steered.shape),
             f"{first} and {second} were evaluated on different samples and cannot be paired",
         )
-        change = Estimate.of(one.total - other.total, one.block_size)
+        change = one.weighted(one.total - other.total, one.steered[0] - other.steered[0])
         rows.append((first, second, *_test(change, level)))
     return pd.DataFrame(rows, columns=COLUMNS)
 

@@ -1,7 +1,7 @@
 """A policy's cost with its own cuts as a control variate; docs/methods.md has the argument."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain, groupby, pairwise, repeat
 from typing import NamedTuple
 
@@ -12,14 +12,17 @@ from headrace.base.errors import require_count
 from headrace.base.limits import MAX_BRANCHES, MAX_PATHS, check_limit
 from headrace.model.graph import ROOT
 from headrace.model.problem import Problem
-from headrace.model.process import FiniteNoise, Shocks
+from headrace.model.process import ContinuousNoise, FiniteNoise, Shocks
 from headrace.parallel.blas import one_blas_thread
 from headrace.parallel.communicator import Communicator, even_starts
 from headrace.policy.policy import Policy
 from headrace.policy.walk import Visit, walk
+from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import SampledPaths
 from headrace.sampling.points import QuasiMonteCarlo, open_cube
+from headrace.sampling.rare_events import odd_outcomes
 from headrace.sampling.streams import Stream
+from headrace.sampling.weighted_paths import WeightedPaths
 from headrace.sddp.passes.branch_units import branch_units
 
 PATHS_PER_UNIT = 64
@@ -81,6 +84,14 @@ class ControlVariate:
         return isinstance(noise, FiniteNoise) and len(noise.probabilities) <= most
 
 
+class Controlled(NamedTuple):
+    """The plain paths' values, and the mean with the rare events weighed in."""
+
+    values: Floats
+    estimate: Estimate
+    is_crowded: bool
+
+
 def controlled_costs(
     policy: Policy,
     control: ControlVariate,
@@ -88,21 +99,21 @@ def controlled_costs(
     on: Problem,
     communicator: Communicator,
     on_progress: Callable[[int], None] = lambda done: None,
-) -> Floats:
-    """Independent values, in the minimising sense, whose mean is the policy's cost on `on`."""
-    paths = SampledPaths(control.paths, stream.child("paths"))
-    starts = even_starts(control.paths, PATHS_PER_UNIT)
+) -> Controlled:
+    """The policy's cost on `on`, in the minimising sense."""
+    paths = WeightedPaths(SampledPaths(control.paths, stream.child("paths")), on, stream)
+    units = paths.units(PATHS_PER_UNIT)
     draws, first = _Draws(on, control, stream.child("points")), policy.problem.initial_state
     is_random = [_is_random_after(on, node) for node in [*range(len(on.stages)), ROOT]]
 
     def work(unit: int) -> Floats:
-        start, stop = starts[unit : unit + 2]
+        start, stop = units[unit]
         rng = stream.child("shifts", unit).generator()
         costs, was_random = np.zeros(stop - start), np.empty(stop - start, bool)
         everyone = np.arange(stop - start)
         states, pasts = (np.tile(row, (len(costs), 1)) for row in (first, on.initial_past))
         departures = [_Departure(ROOT, everyone, np.ones(len(costs)), states, pasts)]
-        visits = walk(policy.solved, policy.solvers, policy.cuts, paths.routes(on, start, stop))
+        visits = walk(policy.solved, policy.solvers, policy.cuts, paths.routes(start, stop))
         for _, step in groupby(chain(visits, [None]), lambda visit: visit and visit.step):
             for each in departures:
                 was_random[each.paths] = is_random[each.node]
@@ -119,10 +130,11 @@ def controlled_costs(
 
     parts = []
     with one_blas_thread():
-        for done, part in zip(starts[1:], communicator.map(work, len(starts) - 1), strict=True):
+        for (_, done), part in zip(units, communicator.map(work, len(units)), strict=True):
             parts.append(part)
-            on_progress(done)
-    return np.concatenate(parts)
+            on_progress(done * control.paths // paths.count)
+    values = np.concatenate(parts)
+    return Controlled(values[: control.paths], paths.estimate(values), paths.weights.is_crowded)
 
 
 def _is_random_after(problem: Problem, node: int) -> bool:
@@ -189,35 +201,47 @@ def _mean_values(
 
 
 class _Draws:
-    """The outcomes over which a path averages each stage: all of them, or Sobol' points."""
+    """The outcomes over which a path averages each stage: all of them, or Sobol' points.
+
+    The odd outcomes of a longer list are always solved, and the points are for the others.
+    """
 
     def __init__(self, problem: Problem, control: ControlVariate, stream: Stream) -> None:
-        self._process = problem.process
         self._listed: dict[int, Batches] = {}
-        self._cells: dict[int, np.ndarray] = {}
+        self._sampled: dict[int, tuple[np.ndarray, FiniteNoise | ContinuousNoise, float]] = {}
         for stage, noise in enumerate(step.noise for step in problem.process):
             if control.lists(noise):
                 units = branch_units(problem, stage, LPS_PER_BATCH)
                 self._listed[stage] = [(unit.shocks, unit.probabilities) for unit in units]
-            else:
-                rng = stream.child(stage).generator()
-                points = QuasiMonteCarlo().points(control.draws, [noise.dimension], rng)
-                self._cells[stage] = (points * _CELLS).astype(np.int64)
+                continue
+            self._listed[stage], share = [], 1.0
+            if len(odd := odd_outcomes(problem, stage)):
+                noise = problem.outcomes(stage)
+                chances = noise.probabilities.copy()
+                self._listed[stage] = [(noise.shocks.take(odd), chances[odd])]
+                chances[odd] = 0.0
+                share = chances.sum()
+                noise = replace(noise, probabilities=chances / share)
+            rng = stream.child(stage).generator()
+            points = QuasiMonteCarlo().points(control.draws, [noise.dimension], rng)
+            self._sampled[stage] = (points * _CELLS).astype(np.int64), noise, share
 
     def batches(self, stage: int, paths: int, rng: np.random.Generator) -> Iterator[Batches]:
         """Path by path. A digital shift of its own keeps the points even, and makes each of them
         uniform and independent of the other paths', whatever the set is."""
-        if stage in self._listed:
-            yield from repeat(self._listed[stage], paths)
+        listed = self._listed[stage]
+        if stage not in self._sampled:
+            yield from repeat(listed, paths)
             return
-        cells = self._cells[stage]
+        cells, noise, share = self._sampled[stage]
         count, dimension = cells.shape
-        weights = np.full(count, 1 / count)
+        weights = np.full(count, share / count)
         spans = list(pairwise(even_starts(count, LPS_PER_BATCH)))
         for first, last in pairwise(even_starts(paths, max(NUMBERS_PER_DRAW // cells.size, 1))):
             points = (cells ^ rng.integers(_CELLS, size=(last - first, 1, dimension))) / _CELLS
             order = points[:, :, :1].argsort(axis=1)  # neighbours need few pivots
             points = np.take_along_axis(points, order, axis=1).reshape(-1, dimension)
-            shocks = self._process[stage].noise.draw(open_cube(points))
+            shocks = noise.draw(open_cube(points))
             for at in range(0, len(points), count):
-                yield [(shocks.take(slice(at + a, at + b)), weights[a:b]) for a, b in spans]
+                drawn = [(shocks.take(slice(at + a, at + b)), weights[a:b]) for a, b in spans]
+                yield drawn + listed

@@ -51,6 +51,11 @@ class GapInterval:
         The relative width that was asked for, if any, and whether it was reached.
     policy : Policy
         The policy that the interval is for. With a `target`, it is better than the training's.
+    unseen_probability : float
+        Paths that have this probability in all are missed by a share `alpha` of samples, whatever
+        they cost. The level does not hold against rarer events, unless they were weighed in.
+    caveats : tuple of str
+        Why this interval is wider than the method asked for, or says less than it seems to.
     """
 
     upper: Estimate
@@ -62,6 +67,8 @@ class GapInterval:
     is_controlled: bool = False
     target: float | None = None
     policy: Policy | None = field(default=None, compare=False)
+    unseen_probability: float = 0.0
+    caveats: tuple[str, ...] = ()
 
     @property
     def method(self) -> str:
@@ -121,9 +128,10 @@ class GapInterval:
         return pd.DataFrame([self.metrics()])
 
     def __repr__(self) -> str:
+        caveats = "".join(f"; {caveat}" for caveat in self.caveats)
         return (
             f"<gap in [0, {self.gap_bound:,.6g}], {self.gap_bound_relative:.2%} of the policy's "
-            f"{self.upper_mean:,.6g}, with {self.confidence:.0%} confidence>"
+            f"{self.upper_mean:,.6g}, with {self.confidence:.0%} confidence{caveats}>"
         )
 
 

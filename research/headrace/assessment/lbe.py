@@ -85,7 +85,7 @@ class LbeTrees:
                 training.communicator,
                 lambda _: monitor.heartbeat(),
             )
-            estimates.append(Estimate.of(costs))
+            estimates.append(costs.estimate)
             monitor.on_progress("The policy's cost on trees", index + 1, self.effort.trees)
         return estimates
 

@@ -67,9 +67,7 @@ def _beats(cost: Estimate, bound: float, alpha: float, slack: float) -> bool:
 def _second_look(training: Training, on: Problem, stream: Stream) -> Estimate:
     """It solves every outcome that is listed, however rare."""
     control = ControlVariate.listing(on, SECOND_LOOK_PATHS)
-    return Estimate.of(
-        controlled_costs(training.policy, control, stream, on, training.communicator)
-    )
+    return controlled_costs(training.policy, control, stream, on, training.communicator).estimate
 
 
 def _size_of_costs(training: Training) -> float:

@@ -46,6 +46,8 @@ def explained(
         from_paths = path_variance(tree_costs) / variance if variance else 0.0
         from_trees = interval.gap_error * max(1 - from_paths, 0.0)
     width = _gap_terms(interval.gap, trees, max(remaining, 0.0))
+    if tree_costs and not interval.gaps:  # MRP gave way to CIC, as the trees missed something
+        width = dict.fromkeys(width, 0.0) | {"bias": interval.gap}
     width |= {"upper_error": interval.gap_error - from_trees, "lower_error": from_trees}
     steps = [
         {"lbe_bound": interval.sign * tree.bound, "lbe_tree_seconds": tree.seconds}

@@ -1,6 +1,7 @@
 """Sample means with Student-t errors."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,6 +55,15 @@ class Estimate:
         return float(
             scipy.special.stdtr(self.samples - 1, (self.mean - level) / self.standard_error)
         )
+
+
+def sum_of(parts: Sequence[Estimate]) -> Estimate:
+    """Of independent estimates, with Satterthwaite's degrees of freedom."""
+    variances = np.array([part.standard_error**2 for part in parts])
+    freedoms, total = np.array([part.samples - 1 for part in parts]), float(variances.sum())
+    freedom = 1 / ((variances / total) ** 2 / freedoms).sum() if total > 0 else freedoms.sum()
+    samples = 1 + round(float(freedom))
+    return Estimate(sum(part.mean for part in parts), math.sqrt(total * samples), samples)
 
 
 def relative(amount: float, size: float) -> float:

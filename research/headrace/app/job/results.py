@@ -6,7 +6,6 @@ from headrace.app.job.outputs import Result
 from headrace.assessment.effort import Effort
 from headrace.assessment.interval import Assessment
 from headrace.assessment.pgp import PolicyCosts
-from headrace.sampling.estimates import Estimate
 from headrace.tracking.simulation_files import QUANTILES, quantile_name
 
 NEGLIGIBLE_WIDTH = 1e-7
@@ -35,6 +34,8 @@ def pgp_result(costs: PolicyCosts, effort: Effort) -> Result:
         "pgp_paths": len(costs.total),
         **_quantiles("cost", costs.total),
     }
+    if steered := costs.steered.shape[1]:
+        result["steered_paths"] = steered
     if costs.controlled is not None:
         result |= {
             "method": "pgp+control_variate",
@@ -42,7 +43,7 @@ def pgp_result(costs: PolicyCosts, effort: Effort) -> Result:
             "control_deviation": costs.estimate.deviation,
         }
     if effort.first_stages is not None:
-        early = Estimate.of(costs.first_stages, costs.block_size)
+        early = costs.weighted(costs.first_stages, costs.steered[1])
         result |= {"valued_mean": early.mean, "valued_error": early.error(effort.alpha)}
         result |= _quantiles("valued", costs.first_stages)
     return result
@@ -62,6 +63,8 @@ def interval_result(assessment: Assessment) -> Result:
         **interval.metrics(),
         **{f"width/{term}": size for term, size in width.items()},
         **assessment.figures,
+        "unseen_probability": interval.unseen_probability,
+        "caveats": list(interval.caveats),
         "largest_term": largest,
         "raise_key": _key_to_raise(assessment, largest),
     }
@@ -119,6 +122,9 @@ def _interval_rows(result: Result, side: str, value: str) -> list[tuple[str, str
             f"{result['gap_bound_relative']:.2%} of the policy's {value}",
         ),
     ]
+    if not result["tree_is_exact"] and (unseen := result.get("unseen_probability")):
+        rows.append(("  may have missed", f"sampled events of a probability below {unseen:.2g}"))
+    rows += [("  caveat", caveat) for caveat in result.get("caveats", ())]
     if result["gap_bound_relative"] > NEGLIGIBLE_WIDTH and not result.get("target_met"):
         advice = f"{cause}: raise {key}"
         if result.get("has_integers") and not result["largest_term"].endswith("_error"):

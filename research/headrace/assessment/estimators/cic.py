@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from headrace.assessment.caveats import with_caveats
 from headrace.assessment.effort import Effort, check_gap_is_defined
 from headrace.assessment.interval import Assessment, GapInterval
 from headrace.assessment.lbe import LbeTrees, TreeBound
@@ -35,7 +36,8 @@ class Cic:
     ) -> Assessment:
         trees = LbeTrees(training, effort, training.stream, monitor)
         bounds = trees.bounds()
-        return explained(cic_interval(trees, costs, bounds), trees, bounds)
+        interval = with_caveats(cic_interval(trees, costs, bounds), costs, training.tree.source)
+        return explained(interval, trees, bounds)
 
 
 def cic_interval(

@@ -5,15 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from headrace.assessment.caveats import with_caveats
 from headrace.assessment.effort import Effort
 from headrace.assessment.estimators.cic import Cic, cic_interval
-from headrace.assessment.interval import Assessment
+from headrace.assessment.interval import Assessment, GapInterval
 from headrace.assessment.lbe import LbeTrees, TreeBound, path_variance
 from headrace.assessment.monitor import Monitor
 from headrace.assessment.pgp import PolicyCosts
 from headrace.assessment.width import explained
-from headrace.sampling.estimates import Estimate
+from headrace.sampling.estimates import Estimate, sum_of
 from headrace.sddp.training import Training
+
+# The risk that each test of the trees gives a needlessly wide interval.
+FALSE_ALARM = 0.002
+ROUNDING = 1e-7
 
 
 class Mrp(Cic):
@@ -34,8 +39,36 @@ def mrp_assessment(
     interval = cic_interval(trees, costs, bounds, tree_costs)
     if tree_costs:
         gaps = gaps_on_trees(tree_costs, [each.bound for each in bounds])
-        interval = replace(interval, gaps=gaps)
+        narrow = replace(interval, gaps=gaps)
+        valid = _if_trees_missed_something(interval, costs, tree_costs)
+        interval = valid if valid and valid.gap_bound > narrow.gap_bound else narrow
+    interval = with_caveats(interval, costs, trees.training.tree.source)
     return explained(interval, trees, bounds, tree_costs)
+
+
+def _if_trees_missed_something(
+    cic: GapInterval, costs: PolicyCosts, tree_costs: Sequence[Estimate]
+) -> GapInterval | None:
+    """CIC's interval, if PGP finds the policy dearer than the trees do. Both have the same mean."""
+    sign, on_trees = cic.sign, Estimate.of(np.array([cost.mean for cost in tree_costs]))
+    controlled = cic.upper
+    if controlled.standard_error > on_trees.deviation:
+        # One rare draw raises PGP's error as much as its mean, and would so hide itself. If the
+        # trees miss nothing, a single one of them varies more than PGP's mean does.
+        deviation = on_trees.deviation * on_trees.samples**0.5
+        controlled = Estimate(controlled.mean, deviation, on_trees.samples)
+    plain = costs.weighted(costs.total, costs.steered[0])
+    plain_cic = replace(cic, upper=plain, is_controlled=False)
+    for tested, interval in ((controlled, cic), (plain, plain_cic)):
+        error = sum_of([tested, on_trees]).error(FALSE_ALARM)
+        if sign * tested.mean - on_trees.mean > error + ROUNDING * abs(on_trees.mean):
+            caveat = (
+                f"the policy's mean is {tested.mean:,.6g} on the true process but "
+                f"{sign * on_trees.mean:,.6g} on the trees, which have missed something, such as "
+                "a rare outcome. So this is CIC's interval, not MRP's; larger trees miss less"
+            )
+            return replace(interval, caveats=(caveat,))
+    return None
 
 
 def gaps_on_trees(costs: Sequence[Estimate], bounds: Sequence[float]) -> Estimate:

@@ -59,7 +59,7 @@ def forecast(trees: LbeTrees, final: Effort, solve: SolveTree) -> tuple[Forecast
     training, pilot, stream, tree = trees.training, trees.effort, trees.stream, trees.training.tree
     assert pilot.control and final.control
     costs = controlled_costs(training.policy, pilot.control, stream, tree, training.communicator)
-    own, fewer_paths = Estimate.of(costs), pilot.control.paths / final.control.paths
+    own, fewer_paths = costs.estimate, pilot.control.paths / final.control.paths
     if tree.is_exact:
         gap = max(own.mean - training.history[-1].bound, 0.0)
         coming = Estimate(gap, own.deviation, final.control.paths)
