@@ -89,7 +89,7 @@ def test_given_paths_may_leave_out_the_lags_of_a_step_that_does_not_count_them()
         (lambda: hr.fit_markov_chain(np.ones((20_001, 2)), 2), "stages"),
         (lambda: hr.Graph(dict.fromkeys(range(7000), dict.fromkeys(range(7000), 0.0))), "edges"),
         (lambda: hr.Discrete(range(10**10)), "outcomes"),
-        (lambda: hr.Model(1).stages[0].random_values("x", 2001, 1.0), "random values"),
+        (lambda: hr.Model(1).stages[0].random_values("x", 4_000_000, 1.0), "random values"),
         (
             lambda: hr.simulate(
                 seller(hr.fit_markov_chain([[1], [1]], 1, 1), discount=0.5), 1, stages=10**9

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from headrace.base.arrays import Floats
 from headrace.base.errors import InputError, require
-from headrace.base.limits import MAX_BRANCHES, check_limit
+from headrace.base.limits import MAX_ARRAY_BYTES, MAX_BRANCHES, check_limit
 from headrace.model.process import ContinuousNoise, FiniteNoise, Shocks
 
 # Independent discrete values with more combinations than this are sampled, not listed.
@@ -115,6 +115,7 @@ class Autoregressive:
         self.multiplicative = multiplicative
         width = self.noise.width
         lags = np.atleast_1d(finite_array("coefficients", coefficients))
+        check_limit("bytes of coefficients", 8 * len(lags) * width**2, MAX_ARRAY_BYTES)
         self.coefficients: Floats = lags[:, None, None] * np.eye(width) if lags.ndim == 1 else lags
         require(
             self.coefficients.shape[1:] == (width, width),

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from headrace.base.arrays import object_array
 from headrace.base.errors import InputError, naming, require, require_between, require_count
+from headrace.base.names import listed
 from headrace.model.builder.assembly import assemble
 from headrace.model.builder.curves import natural_range, tangents
 from headrace.model.builder.draft import Draft, Report, whole_bounds
@@ -279,7 +280,7 @@ class StageBuilder:
         names = tuple(name) if joint else (name,)
         components = self._draft.components
         if self._step is None:
-            with self._naming(f"random value {', '.join(map(repr, names))}"):
+            with self._naming(f"random value {listed([repr(each) for each in names])}"):
                 drawn = declare(names, distribution)
             self._add_random(drawn)
         elif distribution is not None:
@@ -385,12 +386,13 @@ class StageBuilder:
         ExpressionArray
             The values.
         """
-        axes, _ = self._elements("random value", name, shape)
+        self._check_new("random value", name, ())
+        with self._naming(f"random values {name!r}"):
+            axes = Axes(shape)
+            groups = declare_array(axes, name, distribution) if self._step is None else []
         names = axes.names(name)
         if self._step is not None:
             return declared(list(self.random(names, distribution)), axes.shape)
-        with self._naming(f"random values {name!r}"):
-            groups = declare_array(axes, name, distribution)
         for drawn in groups:
             self._add_random(drawn)
         components = self._draft.components

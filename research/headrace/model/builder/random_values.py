@@ -1,5 +1,6 @@
 """The random values that a stage declares."""
 
+import math
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -26,6 +27,7 @@ class RandomValues(NamedTuple):
 
 
 def declare(names: tuple[str, ...], distribution: object) -> RandomValues:
+    check_limit("random values in a stage", len(names), MAX_SERIES)
     recursion = distribution if isinstance(distribution, Autoregressive) else None
     noise = _source(distribution, len(names))
     width = noise.width
@@ -35,8 +37,8 @@ def declare(names: tuple[str, ...], distribution: object) -> RandomValues:
 
 def declare_array(axes: Axes, name: str, distribution: Any) -> list[RandomValues]:
     """One joint distribution, known values, or independent copies of a single value's."""
+    check_limit("random values in a stage", math.prod(axes.shape), MAX_SERIES)
     names = tuple(axes.names(name))
-    check_limit("random values in a stage", len(names), MAX_SERIES)
     if not names:
         return []
     if is_array(distribution):

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import cached_property
 from itertools import product
 from typing import Any, TypeAlias
 
@@ -23,7 +24,11 @@ class Axes:
         require(axes, "an array needs at least one axis")
         self.shape = tuple(map(len, axes))
         check_limit("elements of an array", math.prod(self.shape), MAX_EXTENSIVE_COLUMNS)
-        self.suffixes = [f"[{','.join(at)}]" for at in product(*(map(str, axis) for axis in axes))]
+        self._labels = axes
+
+    @cached_property
+    def suffixes(self) -> list[str]:
+        return [f"[{','.join(at)}]" for at in product(*(map(str, axis) for axis in self._labels))]
 
     def names(self, name: str) -> list[str]:
         return [name + suffix for suffix in self.suffixes]
