@@ -30,6 +30,7 @@ RARE = {
 }
 CASES = ORDINARY | RARE
 TARGET = 0.05
+RARE_MINUTES = 0.05  # as the target may be out of reach there
 # A policy from a small tree has a real gap, and large trees give the bound little bias to hide in.
 _CIC = Effort(hr.PathSample(500), trees=4, branches=hr.ConstantBranches(32), iterations=10)
 _CONTROL = hr.ControlVariate(64)
@@ -73,7 +74,8 @@ def replicate(
     first_gap = truth.gap(training.policy)
     for method in methods:
         if method == "target":
-            interval = hr.train_to_gap(training, TARGET, paths=100, trees=4)
+            minutes = RARE_MINUTES if case in RARE else 30
+            interval = hr.train_to_gap(training, TARGET, minutes, paths=100, trees=4)
             assert interval.policy
             gap = truth.gap(interval.policy)
         elif training.tree.is_exact and method.startswith("mrp"):

@@ -62,18 +62,20 @@ class WeightedPaths:
         strata, rare, rates = [none], [none], [np.empty(0)]
         for number, kind in enumerate(filter(len, rare_events(problem, plain.count))):
             masses = self._masses(kind)
-            if not len(kind := kind[masses > 0]):  # a discount of 0 lies before them
-                continue
+            kind, masses = kind[masses > 0], masses[masses > 0]  # a discount may be 0
             if 2 * len(kind) <= most:
-                paths: float = min(most // len(kind), ENOUGH_VISITS)
-                strata += [np.tile(event, (int(paths), 1)) for event in kind]
+                lacking = np.ceil(ENOUGH_VISITS - plain.count * masses).astype(int)
+                paths = lacking.clip(2, most // max(len(kind), 1))
+                strata += [np.tile(row, (n, 1)) for row, n in zip(kind, paths, strict=True)]
             else:
                 self._is_crowded = True
+                if plain.count * masses.sum() >= ENOUGH_VISITS:
+                    continue  # as a group, the plain paths have enough of them
                 rng = self._stream.child("events", number).generator()
                 strata.append(rng.choice(kind, int(CROWDED_SHARE * most)))
-                paths = len(strata[-1]) / len(kind)
+                paths = np.full(len(kind), len(strata[-1]) / len(kind))
             rare.append(kind)
-            rates.append(paths / masses[masses > 0])
+            rates.append(paths / masses)
         self._events = np.vstack(strata)  # of each steered path
         self._sizes = np.array([len(stratum) for stratum in strata[1:]], int)
         keys = _keys(np.vstack(rare), len(problem.graph))
@@ -99,7 +101,7 @@ class WeightedPaths:
     def weights(self) -> Weights:
         plain = self._plain
         if self.count == plain.count:
-            return Weights(plain.block_size)
+            return Weights(plain.block_size, is_crowded=self._is_crowded)
         density = np.concatenate([self._density(*unit) for unit in self.units(PATHS_PER_BATCH)])
         # Where the steered paths are the denser they count alone, as a few plain ones there would
         # add an error that the sample seldom shows. A trace is left, in case all are like that.
