@@ -47,9 +47,12 @@ assess:
   trees: 6
   branches: null # LBE's n'(1), or a list of n'(t); null: as the policy's tree
   iterations: null # on each LBE tree; null: as many as the policy had
-  control_paths: null # paths with the cuts as a control variate; null: none, but 512 under mrp
+  control_paths: null # paths with the cuts as a control variate; null: none, but 512 under mrp or dual
   control_draws: 32 # the LPs that each of them adds per stage
   guided_paths: null # start each LBE tree with one iteration on so many of the policy's paths
+  dual_paths: 512 # the paths that the dual bound solves with hindsight
+  dual_draws: 32 # the realisations of each stage that their penalty averages over
+  dual_smoothing: null # of the cuts' slopes, as a share of the states' spread; null: by a pilot
   alpha: 0.05
   target: null # tighten the interval to this share of the policy's cost
   minutes: 30 # the time that tightening may take

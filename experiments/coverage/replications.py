@@ -39,6 +39,7 @@ EFFORTS = {
     "cic, control variate": replace(_CIC, control=_CONTROL),
     "mrp": replace(_CIC, method="mrp", control=_CONTROL),
     "mrp, guided": replace(_CIC, method="mrp", control=_CONTROL, guided_paths=48, iterations=6),
+    "dual": replace(_CIC, method="dual", control=_CONTROL, dual=hr.DualBound(32, 16)),
 }
 METHODS = (*EFFORTS, "target")
 

@@ -2,6 +2,7 @@ from .assessment.assess import assess as assess
 from .assessment.assess import train_to_gap as train_to_gap
 from .assessment.comparison import compare as compare
 from .assessment.control_variate import ControlVariate as ControlVariate
+from .assessment.dual.bound import DualBound as DualBound
 from .assessment.effort import PathSample as PathSample
 from .assessment.extensive_form import solve_extensive_form as solve_extensive_form
 from .assessment.interval import GapInterval as GapInterval

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from headrace.assessment.control_variate import ControlVariate
+from headrace.assessment.dual.bound import DualBound
 from headrace.assessment.effort import Effort, PathSample, as_sample
 from headrace.assessment.estimators.family import ESTIMATORS
 from headrace.assessment.interval import Assessment, GapInterval
@@ -26,6 +27,7 @@ def assess(
     method: str = "cic",
     control: ControlVariate | None = None,
     guided_paths: int | None = None,
+    dual: DualBound | None = None,
     target: float | None = None,
     minutes: float = 30.0,
 ) -> GapInterval:
@@ -41,13 +43,16 @@ def assess(
         LBE's trees, their n'(t) and the iterations on each; the last two by default the policy's.
     alpha : float
         The risk of each side that is estimated.
-    method : {"cic", "mrp"}
+    method : {"cic", "mrp", "dual"}
         "cic" subtracts LBE's bound from PGP's cost. "mrp" measures the gap on each tree, which
-        has far less error, and always uses a control variate.
+        has far less error, and always uses a control variate. So does "dual", which subtracts a
+        bound that needs no trees.
     control : ControlVariate, optional
         Estimate the policy's cost with its cuts as a control variate.
     guided_paths : int, optional
         Start each tree with one iteration on so many of the policy's own paths.
+    dual : DualBound, optional
+        The sizes of the dual bound.
     target, minutes : float, optional
         With a target, this is `train_to_gap`.
 
@@ -80,6 +85,7 @@ def assess(
     ESTIMATORS[method].check_tree(training.tree)
     sample, communicator = as_sample(paths), training.communicator
     effort = Effort(sample, trees, branches, iterations, alpha, method, control, guided_paths)
+    effort = effort if dual is None else replace(effort, dual=dual)
     with communicator.shared_failures(), progress_line("Assessment", communicator) as show:
         monitor = Monitor(
             lambda task, done, total, *left: show(", ".join([f"{task} {done:,}/{total:,}", *left]))

@@ -103,7 +103,7 @@ def controlled_costs(
     """The policy's cost on `on`, in the minimising sense."""
     paths = WeightedPaths(SampledPaths(control.paths, stream.child("paths")), on, stream)
     units = paths.units(PATHS_PER_UNIT)
-    draws, first = _Draws(on, control, stream.child("points")), policy.problem.initial_state
+    draws, first = Draws(on, control, stream.child("points")), policy.problem.initial_state
     is_random = [_is_random_after(on, node) for node in [*range(len(on.stages)), ROOT]]
 
     def work(unit: int) -> Floats:
@@ -181,7 +181,7 @@ def _mean_values(
     on: Problem,
     node: int,
     arrival: _Departure,
-    draws: "_Draws",
+    draws: "Draws",
     rng: np.random.Generator,
 ) -> Floats:
     """For each path, the mean over the node's noise of its value under the policy's cuts."""
@@ -200,7 +200,7 @@ def _mean_values(
     return means
 
 
-class _Draws:
+class Draws:
     """The outcomes over which a path averages each stage: all of them, or Sobol' points.
 
     The odd outcomes of a longer list are always solved, and the points are for the others.

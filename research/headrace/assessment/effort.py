@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from types import NoneType
 
 from headrace.assessment.control_variate import ControlVariate
+from headrace.assessment.dual.bound import DualBound
 from headrace.base.errors import require, require_between, require_count, require_type
 from headrace.base.limits import MAX_PATHS, MAX_TREES, check_limit
 from headrace.sampling.branches import BranchSchedule
@@ -70,9 +71,11 @@ class Effort:
     control: ControlVariate | None = None
     guided_paths: int | None = None
     first_stages: int | None = field(default=None, repr=False)
+    dual: DualBound = field(default_factory=DualBound, repr=False)
 
     def __post_init__(self) -> None:
         require_type("control", self.control, (ControlVariate, NoneType), "a ControlVariate")
+        require_type("dual", self.dual, DualBound, "a DualBound")
         if self.guided_paths is not None:
             require_count("guided_paths", self.guided_paths)
             check_limit("guided paths", self.guided_paths, MAX_PATHS)

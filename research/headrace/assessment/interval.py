@@ -45,8 +45,9 @@ class GapInterval:
         Whether the tree was the true process, so that `lower` has no sampling error.
     gaps : Estimate or None
         Under MRP, the policy's distance from the bound on each tree, which makes the interval.
-    is_controlled : bool
-        Whether `upper` has the cuts as a control variate. `method` names both choices.
+    is_controlled, is_dual : bool
+        Whether `upper` has the cuts as a control variate, and whether `lower` comes from the dual
+        bound instead of LBE. `method` names all these choices.
     target, target_met : float, bool or None
         The relative width that was asked for, if any, and whether it was reached.
     policy : Policy
@@ -69,10 +70,12 @@ class GapInterval:
     policy: Policy | None = field(default=None, compare=False)
     unseen_probability: float = 0.0
     caveats: tuple[str, ...] = ()
+    is_dual: bool = False
 
     @property
     def method(self) -> str:
-        return ("mrp" if self.gaps else "cic") + "+control_variate" * self.is_controlled
+        name = "dual" if self.is_dual else "mrp" if self.gaps else "cic"
+        return name + "+control_variate" * self.is_controlled
 
     @property
     def upper_mean(self) -> float:

@@ -4,6 +4,7 @@ from headrace.app.config.building import build, naming
 from headrace.app.config.job import Config
 from headrace.app.config.options import AssessOptions, HorizonOptions
 from headrace.assessment.control_variate import ControlVariate
+from headrace.assessment.dual.bound import DualBound
 from headrace.assessment.effort import Effort, PathSample
 from headrace.assessment.estimators.family import ESTIMATORS
 from headrace.base.errors import require, require_choice
@@ -43,6 +44,7 @@ def read_effort(config: Config, risk: RiskMeasure) -> Effort:
             _control(options),
             options.guided_paths,
             valued,
+            DualBound(options.dual_paths, options.dual_draws, options.dual_smoothing),
         )
 
 

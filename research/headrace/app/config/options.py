@@ -56,6 +56,9 @@ class AssessOptions(_Options):
     control_paths: int | None
     control_draws: int
     guided_paths: int | None
+    dual_paths: int
+    dual_draws: int
+    dual_smoothing: float | None
     alpha: float
     target: float | None
     minutes: float

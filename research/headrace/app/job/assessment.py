@@ -18,7 +18,10 @@ from headrace.sampling.trees import ScenarioTree, check_tree_size
 from headrace.sddp.training import Training
 from headrace.tracking import run_folder as files
 
-SAMPLED_CYCLE = "every lap of a cycle meets the same sample, so its trees bound only themselves"
+SAMPLED_CYCLE = (
+    "every lap of a cycle meets the same sample, so its trees bound only themselves: use "
+    "assess=dual"
+)
 
 
 def check_assessment(context: Context) -> None:

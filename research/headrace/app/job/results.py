@@ -20,6 +20,8 @@ TERMS = {
     "policy_branches": ("the policy, whose tree is small", "branches.n"),
     "bias": ("the bias of small LBE trees", "assess.branches"),
     "unconverged": ("LBE runs that have not converged", "assess.iterations"),
+    "policy": ("the policy's cuts, or its small tree", "stopping.max_iterations or branches.n"),
+    "dual_error": ("the sampling error of the dual bound", "assess.dual_paths"),
     "upper_error": ("the sampling error of PGP", "assess.paths"),
     "lower_error": ("the sampling error of LBE", "assess.trees"),
 }
@@ -113,8 +115,9 @@ def summary(result: Result) -> str:
 
 def _interval_rows(result: Result, side: str, value: str) -> list[tuple[str, str]]:
     cause, key = TERMS[result["largest_term"]][0], result["raise_key"]
+    source = "dual" if "dual_paths" in result else "LBE"
     rows = [
-        (f"{side} bound, true problem (LBE)", _with_error(result, "lower")),
+        (f"{side} bound, true problem ({source})", _with_error(result, "lower")),
         *([("Mean gap on LBE's trees (MRP)", _gap(result))] if "tree_gaps" in result else []),
         (
             f"Optimality gap, {result['confidence']:.0%} interval",

@@ -28,7 +28,7 @@ class Cic:
             "in a cycle, every lap of a sampled tree meets the same few branches, so a dry sample "
             "is dry for ever and the trees' mean optimum need not bound the true one. There is an "
             "interval only if the cycle's noise is a list of outcomes that is used whole; "
-            "otherwise use PGP alone (assess=pgp)",
+            "otherwise use the dual bound (assess=dual)",
         )
 
     def estimate(

@@ -48,6 +48,11 @@ def check_target_is_possible(tree: ScenarioTree) -> None:
         "a target counts on more iterations and larger trees to close the gap, and plans its time "
         "by LPs; with integer variables neither holds. Leave the target out, and choose the effort",
     )
+    require(
+        not tree.repeats_samples,
+        "a target measures the gap on sampled trees, which in a cycle bound only themselves. "
+        "Leave the target out, and use assess=dual",
+    )
 
 
 @dataclass(frozen=True)

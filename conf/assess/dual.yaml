@@ -1,0 +1,2 @@
+# The policy's cost with a control variate, less a lower bound by information relaxation.
+method: dual

@@ -1,0 +1,1 @@
+"""A lower bound by information relaxation. `bound.py` puts the parts together."""
