@@ -1,8 +1,7 @@
 """Tell a user what is wrong with a model, in the model's own names."""
 
-import re
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,11 +9,11 @@ import highspy
 import numpy as np
 
 from headrace.base.arrays import Floats
-from headrace.base.errors import InfeasibleStageError, StageError
-from headrace.base.names import unused_name
+from headrace.base.errors import InfeasibleStageError, InputError, StageError
 from headrace.lp import SIZE
 from headrace.lp.cuts import Cuts
 from headrace.lp.highs.model import new_highs
+from headrace.lp.lp_file import write_lp
 from headrace.lp.mip.search import Mip
 from headrace.lp.mip.switches import switch_warning
 from headrace.lp.scaling.far_limits import without_far
@@ -51,9 +50,8 @@ def explain_failure(
     cuts: Cuts | None = None,
 ) -> StageError:
     """The error to raise when `stage`, counted from 0, has no optimum. Writes its LP."""
-    arrays, number = problem.stages[stage], problem.stage_number(stage)
+    arrays = problem.stages[stage]
     units = find_units(problem)[stage]
-    as_written = new_highs(arrays, incoming, realisation)
     scaled = scale_stage(arrays, units)
     for lower, upper in (without_far(scaled.lower, scaled.upper), (scaled.lower, scaled.upper)):
         bounded = replace(scaled, lower=lower, upper=upper)
@@ -62,35 +60,38 @@ def explain_failure(
         highs.run()
         if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kInfeasible:
             break
-    kind: type[StageError] = StageError
+    kind: type[StageError] = InfeasibleStageError
+    shown = None  # only numerical trouble can lie in the cuts
     if status == highspy.HighsModelStatus.kInfeasible:
         sides = arrays.right_hand_sides(incoming[None], realisation[None])[0]
-        kind = InfeasibleStageError
         verdict, findings = "is infeasible", [*_conflict(highs, arrays, sides), RECOURSE]
     elif status == highspy.HighsModelStatus.kUnbounded:
-        verdict, findings = "is unbounded", [_runaway(highs, arrays), NO_CUTS_YET]
+        kind, verdict, findings = StageError, "is unbounded", [_runaway(highs, arrays), NO_CUTS_YET]
     elif arrays.is_mip and _has_no_whole_solution(arrays, units, incoming, realisation):
         names = _listing([arrays.column_names[column] for column in arrays.integers])
-        kind = InfeasibleStageError
-        verdict, findings = (
-            "is infeasible in whole numbers",
-            [f"  integer: {names}", WHOLE_RECOURSE],
-        )
+        verdict = "is infeasible in whole numbers"
+        findings = [f"  integer: {names}", WHOLE_RECOURSE]
     else:
-        verdict = "could not be solved"
+        kind, verdict, shown = StageError, "could not be solved", cuts
         findings = [
             f"Without its cuts HiGHS reports {highs.modelStatusToString(status)!r}, so the trouble "
             "is numerical: look for costs or coefficients that are far apart in any units."
         ]
-        if cuts is not None:
-            _add_cuts(as_written, arrays, cuts, realisation)
     lines = [
         f"{problem.label(stage)} {verdict}.",
         f"  incoming state: {_assignments(problem.incoming_names(stage), incoming)}",
         f"  realisation: {_assignments(problem.process[stage].names, realisation)}",
         *findings,
-        _write_lp(as_written, arrays, number, folder),
     ]
+    try:
+        folder = folder or Path(tempfile.mkdtemp(prefix="headrace-"))
+        folder.mkdir(parents=True, exist_ok=True)
+        path = folder / f"stage_{problem.stage_number(stage)}.lp"
+        write_lp(path, arrays, shown, incoming, realisation, 1.0)
+        held = "without" if shown is None else "with its"
+        lines.append(f"The LP, as a minimisation and {held} cuts, is in {path}")
+    except (OSError, InputError) as error:
+        lines.append(f"The LP could not be written: {error}")
     return kind("\n".join(lines))
 
 
@@ -101,13 +102,6 @@ def _has_no_whole_solution(stage: Stage, units: Units, state: Floats, realisatio
     integers = stage.integers, units.columns[stage.integers]
     mip = Mip(0 * scaled.cost, (scaled.lower, scaled.upper), *rows, *integers)
     return mip.solve().bound == np.inf
-
-
-def _add_cuts(highs: highspy.Highs, stage: Stage, cuts: Cuts, realisation: Floats) -> None:
-    highs.addCol(stage.discount, cuts.floor, np.inf, 0, np.empty(0, np.int32), np.empty(0))
-    columns = np.append(stage.states, len(stage.cost)).astype(np.int32)
-    for row, side in zip(cuts.rows, cuts.intercepts(realisation[None])[0], strict=True):
-        highs.addRow(side, np.inf, len(columns), columns, np.append(-row[1 : len(columns)], 1.0))
 
 
 def _conflict(highs: highspy.Highs, stage: Stage, sides: Floats) -> list[str]:
@@ -148,37 +142,6 @@ def _runaway(highs: highspy.Highs, stage: Stage) -> str:
     return f"  the objective improves without limit as: {_listing(moves)}"
 
 
-def _write_lp(highs: highspy.Highs, stage: Stage, number: int, folder: Path | None) -> str:
-    has_cuts = highs.getNumCol() > len(stage.cost)
-    cuts = (f"cut{cut}" for cut in range(highs.getNumRow() - len(stage.rhs)))
-    for column, name in enumerate(_lp_names(stage.column_names + ("future",) * has_cuts)):
-        highs.passColName(column, name)
-    for row, name in enumerate(_lp_names((*stage.row_names, *cuts))):
-        highs.passRowName(row, name)
-    try:
-        path = Path(folder or tempfile.mkdtemp(prefix="headrace-")) / f"stage_{number}.lp"
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.touch()
-    except OSError as error:
-        return f"The LP could not be written: {error}"
-    if highs.writeModel(str(path)) == highspy.HighsStatus.kError:
-        return f"The LP could not be written to {path}"
-    return (
-        f"The LP, as a minimisation and {'with its' if has_cuts else 'without'} cuts, is in {path}"
-    )
-
-
-def _lp_names(names: Iterable[str]) -> list[str]:
-    """Distinct names in the few characters that the LP format allows."""
-    legal: dict[str, None] = {}
-    for name in names:
-        plain = re.sub(r"[^A-Za-z0-9_(),.]", "_", name.replace("[", "(").replace("]", ")"))
-        # Readers take these for numbers or keywords; "inflow" begins like infinity.
-        clash = re.match(r"(?i)[\d.]|inf|nan|(st|min|max|end|free|bin|gen|bounds?)$", plain)
-        legal[unused_name(("_" if clash else "") + plain[:200], legal)] = None
-    return list(legal)
-
-
 def _assignments(names: Sequence[str], values: Floats) -> str:
     return _listing([f"{name} = {value:.10g}" for name, value in zip(names, values, strict=True)])
 
@@ -197,9 +160,8 @@ def scaling_warning(problem: Problem) -> str | None:
         return message
     faults = [
         (spread, f"in {problem.label(index)}, {text}")
-        for index, units in enumerate(find_units(problem))
-        if problem.first_with_lp[index] == index
-        for spread, text in _scaling_faults(problem.stages[index], units)
+        for index in problem.nodes_by_lp
+        for spread, text in _scaling_faults(problem.stages[index], find_units(problem)[index])
     ]
     if not faults:
         return None

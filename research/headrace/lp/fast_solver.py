@@ -66,7 +66,7 @@ class FastSolver:
             failed = np.flatnonzero(np.isnan(values))
             given = incoming if len(incoming) == 1 else incoming[failed]
             solved = self._authority.solve(cuts, given, realisations[failed], with_columns)
-            _overwrite(solutions, failed, solved)
+            solutions.overwrite(failed, solved)
             return solutions._replace(weak=solved.weak)
         return solutions
 
@@ -121,7 +121,7 @@ class FastSolver:
         if failures:
             return slack_basis
         self.is_bounded = results[1][0] > -1e-9 * (1 + 1e-4 * program.dearest)
-        start = _copy(Basis(*self._scratch[0])._replace(entries=slack_basis.entries))
+        start = Basis(*map(aligned, Basis(*self._scratch[0])._replace(entries=slack_basis.entries)))
         theta = len(start.basic) + no_cuts.states
         start.position[theta] = slack_basis.position[theta]
         return start
@@ -145,15 +145,3 @@ def _scratch(rows: int, variables: int, slots: int) -> tuple[tuple, tuple]:
         scratch=np.zeros((2, variables)),
     )
     return tuple(map(aligned, basis)), tuple(map(aligned, work))
-
-
-def _copy(basis: Basis) -> Basis:
-    return Basis(*(aligned(array) for array in basis))
-
-
-def _overwrite(solutions: Solutions, rows: np.ndarray, replacement: Solutions) -> None:
-    solutions.cut_duals[rows] = 0.0
-    for target, source in zip(solutions[:7], replacement[:7], strict=True):
-        if isinstance(target, np.ndarray) and isinstance(source, np.ndarray):
-            # HiGHS reports fewer cut duals than the kernel has slots.
-            (target if source.ndim == 1 else target[:, : source.shape[1]])[rows] = source

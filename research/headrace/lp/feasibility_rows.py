@@ -21,6 +21,13 @@ def with_feasibility_cuts(problem: Problem, cuts: Sequence[Floats]) -> Problem:
 
 
 def restricted(stage: Stage, cuts: Floats) -> Stage:
+    before = sum(name.startswith(f"{ROW_NAME}[") for name in stage.row_names)
+    names = tuple(f"{ROW_NAME}[{before + at + 1}]" for at in range(len(cuts)))
+    return with_cut_rows(stage, cuts, AT_MOST, names)
+
+
+def with_cut_rows(stage: Stage, cuts: Floats, sense: int, names: tuple[str, ...]) -> Stage:
+    """`stage` with a row ``g + G x + D b (sense) 0`` for each of `cuts`."""
     if not (count := len(cuts)):
         return stage
     first = 1 + len(stage.states)
@@ -29,12 +36,10 @@ def restricted(stage: Stage, cuts: Floats) -> Stage:
     rows = sparse.csr_array(entries, shape=(count, len(stage.cost)))
     random = np.zeros((count, stage.random_matrix.shape[1]))
     random[:, : cuts.shape[1] - first] = -cuts[:, first:]
-    before = sum(name.startswith(f"{ROW_NAME}[") for name in stage.row_names)
-    names = tuple(f"{ROW_NAME}[{before + at + 1}]" for at in range(count))
     return replace(
         stage,
         matrix=sparse.vstack([stage.matrix, rows], format="csr"),
-        sense=np.append(stage.sense, np.full(count, AT_MOST)),
+        sense=np.append(stage.sense, np.full(count, sense)),
         rhs=np.append(stage.rhs, 0.0 - cuts[:, 0]),
         state_matrix=np.pad(stage.state_matrix, ((0, count), (0, 0))),
         random_matrix=np.vstack([stage.random_matrix, random]),

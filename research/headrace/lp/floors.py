@@ -192,7 +192,10 @@ def _realisation_ranges(tree: Problem) -> dict[int, Box]:
 
 
 def _minima(stage: Stage, units: Units, states: Box, outcomes: Box, directions: Floats) -> Floats:
-    """The least cost, then the least value of each of `directions`, over all outcomes."""
+    """The least cost, then the least value of each of `directions`, over all outcomes.
+
+    It is +inf if the LP is infeasible, and -inf if nothing is proved.
+    """
     # As columns, the components of the realisation need units too.
     reach = np.maximum(abs(outcomes.low), abs(outcomes.high)).max(axis=0)
     per_unit = np.exp2(np.round(np.log2(reach, where=reach > 0, out=0 * reach))) / SIZE
@@ -208,21 +211,18 @@ def _minima(stage: Stage, units: Units, states: Box, outcomes: Box, directions: 
         for index, cost in enumerate([stage.cost_at(low), *directions]):
             if minima[index] > -np.inf:
                 lp.set_costs(cost)
-                minima[index] = min(minima[index], _minimum(lp))
+                if (answer := lp.solve()) is not None:
+                    minima[index] = min(minima[index], answer.bound)
+                elif not lp.is_infeasible:
+                    minima[index] = -np.inf
     return minima
 
 
 def _relaxation(stage: Stage, units: Units, states: Box, per_unit: Floats) -> CheckedLp:
     """The stage with its incoming states, their sum and its realisation as further columns."""
     summing = np.append(_shares(units.incoming), -1.0)[None]
-    incoming, random = (
-        np.pad(-stage.state_matrix, ((0, 0), (0, 1))),
-        -stage.random_matrix * per_unit,
-    )
-    blocks = [
-        [stage.matrix, sparse.csr_array(incoming), sparse.csr_array(random)],
-        [None, sparse.csr_array(summing), None],
-    ]
+    incoming = np.pad(-stage.state_matrix, ((0, 0), (0, 1)))
+    blocks = [[stage.matrix, incoming, -stage.random_matrix * per_unit], [None, summing, None]]
     matrix = sparse.block_array(blocks, format="csr")
     lower = np.concatenate([stage.lower, states.low, 0 * per_unit])
     upper = np.concatenate([stage.upper, states.high, 0 * per_unit])
@@ -245,13 +245,6 @@ def _random_coefficients(stage: Stage, realisation: Floats) -> dict[tuple[int, i
             key = (row, offset + column)
             changed[key] = changed.get(key, sign * base[row, column]) + sign * value
     return changed
-
-
-def _minimum(lp: CheckedLp) -> float:
-    """+inf if the LP is infeasible, and -inf if nothing else is proved."""
-    if (answer := lp.solve()) is not None:
-        return answer.bound
-    return np.inf if lp.is_infeasible else -np.inf
 
 
 def _no_bound(tree: Problem, index: int) -> InputError:

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from headrace.base.arrays import Floats, Integers
 from headrace.lp.cuts import Cuts
 
@@ -36,6 +38,13 @@ class Solutions(NamedTuple):
     columns: Floats | None = None
     handovers: int = 0
     weak: int = 0
+
+    def overwrite(self, rows: Integers | list[int], other: "Solutions") -> None:
+        """Put the arrays of `other` at `rows`. HiGHS has fewer cut duals than the kernel."""
+        self.cut_duals[rows] = 0.0
+        for target, source in zip(self, other, strict=True):
+            if isinstance(target, np.ndarray) and isinstance(source, np.ndarray):
+                (target if source.ndim == 1 else target[:, : source.shape[1]])[rows] = source
 
 
 class StageSolver(Protocol):

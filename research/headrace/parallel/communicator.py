@@ -6,21 +6,25 @@ come back in unit order. That is why any number of ranks gives the same numbers.
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 from headrace.base.arrays import Floats
 
 Result = TypeVar("Result")
 
 
-class Communicator(Protocol):
-    """Every rank must make the same calls in the same order, except for `poll`."""
+class Communicator:
+    """One process, which has nothing to exchange. `Mpi` is the same for many.
 
-    rank: int
-    size: int
+    Every rank must make the same calls in the same order, except for `poll`.
+    """
+
+    rank = 0
+    size = 1
 
     def share(self, units: int) -> range:
         """This rank's units."""
+        return range(self.rank * units // self.size, (self.rank + 1) * units // self.size)
 
     def complete(self, rows: Floats, starts: Sequence[int] | None = None) -> None:
         """Fill in the other ranks' rows. Unit i owns row i, or ``starts[i]:starts[i + 1]``."""
@@ -30,44 +34,23 @@ class Communicator(Protocol):
 
     def broadcast(self, value: Result) -> Result:
         """Rank 0's value."""
+        return value
 
     def map(
         self, work: Callable[[int], Result], units: int, to_all: bool = True
     ) -> Iterator[Result]:
         """Yield ``work(0), work(1), ...`` as they finish; on rank 0 alone unless `to_all`."""
+        return map(work, range(units))
 
     def poll(self) -> None:
         """Raise if another rank has failed. For long stretches of work between other calls."""
 
     def shared_failures(self) -> AbstractContextManager[None]:
         """A block in which an error on one rank is raised on all of them."""
-
-
-class Serial:
-    rank, size = 0, 1
-
-    def share(self, units: int) -> range:
-        return range(units)
-
-    def complete(self, rows: Floats, starts: Sequence[int] | None = None) -> None:
-        pass
-
-    def maximum(self, values: Floats) -> None:
-        pass
-
-    def broadcast(self, value: Result) -> Result:
-        return value
-
-    def map(
-        self, work: Callable[[int], Result], units: int, to_all: bool = True
-    ) -> Iterator[Result]:
-        return map(work, range(units))
-
-    def poll(self) -> None:
-        pass
-
-    def shared_failures(self) -> AbstractContextManager[None]:
         return nullcontext()
+
+
+Serial = Communicator  # its name where a single process is meant
 
 
 def even_starts(count: int, most: int) -> list[int]:

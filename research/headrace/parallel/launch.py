@@ -7,17 +7,16 @@ from headrace.base.errors import require
 from headrace.parallel.communicator import Communicator, Serial
 
 # What MPICH, Intel MPI, Open MPI, MVAPICH and srun tell their processes.
-_SIZE_VARIABLES = (
-    "PMI_SIZE",
-    "OMPI_COMM_WORLD_SIZE",
-    "MV2_COMM_WORLD_SIZE",
-    "SLURM_STEP_NUM_TASKS",
-)
-_RANK_VARIABLES = ("PMI_RANK", "OMPI_COMM_WORLD_RANK", "MV2_COMM_WORLD_RANK", "SLURM_PROCID")
+_SIZE_AND_RANK = {
+    "PMI_SIZE": "PMI_RANK",
+    "OMPI_COMM_WORLD_SIZE": "OMPI_COMM_WORLD_RANK",
+    "MV2_COMM_WORLD_SIZE": "MV2_COMM_WORLD_RANK",
+    "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
+}
 
 
 def _launcher_says() -> tuple[int, int]:
-    for size, rank in zip(_SIZE_VARIABLES, _RANK_VARIABLES, strict=True):
+    for size, rank in _SIZE_AND_RANK.items():
         if size in os.environ:
             return int(os.environ.get(rank, 0)), int(os.environ[size])
     return 0, 1

@@ -19,7 +19,7 @@ import numpy as np
 
 from headrace.base.arrays import Floats
 from headrace.base.errors import InputError
-from headrace.parallel.communicator import Result
+from headrace.parallel.communicator import Communicator, Result
 
 BUSY_POLLS = 20_000
 CARRIED_BY_ROLL_CALL = 127
@@ -31,7 +31,7 @@ class _PeerFailed(Exception):
     """Another rank has sent word of a failure, whose details come at the next roll call."""
 
 
-class Mpi:
+class Mpi(Communicator):
     """All the processes that the launcher started."""
 
     def __init__(self) -> None:
@@ -51,9 +51,6 @@ class Mpi:
         self._flags = self._answers[:, 0]
         self._buffers = [[part, MPI.DOUBLE] for part in (self._answer, self._answers)]
         self._shared_error: BaseException | None = None
-
-    def share(self, units: int) -> range:
-        return range(self.rank * units // self.size, (self.rank + 1) * units // self.size)
 
     def complete(self, rows: Floats, starts: Sequence[int] | None = None) -> None:
         starts = range(len(rows) + 1) if starts is None else tuple(starts)

@@ -1,6 +1,7 @@
 """A scaled LP in HiGHS, whose every answer goes through the certificate."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import highspy
@@ -58,6 +59,12 @@ _RECOVERY: tuple[tuple[dict[str, Any], Callable | None], ...] = (
 )
 
 
+@lru_cache(maxsize=256)
+def _numbers(first: int, last: int) -> Integers:
+    """Rows or columns as HiGHS takes them. Making them anew would show in an LP's time."""
+    return np.arange(first, last, dtype=np.int32)
+
+
 class Answer(NamedTuple):
     """`bound` is valid, and so are the duals. Unless `is_weak`, it is tight too."""
 
@@ -68,7 +75,7 @@ class Answer(NamedTuple):
 
 
 def configured_highs(options: dict[str, Any] = QUICK) -> highspy.Highs:
-    return configure(silent_highs(), options)
+    return silent_highs(options)
 
 
 class CheckedLp:
@@ -101,7 +108,6 @@ class CheckedLp:
             matrix.indices.astype(np.int64),
         )
         self._entries = matrix.data.astype(float)
-        self._every_column = np.arange(len(cost), dtype=np.int32)
         lower, upper = without_far(*column_bounds)
         if kept is not None:
             lower[kept], upper[kept] = self._columns[1:, kept]
@@ -121,7 +127,7 @@ class CheckedLp:
     def set_costs(self, cost: Floats) -> None:
         """Of the first columns."""
         self._columns[0, : len(cost)] = cost
-        self._highs.changeColsCost(len(cost), self._every_column, cost)
+        self._highs.changeColsCost(len(cost), _numbers(0, len(cost)), cost)
 
     def set_bounds(self, columns: Integers, lower: Floats, upper: Floats) -> None:
         self._columns[1, columns], self._columns[2, columns] = lower, upper
@@ -129,12 +135,11 @@ class CheckedLp:
 
     def set_sides(self, first: int, sides: Floats) -> None:
         """From row `first` on: the lower limits, the upper, and the sizes of their terms."""
-        count = sides.shape[1]
-        self._rows[:, first : first + count] = sides
-        rows = np.arange(first, first + count, dtype=np.int32)
-        is_open = self._has_open_rows and first == 0
-        lower, upper = without_far(sides[0], sides[1]) if is_open else sides[:2]
-        self._highs.changeRowsBounds(count, rows, lower, upper)
+        lower, upper, last = sides[0], sides[1], first + sides.shape[1]
+        self._rows[:, first:last] = sides
+        if self._has_open_rows and first == 0:
+            lower, upper = without_far(lower, upper)
+        self._highs.changeRowsBounds(last - first, _numbers(first, last), lower, upper)
 
     def set_entry(self, row: int, column: int, value: float) -> None:
         start, stop = self._starts[row : row + 2]
@@ -173,7 +178,7 @@ class CheckedLp:
         solution = self._highs.getSolution()
         if not (solution.value_valid and solution.dual_valid):
             return None
-        point, duals = np.array(solution.col_value), np.array(solution.row_dual)
+        point, duals = np.fromiter(solution.col_value, float), np.fromiter(solution.row_dual, float)
         lp = self._starts, self._indices, self._entries, self._columns, self._rows
         bound, verdict = check_sparse(*lp, self._dearest, point, duals)
         return None if verdict == FAILED else Answer(bound, point, duals, verdict != CERTIFIED)
@@ -183,7 +188,7 @@ class CheckedLp:
         try:
             for options, bounds in _RECOVERY:
                 if bounds is not None:
-                    every = self._every_column
+                    every = _numbers(0, self._columns.shape[1])
                     highs.changeColsBounds(len(every), every, *bounds(*self._columns[1:]))
                     self._has_open_rows = False
                     self.set_sides(0, self._rows)

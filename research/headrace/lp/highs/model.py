@@ -29,8 +29,8 @@ def configure(highs: highspy.Highs, options: dict[str, Any]) -> highspy.Highs:
     return highs
 
 
-def silent_highs() -> highspy.Highs:
-    return configure(highspy.Highs(), _ALWAYS)
+def silent_highs(options: dict[str, Any] | None = None) -> highspy.Highs:
+    return configure(highspy.Highs(), _ALWAYS | (options or {}))
 
 
 def limit_iterations(highs: highspy.Highs) -> highspy.Highs:

@@ -148,7 +148,7 @@ class _Relaxation:
         level = theta + CUT_TOLERANCE * abs(theta)
         heights = self._slopes.dot(point[self._stage.states]) + self._intercepts
         heights[self._held] = -np.inf
-        if heights[heights.argmax()] <= level:
+        if heights.item(heights.argmax()) <= level:
             return None
         violated = np.flatnonzero(heights > level)
         return violated[np.argsort(-heights[violated], kind="stable")[:CUTS_PER_ROUND]]

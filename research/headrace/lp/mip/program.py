@@ -53,11 +53,8 @@ class StageProgram:
         moves: Moves | None = None,
     ) -> None:
         rows, theta = stage.matrix.shape
-        if moves is None:
-            none = np.empty(0)
-            moves = Moves(
-                np.empty((rows, 0)), np.empty((len(cuts), 0)), none, none, integers[:0], none
-            )
+        none = np.empty(0)
+        moves = moves or Moves(np.empty((0, 0)), cuts.rows[:, :0], none, none, integers[:0], none)
         added = np.arange(theta, theta + 1 + len(moves.lower))
         self._money = units.money
         self._cost = np.append(stage.cost_at(realisation), stage.discount)

@@ -127,14 +127,14 @@ def leverage(cost: Floats, matrix: sparse.csr_array) -> Floats:
 
 
 def _within_far_limits(mip: Mip, most_nodes: int) -> Found:
-    bounds, sides = without_far(*mip.bounds), without_far(*mip.sides)
-    if not all(map(np.array_equal, (*bounds, *sides), (*mip.bounds, *mip.sides))):
-        opened = replace(mip, bounds=bounds, sides=sides)
+    """Solve without the far limits first, and with them only if that breaks one."""
+    lower, upper = map(np.concatenate, zip(mip.bounds, mip.sides, strict=True))
+    no_lower, no_upper = np.array(without_far(lower, upper)) != [lower, upper]
+    if (no_lower | no_upper).any():
+        opened = replace(mip, bounds=without_far(*mip.bounds), sides=without_far(*mip.sides))
         found = _branch(opened, partial(_run, opened, most_nodes))
         if found.point is not None:
             values = np.append(found.point, mip.matrix @ found.point)
-            lower, upper = map(np.concatenate, zip(mip.bounds, mip.sides, strict=True))
-            no_lower, no_upper = map(np.isinf, without_far(lower, upper))
             if not (no_lower & (values < lower) | no_upper & (values > upper)).any():
                 return found
     return _branch(mip, partial(_run, mip, most_nodes))

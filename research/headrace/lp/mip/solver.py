@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -51,18 +52,14 @@ class MipSolver:
         with_columns: bool = False,
         exact: bool = True,
     ) -> Solutions:
-        batch, integers = (
-            self.relaxation.solve(cuts, incoming, realisations, True),
-            self.stage.integers,
-        )
+        batch = self.relaxation.solve(cuts, incoming, realisations, True)
         assert batch.columns is not None
-        weak, known = batch.weak, digest_of(cuts)
+        integers, weak, known = self.stage.integers, batch.weak, b"decision" + digest_of(cuts)
         for row in np.flatnonzero(~self.are_whole(batch.columns)).tolist():
-            situation = incoming[row if len(incoming) > 1 else 0], realisations[row]
-            own = self.decision(cuts, known, *situation)
-            batch.cut_duals[row] = 0.0
-            for target, source in zip(batch[:7], own[:7], strict=True):
-                _put(target, row, source)
+            state, realisation = incoming[row % len(incoming)], realisations[row]
+            key = known + state.tobytes() + realisation.tobytes()
+            own = self.remembered(key, partial(self._decide, cuts, state, realisation))
+            batch.overwrite([row], own)
             weak += own.weak
         batch.columns[:, integers] = batch.columns[:, integers].round() + 0.0
         states = np.ascontiguousarray(batch.columns[:, self.stage.states])
@@ -75,11 +72,6 @@ class MipSolver:
         values = columns[:, self.stage.integers]
         return (np.abs(values - values.round()) <= self._tolerances).all(axis=1)
 
-    def decision(self, cuts: Cuts, known: bytes, state: Floats, realisation: Floats) -> Solutions:
-        """A batch of one. `known` is the digest of `cuts`."""
-        key = b"decision" + known + state.tobytes() + realisation.tobytes()
-        return self.remembered(key, lambda: self._decide(cuts, state, realisation))
-
     def remembered(self, key: bytes, compute: Callable[[], Result]) -> Result:
         result = self._memory.pop(key) if key in self._memory else compute()
         self._memory[key] = result
@@ -88,11 +80,8 @@ class MipSolver:
         return result
 
     def _decide(self, cuts: Cuts, state: Floats, realisation: Floats) -> Solutions:
-        scaled, integers, situation = (
-            self.scaled,
-            self.stage.integers,
-            (state[None], realisation[None]),
-        )
+        scaled, integers = self.scaled, self.stage.integers
+        situation = state[None], realisation[None]
         relaxed = self.relaxation.solve(cuts, *situation)
         program = StageProgram(scaled, self.units, integers, cuts, state, realisation, relaxed)
         bound, point = program.solve()
@@ -111,8 +100,3 @@ class MipSolver:
 def digest_of(cuts: Cuts) -> bytes:
     shape = np.array([cuts.floor, cuts.components])
     return hashlib.blake2b(shape.tobytes() + cuts.rows.tobytes(), digest_size=16).digest()
-
-
-def _put(target: Any, row: int, source: Any) -> None:
-    """HiGHS reports fewer cut duals than the kernel has slots."""
-    (target if source.ndim == 1 else target[:, : source.shape[1]])[row] = source[0]
