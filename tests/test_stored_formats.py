@@ -43,6 +43,12 @@ def test_a_stored_run_resumes(sweep):
     assert json.loads((sweep / "0/lbe_trees.json").read_text()) == json.loads(trees)
 
 
+def test_a_stored_sweep_grows(sweep):
+    done = run_here(sweep.parent, "resume=sweep", "seed=0,1", *QUIET)
+    assert "seed=0: finished already" in done.out and "2 of 2 jobs finished" in done.out
+    assert result(sweep / "1")["iterations"] == result(sweep / "0")["iterations"]
+
+
 def test_a_stored_sweep_is_uploaded_and_reported(sweep):
     run_here(sweep.parent, "sweep", program="headrace-upload")
     client, (_, logged) = store(sweep.parent)

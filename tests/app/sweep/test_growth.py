@@ -23,12 +23,10 @@ def jobs(folder):
 def test_a_grown_sweep_is_the_sweep_that_its_arguments_make(tmp_path):
     start(tmp_path, "seed=0,1")
     written = (tmp_path / "sweep/0/result.json").stat().st_mtime_ns
-    done = run_here(tmp_path, "resume=sweep", "seed=2,1")
-    assert done.out.count("finished already") == 2 and "3 of 3 jobs finished" in done.out
     # The earlier jobs had the default of this group, which they keep.
     done = run_here(tmp_path, "-m", "resume=sweep", "tree=mc,rqmc")
-    assert done.out.count("finished already") == 3 and not done.err
-    assert "6 of 6" in run_here(tmp_path, "resume=sweep", "seed=1", "tree='mc'").out
+    assert done.out.count("finished already") == 2 and not done.err
+    assert "4 of 4" in run_here(tmp_path, "resume=sweep", "seed=1", "tree='mc'").out
     assert (tmp_path / "sweep/0/result.json").stat().st_mtime_ns == written
 
     (tmp_path / "whole").mkdir()
@@ -42,11 +40,11 @@ def test_a_grown_sweep_is_the_sweep_that_its_arguments_make(tmp_path):
 def test_folders_may_have_any_name_but_not_the_same(tmp_path):
     pattern = "hydra.sweep.subdir=${hydra:runtime.choices.case}/s${seed}"
     assert "to both" in start(tmp_path, "seed=0,1", "tree=mc,lhs", pattern, status=2).err
-    start(tmp_path, "seed=3,4,5", pattern)
-    shutil.rmtree(tmp_path / "sweep/inventory/s3")
+    start(tmp_path, "seed=4,5", pattern)
+    shutil.rmtree(tmp_path / "sweep/inventory/s4")
     done = run_here(tmp_path, "resume=sweep", "seed=6")
-    assert done.out.count("finished already") == 2
-    assert jobs(tmp_path) == {f"seed={n}": tmp_path / f"sweep/inventory/s{n}" for n in range(3, 7)}
+    assert done.out.count("finished already") == 1
+    assert jobs(tmp_path) == {f"seed={n}": tmp_path / f"sweep/inventory/s{n}" for n in range(4, 7)}
     assert "to both" in run_here(tmp_path, "resume=sweep", "tree=rqmc,mc", status=2).err
     start(tmp_path, "seed=3", pattern)
     assert (tmp_path / "sweep/earlier-1/inventory/s6/result.json").exists()
@@ -56,8 +54,9 @@ def test_new_jobs_that_could_not_be_compared_are_refused(tmp_path):
     (tmp_path / "conf/stopping").mkdir(parents=True)
     rule = tmp_path / "conf/stopping/mine.yaml"
     rule.write_text("_target_: headrace.TimeLimit\nseconds: 500\n")
-    start(tmp_path, "--config-dir", "conf", "stopping=mine", "seed=0,1")
+    start(tmp_path, "--config-dir", "conf", "stopping=mine")
     plan = (tmp_path / "sweep/sweep.json").read_text()
+    assert "stay as they are" in run_here(tmp_path, "resume=sweep", "stopping.seconds=9").err
     refusals = {
         "stopping.max_iterations=3": "ran with stopping.max_iterations=2, not 3",
         "watch=[gap]": "could not be compared",
@@ -66,14 +65,18 @@ def test_new_jobs_that_could_not_be_compared_are_refused(tmp_path):
         "size=smoke,paper": "size cannot be swept",
     }
     for change, message in refusals.items():
-        assert message in run_here(tmp_path, "resume=sweep", "seed=2", change, status=2).err
+        assert message in run_here(tmp_path, "resume=sweep", "seed=0,1", change, status=2).err
     rule.write_text(rule.read_text().replace("500", "600"))
-    assert "seconds=500, not 600" in run_here(tmp_path, "resume=sweep", "seed=2", status=2).err
+    assert "seconds=500, not 600" in run_here(tmp_path, "resume=sweep", "seed=0,1", status=2).err
     assert (tmp_path / "sweep/sweep.json").read_text() == plan
 
-    run_here(tmp_path, "resume=sweep", "seed=2", "stopping.seconds=500")
-    assert not run_here(tmp_path, "resume=sweep", "seed=3").err  # which remembers the 500
-    assert "stay as they are" in run_here(tmp_path, "resume=sweep", "stopping.seconds=9").err
+    run_here(tmp_path, "resume=sweep", "seed=0,1", "stopping.seconds=500")
+    assert not run_here(tmp_path, "resume=sweep", "seed=2").err  # which remembers the 500
+
+
+def test_a_job_that_was_refused_does_not_keep_its_sweep_from_growing(tmp_path):
+    start(tmp_path, "forward.paths=0,2", status=2)
+    assert "2 of 4" in run_here(tmp_path, "resume=sweep", "seed=0,1", status=2).out
 
 
 def test_a_study_grows_in_the_arms_that_sweep_the_key(tmp_path):
@@ -88,7 +91,7 @@ def test_a_study_grows_in_the_arms_that_sweep_the_key(tmp_path):
     config = json.loads((found["warm seed=3"] / "run.json").read_text())["config"]
     assert config["warm_start"] == str(found["cold seed=3"])
     assert read_plan(tmp_path / "sweep")["additions"] == ["seed=3"]
-    assert "arms differ in tree" in run_here(tmp_path, "resume=sweep", "tree=mc,lhs", status=2).err
+    assert "differ in tree" in run_here(tmp_path, "resume=sweep", "tree=mc,lhs", status=2).err
 
 
 def test_mlflow_gets_new_jobs_and_the_end_of_one_that_was_cut_off(tmp_path):

@@ -2,8 +2,6 @@
 
 import inspect
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,21 +10,13 @@ from hydra.errors import HydraException
 from hydra.utils import instantiate
 
 from headrace.app.config.job import Config
-from headrace.base.errors import InputError, require
+from headrace.base.errors import InputError, naming, require
 
 
 def use_working_folder() -> None:
     """Let a `_target_` name a module in the folder that the command was started from."""
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))
-
-
-@contextmanager
-def naming(key: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{key}: {error}") from None
 
 
 def build(key: str, node: Config, *methods: str) -> Any:

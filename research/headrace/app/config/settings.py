@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from headrace.app.config.building import build, naming, split
+from headrace.app.config.building import build, split
 from headrace.app.config.effort import read_effort
 from headrace.app.config.inputs import input_paths
 from headrace.app.config.job import Config, Job
@@ -18,7 +18,7 @@ from headrace.app.config.options import (
 )
 from headrace.app.config.risk import read_risk
 from headrace.assessment.effort import Effort
-from headrace.base.errors import require, require_choice, require_count
+from headrace.base.errors import naming, require, require_choice, require_count
 from headrace.base.limits import MAX_BRANCHES, check_limit
 from headrace.model.problem import Problem
 from headrace.sampling.branches import BranchSchedule

@@ -5,11 +5,10 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from headrace.app.config.building import naming
 from headrace.app.job.context import Context
 from headrace.app.job.outputs import Result
 from headrace.app.job.planning import write_planning
-from headrace.base.errors import require
+from headrace.base.errors import naming, require
 from headrace.hydro.cycle import unrolled
 from headrace.policy.simulation import simulation_tables
 from headrace.sampling.estimates import Estimate

@@ -61,7 +61,7 @@ def _along(key: str, values: list[str], lines: list[Line], compose: Composer) ->
         lines = [_spelt_out(line, key, compose) for line in lines]
         require(
             len({_meaning(str(_override(line, key))) for line in lines}) == 1,
-            f"resume: the study's arms differ in {key}, so sweeping it would blur them",
+            f"resume: the earlier jobs' arms or options differ in {key}: start a new sweep for it",
         )
         arms = list(by_arm)
     known = {_identity(line): line for line in lines}

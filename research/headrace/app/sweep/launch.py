@@ -88,9 +88,7 @@ def _resumed(config: Any, arguments: list[str], loader: ConfigLoader, folder: Pa
     )
     unfinished = _unfinished(jobs)
     new = range(len(earlier["jobs"]), len(jobs.names))
-    # A mistake in a new value would stay in the plan for good.
-    _check_settings(jobs, list(new), is_strict=True)
-    _check_settings(jobs, [index for index in unfinished if index not in new])
+    _check_settings(jobs, unfinished, new)
     begun = [
         index
         for index, own in enumerate(jobs.folders)
@@ -117,20 +115,25 @@ def _unfinished(jobs: Jobs) -> list[int]:
     ]
 
 
-def _check_settings(jobs: Jobs, indices: list[int], is_strict: bool = False) -> None:
-    """Tell of every mistake before any solving starts; go on if there are jobs without one."""
-    checked = [index for index in indices if jobs.is_independent(index)]
-    refused: dict[str, list[str]] = {}
-    for index in checked:
+def _check_settings(jobs: Jobs, indices: list[int], new: range = range(0)) -> None:
+    """Tell of every mistake before any solving starts; go on if there are jobs without one.
+
+    A mistake that only the `new` jobs of a growing sweep have would stay in its plan for good.
+    """
+    refused: dict[str, list[int]] = {}
+    for index in filter(jobs.is_independent, indices):
         try:
             read_settings(jobs.job(index))
         except HeadraceError as error:
-            refused.setdefault(str(error), []).append(jobs.names[index])
+            refused.setdefault(str(error), []).append(index)
     everyone = sum(map(jobs.is_independent, range(len(jobs.names))))
-    if refused and (is_strict or sum(map(len, refused.values())) == everyone):
+    if sum(map(len, refused.values())) == everyone or any(
+        own[0] in new for own in refused.values()
+    ):
         raise InputError("\n".join(refused))
-    for message, names in refused.items():
-        complain(f"{message}\n  These jobs will fail: {'; '.join(names)}", "warning")
+    for message, own in refused.items():
+        names = "; ".join(jobs.names[index] for index in own)
+        complain(f"{message}\n  These jobs will fail: {names}", "warning")
 
 
 def _pass_over_finished(jobs: Jobs, unfinished: list[int], is_tracked: bool) -> None:
