@@ -49,6 +49,12 @@ def test_a_stored_sweep_grows(sweep):
     assert result(sweep / "1")["iterations"] == result(sweep / "0")["iterations"]
 
 
+def test_a_grown_sweep_with_named_folders_grows_on(tmp_path):
+    shutil.copytree(Path(__file__).with_name("stored") / "sweep-2", tmp_path / "sweep")
+    assert run_here(tmp_path, "resume=sweep", "seed=7").out.count("finished already") == 2
+    assert result(tmp_path / "sweep/s7")["iterations"] == 2
+
+
 def test_a_stored_sweep_is_uploaded_and_reported(sweep):
     run_here(sweep.parent, "sweep", program="headrace-upload")
     client, (_, logged) = store(sweep.parent)
