@@ -7,6 +7,7 @@ defaults:
   - branches: constant
   - forward: mc
   - schedule: fixed
+  - trials: visited
   - cuts: all
   - integer_cuts: relaxed
   - stopping: iterations

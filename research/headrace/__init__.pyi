@@ -62,6 +62,7 @@ from .model.process import Shocks as Shocks
 from .model.process import Step as Step
 from .model.stage import Stage as Stage
 from .parallel.launch import world as world
+from .policy.policy import Decision as Decision
 from .policy.policy import Policy as Policy
 from .policy.policy import with_terminal_policy as with_terminal_policy
 from .policy.simulation import simulate as simulate
@@ -81,10 +82,14 @@ from .sampling.points import MonteCarlo as MonteCarlo
 from .sampling.points import Padded as Padded
 from .sampling.points import QuasiMonteCarlo as QuasiMonteCarlo
 from .sampling.points import Sampler as Sampler
+from .sampling.trees import ScenarioTree as ScenarioTree
 from .sampling.trees import sample_tree as sample_tree
 from .sddp.algorithm import Algorithm as Algorithm
+from .sddp.cut_pool import CutPool as CutPool
 from .sddp.records import Iteration as Iteration
 from .sddp.records import Progress as Progress
+from .sddp.records import Trial as Trial
+from .sddp.state import TrainingState as TrainingState
 from .sddp.strategies.cut_removal import CutRemoval as CutRemoval
 from .sddp.strategies.cut_removal import KeepActive as KeepActive
 from .sddp.strategies.cut_removal import KeepAll as KeepAll
@@ -94,10 +99,10 @@ from .sddp.strategies.integer_cuts import IntegerCuts as IntegerCuts
 from .sddp.strategies.integer_cuts import LagrangianCuts as LagrangianCuts
 from .sddp.strategies.integer_cuts import RelaxedCuts as RelaxedCuts
 from .sddp.strategies.integer_cuts import StrengthenedCuts as StrengthenedCuts
-from .sddp.strategies.risk import Expectation as Expectation
-from .sddp.strategies.risk import MeanAVaR as MeanAVaR
-from .sddp.strategies.risk import MeanSemideviation as MeanSemideviation
-from .sddp.strategies.risk import RiskMeasure as RiskMeasure
+from .sddp.strategies.risk.measures import Expectation as Expectation
+from .sddp.strategies.risk.measures import MeanAVaR as MeanAVaR
+from .sddp.strategies.risk.measures import MeanSemideviation as MeanSemideviation
+from .sddp.strategies.risk.measures import RiskMeasure as RiskMeasure
 from .sddp.strategies.schedules import Forward as Forward
 from .sddp.strategies.schedules import Growing as Growing
 from .sddp.strategies.schedules import Phases as Phases
@@ -117,4 +122,7 @@ from .sddp.strategies.stopping import TimeLimit as TimeLimit
 from .sddp.strategies.stopping import Verdict as Verdict
 from .sddp.train import train as train
 from .sddp.training import Training as Training
+from .sddp.trials.protocol import TrialPoints as TrialPoints
+from .sddp.trials.search import Search as Search
+from .sddp.trials.visited import Visited as Visited
 from .tracking.observer import MlflowLog as MlflowLog

@@ -11,7 +11,7 @@ import headrace as hr
 from command import QUIET, result, run_here
 from headrace.experiments import end_effect
 from headrace.hydro.cycle import unrolled
-from headrace.model.fingerprint import fingerprint
+from headrace.model.earlier_identity import fingerprint
 from headrace.model.process import FiniteNoise
 from hydro_cases import write_small_case
 

@@ -7,9 +7,8 @@ import numpy as np
 import pytest
 
 import headrace as hr
+from headrace.model.earlier_identity import fingerprint, future_signatures
 from headrace.model.expansion import expand_state
-from headrace.model.fingerprint import fingerprint
-from headrace.sddp.signatures import future_signatures
 
 
 def two_stages(**kind):

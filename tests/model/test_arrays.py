@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, sparse, stats
 
 import headrace as hr
-from headrace.model.fingerprint import fingerprint
+from headrace.model.earlier_identity import fingerprint
 
 A = np.array([[1.0, 0, 2], [0, 0, 0], [-1, 3, 0.5], [0, 4, 0]])
 C = np.array([2.0, -1, 4])

@@ -7,8 +7,6 @@ import pytest
 import headrace as hr
 from engine_cases import reservoir, train
 from headrace.base import progress_line
-from headrace.base.archive import read_archive
-from headrace.sddp.checkpoint import require_same_risk
 
 
 @pytest.fixture(scope="module")
@@ -70,11 +68,10 @@ def test_ctrl_c_leaves_the_whole_iterations_and_a_checkpoint(tree, tmp_path):
 
 def test_a_stored_checkpoint_tells_its_risk_measure(tree, tmp_path):
     averse = hr.Algorithm(hr.IterationLimit(1), risk=hr.MeanAVaR([0, 0.2, 0.2, 0.3]))
-    training = hr.train(tree, averse, checkpoint=tmp_path)
-    _, arrays = read_archive(tmp_path / "checkpoint.npz", "checkpoint", 2)
-    require_same_risk(arrays, training)
+    hr.train(tree, averse, checkpoint=tmp_path)
+    assert len(hr.train(tree, averse, checkpoint=tmp_path).history) == 1
     with pytest.raises(hr.InputError, match="another risk measure"):
-        require_same_risk(arrays, train(tree, 1, risk=hr.MeanAVaR(0.2)))
+        hr.train(tree, replace(averse, risk=hr.MeanAVaR(0.2)), checkpoint=tmp_path)
 
 
 def test_observers_begin_end_and_see_the_models_own_sense():

@@ -4,7 +4,7 @@ import pytest
 import headrace as hr
 from engine_cases import BOTH_SOLVERS, many_series, train
 from headrace.lp.solutions import Solutions
-from headrace.sddp.passes.cut_pool import CutPool
+from headrace.sddp.cut_pool import CutPool
 
 RULES = [hr.KeepLast(15), hr.KeepActive(hr.Phases([[1, 2], [20, 10]])), hr.KeepDominant()]
 

@@ -1,14 +1,13 @@
 """Training against exact optima."""
 
 from dataclasses import dataclass
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 import headrace as hr
 from engine_cases import BOTH_SOLVERS, hydro_problem, many_series, reservoir, train
-from headrace.sampling.streams import Stream
-from headrace.sddp.passes.forward import Trials
 from hydro_cases import write_small_case
 
 NEUTRAL, AVAR, SEMIDEVIATION = hr.Expectation(), hr.MeanAVaR(0.5, 0.3), hr.MeanSemideviation(0.4, 1)
@@ -94,14 +93,11 @@ def test_sharing_and_expansion_give_the_same_cuts(series, is_multiplicative, sol
     may break ties between equally good decisions differently."""
     problem, rng = many_series(series, is_multiplicative), np.random.default_rng(0)
     points = [rng.uniform(5, 30, (3, 2 + 2 * series)) for _ in problem.stages]
+    given = SimpleNamespace(choose=lambda search: reversed(list(enumerate(points, 1))))
     policies = []
     for form in ("sharing", "expansion"):
-        algorithm = hr.Algorithm(risk=AVAR, dependence=form, solver=solver)
-        training = hr.Training(hr.sample_tree(problem), algorithm, Stream(0))
-        graph = problem.graph
-        trials = [Trials(at, graph.family(at), np.full(3, at), points[at]) for at in graph.inner]
-        training._backward.run(trials, 1)
-        policies.append(training.policy)
+        choices = {"risk": AVAR, "dependence": form, "solver": solver, "trials": given}
+        policies.append(train(problem, 1, **choices).policy)
     for one, other in zip(*(policy.cuts[:-1] for policy in policies), strict=True):
         assert one.rows[:, 3:].any()
         assert one.rows == pytest.approx(other.rows, rel=1e-7, abs=1e-7)

@@ -56,7 +56,7 @@ def test_loaded_cuts_are_used_and_saved_again(training, tmp_path):
     assert loaded.cut_table(2).equals(training.policy.cut_table(2)) and len(loaded.cut_table(2))
     assert hr.simulate(loaded, 20).equals(hr.simulate(training.policy, 20))
     with np.load(tmp_path / "first.npz", allow_pickle=False) as arrays:
-        assert json.loads(arrays["header"].tobytes())["format_version"] == 3
+        assert json.loads(arrays["header"].tobytes())["format_version"] == 4
 
 
 def test_a_foreign_newer_or_damaged_policy_is_refused(training, tmp_path):
@@ -64,13 +64,13 @@ def test_a_foreign_newer_or_damaged_policy_is_refused(training, tmp_path):
     training.policy.save(path)
     with pytest.raises(hr.InputError, match="another problem"):
         hr.Policy.load(path, reservoir(discount=0.9501))
-    whole, (header, arrays) = path.read_bytes(), read_archive(path, "policy", 3)
+    whole, (header, arrays) = path.read_bytes(), read_archive(path, "policy", 4)
     middle = whole.index(arrays["cuts/1"].tobytes()[:16])
     for damaged in (b"", whole[:-40], whole[:middle] + b"\xff\x00" + whole[middle + 2 :]):
         path.write_bytes(damaged)
         with pytest.raises(hr.InputError, match="damaged"):
             hr.Policy.load(path, reservoir())
-    write_archive(path, "policy", 4, header | {"format_version": 4}, arrays)
+    write_archive(path, "policy", 5, header | {"format_version": 5}, arrays)
     with pytest.raises(hr.InputError, match="newer"):
         hr.Policy.load(path, reservoir())
 

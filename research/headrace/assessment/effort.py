@@ -11,7 +11,7 @@ from headrace.sampling.branches import BranchSchedule
 from headrace.sampling.paths import SampledPaths, block_size, fitting_blocks
 from headrace.sampling.points import MonteCarlo, Sampler
 from headrace.sampling.streams import Stream
-from headrace.sddp.strategies.risk import RiskMeasure
+from headrace.sddp.strategies.risk.measures import RiskMeasure
 
 USUAL_BLOCKS = 25
 

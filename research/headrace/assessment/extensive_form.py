@@ -15,7 +15,7 @@ from headrace.lp.mip.switches import check_switches
 from headrace.lp.scaling.units import scale_problem
 from headrace.model.graph import ROOT
 from headrace.model.problem import Problem, require_problem
-from headrace.sddp.strategies.risk import (
+from headrace.sddp.strategies.risk.measures import (
     Expectation,
     MeanAVaR,
     MeanSemideviation,

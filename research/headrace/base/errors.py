@@ -21,6 +21,14 @@ class NonlinearError(InputError, TypeError):
     """An expression was used in a way that a linear program cannot hold."""
 
 
+class StrategyError(InputError):
+    """A strategy, such as a user's own risk measure, returned what cannot be right."""
+
+    def __init__(self, strategy: object, fault: str = "") -> None:
+        # Unpickling gives it the whole message.
+        super().__init__(f"{type(strategy).__name__} {fault}" if fault else strategy)
+
+
 class StageError(HeadraceError):
     """A stage LP is infeasible or unbounded."""
 

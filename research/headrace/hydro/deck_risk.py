@@ -2,7 +2,7 @@
 
 from headrace.base.errors import InputError
 from headrace.hydro.system import PowerSystem, require_system
-from headrace.sddp.strategies.risk import MeanAVaR
+from headrace.sddp.strategies.risk.measures import MeanAVaR
 
 
 def deck_risk(system: PowerSystem) -> MeanAVaR:

@@ -31,7 +31,7 @@ class Solvers:
 
     def __init__(self, problem: Problem, name: str) -> None:
         require_choice("solver", name, SOLVER_NAMES)
-        self._problem, self._name = problem, name
+        self.problem, self._name = problem, name
         self._solvers = _built.setdefault(origin(problem), {})
         self._first_with_lp, self._used = origin(problem).first_with_lp, dict[int, StageSolver]()
         self._widths = [
@@ -39,6 +39,9 @@ class Solvers:
             for stage in problem.stages
         ]
         self._solves = self._handovers = self._weak = 0
+
+    def __reduce__(self) -> tuple[type, tuple]:
+        return Solvers, (self.problem, self._name)  # compiled code cannot be pickled
 
     def take_counts(self) -> tuple[int, int, int]:
         """The LPs solved, those handed over to HiGHS and the weak ones, since the last call."""
@@ -48,7 +51,7 @@ class Solvers:
 
     def build_all(self) -> list[StageSolver]:
         """Otherwise each stage's solver is built when it is first needed."""
-        return [self._solver(stage) for stage in range(len(self._problem.stages))]
+        return [self._solver(stage) for stage in range(len(self.problem.stages))]
 
     @property
     def compiled_stages(self) -> int:
@@ -68,7 +71,7 @@ class Solvers:
             return self.attempt(stage, cuts, incoming, realisations, with_columns, exact)
         except StageFailure as failure:
             raise explain_failure(
-                self._problem, stage, failure.incoming, failure.realisation, cuts=cuts
+                self.problem, stage, failure.incoming, failure.realisation, cuts=cuts
             ) from None
 
     def attempt(
@@ -102,13 +105,17 @@ class Solvers:
         assert isinstance(solver, MipSolver)
         return solver
 
+    def build(self, stage: int, data: Stage) -> StageSolver:
+        """A solver of `data`, which is that stage or a variant of it."""
+        units = find_units(self.problem)[stage]
+        solver = stage_solver(data, self._name, units)
+        if data.is_mip:
+            return MipSolver(data, units, solver, incoming_domain(self.problem, stage))
+        return solver
+
     def _solver(self, stage: int) -> StageSolver:
         if (key := (self._name, self._first_with_lp[stage])) not in self._solvers:
-            data, units = self._problem.stages[stage], find_units(self._problem)[stage]
-            solver = stage_solver(data, self._name, units)
-            if data.is_mip:
-                solver = MipSolver(data, units, solver, incoming_domain(self._problem, stage))
-            self._solvers[key] = solver
+            self._solvers[key] = self.build(stage, self.problem.stages[stage])
         return self._solvers[key]
 
     def _check_shapes(self, stage: int, cuts: Cuts, incoming: Floats, realisations: Floats) -> None:
@@ -122,7 +129,7 @@ class Solvers:
             and cuts.components <= components
         ):
             raise InputError(
-                f"{self._problem.label(stage)} takes {states} states and {components} "
+                f"{self.problem.label(stage)} takes {states} states and {components} "
                 f"random values, and leaves {outgoing} states. It was given states of shape "
                 f"{incoming.shape}, random values of shape {realisations.shape}, and cuts in "
                 f"{cuts.states} states and {cuts.components} random values"

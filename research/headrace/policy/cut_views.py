@@ -1,10 +1,8 @@
 """A policy's cuts as tables and as text, in the model's own sense."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,19 +12,24 @@ from headrace.base.arrays import Floats
 from headrace.base.errors import require, require_type
 from headrace.base.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.base.names import first_few, unused_name
+from headrace.lp.cuts import Cuts
 from headrace.model.algebra import linear, section
 from headrace.model.distributions import finite_array
+from headrace.model.problem import Problem
 from headrace.model.process import typical_realisation
-
-if TYPE_CHECKING:
-    from headrace.policy.policy import Policy
 
 Grid: TypeAlias = Mapping[str, ArrayLike] | pd.DataFrame
 HEIGHTS_PER_PRODUCT = 4_000_000
 CUTS_SHOWN = 10
 
 
-def slope_labels(policy: Policy, index: int) -> list[str]:
+class HasCuts(Protocol):
+    problem: Problem
+    cuts: list[Cuts]
+    feasibility: list[Floats]
+
+
+def slope_labels(policy: HasCuts, index: int) -> list[str]:
     """The names of the slopes. A random value that has a state's name is ``random[name]``."""
     problem = policy.problem
     states = problem.stages[index].state_names
@@ -34,7 +37,7 @@ def slope_labels(policy: Policy, index: int) -> list[str]:
     return [*states, *(f"random[{name}]" if name in states else name for name in values)]
 
 
-def all_cuts(policy: Policy) -> pd.DataFrame:
+def all_cuts(policy: HasCuts) -> pd.DataFrame:
     """A row per cut of any stage and kind. A slope that a stage lacks is NaN."""
     problem, indices = policy.problem, range(len(policy.cuts))
     labels = [slope_labels(policy, index) for index in indices]
@@ -65,7 +68,7 @@ def as_csv(table: pd.DataFrame) -> str:
     return safe.to_csv(index=False, lineterminator="\n")
 
 
-def cuts_as_text(policy: Policy, index: int) -> str:
+def cuts_as_text(policy: HasCuts, index: int) -> str:
     cuts, sign, labels = policy.cuts[index], policy.problem.sign, slope_labels(policy, index)
     if not policy.problem.graph.successors[index] and policy.problem.terminal is None:
         return ""
@@ -75,12 +78,10 @@ def cuts_as_text(policy: Policy, index: int) -> str:
     return section(title, (f"future {'>=' if sign > 0 else '<='} {text}" for text in sums))
 
 
-def future_costs(policy: Policy, index: int, grid: Grid) -> pd.DataFrame:
+def future_costs(policy: HasCuts, index: int, grid: Grid) -> pd.DataFrame:
     cuts, sign, labels = policy.cuts[index], policy.problem.sign, slope_labels(policy, index)
     points = _points(policy, index, grid)
-    rows = np.vstack([np.append(cuts.floor, np.zeros(len(labels))), cuts.rows])
-    # In a tie the newest cut wins, and any cut beats the floor.
-    highest = rows[::-1][_highest(rows[::-1], points)]
+    highest = highest_cuts(cuts, points)
     values = highest[:, 0] + np.vecdot(highest[:, 1:], points)
     slopes = highest[:, 1 : 1 + cuts.states]
     for cut in policy.feasibility[index]:
@@ -96,13 +97,17 @@ def future_costs(policy: Policy, index: int, grid: Grid) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def _highest(rows: Floats, points: Floats) -> list[int]:
-    step = max(HEIGHTS_PER_PRODUCT // len(rows), 1)
-    batches = (points[start : start + step] for start in range(0, len(points), step))
-    return [at for batch in batches for at in (batch @ rows[:, 1:].T + rows[:, 0]).argmax(axis=1)]
+def highest_cuts(cuts: Cuts, points: Floats) -> Floats:
+    """The highest at each point. In a tie the newest cut wins, and any cut beats the floor."""
+    rows = np.vstack([cuts.rows[::-1], np.append(cuts.floor, np.zeros(points.shape[1]))])
+    highest, step = np.empty(len(points), int), max(HEIGHTS_PER_PRODUCT // len(rows), 1)
+    for start in range(0, len(points), step):
+        heights = points[start : start + step] @ rows[:, 1:].T + rows[:, 0]
+        highest[start : start + step] = heights.argmax(axis=1)
+    return rows[highest]
 
 
-def _points(policy: Policy, index: int, grid: Grid) -> Floats:
+def _points(policy: HasCuts, index: int, grid: Grid) -> Floats:
     """Rows [x, b]: those of a DataFrame, or all combinations of a dict's values."""
     require_type("grid", grid, (Mapping, pd.DataFrame), "a dict of values by state, or a DataFrame")
     labels, given = slope_labels(policy, index), {}
@@ -126,7 +131,7 @@ def _points(policy: Policy, index: int, grid: Grid) -> Floats:
     return points
 
 
-def _usual_values(policy: Policy, index: int, labels: Iterable[str]) -> dict:
+def _usual_values(policy: HasCuts, index: int, labels: Iterable[str]) -> dict:
     """Each state's initial value, within this stage's bounds, and the mean random values."""
     problem, stage = policy.problem, policy.problem.stages[index]
     initial = dict(zip(problem.initial_state_names, problem.initial_state, strict=True))

@@ -17,8 +17,9 @@ from headrace.lp.cuts import Cuts
 from headrace.lp.feasibility_rows import restricted, with_feasibility_cuts
 from headrace.lp.lp_file import write_lp
 from headrace.lp.solvers import Solvers
-from headrace.model.fingerprint import fingerprint
+from headrace.model.earlier_identity import fingerprint, is_blind
 from headrace.model.graph import ROOT, node_name
+from headrace.model.identity import identify
 from headrace.model.problem import Problem, TerminalCost, require_problem
 from headrace.model.process import FiniteNoise
 from headrace.policy.cut_views import (
@@ -30,8 +31,8 @@ from headrace.policy.cut_views import (
     slope_labels,
 )
 from headrace.policy.matching import matched
+from headrace.policy.recognition import same_futures
 from headrace.policy.stored import Origin, StoredPolicy, read_policy, write_policy
-from headrace.sddp.signatures import future_signatures
 
 FilePath = str | PathLike[str]
 
@@ -104,6 +105,10 @@ class Policy:
             text += f" and {feasibility:,} feasibility cuts"
         return f"<Policy: {text}; states {first_few(self.problem.stages[0].state_names)}>"
 
+    def __reduce__(self) -> tuple[type, tuple]:
+        rows, floors = [cuts.rows for cuts in self.cuts], [cuts.floor for cuts in self.cuts]
+        return Policy, (self.problem, rows, floors, self._solver, self.feasibility, self.origin)
+
     @cached_property
     def solvers(self) -> Solvers:
         return Solvers(self.solved, self._solver)
@@ -172,54 +177,47 @@ class Policy:
     def applied_to(self, other: Problem | None) -> "Policy":
         """The same cuts in the stages of `other`, which brings its own process and initial state.
 
-        States and random values are matched by name. A terminal cost stays, if `other` has none.
+        Nodes, states and random values are matched by name, so a graph may start at another node.
+        A terminal cost stays, if `other` has none.
         """
         own = self.problem
         if other is None or other is own:
             return self
         require_problem("on", other)
-        require(
-            other.horizon == own.horizon,
-            f"on: the policy is for {own.horizon}, but that problem has {other.horizon}",
-        )
-        require(
-            other.graph.names == own.graph.names and other.graph.leaves == own.graph.leaves,
-            f"on: the policy is for the nodes {first_few(own.graph.names)}, but that problem has "
-            f"{first_few(other.graph.names)}",
-        )
+        places = _same_nodes(own, other)
         require(other.maximise == own.maximise, "on: that problem optimises in the other direction")
-        leaves, rows, feasibility = own.graph.leaves, {}, {}
-        for index in range(len(self.cuts)) if own.terminal else own.graph.inner:
+        leaves, rows, feasibility = other.graph.leaves, {}, {}
+        origin = self.origin and self.origin.at(places)
+        for node in range(len(places)) if own.terminal else other.graph.inner:
             refusal = (
-                f"on: after {own.label(index)} the policy goes by {{cuts}}, but that "
+                f"on: after {other.label(node)} the policy goes by {{cuts}}, but that "
                 "problem has {stage}. To try its values, give them as GivenPaths"
             )
-            kinds, names = (
-                (self.cuts[index].rows, self.feasibility[index]),
-                self._slope_names(index),
-            )
-            rows[index], feasibility[index] = matched(kinds, names, other, index, refusal)
-        floors = [cuts.floor for cuts in self.cuts]
+            kinds = self.cuts[places[node]].rows, self.feasibility[places[node]]
+            names = self._slope_names(places[node])
+            rows[node], feasibility[node] = matched(kinds, names, other, node, refusal)
+            if origin and names != other.cut_names(node):  # no longer the columns of its tree
+                origin.identity.futures[node] = ""
+        floors = [self.cuts[at].floor for at in places]
         if other.terminal is None and own.terminal is not None and leaves:
             other = replace(other, terminal=TerminalCost(floors[leaves[0]], rows[leaves[0]]))
         for leaf in leaves:
             end = other.terminal or TerminalCost(0.0, np.empty((0, 1 + len(other.cut_names(leaf)))))
             rows[leaf], floors[leaf], feasibility[leaf] = end.cuts, end.floor, end.cuts[:0]
         by_node, limits = ([kind[at] for at in range(len(floors))] for kind in (rows, feasibility))
-        return Policy(other, by_node, floors, self._solver, limits, self.origin)
+        return Policy(other, by_node, floors, self._solver, limits, origin)
 
     def stored(self) -> StoredPolicy:
         """All that a file holds of this policy."""
         problem = getattr(self.problem, "source", self.problem)
         return StoredPolicy(
-            fingerprint(problem),
             problem.first_stage,
             problem.maximise,
             [self._slope_names(index) for index in range(len(self.cuts))],
             [cuts.floor for cuts in self.cuts],
             [cuts.rows for cuts in self.cuts],
             self.feasibility,
-            future_signatures(problem),
+            identify(problem),
             self.origin,
             None if problem.graph.is_numbered else list(problem.graph.names),
             [node.depth for node in problem.graph.nodes],
@@ -232,20 +230,25 @@ class Policy:
     def load(cls, path: FilePath, problem: Problem, solver: str = "fast") -> "Policy":
         """Open a policy file, or that of a run folder, for a problem with the same future.
 
-        It may start from another state, or at a later stage.
+        It may start from another state, at a later stage or at another node.
         """
         require_type("path", path, (str, PathLike), "a policy file or a run folder")
         require_problem("problem", problem)
         problem, saved = getattr(problem, "source", problem), read_policy(Path(path))
-        if saved.fingerprint != fingerprint(problem):
-            count = len(problem.stages)
-            require(
-                (saved.true_futures or [])[-count:] == future_signatures(problem),
-                f"{path} was trained on another problem: the data, horizon or process differ. "
-                "It can still serve as train's warm_start",
-            )
-            saved = saved.last(count)
-        return cls(problem, saved.cuts, saved.floors, solver, saved.feasibility, saved.origin)
+        places = _places_in(saved, problem)
+        require(
+            len(places) == len(problem.stages),
+            f"{path} was trained on another problem: the data, horizon or process differ. "
+            "It can still serve as train's warm_start",
+        )
+        return cls(
+            problem,
+            [saved.cuts[at] for at in places],
+            [saved.floors[at] for at in places],
+            solver,
+            [saved.feasibility[at] for at in places],
+            saved.origin and saved.origin.at(places),
+        )
 
     def _slope_names(self, index: int) -> tuple[str, ...]:
         values = self.problem.process[index].names[: self.cuts[index].components]
@@ -304,6 +307,31 @@ def with_terminal_policy(
         stages[leaf] = restricted(stages[leaf], feasibility)
     terminal = TerminalCost(saved.floors[at], cuts)
     return problem.changed(lambda each: replace(each, stages=tuple(stages), terminal=terminal))
+
+
+def _same_nodes(own: Problem, other: Problem) -> list[int]:
+    """Where each node of `other`, which may start elsewhere in the graph, is in `own`."""
+    require(
+        other.horizon == own.horizon or not (own.graph.is_numbered or other.graph.is_numbered),
+        f"on: the policy is for {own.horizon}, but that problem has {other.horizon}",
+    )
+    places = [own.graph.places.get(name, ROOT) for name in other.graph.names]
+    leaves = tuple(node for node, at in enumerate(places) if not own.graph.successors[at])
+    require(
+        ROOT not in places and leaves == other.graph.leaves,
+        f"on: the policy is for the nodes {first_few(own.graph.names)}, but that problem has "
+        f"{first_few(other.graph.names)}",
+    )
+    return places
+
+
+def _places_in(saved: StoredPolicy, problem: Problem) -> list[int]:
+    """The stored nodes with the futures of the problem's, as far as there are any."""
+    # An earlier format's fingerprint allows for another machine's rounding, unless it is blind.
+    is_trusted = saved.fingerprint and not (saved.identity and is_blind(problem))
+    if is_trusted and saved.fingerprint == fingerprint(problem):
+        return list(range(len(saved.cuts)))
+    return list(same_futures(saved, saved.identity, problem).values()) if saved.identity else []
 
 
 def _terminal_node(saved: StoredPolicy, stage: Hashable, label: object) -> int:

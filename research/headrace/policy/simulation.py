@@ -25,12 +25,12 @@ from headrace.model.stage import Outputs
 from headrace.parallel.blas import one_blas_thread
 from headrace.parallel.communicator import Communicator, Result
 from headrace.parallel.given import given_or_serial
+from headrace.policy.future_costs import FutureCosts
 from headrace.policy.policy import Policy, require_policy
 from headrace.policy.walk import Stuck, Visit, batch_size, walk
 from headrace.sampling.paths import Paths, SampledPaths, checked_routes
 from headrace.sampling.routes import ALL, Leg, Routes
 from headrace.sampling.streams import Stream, as_stream
-from headrace.sddp.evidence import FutureCosts
 
 PATHS_PER_UNIT = 256
 LEADING_COLUMNS = ("path", "stage", "cost", "present_cost")

@@ -1,5 +1,6 @@
 """A policy as plain data, apart from its problem, and the file that holds it."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,8 +9,9 @@ import numpy as np
 from headrace.base.archive import read_archive, write_archive
 from headrace.base.arrays import Floats
 from headrace.base.errors import InputError, require
+from headrace.model.identity import Identity
 
-POLICY_FORMAT = 3
+POLICY_FORMAT = 4
 POLICY_FILE = "policy.npz"
 
 
@@ -18,51 +20,38 @@ class Origin(NamedTuple):
 
     Attributes
     ----------
-    futures
-        For each stage, the signature of the tree and the risk measure after it.
+    identity
+        That of the tree under the risk measure.
     floors
         For each stage, the highest floor that any cut may have taken for granted.
     """
 
-    futures: list[str]
+    identity: Identity
     floors: list[float]
     is_neutral: bool
+
+    def at(self, nodes: Sequence[int]) -> "Origin":
+        return Origin(self.identity.at(nodes), [self.floors[at] for at in nodes], self.is_neutral)
 
 
 class StoredPolicy(NamedTuple):
     """The lists have an entry per node; `nodes` has their names, or is None for a chain.
 
-    Format 1 holds neither `true_futures` nor `origin`. Formats 1 and 2 hold only chains.
+    `identity` is that of the true problem. Format 1 has neither it nor `origin`, formats 1 and 2
+    hold only chains, and only formats 1 to 3 have a `fingerprint`.
     """
 
-    fingerprint: str
     first_stage: int
     maximise: bool
     slope_names: list[tuple[str, ...]]
     floors: list[float]
     cuts: list[Floats]
     feasibility: list[Floats]
-    true_futures: list[str] | None
+    identity: Identity | None
     origin: Origin | None
     nodes: list[str] | None
     depths: list[int]
-
-    def last(self, count: int) -> "StoredPolicy":
-        """The last `count` nodes alone."""
-        skipped, origin = len(self.cuts) - count, self.origin
-        return StoredPolicy(
-            "",
-            self.first_stage + self.depths[skipped],
-            self.maximise,
-            self.slope_names[skipped:],
-            self.floors[skipped:],
-            self.cuts[skipped:],
-            self.feasibility[skipped:],
-            self.true_futures and self.true_futures[skipped:],
-            origin and Origin(origin.futures[skipped:], origin.floors[skipped:], origin.is_neutral),
-            self.nodes and self.nodes[skipped:],
-            [depth - self.depths[skipped] for depth in self.depths[skipped:]],
-        )
+    fingerprint: str = ""
 
 
 def write_policy(path: Path, policy: StoredPolicy) -> None:
@@ -85,17 +74,17 @@ def read_policy(path: Path) -> StoredPolicy:
         counts = header.get("feasibility_counts", [0] * len(names))
         origin = header.get("origin")
         policy = StoredPolicy(
-            header["fingerprint"],
             int(header["first_stage"]),
             header["maximise"],
             names,
             [float(floor) for floor in header["floors"]],
             cuts,
             [arrays[f"feasibility/{at}"] if n else cuts[at][:0] for at, n in enumerate(counts)],
-            header.get("true_futures"),
-            origin and Origin(**origin),
+            _identity(header, "true_futures"),
+            origin and Origin(_identity(origin, "futures"), origin["floors"], origin["is_neutral"]),
             header.get("nodes"),
             [int(depth) for depth in header.get("depths", range(len(names)))],
+            header.get("fingerprint", ""),
         )
         is_whole = _is_whole(policy)
     except KeyError as error:
@@ -106,13 +95,22 @@ def read_policy(path: Path) -> StoredPolicy:
     return policy
 
 
+def _identity(record: dict[str, Any], earlier_key: str) -> Any:
+    if "identity" in record:
+        return Identity(*record["identity"])
+    return Identity([*record[earlier_key], ""], None) if earlier_key in record else None
+
+
 def _file_in(path: Path) -> Path:
     return path / POLICY_FILE if path.is_dir() else path
 
 
 def _is_whole(policy: StoredPolicy) -> bool:
-    lists = [policy.floors, policy.true_futures or policy.floors, *(policy.origin or ())[:2]]
-    lists += [policy.depths, policy.nodes or policy.depths]
+    lists: list[Any] = [policy.floors, policy.depths, policy.nodes or policy.depths]
+    if policy.identity:
+        lists.append(policy.identity.futures[:-1])
+    if policy.origin:
+        lists += [policy.origin.identity.futures[:-1], policy.origin.floors]
     return all(len(entries) == len(policy.cuts) for entries in lists) and all(
         rows.shape[1:] == (1 + len(names),) and rows.dtype == float and np.isfinite(rows).all()
         for kind in (policy.cuts, policy.feasibility)

@@ -14,7 +14,7 @@ REGIONS = ("R1", "R2", "R3", "R4")
 PLANT_SHARE = (0.5, 0.22, 0.14, 0.14)
 WETTEST_MONTH = np.array([1, 8, 1, 2])
 SEASONALITY = np.array([0.6, 0.3, 0.7, 0.9])
-# Its demand relative to its inflow energy: some regions import and first_few export.
+# Its demand relative to its inflow energy: some regions import and some export.
 DEMAND_WEIGHT = np.array([1.0, 1.0, 1.1, 0.75])
 # The whole system's demand over its mean inflow energy.
 DEMAND_RATIO = 1.12

@@ -13,6 +13,12 @@ class BranchSchedule(Protocol):
         """n(t): the branches out of `stage`, counted from 1."""
 
 
+def branch_count(schedule: BranchSchedule, stage: int) -> int:
+    count = schedule.branches(stage)
+    require_count(f"what {type(schedule).__name__} returns for stage {stage}", count)
+    return count
+
+
 @dataclass(frozen=True)
 class ConstantBranches:
     n: int = 20

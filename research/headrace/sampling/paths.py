@@ -18,7 +18,7 @@ from headrace.model.graph import ROOT, node_name
 from headrace.model.markov import nearest_states
 from headrace.model.problem import Problem
 from headrace.model.process import FiniteNoise, Process, Step
-from headrace.sampling.points import MonteCarlo, Sampler, open_cube
+from headrace.sampling.points import MonteCarlo, Sampler, drawn_points
 from headrace.sampling.routes import (
     Leg,
     Past,
@@ -294,7 +294,7 @@ class SampledPaths:
                 )
                 check_limit("bytes for a block of paths", 8 * size * sum(widths), MAX_ARRAY_BYTES)
                 self._last = {at: kept for at, kept in self._last.items() if at[0] == draw}
-                self._last[key] = open_cube(self._sampler.points(size, widths, rng))
+                self._last[key] = drawn_points(self._sampler, size, widths, rng)
             parts.append(self._last[key][max(start - first, 0) : stop - first])
         return np.vstack(parts)
 

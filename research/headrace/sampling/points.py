@@ -8,7 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from headrace.base.arrays import Floats
-from headrace.base.errors import require_choice, require_count
+from headrace.base.errors import StrategyError, require_choice, require_count
 from headrace.base.limits import check_limit
 
 
@@ -78,6 +78,20 @@ class Padded:
         widths = [width for width in widths if width]
         early = QuasiMonteCarlo(self.sequence).points(count, widths[: self.stages], rng)
         return np.hstack([early, LatinHypercube().points(count, widths[self.stages :], rng)])
+
+
+def drawn_points(
+    sampler: Sampler, count: int, widths: Sequence[int], rng: np.random.Generator
+) -> Floats:
+    """The sampler's points, checked, and off the faces."""
+    points, shape = np.asarray(sampler.points(count, widths, rng)), (count, sum(widths))
+    if points.shape != shape or points.dtype.kind not in "fiu":
+        found = f"{points.dtype} of shape {points.shape}"
+        raise StrategyError(sampler, f"must return numbers of shape {shape}, not {found}")
+    if not 0 <= points.min(initial=0) <= points.max(initial=1) <= 1 + 1e-9:
+        found = f"{points.min():g} to {points.max():g}"
+        raise StrategyError(sampler, f"must return points between 0 and 1, not from {found}")
+    return open_cube(np.asarray(points, dtype=float))
 
 
 def open_cube(points: Floats) -> Floats:

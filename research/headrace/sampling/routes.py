@@ -45,7 +45,7 @@ def along_chain(problem: Problem, size: int, realisations: Iterable[Floats]) -> 
 
 def coordinates(problem: Problem) -> int:
     """The uniform numbers that a step through a graph takes."""
-    return _choices(problem.graph) + max(step.noise.dimension for step in problem.process)
+    return choice_coordinates(problem.graph) + max(step.noise.dimension for step in problem.process)
 
 
 def through_graph(
@@ -60,7 +60,7 @@ def through_graph(
     In a cycle, a path whose weight would fall below `least_weight` keeps its weight instead, and
     goes on with the discount as its chance. So every path ends, and no cost is lost on average.
     """
-    graph, first = problem.graph, _choices(problem.graph)
+    graph, first = problem.graph, choice_coordinates(problem.graph)
     discounts, in_cycle = np.append(problem.discounts, 1.0), np.append(graph.cycles > 0, False)
     has_future, choose = np.diff(graph.matrix.indptr) > 0, _chooser(graph)
 
@@ -114,7 +114,7 @@ def by_node(nodes: Integers) -> Iterator[tuple[int, Integers]]:
             yield int(nodes[places[0]]), places
 
 
-def _choices(graph: Graph) -> int:
+def choice_coordinates(graph: Graph) -> int:
     """A coordinate for the next node, if there is a choice, and then one for ending a cycle."""
     return (max(map(len, graph.successors)) > 1) + graph.is_cyclic
 

@@ -11,8 +11,8 @@ from headrace.base.errors import require_methods
 from headrace.base.limits import MAX_ARRAY_BYTES, MAX_BRANCHES, check_limit
 from headrace.model.problem import Problem, require_problem
 from headrace.model.process import FiniteNoise
-from headrace.sampling.branches import BranchSchedule, ConstantBranches
-from headrace.sampling.points import QuasiMonteCarlo, Sampler, open_cube
+from headrace.sampling.branches import BranchSchedule, ConstantBranches, branch_count
+from headrace.sampling.points import QuasiMonteCarlo, Sampler, drawn_points
 from headrace.sampling.streams import Stream, as_stream
 
 
@@ -90,8 +90,8 @@ def sample_tree(
         if _is_sampled(step.noise, sample_finite):
             # Keyed by the stage's number, so that a later start keeps the branches of the rest.
             rng = stream.child(problem.first_stage - 1 + index).generator()
-            points = sampler.points(sizes[index], [step.noise.dimension], rng)
-            noise = FiniteNoise.equally_likely(step.noise.draw(open_cube(points)))
+            points = drawn_points(sampler, sizes[index], [step.noise.dimension], rng)
+            noise = FiniteNoise.equally_likely(step.noise.draw(points))
         else:
             noise = problem.outcomes(index)
         realisations = noise.shocks.apply(step.forecast(pasts[index]))
@@ -116,7 +116,7 @@ def _all_but_process(problem: Problem) -> dict[str, Any]:
 def check_tree_size(problem: Problem, branches: BranchSchedule, sample_finite: bool) -> list[int]:
     """The number of draws into each stage, 0 where none are needed; refuses too many."""
     sizes = [
-        branches.branches(max(node.depth, 1)) if _is_sampled(step.noise, sample_finite) else 0
+        branch_count(branches, max(node.depth, 1)) if _is_sampled(step.noise, sample_finite) else 0
         for node, step in zip(problem.graph.nodes, problem.process, strict=True)
     ]
     check_limit("branches", max(sizes), MAX_BRANCHES)

@@ -12,25 +12,48 @@ from headrace.model.cycles import discounts_every_lap
 from headrace.model.problem import Problem
 from headrace.sddp.strategies.cut_removal import CutRemoval, KeepAll
 from headrace.sddp.strategies.integer_cuts import IntegerCuts, RelaxedCuts
-from headrace.sddp.strategies.risk import Expectation, RiskMeasure
+from headrace.sddp.strategies.risk.measures import Expectation, RiskMeasure
 from headrace.sddp.strategies.schedules import Forward
 from headrace.sddp.strategies.stopping import IterationLimit, Stopping, StoppingRule, single_rules
+from headrace.sddp.trials.protocol import TrialPoints
+from headrace.sddp.trials.visited import Visited
 
 
 @dataclass(frozen=True)
 class Algorithm:
     """One strategy from each family.
 
-    Attributes
+    Parameters
     ----------
-    watch
+    stopping : StoppingRule, AnyOf or AllOf
+        When to stop; by default after 25 iterations. There is no other cap.
+    watch : sequence of StoppingRule
         Rules that are computed and recorded, but stop nothing.
-    solver
-        "fast" or "highs".
-    dependence
-        "sharing" of cuts or "expansion" of the state, which give the same cuts.
-    integer_cuts
-        How stages with integer variables give cuts.
+    forward : Forward
+        How many paths an iteration draws, and how.
+    cuts : CutRemoval
+        Which cuts to keep; by default all.
+    risk : RiskMeasure
+        By default the expectation.
+    solver : {"fast", "highs"}
+        The compiled solver wherever it suits a stage, or HiGHS throughout.
+    dependence : {"sharing", "expansion"}
+        The sharing of cuts or the expansion of the state, which give the same cuts.
+    integer_cuts : IntegerCuts
+        How stages with integer variables give cuts; by default by their relaxation.
+    trials : TrialPoints
+        Where to cut; by default at the states that the forward paths visit.
+
+    Examples
+    --------
+    >>> import headrace as hr
+    >>> algorithm = hr.Algorithm(
+    ...     hr.AnyOf(hr.BoundStalling(10), hr.IterationLimit(200)),
+    ...     forward=hr.Forward(paths=8),
+    ...     risk=hr.MeanAVaR(weight=0.5, alpha=0.1),
+    ... )
+    >>> algorithm.trials
+    Visited()
     """
 
     stopping: Stopping = field(default_factory=IterationLimit)
@@ -41,12 +64,16 @@ class Algorithm:
     solver: str = "fast"
     dependence: str = "sharing"
     integer_cuts: IntegerCuts = field(default_factory=RelaxedCuts)
+    trials: TrialPoints = field(default_factory=Visited)
 
     def __post_init__(self) -> None:
         require_type("watch", self.watch, Sequence, "a list of stopping rules")
         require_methods("forward", self.forward, ["draw"], "a Forward, such as Forward(paths=20)")
         require_methods("cuts", self.cuts, ["select"], "a rule such as KeepLast(200)")
-        require_methods("risk", self.risk, ["weights"], "a measure such as MeanAVaR(0.5, 0.1)")
+        method = "adjust" if hasattr(self.risk, "adjust") else "weights"
+        what = "a measure with is_neutral and weights, such as MeanAVaR(0.5, 0.1)"
+        require_methods("risk", self.risk, ["is_neutral", method], what)
+        require_methods("trials", self.trials, ["choose"], "a strategy such as Visited()")
         require_methods("integer_cuts", self.integer_cuts, ["plane"], "such as LagrangianCuts()")
         require_choice("solver", self.solver, SOLVER_NAMES)
         require_choice("dependence", self.dependence, ("sharing", "expansion"))
@@ -59,23 +86,16 @@ class Algorithm:
 
     def check_stages(self, stages: int) -> None:
         """Refuse a risk measure whose lists of parameters end before the horizon."""
-        self.risk.weights(np.zeros(1), np.ones(1), stages)
+        if hasattr(self.risk, "weights"):
+            self.risk.weights(np.zeros(1), np.ones(1), stages)
 
     def check_problem(self, problem: Problem) -> None:
         """Refuse what does not suit this problem's size or graph."""
-        self.check_stages(problem.first_stage + problem.length - 1)
         width = max(len(problem.cut_names(node)) for node in range(len(problem.stages)))
         numbers = round(width * problem.mean_visits.sum()) * self.forward.most_paths
         check_limit("bytes for a forward pass", 8 * numbers, MAX_ARRAY_BYTES)
-        if self.risk.is_neutral or problem.graph.is_chain:
-            return
         require(
-            not self.forward.weighted,
-            "weighted forward paths need a chain of stages, as on a graph the nodes are drawn "
-            "before any LP is solved; leave forward.weighted out",
-        )
-        require(
-            discounts_every_lap(problem.graph, problem.discounts),
+            self.risk.is_neutral or discounts_every_lap(problem.graph, problem.discounts),
             "this graph has a cycle that does not discount and ends only by chance, so under risk "
             "aversion its cost may have no limit; give it a discount below 1",
         )

@@ -1,98 +1,164 @@
-"""The checkpoint file, and an observer that keeps one for a training run from Python."""
-
-from __future__ import annotations
+"""The checkpoint file, and the observer that keeps one, for the command and for Python alike."""
 
 import time
+import warnings
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from headrace.base.archive import read_archive, write_archive
 from headrace.base.arrays import Floats
 from headrace.base.errors import InputError, require
-from headrace.model.fingerprint import fingerprint
+from headrace.model.earlier_identity import fingerprint, is_blind, risk_weights, whole_signature
+from headrace.model.identity import identify
+from headrace.model.problem import Problem
+from headrace.model.process import FiniteNoise, Shocks
+from headrace.parallel.communicator import Communicator
+from headrace.sampling.branches import ConstantBranches
+from headrace.sampling.streams import Stream
+from headrace.sampling.trees import ScenarioTree
+from headrace.sddp.algorithm import Algorithm
 from headrace.sddp.records import Iteration
-from headrace.sddp.signatures import whole_signature
+from headrace.sddp.training import Training
 
-if TYPE_CHECKING:
-    from headrace.sddp.training import Training
-
-CHECKPOINT_FORMAT = 2
+CHECKPOINT_FORMAT = 3
 CHECKPOINT_FILE = "checkpoint.npz"
-SECONDS_BETWEEN = 60.0
 
 
-def checkpoint_header(training: Training) -> dict[str, Any]:
-    """What says whose checkpoint it is."""
-    return {
-        "fingerprint": fingerprint(training.tree.source),
-        "signature": whole_signature(training.tree, training.algorithm.risk),
-    }
+class Checkpoint(NamedTuple):
+    """A training's state, its tree, and the identities of that tree and of the true problem."""
 
+    path: Path
+    header: dict[str, Any]
+    arrays: dict[str, Floats]
 
-def write_checkpoint(path: Path, training: Training, header: dict[str, Any]) -> None:
-    """The snapshot and the tree, which another NumPy might not draw again from the seed."""
-    records, arrays = training.snapshot()
-    for at in range(len(training.tree.stages)):
-        noise = training.tree.outcomes(at)
-        parts = noise.shocks._asdict() | {"probabilities": noise.probabilities}
-        arrays |= {f"{name}/{at}": part for name, part in parts.items() if part is not None}
-    arrays["risk_weights"] = _risk_weights(training)
-    write_archive(path, "checkpoint", CHECKPOINT_FORMAT, header | {"history": records}, arrays)
+    @classmethod
+    def read(cls, path: Path, communicator: Communicator) -> "Checkpoint | None":
+        """None if there is no such file. Only rank 0 needs to see it."""
+        saved = None
+        if communicator.rank == 0 and path.exists():
+            saved = cls(path, *read_archive(path, "checkpoint", CHECKPOINT_FORMAT))
+        return communicator.broadcast(saved)
 
+    def is_of(self, problem: Problem) -> bool:
+        """Whether it was made for this true problem."""
+        if "problem" in self.header:
+            signature, marks = self.header["problem"]
+            return identify(problem, known=marks).futures[-1] == signature
+        if "signature" not in self.header and is_blind(problem):
+            warnings.warn(
+                f"{self.path} is of an earlier format, which cannot show that this problem's small "
+                "numbers are unchanged beside its huge ones. If you edited them, start anew",
+                stacklevel=2,
+            )
+        return self.header.get("fingerprint") == fingerprint(problem)
 
-def require_same_risk(arrays: dict[str, Floats], training: Training) -> None:
-    """A measure may come from a file that has changed. Format 1 has nothing to tell it by."""
-    own = _risk_weights(training)
-    stored = arrays.get("risk_weights", own)
-    require(
-        stored.shape == own.shape and np.allclose(stored, own, rtol=1e-9, atol=0),
-        "the checkpoint was made under another risk measure, so its cuts do not hold",
-    )
+    def tree(self, like: ScenarioTree) -> ScenarioTree:
+        """The stored tree, which another version of NumPy might not draw again from the seed."""
+        if not self.is_of(like.source):
+            raise self._foreign("it belongs to another problem: the case's data has changed")
+        steps = []
+        for at, step in enumerate(like.process):
+            shocks = Shocks(*(self.arrays.get(f"{part}/{at}") for part in Shocks._fields))
+            require(f"probabilities/{at}" in self.arrays, f"{self.path} is damaged: it has no tree")
+            noise = FiniteNoise(shocks, self.arrays[f"probabilities/{at}"])
+            steps.append(replace(step, noise=noise))
+        return replace(like, process=tuple(steps))
 
+    def training(
+        self, like: ScenarioTree, algorithm: Algorithm, stream: Stream, communicator: Communicator
+    ) -> Training:
+        """The stored one, for a tree that was sampled as `like` was."""
+        training = Training(self.tree(like), algorithm, stream, communicator)
+        self._take_up(training)
+        return training
 
-def _risk_weights(training: Training) -> Floats:
-    first, costs = training.tree.first_stage, np.arange(200.0)
-    stages, even = range(first, first + training.tree.length), np.full(200, 1 / 200)
-    return np.array([training.algorithm.risk.weights(costs, even, at)[[0, -1]] for at in stages])
+    def tree_in_place_of(self, default: ScenarioTree, seed: int) -> ScenarioTree:
+        """For a caller who chose no tree: the stored one's samples, if they are of this seed."""
+        stored, process, most = self.tree(default), list(default.process), 1
+        for at, true in enumerate(default.source.process):
+            if not isinstance(true.noise, FiniteNoise):
+                process[at] = stored.process[at]
+                most = max(most, stored.outcomes(at).shocks.draws)
+        # The earlier formats hold no seed, but have a signature unless the command wrote them.
+        if self.header.get("seed", None if "signature" in self.header else seed) != seed:
+            return default
+        return replace(default, process=tuple(process), branches=ConstantBranches(most))
+
+    def resume(self, training: Training) -> None:
+        """For a training that was given its tree, which must be the stored one."""
+        stored = identify(self.tree(training.tree))
+        if identify(training.tree, known=stored.marks or ()).futures != stored.futures:
+            raise self._foreign("it was made on another tree, or with another seed")
+        self._take_up(training)
+
+    def _take_up(self, training: Training) -> None:
+        if not self._is_weighed_as(training):
+            raise self._foreign("it was made under another risk measure")
+        try:
+            training.restore(self.header["history"], self.arrays)
+        except (KeyError, TypeError) as error:
+            raise InputError(f"{self.path} is damaged ({error})") from None
+
+    def _is_weighed_as(self, training: Training) -> bool:
+        tree, measure = training.tree, training.algorithm.risk
+        if "tree" in self.header:
+            signature, marks = self.header["tree"]
+            return identify(tree, training.risk.weighing, marks).futures[-1] == signature
+        if not hasattr(measure, "weights"):
+            return False
+        if "signature" in self.header:
+            return self.header["signature"] == whole_signature(tree, measure)
+        own = risk_weights(tree, measure)
+        stored = self.arrays.get("risk_weights", own)  # format 1 has nothing to tell it by
+        return stored.shape == own.shape and np.allclose(stored, own, rtol=1e-9, atol=0)
+
+    def _foreign(self, why: str) -> InputError:
+        return InputError(
+            f"{self.path} is not known to be of this problem, tree and risk measure, as {why}. "
+            "Start anew; the earlier policy can serve as warm_start"
+        )
 
 
 class Checkpointer:
-    """Saves every minute, and when training ends or is broken off."""
+    """An observer that saves every so many `seconds`, and when training ends or is broken off."""
 
-    def __init__(self, path: Path, training: Training) -> None:
-        self._path = path / CHECKPOINT_FILE if path.is_dir() else path
-        self._training, self._header = training, checkpoint_header(training)
-        self._last = time.monotonic()
+    def __init__(self, path: Path, seconds: float = 60.0) -> None:
+        self._path, self._seconds, self._last = path, seconds, time.monotonic()
+        self._training: Training | None = None
+        self._identities: dict[str, Any] = {}
 
-    def resume(self) -> None:
-        """Take up the file if there is one. Only rank 0 needs to see it."""
-        training, path, saved = self._training, self._path, None
-        if training.communicator.rank == 0:
-            require(path.parent.is_dir(), f"checkpoint: there is no folder {path.parent}")
-            saved = read_archive(path, "checkpoint", CHECKPOINT_FORMAT) if path.exists() else None
-        if (saved := training.communicator.broadcast(saved)) is None:
-            return
-        header, arrays = saved
-        require(
-            header.get("signature") == self._header["signature"],
-            f"{path} is not known to be of this problem, tree and risk measure: name another "
-            "file, and pass the earlier policy as warm_start",
-        )
-        try:
-            training.restore(header["history"], arrays)
-        except (KeyError, TypeError) as error:
-            raise InputError(f"{path} is damaged ({error})") from None
+    @property
+    def is_due(self) -> bool:
+        return time.monotonic() - self._last >= self._seconds
+
+    def begin(self, training: Training) -> None:
+        if training is not self._training:
+            self._training, self._identities = training, {}
 
     def __call__(self, record: Iteration) -> None:
-        if time.monotonic() - self._last >= SECONDS_BETWEEN:
-            self._save()
+        if self._training and self.is_due:
+            self.save(self._training)
 
     def end(self, training: Training, error: BaseException | None) -> None:
-        self._save()
+        self.save(training)
 
-    def _save(self) -> None:
-        if self._training.communicator.rank == 0 and self._training.history:
-            write_checkpoint(self._path, self._training, self._header)
+    def save(self, training: Training) -> None:
+        self.begin(training)
+        if training.communicator.rank == 0 and training.history:
+            self._write(training)
         self._last = time.monotonic()
+
+    def _write(self, training: Training) -> None:
+        if not self._identities:
+            both = {"problem": identify(training.tree.source), "tree": training.identity}
+            self._identities = {key: [of.futures[-1], of.marks] for key, of in both.items()}
+        records, arrays = training.snapshot()
+        for at in range(len(training.tree.stages)):
+            noise = training.tree.outcomes(at)
+            parts = noise.shocks._asdict() | {"probabilities": noise.probabilities}
+            arrays |= {f"{name}/{at}": part for name, part in parts.items() if part is not None}
+        header = self._identities | {"seed": int(training.stream.seed), "history": records}
+        write_archive(self._path, "checkpoint", CHECKPOINT_FORMAT, header, arrays)

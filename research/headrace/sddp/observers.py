@@ -1,18 +1,10 @@
 """Whoever watches a training."""
 
-from __future__ import annotations
-
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import TYPE_CHECKING
 
 from headrace.base.errors import require_methods, require_type
-from headrace.base.progress_line import is_watched, progress_line
 from headrace.sddp.records import Iteration
-
-if TYPE_CHECKING:
-    from headrace.sddp.training import Training
 
 # One may also have the methods begin(training) and end(training, error), which each run calls.
 Observer = Callable[[Iteration], None]
@@ -28,11 +20,8 @@ def checked_observers(observers: Iterable[Observer]) -> list[Observer]:
 
 
 @contextmanager
-def observing(
-    training: Training, standing: list[Observer], given: Iterable[Observer]
-) -> Iterator[Observer]:
+def observing(training: object, observers: list[Observer]) -> Iterator[Observer]:
     """Yield one observer that stands for all, between their `begin` and `end`."""
-    observers = standing + [each for each in checked_observers(given) if each not in standing]
 
     def observe(record: Iteration) -> None:
         for observer in observers:
@@ -45,7 +34,7 @@ def observing(
 
 
 @contextmanager
-def _attending(observer: Observer, training: Training) -> Iterator[None]:
+def _attending(observer: Observer, training: object) -> Iterator[None]:
     getattr(observer, "begin", lambda training: None)(training)
     end = getattr(observer, "end", lambda training, error: None)
     try:
@@ -54,24 +43,3 @@ def _attending(observer: Observer, training: Training) -> Iterator[None]:
         end(training, error)
         raise
     end(training, None)
-
-
-class ShowProgress:
-    """`wanted` None shows it only on a terminal or in a notebook."""
-
-    def __init__(self, wanted: bool | None) -> None:
-        self._wanted, self._line = wanted, ExitStack()
-
-    def begin(self, training: Training) -> None:
-        communicator = training.communicator
-        self._show = self._line.enter_context(progress_line("Training", communicator, self._wanted))
-        is_shown = is_watched(communicator) if self._wanted is None else self._wanted
-        if is_shown and communicator.rank == 0 and training.warm_start and not training.history:
-            print(training.warm_start, file=sys.stderr)
-
-    def __call__(self, record: Iteration) -> None:
-        self._show(f"iteration {record.summary}, {record.seconds:.0f} s")
-
-    def end(self, training: Training, error: BaseException | None) -> None:
-        self._line.close()
-        del self._show  # a closure would keep the training from being pickled or copied

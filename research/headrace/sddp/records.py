@@ -1,14 +1,30 @@
 """What training tells its observers and stopping rules."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from headrace.base.arrays import Floats
 from headrace.sampling.estimates import Estimate, relative
 
 INTERVAL_ALPHA = 0.05
+
+
+class Trial(NamedTuple):
+    """Points to cut at.
+
+    Attributes
+    ----------
+    stage : int or str
+        The stage that they leave. On a graph it is a node, and its whole family gets the cuts.
+    points : ndarray
+        A row [x, b] per point: the outgoing states, then the random values if the future depends
+        on them.
+    """
+
+    stage: Hashable
+    points: Floats
 
 
 @dataclass(frozen=True)
@@ -34,6 +50,8 @@ class Iteration:
         The LPs so far whose duals gave a valid bound, but not provably the best one.
     sign, is_neutral
         -1 if the model maximises, and whether its risk measure is the expectation.
+    trials
+        Its trial points, in the order of the backward pass. Only observers get them.
     """
 
     number: int
@@ -53,6 +71,7 @@ class Iteration:
     weak_cuts: int = 0
     sign: float = 1.0
     is_neutral: bool = True
+    trials: tuple[Trial, ...] = field(default=(), compare=False)
 
     def __repr__(self) -> str:
         return f"<Iteration {self.summary}>"
@@ -91,7 +110,9 @@ class Iteration:
         return {name: value for name, value in metrics.items() if math.isfinite(value)}
 
     def to_plain(self) -> dict[str, Any]:
-        return vars(self) | {"forward": asdict(self.forward)}
+        plain = vars(self) | {"forward": asdict(self.forward)}
+        del plain["trials"]
+        return plain
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Iteration":
@@ -100,6 +121,9 @@ class Iteration:
             "fired": tuple(plain["fired"]),
         }
         return cls(**plain | typed)
+
+
+BEFORE_START = Iteration(0, -math.inf, 0.0, Estimate(0.0, 0.0, 0), False, 0, 0, 0, 0, 0, 0.0, 0.0)
 
 
 @dataclass(frozen=True)

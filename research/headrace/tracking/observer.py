@@ -10,7 +10,7 @@ from pathlib import Path
 
 from headrace.base.errors import require_type
 from headrace.base.files import replacing
-from headrace.model.fingerprint import fingerprint
+from headrace.model.earlier_identity import fingerprint
 from headrace.sddp.records import Iteration
 from headrace.sddp.training import Training
 from headrace.tracking import run_folder as files

@@ -10,7 +10,7 @@ from scipy.optimize import milp
 import headrace as hr
 from command import QUIET, result, run_here
 from headrace.base.errors import InputError
-from headrace.model.fingerprint import fingerprint
+from headrace.model.earlier_identity import fingerprint
 
 
 def variable(name, stage, obj=(0,), lb=(0,), ub=("inf",), kind="CONTINUOUS"):

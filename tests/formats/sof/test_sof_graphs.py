@@ -8,7 +8,7 @@ import headrace as hr
 from command import QUIET, result, run_here
 from graph_cases import Shop, climate, random_graph, valley
 from headrace.base.errors import InputError
-from headrace.model.fingerprint import fingerprint
+from headrace.model.earlier_identity import fingerprint
 from headrace.model.problem import TerminalCost
 from sof_parts import affine, within
 

@@ -11,7 +11,7 @@ from headrace.base.errors import require, require_choice
 from headrace.base.limits import MAX_BRANCHES, check_limit
 from headrace.sampling.branches import BranchSchedule, ExplicitBranches
 from headrace.sampling.points import LatinHypercube, MonteCarlo, Padded, QuasiMonteCarlo, Sampler
-from headrace.sddp.strategies.risk import RiskMeasure
+from headrace.sddp.strategies.risk.measures import RiskMeasure
 
 _PATH_SAMPLERS: dict[str, type[Sampler]] = {
     "mc": MonteCarlo,

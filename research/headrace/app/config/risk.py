@@ -2,7 +2,7 @@
 
 from headrace.app.config.building import build
 from headrace.app.config.job import Config
-from headrace.sddp.strategies.risk import Expectation, RiskMeasure
+from headrace.sddp.strategies.risk.measures import Expectation, RiskMeasure
 
 
 def is_from_case(config: Config) -> bool:
@@ -13,4 +13,4 @@ def read_risk(config: Config) -> RiskMeasure:
     """The expectation stands in for a case's own measure, until `load_job` has read the case."""
     if is_from_case(config):
         return Expectation()
-    return build("risk", config["risk"], "is_neutral", "weights")
+    return build("risk", config["risk"], "is_neutral")

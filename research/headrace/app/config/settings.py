@@ -29,8 +29,9 @@ from headrace.sddp.algorithm import Algorithm
 from headrace.sddp.strategies.schedules import Forward, Phases
 from headrace.sddp.strategies.stopping import AllOf, AnyOf, IterationLimit, Stopping, StoppingRule
 
-# For a config that is older than the group.
+# For a config that is older than these groups.
 _RELAXED = {"_target_": "headrace.RelaxedCuts"}
+_VISITED = {"_target_": "headrace.Visited"}
 
 
 @dataclass(frozen=True)
@@ -110,11 +111,12 @@ def _algorithm(config: Config) -> Algorithm:
         stopping=_stopping(config["stopping"], watched),
         watch=tuple(watched.values()),
         forward=_forward(config),
-        cuts=build("cuts", cuts, "needs_history", "select"),
+        cuts=build("cuts", cuts, "select"),
         risk=read_risk(config),
         solver=config["solver"],
         dependence=config["dependence"],
         integer_cuts=build("integer_cuts", config.get("integer_cuts", _RELAXED), "plane"),
+        trials=build("trials", config.get("trials", _VISITED), "choose"),
     )
 
 

@@ -4,8 +4,8 @@ import pandas as pd
 
 from headrace.app.config.building import naming
 from headrace.app.config.job import override_key
-from headrace.app.job.checkpoints import Checkpoints
 from headrace.app.job.context import Context
+from headrace.app.job.finished_trees import FinishedTrees
 from headrace.app.job.outputs import Result
 from headrace.app.job.results import interval_result, pgp_result
 from headrace.app.job.target import TargetFolder
@@ -51,7 +51,7 @@ def check_interval(context: Context, tree: ScenarioTree) -> None:
 
 
 def run_assessment(
-    context: Context, training: Training, checkpoints: Checkpoints
+    context: Context, training: Training, finished: FinishedTrees
 ) -> tuple[Training, Result]:
     """The training that was assessed, which a target may have replaced, and its figures."""
     options, effort, outputs = context.settings.assess, context.settings.effort, context.outputs
@@ -69,8 +69,8 @@ def run_assessment(
             if assessed is not training:
                 outputs.file(files.POLICY, assessed.policy.save)
 
-    on_tree = checkpoints.save_trees if outputs else ignore
-    monitor = Monitor(context.progress, context.stop.honour, on_costs, checkpoints.trees, on_tree)
+    on_tree = finished.save if outputs else ignore
+    monitor = Monitor(context.progress, context.stop.honour, on_costs, finished.trees, on_tree)
     if options.method == "cic" and training.tree.repeats_samples:
         policy_costs(training, effort, monitor)
         return training, result | {"no_interval": SAMPLED_CYCLE}
@@ -81,7 +81,7 @@ def run_assessment(
         found = assess_training(training, effort, monitor)
     else:
         target = Target(options.target, options.minutes)
-        log = TargetFolder(context, checkpoints.fingerprint)
+        log = TargetFolder(context, finished.label)
         found = Pursuit(training, effort, target, monitor, log).run()
     if outputs:
         for step, figures in enumerate(found.steps, 1):

@@ -43,7 +43,7 @@ def run_job(job: Job, communicator: Communicator, stop: StopRequest) -> None:
             announced("Sampling the tree and deriving floors for the future cost"),
             _naming_changes(job),
         ):
-            training, checkpoints = prepare_training(context)
+            training, finished = prepare_training(context)
         check_interval(context, training.tree)
 
         context = replace(context, outputs=recording.start())
@@ -51,9 +51,9 @@ def run_job(job: Job, communicator: Communicator, stop: StopRequest) -> None:
             working_folder.enter_context(chdir(job.folder))
         describe_case(context, training)
         clock = CpuClock(context)
-        result = run_training(context, training, checkpoints) | clock.lap("train_cpu_seconds")
+        result = run_training(context, training, finished.label) | clock.lap("train_cpu_seconds")
         logged = set(training.history[-1].metrics(1.0, True))
-        training, figures = run_assessment(context, training, checkpoints)
+        training, figures = run_assessment(context, training, finished)
         result |= figures | clock.lap("assess_cpu_seconds")
         result |= run_simulation(context, training, paths)
         write_water_values(context, training.policy)

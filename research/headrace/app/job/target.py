@@ -1,16 +1,15 @@
 """Show the pilots of `assess.target`, and keep its progress in a subfolder of the run."""
 
-import time
 from pathlib import Path
 
 import numpy as np
 
-from headrace.app.job.checkpoints import Checkpoints, load_checkpoint
 from headrace.app.job.context import Context
 from headrace.assessment.to_target.forecast import Forecast
 from headrace.assessment.to_target.state import PursuitLog, State
 from headrace.base.errors import InputError, require
 from headrace.base.files import read_record, write_record
+from headrace.sddp.checkpoint import Checkpoint, Checkpointer
 from headrace.sddp.training import Training
 from headrace.tracking.run_folder import CHECKPOINT, TARGET
 
@@ -28,8 +27,8 @@ class TargetFolder(PursuitLog):
     def __init__(self, context: Context, fingerprint: str) -> None:
         self._context, self._fingerprint = context, fingerprint
         self._folder = Path(context.job.folder) / TARGET
-        self._seconds = context.settings.checkpoint.seconds
-        self._last_saved = time.monotonic()
+        seconds = context.settings.checkpoint.seconds
+        self._checkpointer = Checkpointer(self._folder / CHECKPOINT, seconds)
         self.earlier = context.communicator.broadcast(self._state() if context.outputs else None)
 
     def _state(self) -> State | None:
@@ -47,28 +46,23 @@ class TargetFolder(PursuitLog):
             raise InputError(f"{path} is damaged ({error})") from None
 
     def save(self, state: State, training: Training | None) -> None:
+        if training:
+            self._checkpointer.save(training)
         if self._context.outputs:
-            if training:
-                Checkpoints(self._folder, self._fingerprint, self._seconds, {}).save(training)
             record = {"fingerprint": self._fingerprint, "state": state.to_plain()}
             write_record(self._folder / STATE_FILE, STATE_FORMAT, record)
-        if training:
-            self._last_saved = time.monotonic()
 
     def is_due(self) -> bool:
         # A rank that was asked to stop does so right after this save.
-        is_late = time.monotonic() - self._last_saved >= self._seconds
-        due = np.array([float(self._context.stop.number or is_late)])
+        due = np.array([float(self._context.stop.number or self._checkpointer.is_due)])
         self._context.communicator.maximum(due)
         return bool(due[0])
 
     def restored(self, new: Training) -> Training:
         folder, outputs = self._folder, self._context.outputs
-        saved = load_checkpoint(folder, self._fingerprint) if outputs else None
-        if (saved := new.communicator.broadcast(saved)) is None:
+        if (saved := Checkpoint.read(folder / CHECKPOINT, new.communicator)) is None:
             raise InputError(f"{folder / CHECKPOINT} is missing: remove {folder} to start anew")
-        training = Training(saved.tree(new.tree), new.algorithm, new.stream, new.communicator)
-        training.restore(saved.records, saved.arrays)
+        training = saved.training(new.tree, new.algorithm, new.stream, new.communicator)
         if outputs:
             outputs.console.say(f"Resuming the target after iteration {len(training.history):,}")
         return training

@@ -5,46 +5,42 @@ from pathlib import Path
 import numpy as np
 
 from headrace.app.config.building import naming
-from headrace.app.job.checkpoints import Checkpoints, load_checkpoint
 from headrace.app.job.context import Context
+from headrace.app.job.finished_trees import FinishedTrees
 from headrace.app.job.outputs import Outputs, Result
 from headrace.app.signals import Interrupted
-from headrace.model.fingerprint import fingerprint
+from headrace.model.earlier_identity import fingerprint
 from headrace.policy.stored import read_policy
-from headrace.sddp.checkpoint import require_same_risk
+from headrace.sddp.checkpoint import Checkpoint, Checkpointer
 from headrace.sddp.observers import Observer
 from headrace.sddp.records import Iteration
 from headrace.sddp.training import Training
 from headrace.tracking import run_folder as files
 
 
-def prepare_training(context: Context) -> tuple[Training, Checkpoints]:
+def prepare_training(context: Context) -> tuple[Training, FinishedTrees]:
     """This writes nothing, so a job that it refuses leaves no trace."""
     job, settings, communicator = context.job, context.settings, context.communicator
-    digest, saved, old = "", None, None
-    if communicator.rank == 0:
-        digest = fingerprint(context.case.problem)
-        if job.resume_from:
-            saved = load_checkpoint(Path(job.resume_from), digest)
-        # A checkpoint holds all that a warm start gave, so its policy may be gone by now.
-        if settings.warm_start and not saved:
-            with naming("warm_start"):
-                old = read_policy(settings.warm_start)
-    saved, old = communicator.broadcast((saved, old))
+    is_first, earlier = communicator.rank == 0, Path(job.resume_from or "")
+    finished = FinishedTrees(
+        Path(job.folder), fingerprint(context.case.problem) if is_first else ""
+    )
     tree = settings.sample_tree(context.case.problem)
-    tree = saved.tree(tree) if saved else tree
-    training = Training(tree, settings.algorithm, settings.stream, communicator, old)
-    if saved:
-        require_same_risk(saved.arrays, training)
-        training.restore(saved.records, saved.arrays)
-    seconds, trees = settings.checkpoint.seconds, saved.trees if saved else {}
-    return training, Checkpoints(Path(job.folder), digest, seconds, trees)
+    # A checkpoint holds all that a warm start gave, so its policy may be gone by now.
+    if job.resume_from and (saved := Checkpoint.read(earlier / files.CHECKPOINT, communicator)):
+        training = saved.training(tree, settings.algorithm, settings.stream, communicator)
+        finished.trees = communicator.broadcast(finished.read(earlier) if is_first else {})
+        return training, finished
+    with naming("warm_start"):
+        old = read_policy(settings.warm_start) if settings.warm_start and is_first else None
+    old = communicator.broadcast(old)
+    return Training(tree, settings.algorithm, settings.stream, communicator, old), finished
 
 
-def run_training(context: Context, training: Training, checkpoints: Checkpoints) -> Result:
+def run_training(context: Context, training: Training, data_hash: str) -> Result:
     observers: list[Observer] = []
     if outputs := context.outputs:
-        outputs.tracker.tags({"data_hash": checkpoints.fingerprint})
+        outputs.tracker.tags({"data_hash": data_hash})
         log = _logger(outputs)
         if training.warm_start:
             outputs.console.say(str(training.warm_start))
@@ -55,10 +51,10 @@ def run_training(context: Context, training: Training, checkpoints: Checkpoints)
             log(record)
         limit = context.settings.max_iterations
         show = _progress(outputs, training, limit)
-        observers = [log, show, lambda _: checkpoints.save_if_due(training)]
-    training.run([*observers, _stopper(context, training, checkpoints)])
+        path = Path(context.job.folder) / files.CHECKPOINT
+        observers = [log, show, Checkpointer(path, context.settings.checkpoint.seconds)]
+    training.run([*observers, _stopper(context)])
     if outputs:
-        checkpoints.save(training)
         _write_training(outputs, training, context.title)
     return _training_result(training)
 
@@ -76,14 +72,12 @@ def _progress(outputs: Outputs, training: Training, limit: int) -> Observer:
     return show
 
 
-def _stopper(context: Context, training: Training, checkpoints: Checkpoints) -> Observer:
+def _stopper(context: Context) -> Observer:
     def stop_if_asked(record: Iteration) -> None:
         # All ranks must break off after the same iteration, whichever of them got the signal.
         signal = np.array([float(context.stop.number)])
         context.communicator.maximum(signal)
         if signal[0]:
-            if context.outputs:
-                checkpoints.save(training)
             raise Interrupted(int(signal[0]))
 
     return stop_if_asked

@@ -9,9 +9,11 @@ from headrace.app.config.inputs import INPUT_KEYS, changed_inputs
 from headrace.app.config.job import CIRCUMSTANCES, Job, flatten, override_key, within
 from headrace.app.config.resume import like_its_sweep, resumed, saved_config
 from headrace.base.errors import InputError
-from headrace.model.fingerprint import fingerprint
+from headrace.model.earlier_identity import fingerprint
+from headrace.parallel.communicator import Serial
+from headrace.sddp.checkpoint import Checkpoint
 from headrace.tracking.journal import PROBLEM_GROUPS, logged_data
-from headrace.tracking.run_folder import read_run
+from headrace.tracking.run_folder import CHECKPOINT, read_run
 
 
 def changed_setting(job: Job, given: list[str]) -> str | None:
@@ -35,14 +37,16 @@ def changed_setting(job: Job, given: list[str]) -> str | None:
 
 def check_same_data(jobs: Iterable[Job]) -> None:
     """The problem decides, not the files: one that was only saved again does no harm."""
-    fingerprints: dict[str, str] = {}
+    labels: dict[str, str | None] = {}
     for job in jobs:
         folder = Path(job.folder)
         job = resumed(job, folder)
-        problem = json.dumps([job.config[group] for group in PROBLEM_GROUPS])
-        if problem not in fingerprints:
-            fingerprints[problem] = fingerprint(load_case(job).problem)
-        if fingerprints[problem] != logged_data(folder):
+        settings = json.dumps([job.config[group] for group in PROBLEM_GROUPS])
+        if settings not in labels:
+            # One checkpoint vouches for the problem, and the other jobs must share its label.
+            problem, saved = load_case(job).problem, Checkpoint.read(folder / CHECKPOINT, Serial())
+            labels[settings] = fingerprint(problem) if not saved or saved.is_of(problem) else None
+        if labels[settings] != logged_data(folder):
             raise InputError(
                 f"resume: the case's data has changed since the job in {folder} ran, and one "
                 f"sweep must not mix the two.{changed_inputs(job)} Undo the change, or start a "

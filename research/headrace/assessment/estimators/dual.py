@@ -15,7 +15,7 @@ from headrace.assessment.pgp import PolicyCosts
 from headrace.base.errors import require
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.trees import ScenarioTree
-from headrace.sddp.strategies.risk import RiskMeasure
+from headrace.sddp.strategies.risk.measures import RiskMeasure
 from headrace.sddp.training import Training
 
 

@@ -10,7 +10,7 @@ from headrace.assessment.interval import Assessment
 from headrace.assessment.monitor import Monitor
 from headrace.assessment.pgp import PolicyCosts
 from headrace.sampling.trees import ScenarioTree
-from headrace.sddp.strategies.risk import RiskMeasure
+from headrace.sddp.strategies.risk.measures import RiskMeasure
 from headrace.sddp.training import Training
 
 

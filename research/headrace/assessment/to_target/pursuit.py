@@ -172,7 +172,7 @@ class Pursuit:
         if self.state.kept_widening == widening:
             self.training = self._log.restored(self.training)
         elif widening == 1:
-            self.training.restore(*first.snapshot())
+            self.training.state = first.state
         self._tree = self._lbe_tree(self.state.plan)
 
     def _lbe_tree(self, plan: Plan) -> ScenarioTree:

@@ -7,17 +7,19 @@ import numpy as np
 
 from headrace.base.arrays import Floats, Integers
 from headrace.model.problem import Problem
-from headrace.model.process import Shocks
+from headrace.model.process import FiniteNoise, Shocks
 from headrace.parallel.communicator import even_starts
 
 
 class BranchUnit(NamedTuple):
     """Some of a stage's branches; `span` is their place among all units' branches.
 
-    `fixed` holds their realisations, if these do not depend on the past.
+    `indices` is their place among the outcomes. `fixed` holds their realisations, if these do not
+    depend on the past.
     """
 
     span: slice
+    indices: Integers
     shocks: Shocks
     probabilities: Floats
     fixed: Floats | None
@@ -30,9 +32,11 @@ class BranchUnit(NamedTuple):
         return stack.reshape(len(points) * len(self.probabilities), stack.shape[2])
 
 
-def branch_units(tree: Problem, stage: int, most: int) -> list[BranchUnit]:
-    """Units of at most `most` branches."""
-    noise = tree.outcomes(stage)
+def branch_units(
+    tree: Problem, stage: int, most: int, noise: FiniteNoise | None = None
+) -> list[BranchUnit]:
+    """Units of at most `most` branches, of the stage's own or of `noise`."""
+    noise = noise or tree.outcomes(stage)
     forecast = tree.process[stage].forecast(tree.typical_pasts[stage])
     effects = noise.shocks.apply(forecast) @ tree.stages[stage].random_matrix.T
     units = []
@@ -40,7 +44,9 @@ def branch_units(tree: Problem, stage: int, most: int) -> list[BranchUnit]:
         order = start + _short_tour(effects[start:stop])
         shocks = noise.shocks.take(order)
         fixed = shocks.apply(forecast) if tree.process[stage].transition is None else None
-        units.append(BranchUnit(slice(start, stop), shocks, noise.probabilities[order], fixed))
+        units.append(
+            BranchUnit(slice(start, stop), order, shocks, noise.probabilities[order], fixed)
+        )
     return units
 
 

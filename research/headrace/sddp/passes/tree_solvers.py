@@ -62,6 +62,12 @@ class TreeSolvers:
             self.take_counts()
             self._counts += counts
 
+    def allows(self, node: int, points: Floats) -> np.ndarray:
+        """Whether each point passes the feasibility cuts that stand before `node`."""
+        cuts = self.feasibility[self._tree.graph.predecessors[node][-1]]
+        sizes = np.abs(points) @ np.abs(cuts[:, 1:]).T + np.abs(cuts[:, 0])
+        return (points @ cuts[:, 1:].T + cuts[:, 0] <= 1e-12 * sizes).all(axis=1)
+
     def cut_off(self, node: int, points: Floats) -> bool:
         """Forbid those trial points after which `node` can be infeasible; whether any cut is new.
 
@@ -74,7 +80,7 @@ class TreeSolvers:
                 continue
             if (violation := self._violation(node, point, is_fatal=False)) is None:
                 continue
-            cut = np.append(violation.cut, np.zeros(found.shape[1] - len(violation.cut)))
+            cut = violation.cut
             for at in before:
                 if not np.isclose(self.feasibility[at], cut, rtol=1e-12, atol=0).all(axis=1).any():
                     feasibility[at], found = (

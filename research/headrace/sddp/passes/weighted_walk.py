@@ -15,14 +15,15 @@ from headrace.lp.solvers import Solvers
 from headrace.model.problem import Problem
 from headrace.model.process import ContinuousNoise, FiniteNoise, Process, Shocks, Step
 from headrace.policy.walk import Stuck, Visit, walk
-from headrace.sampling.routes import along_chain
-from headrace.sddp.strategies.risk import RiskMeasure
+from headrace.sampling.paths import SampledPaths
+from headrace.sampling.routes import ALL, along_chain
+from headrace.sddp.strategies.risk.nested import NestedRisk
 
 # A branch may look cheap only because it has few cuts, so each keeps this much of its probability.
 LEAST_SHARE = 0.1
 
 
-def uniform_process(process: Process) -> Process:
+def _uniform_process(process: Process) -> Process:
     """A process whose realisations are the uniform numbers that would drive `process`."""
     return tuple(
         Step(
@@ -39,12 +40,14 @@ def weighted_walk(
     tree: Problem,
     solvers: Solvers,
     cuts: Sequence[Cuts],
-    size: int,
-    uniforms: Iterator[Floats],
-    risk: RiskMeasure,
+    paths: SampledPaths,
+    start: int,
+    stop: int,
+    risk: NestedRisk,
 ) -> Iterator[Visit]:
     """At each stage, solve every branch from a path's state and draw one by its weight."""
     states, previous = tree.initial_state[None], np.empty((1, 0))
+    uniforms = paths.realisations(_uniform_process(tree.process), start, stop)
 
     def draw(stage: int, state: Floats, forecast: Floats, uniform: Floats) -> Floats:
         noise = tree.outcomes(stage)
@@ -52,7 +55,7 @@ def weighted_walk(
             values = solvers.attempt(stage, cuts[stage], state, noise.shocks.apply(forecast)).values
         except StageFailure as failure:
             raise Stuck(stage, failure.incoming, failure.realisation) from None
-        weights = risk.weights(values, noise.probabilities, tree.first_stage + stage)
+        [weights], _ = risk.adjust(stage - 1, values[None], noise.probabilities, [(stage, ALL)])
         weights = np.maximum(weights, LEAST_SHARE * noise.probabilities)
         return FiniteNoise(noise.shocks, weights / weights.sum()).draw(uniform).apply(forecast)
 
@@ -66,6 +69,6 @@ def weighted_walk(
                 ]
             )
 
-    for visit in walk(tree, solvers, cuts, along_chain(tree, size, path()), explain=False):
+    for visit in walk(tree, solvers, cuts, along_chain(tree, stop - start, path()), explain=False):
         states, previous = visit.solutions.states, visit.realisations
         yield visit

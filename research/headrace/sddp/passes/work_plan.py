@@ -10,7 +10,9 @@ from headrace.base.arrays import Floats
 from headrace.lp.cuts import MAX_SCANNED_COMPONENTS, scanned_components
 from headrace.model.graph import Family
 from headrace.model.problem import Problem
+from headrace.model.process import FiniteNoise
 from headrace.parallel.communicator import even_starts
+from headrace.sampling.routes import by_node
 from headrace.sddp.passes.branch_units import BranchUnit, branch_units
 
 # Sizes of work units. Each unit starts its solver cold, so small ones cost time; they are used
@@ -79,14 +81,30 @@ class Planner:
         if (key := (family.nodes[0], points)) not in self._plans:
             if len(self._plans) >= MOST_PLANS_KEPT:
                 self._plans.clear()
-            self._plans[key] = self._new_plan(family, points)
+            units = {node: self._branch_units(node, points > 1) for node in family.successors}
+            self._plans[key] = self._new_plan(units, points)
         return self._plans[key]
 
-    def _new_plan(self, family: Family, points: int) -> WorkPlan:
-        fewest = -(-FEWEST_UNITS_OF_SEVERAL_POINTS // len(family.successors))
+    def sampled_plan(
+        self, node: int, points: int, branches: int, rng: np.random.Generator
+    ) -> tuple[WorkPlan, Floats]:
+        """One for a stratified sample of the branches after `node`, and each successor's share."""
+        graph, units = self._tree.graph, {}
+        ends = np.append(0.0, graph.probabilities[node].cumsum())
+        uniforms = (np.arange(branches) + rng.random()) / branches * ends[-1]
+        places = ends.searchsorted(uniforms, side="right").clip(1, len(ends) - 1) - 1
+        for place, at in by_node(places):
+            successor, share = graph.successors[node][place], graph.probabilities[node][place]
+            shocks = self._tree.outcomes(successor).draw((uniforms[at, None] - ends[place]) / share)
+            noise = FiniteNoise.equally_likely(shocks)
+            units[successor] = branch_units(self._tree, successor, LPS_PER_UNIT, noise)
+        return self._new_plan(units, points), np.unique(places, return_counts=True)[1] / branches
+
+    def _new_plan(self, units_by_node: dict[int, list[BranchUnit]], points: int) -> WorkPlan:
+        fewest = -(-FEWEST_UNITS_OF_SEVERAL_POINTS // len(units_by_node))
         successors, owners, starts, branch = [], list[Successor](), [0], 0
-        for node in family.successors:
-            units, step = self._branch_units(node, points > 1), self._tree.process[node]
+        for node, units in units_by_node.items():
+            step = self._tree.process[node]
             first, count = starts[-1], units[-1].span.stop
             width = 1 + self._tree.stages[node].state_matrix.shape[1]
             width += 0 if step.transition is None else len(step.names)

@@ -1,33 +1,61 @@
 """Which cuts to keep (ONS report, section 8). Any subset of valid cuts still gives a bound."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from headrace.base.arrays import Integers
-from headrace.base.errors import require_count
+from headrace.base.errors import StrategyError, require_count
+from headrace.sddp.cut_pool import CutPool
 from headrace.sddp.strategies.schedules import Schedule, check_schedule, scheduled
-
-if TYPE_CHECKING:
-    from headrace.sddp.passes.cut_pool import CutPool
 
 POINTS_PER_PRODUCT = 256
 
 
 class CutRemoval(Protocol):
-    @property
-    def needs_history(self) -> bool:
-        """Whether `select` reads the pool's `last_used` or `trial_points`."""
+    """Chooses the cuts that a node keeps.
+
+    A rule that reads the pool's `last_used` or `trial_points` also sets ``needs_history = True``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import headrace as hr
+    >>> from headrace.problems.inventory import inventory
+    >>> class FewerLater:
+    ...     def select(self, pool, iteration):
+    ...         return np.arange(len(pool))[-(4 - pool.stage) :]
+    >>> algorithm = hr.Algorithm(hr.IterationLimit(5), cuts=FewerLater())
+    >>> len(hr.train(inventory(stages=3), algorithm).policy.cut_table(2))
+    2
+    """
 
     def select(self, pool: CutPool, iteration: int) -> Integers | None:
-        """The cuts to keep after this iteration, in rising order; None for all."""
+        """The cuts to keep after this iteration, as NumPy indices or a mask; None for all."""
+
+
+def checked_selection(rule: CutRemoval, pool: CutPool, iteration: int) -> Integers | None:
+    """The rule's answer as rising indices, since compiled code checks none."""
+    if (chosen := rule.select(pool, iteration)) is None:
+        return None
+    is_kept = np.zeros(len(pool), bool)
+    try:
+        indices = np.asarray(chosen)
+        if indices.ndim != 1:
+            raise IndexError(f"it returned {chosen!r}")
+        if len(indices):
+            is_kept[indices] = True
+    except (IndexError, ValueError) as error:
+        what = f"must return indices of the {len(pool)} cuts of stage {pool.node}, a mask, or None"
+        raise StrategyError(rule, f"{what}: {error}") from None
+    return is_kept.nonzero()[0]
 
 
 @dataclass(frozen=True)
 class KeepAll:
+    """Remove no cut."""
+
     needs_history = False
 
     def select(self, pool: CutPool, iteration: int) -> None:

@@ -70,7 +70,11 @@ class Growing:
 
 
 def scheduled(value: int | Schedule, iteration: int) -> int:
-    return value.at(iteration) if hasattr(value, "at") else value
+    if not hasattr(value, "at"):
+        return value
+    count = value.at(iteration)
+    require_count(f"what {type(value).__name__} returns for iteration {iteration}", count)
+    return count
 
 
 def check_schedule(name: str, value: int | Schedule) -> list[int]:

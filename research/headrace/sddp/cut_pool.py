@@ -1,5 +1,7 @@
 """A stage's cuts with the history that cut removal goes by."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from headrace.base.arrays import Floats, Integers
@@ -11,16 +13,33 @@ LATEST_COMPARED = 512
 LEAST_RISE = 1e-10
 
 
+class PoolContents(NamedTuple):
+    """The fields are also the names of a checkpoint's arrays."""
+
+    cuts: Floats
+    last_used: Floats = np.empty(0)
+    trial_points: Floats = np.empty(0)
+
+
 class CutPool(Cuts):
-    """Cuts in order of age.
+    """One node's cuts in order of age, as a rule for cut removal sees them.
 
     Attributes
     ----------
-    last_used
+    node : int or str
+        Whose they are: the stage's number, or on a graph the node's name.
+    stage : int
+        The number of its stage.
+    rows : ndarray
+        A row [intercept, slopes] per cut, in the minimising sense. Do not write into it.
+    last_used : ndarray
         For each cut, the last iteration in which it was made or had a nonzero dual.
-    trial_points
-        Every point [x, b] where a cut was made. Both are kept only if `keeps_history`.
+    trial_points : ndarray
+        Every point [x, b] where a cut was made. Both are kept only for a rule that `needs_history`.
     """
+
+    node: int | str = 1
+    stage = 1
 
     def __init__(
         self, states: int, components: int, floor: float, keeps_history: bool, leading: int = 0
@@ -30,6 +49,20 @@ class CutPool(Cuts):
         self.last_used = np.empty(0)
         self.trial_points = np.empty((0, states + components))
 
+    def contents(self) -> PoolContents:
+        """Whatever happens to the pool later leaves them as they are."""
+        last_used = self.last_used.copy() if self.keeps_history else self.last_used
+        return PoolContents(self.rows, last_used, self.trial_points)
+
+    def take_up(self, contents: PoolContents) -> None:
+        cuts, last_used, trial_points = contents
+        self.add(cuts, skip_copies=False)
+        if self.keeps_history:
+            self.last_used = (
+                last_used.copy() if len(last_used) == len(cuts) else np.zeros(len(cuts))
+            )
+            self.trial_points = trial_points if len(trial_points) else self.trial_points
+
     def add_made_at(self, rows: Floats, points: Floats, iteration: int) -> None:
         added = self.add(rows)
         if self.keeps_history:
@@ -37,7 +70,7 @@ class CutPool(Cuts):
             self.trial_points = np.vstack([self.trial_points, points])
 
     def is_raised_by(self, values: Floats, points: Floats) -> np.ndarray:
-        """Whether each value is above the latest cuts at its point, which NaN is not."""
+        """Whether each value is above the latest cuts at its point."""
         latest = self.rows[-LATEST_COMPARED:]
         heights = (points @ latest[:, 1:].T + latest[:, 0]).max(axis=1, initial=-np.inf)
         return values - LEAST_RISE * np.abs(values) > heights
@@ -47,6 +80,7 @@ class CutPool(Cuts):
             self.last_used[solutions.cut_indices[solutions.cut_duals > 0]] = iteration
 
     def keep(self, indices: Integers) -> None:
+        self._rows = self._rows.copy()  # earlier contents are views of it
         super().keep(indices)
         if self.keeps_history:
             self.last_used = self.last_used[indices]

@@ -4,8 +4,8 @@ Each check has a cheap first look, and confirms what that finds on a fresh, larg
 rank does all of it, with the same result.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,20 +15,23 @@ from headrace.base.errors import RefutedBoundError
 from headrace.lp.cuts import Cuts
 from headrace.lp.floors import floors_from, least_by_bounds
 from headrace.lp.scaling.units import usual_money
+from headrace.lp.solutions import StageFailure
 from headrace.lp.solvers import Solvers
 from headrace.model.graph import ROOT
 from headrace.model.problem import Problem
-from headrace.policy.walk import Visit, batch_size, own_costs, path_costs, walk
+from headrace.policy.future_costs import PROOF, TOLERANCE, FutureCosts, cost_tolerance, floor_error
+from headrace.policy.walk import Stuck, Visit, batch_size, own_costs, path_costs, walk
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import SampledPaths
 from headrace.sampling.streams import Stream
+from headrace.sddp.passes.approximation import Approximation
 from headrace.sddp.records import Iteration
-from headrace.sddp.strategies.risk import RiskMeasure
+from headrace.sddp.strategies.risk.nested import NestedRisk
 
-SUSPICION, PROOF = 1e-3, 1e-9  # p-values
-FEW_PATHS, MANY_PATHS, FEWEST_WITNESSES = 16, 2048, 100
+FIRST_AUDIT = 16  # then at each doubling, and at the end
+SUSPICION = 1e-3  # a p-value
+FEW_PATHS, MANY_PATHS = 16, 2048
 PATHS_PER_WALK = 256
-TOLERANCE = 1e-6
 
 
 def working_floors(tree: Problem, floors: Floats) -> Floats:
@@ -46,53 +49,30 @@ def working_floors(tree: Problem, floors: Floats) -> Floats:
     return working
 
 
-class FutureCosts:
-    """What paths went on to cost, after each stage where the cuts had reached the user's bound.
+@dataclass(frozen=True, eq=False)
+class Auditor:
+    """The observer that has a training audited from time to time, and at its end."""
 
-    Choosing paths by the cuts looks only at their past, so the mean of what follows is still at
-    least the least cost-to-go.
-    """
+    approximation: Approximation
+    history: Sequence[Iteration]
+    stream: Stream
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._sums = np.zeros((len(problem.stages), 3))
-        self._highest = np.full(len(problem.stages), -np.inf)
+    def __call__(self, record: Iteration) -> None:
+        if record.number >= FIRST_AUDIT and record.number.bit_count() == 1:
+            self._audit()
 
-    @staticmethod
-    def margins(problem: Problem, visits: Sequence[Visit]) -> dict[int, Floats]:
-        """By node, how far the future costs of those paths stayed above the bound."""
-        if (claimed := problem.future_floor) is None:
-            return {}
-        tolerance, margins = _tolerance(problem, claimed, visits), defaultdict(list)
-        later = np.zeros(batch_size(visits))  # the present cost of the rest of each path
-        for visit in reversed(visits):
-            solutions, discount = visit.solutions, problem.stages[visit.node].discount
-            is_reached = solutions.values - solutions.costs <= discount * (claimed + tolerance)
-            is_reached &= np.greater(visit.weight * discount, 0)
-            if problem.graph.successors[visit.node] and is_reached.any():
-                weights = np.broadcast_to(visit.weight * discount, len(is_reached))[is_reached]
-                future = later[visit.paths][is_reached] / weights
-                margins[visit.node].append(future - claimed + tolerance)
-            later[visit.paths] += visit.cost
-        # The laps of one path depend on each other, so only a node's earliest step is a witness.
-        return {node: parts[-1] for node, parts in margins.items()}
+    def end(self, training: object, error: BaseException | None) -> None:
+        if error is None:
+            self._audit()
 
-    def add(self, margins: dict[int, Floats]) -> None:
-        for stage, values in margins.items():
-            self._sums[stage] += len(values), values.sum(), values @ values
-            self._highest[stage] = max(self._highest[stage], values.max())
-
-    def refutation(self, is_neutral: bool) -> RefutedBoundError | None:
-        """Under risk aversion the mean proves nothing, so every path must beat the bound."""
-        for stage in np.flatnonzero(self._sums[:, 0] >= FEWEST_WITNESSES):
-            count, total, squares = self._sums[stage]
-            deviation = np.sqrt(max(squares - total**2 / count, 0.0) / (count - 1))
-            margin = Estimate(total / count, deviation, int(count))
-            if margin.p_value_below(0.0) < PROOF and (is_neutral or self._highest[stage] < 0):
-                mean = (self._problem.future_floor or 0.0) + margin.mean
-                how = f"on average over {margin.samples:,} simulated paths"
-                return _floor_error(self._problem, int(stage), mean, how)
-        return None
+    def _audit(self) -> None:
+        solvers, pools = self.approximation.solvers, self.approximation.pools
+        stream = self.stream.child("audit", len(self.history))
+        audit = Audit(solvers.problem, solvers.solvers, pools, self.approximation.risk, stream)
+        # A policy that still lacks feasibility cuts has no finite cost to refute anything with.
+        with solvers.uncounted(), suppress(Stuck, StageFailure):
+            audit.check_future_bound()
+            audit.check_bound(self.history)
 
 
 @dataclass(frozen=True)
@@ -102,7 +82,7 @@ class Audit:
     tree: Problem
     solvers: Solvers
     cuts: Sequence[Cuts]
-    risk: RiskMeasure
+    risk: NestedRisk
     stream: Stream
 
     def check_future_bound(self) -> None:
@@ -115,9 +95,9 @@ class Audit:
             successors = graph.successors[visit.node]
             if successors and not any(graph.successors[node] for node in successors):
                 least = min(self._futures_after(visit))
-                if least < claimed - _tolerance(self.tree, claimed, visits):
+                if least < claimed - cost_tolerance(self.tree, claimed, visits):
                     how = "from a state that the policy reaches"
-                    raise _floor_error(self.tree, visit.node, least, how)
+                    raise floor_error(self.tree, visit.node, least, how)
         if any(values.min() < 0 for values in FutureCosts.margins(self.tree, visits).values()):
             futures = FutureCosts(self.tree)
             for visits in self._walks("floor again", MANY_PATHS):
@@ -135,7 +115,7 @@ class Audit:
         if not self.risk.is_neutral or not any(p.p_value_below(level) < SUSPICION for p in looks):
             return
         [visits] = self._walks("bound", 2 * FEW_PATHS)
-        level = min(level, bound - 10 * _tolerance(self.tree, bound, visits))
+        level = min(level, bound - 10 * cost_tolerance(self.tree, bound, visits))
         if Estimate.of(self._costs_over_all_outcomes(visits)).p_value_below(level) >= SUSPICION:
             return
         walks = self._walks("bound again", MANY_PATHS)
@@ -174,28 +154,7 @@ class Audit:
             solved = self.solvers.attempt(at, self.cuts[at], state[None], realisations)
             values.append(solved.values if graph.successors[at] else own_costs(tree, at, solved))
             probabilities.append(share * noise.probabilities)
-        costs, stage = np.concatenate(values), tree.first_stage + graph.next_depth(node)
-        return float(self.risk.weights(costs, np.concatenate(probabilities), stage) @ costs)
-
-
-def _tolerance(problem: Problem, bound: float, visits: Sequence[Visit]) -> float:
-    largest = {visit.step: float(np.abs(visit.solutions.costs).max()) for visit in visits}
-    turnover = sum(list(largest.values())[: problem.length])
-    return TOLERANCE * max(abs(bound), turnover, 1e-3 * usual_money(problem))
-
-
-def _floor_error(problem: Problem, index: int, found: float, how: str) -> RefutedBoundError:
-    what, side, move = (
-        ("reward", "above", "Raise") if problem.maximise else ("cost", "below", "Lower")
-    )
-    claimed = problem.sign * (problem.future_floor or 0.0) + 0.0
-    return RefutedBoundError(
-        f"future_bound is refuted: it says that the {what} of the remaining stages is never {side} "
-        f"{claimed:.6g}, but after {problem.label(index)} it is "
-        f"{problem.sign * found:.6g} {how}. A bound or an interval that rests on it may be false, "
-        f"so none is given. {move} future_bound (case.future_bound for a JSON file), or leave it "
-        "out to have it derived."
-    )
+        return self.risk.value(node, np.concatenate(values), np.concatenate(probabilities))
 
 
 def _bound_error(tree: Problem, bound: float, cost: Estimate) -> RefutedBoundError:

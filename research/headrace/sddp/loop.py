@@ -1,0 +1,132 @@
+"""The SDDP loop."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from headrace.base.arrays import Floats
+from headrace.lp.floors import future_floors
+from headrace.model.expansion import expand_state
+from headrace.parallel.communicator import Communicator
+from headrace.sampling.estimates import Estimate
+from headrace.sampling.paths import SampledPaths
+from headrace.sampling.steered import Rarities
+from headrace.sampling.streams import Stream
+from headrace.sampling.trees import ScenarioTree
+from headrace.sddp.algorithm import Algorithm
+from headrace.sddp.audit import working_floors
+from headrace.sddp.passes.approximation import Approximation
+from headrace.sddp.passes.backward import BackwardPass
+from headrace.sddp.passes.forward import ForwardPass
+from headrace.sddp.records import BEFORE_START, Iteration
+from headrace.sddp.referee import Referee, check_memory, copied
+from headrace.sddp.state import TrainingState
+from headrace.sddp.strategies.risk.nested import NestedRisk
+from headrace.sddp.trials.protocol import TrialCheck, TrialPoints
+from headrace.sddp.trials.search import Passes, Search
+from headrace.sddp.trials.visited import Weighted
+
+
+class Loop:
+    """Iterates on one tree. `trials` is the algorithm's strategy, which a prelude may wrap."""
+
+    def __init__(
+        self, tree: ScenarioTree, algorithm: Algorithm, stream: Stream, communicator: Communicator
+    ) -> None:
+        self._algorithm, self._stream, self._communicator = algorithm, stream, communicator
+        risk, floors = NestedRisk(algorithm.risk, tree), future_floors(tree)
+        risk.check()
+        self.approximation = approximation = Approximation(
+            expand_state(tree) if algorithm.dependence == "expansion" else tree,
+            working_floors(tree, floors),
+            risk,
+            algorithm.cuts,
+            algorithm.solver,
+            communicator,
+        )
+        backward = BackwardPass(approximation, algorithm.integer_cuts)
+        rarities = Rarities(approximation.tree)
+        self._passes = Passes(tree, approximation, ForwardPass(approximation), backward, rarities)
+        self._check = TrialCheck(tree)
+        self.trials: TrialPoints = algorithm.trials
+        if algorithm.forward.weighted:
+            self.trials = Weighted(self.trials)
+        self.history: list[Iteration] = []
+        self.referee = Referee(algorithm.stopping, algorithm.watch, self.history, self._costs_on)
+        self.take_up(TrainingState(floors))
+
+    def iterate(self) -> Iteration:
+        """One iteration of SDDP. Its record is returned with the trial points."""
+        started, number = time.perf_counter(), len(self.history) + 1
+        backward, graph = self._passes.backward, self._passes.tree.graph
+        search = Search(self._passes, self._algorithm.forward, self._stream, number, self._memory)
+        made, trials = 0, []
+
+        for node, trial in self._check.chosen(self.trials, search):  # by default, a forward pass
+            made += backward.add_cuts(graph.family(node), trial.points, number)
+            trials.append(trial)
+        bound = backward.lower_bound(number)
+        self.approximation.remove_cuts(number)
+
+        check_memory(self._algorithm.trials, self._memory)
+        self.history.append(self._record(bound, made, search, started))
+        self.referee.judge()
+        return replace(self.history[-1], trials=tuple(trials))
+
+    def state(self) -> TrainingState:
+        feasibility = self.approximation.solvers.feasibility
+        return TrainingState(
+            self._floors,
+            self.approximation.contents(),
+            {node: rows for node, rows in enumerate(feasibility) if len(rows)},
+            tuple(self.history),
+            self.referee.memory_before,
+            copied(self._memory),
+        )
+
+    def take_up(self, state: TrainingState) -> None:
+        """A start, a warm start, a restore and a rollback are all this."""
+        approximation, solvers = self.approximation, self.approximation.solvers
+        own = enumerate(solvers.feasibility)
+        approximation.fill(state.cuts, [state.feasibility.get(at, rows[:0]) for at, rows in own])
+        sign, is_neutral = self._passes.tree.sign, approximation.risk.is_neutral
+        self.history[:] = (replace(at, sign=sign, is_neutral=is_neutral) for at in state.history)
+        self._floors, self._memory = state.floors, copied(state.trials_memory)
+        solvers.take_counts()
+        self.referee.judge_again(state.rules_memory)
+
+    def _record(self, bound: float, made: int, search: Search, started: float) -> Iteration:
+        own, paths, is_present_policy = search.forward_cost()
+        work = np.zeros((self._communicator.size, 4))
+        counts = self.approximation.solvers.take_counts()
+        work[self._communicator.rank] = *counts, time.perf_counter() - started
+        self._communicator.complete(work)
+        forward, window = own, self._algorithm.forward.window
+        if own.samples == 1:
+            earlier = [record.path_mean for record in self.history[1 - window :]]
+            forward = Estimate.of(np.array([*earlier, own.mean]))
+        last = self.history[-1] if self.history else BEFORE_START
+        return Iteration(
+            number=last.number + 1,
+            bound=max(bound, last.bound),  # removing cuts can lower it; the old one still holds
+            path_mean=own.mean,
+            forward=forward,
+            # Guided paths tell the cost of another policy, on which no rule may stop this one.
+            is_settled=(own.samples > 1 or forward.samples == window) and is_present_policy,
+            paths=paths,
+            cuts=self.approximation.cut_count,
+            cuts_made=last.cuts_made + made,
+            lp_solves=last.lp_solves + int(work[:, 0].sum()),
+            handovers=last.handovers + int(work[:, 1].sum()),
+            seconds=last.seconds + float(work[:, 3].max()),
+            cpu_seconds=last.cpu_seconds + float(work[:, 3].sum()),
+            weak_cuts=last.weak_cuts + int(work[:, 2].sum()),
+            sign=self._passes.tree.sign,
+            is_neutral=self.approximation.risk.is_neutral,
+        )
+
+    def _costs_on(self, count: int) -> Floats:
+        """The present policy's, on paths that are the same in every iteration."""
+        paths = SampledPaths(count, self._stream.child("reference")).for_training()
+        return self._passes.forward.costs(paths)

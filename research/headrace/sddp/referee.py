@@ -1,0 +1,92 @@
+"""Put each iteration before the stopping and watched rules."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from headrace.base.arrays import Floats
+from headrace.base.errors import StrategyError
+from headrace.sddp.records import Iteration, Progress
+from headrace.sddp.strategies.stopping import (
+    Stopping,
+    StoppingRule,
+    Verdict,
+    name_rules,
+    stop_reason,
+)
+
+
+class Referee:
+    """Writes the rules' verdicts into the last record of `history`.
+
+    Attributes
+    ----------
+    reason
+        The names of the rules that stop the training, if any do.
+    memory_before
+        The rules' memory before the last record, which other rules may judge again.
+    """
+
+    def __init__(
+        self,
+        stopping: Stopping,
+        watch: Sequence[StoppingRule],
+        history: list[Iteration],
+        reference_costs: Callable[[int], Floats],
+    ) -> None:
+        self._watch, self._history = watch, history
+        self._progress = Progress(history, {}, reference_costs)
+        self.memory_before: Mapping[str, Floats] = {}
+        self.stop_by(stopping)
+
+    def stop_by(self, stopping: Stopping) -> None:
+        self.stopping, self._rules = stopping, name_rules(stopping, *self._watch)
+        self.judge_again(self.memory_before)
+
+    def judge_again(self, memory: Mapping[str, Floats]) -> None:
+        self._progress.memory.clear()
+        self._progress.memory.update(copied(memory))
+        self.memory_before = memory
+        self.reason: str | None = None
+        if self._history:
+            self.judge()
+
+    def judge(self) -> None:
+        self.memory_before = copied(self._progress.memory)
+        verdicts = {name: _checked(rule, self._progress) for name, rule in self._rules.items()}
+        statistics = {
+            f"{name}/{key}": value
+            for name, verdict in verdicts.items()
+            for key, value in verdict.statistics.items()
+        }
+        fired = {name: self._rules[name] for name, verdict in verdicts.items() if verdict.stop}
+        self._history[-1] = replace(self._history[-1], statistics=statistics, fired=tuple(fired))
+        self.reason = stop_reason(self.stopping, fired)
+
+
+def copied(memory: Mapping[str, Floats]) -> dict[str, Floats]:
+    """A strategy may write into its arrays."""
+    return {key: np.array(kept) for key, kept in memory.items()}
+
+
+def check_memory(strategy: object, memory: Mapping[str, Floats]) -> None:
+    for key, kept in memory.items():
+        try:
+            is_plain = isinstance(key, str) and np.asarray(kept).dtype.kind in "biuf"
+        except ValueError:
+            is_plain = False
+        if not is_plain:
+            what = f"keeps {key!r} in its memory, which takes only arrays of numbers under strings"
+            raise StrategyError(strategy, what)
+
+
+def _checked(rule: StoppingRule, progress: Progress) -> Verdict:
+    verdict = rule.check(progress)
+    check_memory(rule, progress.memory)
+    try:
+        statistics = {key: float(value) for key, value in verdict.statistics.items()}
+        return Verdict(bool(verdict.stop), statistics)
+    except (AttributeError, TypeError, ValueError):
+        what = f"must return a Verdict with a bool and a dict of numbers, not {verdict!r}"
+        raise StrategyError(rule, what) from None

@@ -1,0 +1,1 @@
+"""Risk measures, and the one way in which training consults them."""

@@ -1,0 +1,127 @@
+"""A risk measure as training consults it: on a tree's branches, and with its answers checked."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import fields, is_dataclass
+from typing import Any
+
+import numpy as np
+
+from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import StrategyError
+from headrace.model.problem import Problem
+from headrace.sddp.strategies.risk.measures import RiskMeasure, at_stage
+
+# Some of a node's successors, each with the indices of some of its outcomes.
+BranchList = Sequence[tuple[int, Integers | slice]]
+TOLERANCE = 1e-7
+# Costs and probabilities that reveal a measure's parameters, down to a tail of 1e-9.
+_TEST_COSTS = np.arange(200.0) ** 1.5
+_TEST_PROBABILITIES = np.geomspace(1, 1e-9, 200) / np.geomspace(1, 1e-9, 200).sum()
+
+
+class NestedRisk:
+    """`measure`, applied to the branches that follow each node of `tree`."""
+
+    def __init__(self, measure: RiskMeasure, tree: Problem) -> None:
+        self.measure, self._tree = measure, tree
+        self.is_neutral = bool(measure.is_neutral)
+        self.has_penalty = hasattr(measure, "adjust")
+        self._words = _in_words(measure)  # before any call could change it
+        self._is_built_in = type(measure).__module__.startswith("headrace.")
+
+    def check(self) -> None:
+        """Refuse lists of parameters that end too soon, and weights that lack their penalty."""
+        last = self._tree.first_stage + self._tree.length - 1
+        weights, _ = self._on_test_costs(last, np.array([[1e-3], [1.0], [1e3], [1e7]]))
+        if not (self.has_penalty or np.allclose(weights, weights[0], 0, 1e-3, equal_nan=True)):
+            raise StrategyError(
+                self.measure,
+                "gives other weights when the costs are scaled, so it is not coherent and its "
+                "weights alone give a false bound. Give it the method adjust, with a penalty",
+            )
+
+    def adjust(
+        self, node: int, values: Floats, probabilities: Floats, branches: BranchList
+    ) -> tuple[Floats, Floats]:
+        """For each row of `values`, the weights and the penalty that give its risk after `node`."""
+        stage = self._tree.first_stage + self._tree.graph.next_depth(node)
+        outcomes = self._outcomes(branches) if self.has_penalty else None
+        weights, penalties = self._answers(values, probabilities, stage, outcomes)
+        if len(values) and not self._is_built_in:
+            self._check_answers(weights, penalties, np.ptp(values, axis=1), stage)
+        return weights, penalties
+
+    def value(self, node: int, values: Floats, probabilities: Floats) -> float:
+        """The risk of `values`, which are those of all branches after `node`, in their order."""
+        branches = [(to, slice(None)) for to in self._tree.graph.successors[node]]
+        [weights], [penalty] = self.adjust(node, values[None], probabilities, branches)
+        return float(weights @ values - penalty)
+
+    def weighing(self, stage: int) -> tuple[str, Sequence[Any]]:
+        """A built-in measure is known by its parameters; any other by its state and its answers."""
+        measure = self.measure
+        if self.is_neutral:
+            return "", ()
+        if self._is_built_in and is_dataclass(measure):
+            parameters = [getattr(measure, field.name) for field in fields(measure)]
+            if not any(map(callable, parameters)):
+                return type(measure).__name__, [at_stage(each, stage) for each in parameters]
+        weights, penalties = self._on_test_costs(stage, np.array([[1.0], [-1.0], [1e-3]]))
+        return self._words, [1 + weights, 1 + penalties]
+
+    def _on_test_costs(self, stage: int, factors: Floats) -> tuple[Floats, Floats]:
+        width = max(len(step.names) for step in self._tree.process)
+        outcomes = np.outer(np.sqrt(_TEST_COSTS), np.arange(width) + 1.0)
+        with np.errstate(all="ignore"):
+            return self._answers(factors * _TEST_COSTS, _TEST_PROBABILITIES, stage, outcomes)
+
+    def _answers(
+        self, values: Floats, probabilities: Floats, stage: int, outcomes: Floats | None
+    ) -> tuple[Floats, Floats]:
+        measure: Any = self.measure
+        values, probabilities = values.copy(), probabilities.copy()  # it may write into them
+        if self.has_penalty:
+            answers = [measure.adjust(row, probabilities, stage, outcomes) for row in values]
+        else:
+            answers = [(measure.weights(row, probabilities, stage), 0.0) for row in values]
+        try:
+            weights = np.array([each for each, _ in answers], dtype=float).reshape(values.shape)
+            penalties = np.array([each for _, each in answers], dtype=float).reshape(len(values))
+        except (TypeError, ValueError):
+            wanted = f"{values.shape[1]} weights" + " and a penalty" * self.has_penalty
+            raise StrategyError(measure, f"must return {wanted} in stage {stage}") from None
+        return weights, penalties
+
+    def _check_answers(
+        self, weights: Floats, penalties: Floats, spreads: Floats, stage: int
+    ) -> None:
+        measure, sums = self.measure, weights.sum(axis=1)
+        worst = sums[np.abs(sums - 1).argmax()]
+        if not (weights.min() >= -1e-12 and abs(worst - 1) <= TOLERANCE):
+            raise StrategyError(
+                measure,
+                f"must return weights that are at least 0 and add up to 1, but in stage {stage} "
+                f"their least is {weights.min():.6g} and their sum {worst:.9g}",
+            )
+        if not (np.isfinite(penalties) & (penalties >= -TOLERANCE * spreads)).all():
+            raise StrategyError(measure, f"returned the penalty {penalties.min():.6g}, not >= 0")
+
+    def _outcomes(self, branches: BranchList) -> Floats:
+        """The random values without their part from the past, on which no measure may depend."""
+        blocks = []
+        for node, indices in branches:
+            step = self._tree.process[node]
+            shocks = self._tree.outcomes(node).shocks.take(indices)
+            is_scaled = step.transition is not None and shocks.scale is not None
+            blocks.append(shocks.apply((step.intercept * (not is_scaled) + is_scaled)[None]))
+        width = max(block.shape[1] for block in blocks)
+        return np.vstack([np.pad(block, ((0, 0), (0, width - block.shape[1]))) for block in blocks])
+
+
+def _in_words(measure: object) -> str:
+    has_repr = type(measure).__repr__ is not object.__repr__
+    words = (
+        f"{type(measure).__name__} {measure if has_repr else getattr(measure, '__dict__', '')!r}"
+    )
+    return re.sub(r" at 0x[0-9a-f]+", "", words)  # an address differs from run to run

@@ -1,0 +1,265 @@
+"""What a strategy for trial points may ask of a training."""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from copy import copy
+from functools import cache
+from itertools import takewhile
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from headrace.base.arrays import Floats
+from headrace.base.errors import require, require_count, require_type
+from headrace.base.limits import MAX_ARRAY_BYTES, check_limit
+from headrace.base.names import position
+from headrace.lp.cuts import Cuts
+from headrace.model.distributions import finite_array
+from headrace.policy.cut_views import highest_cuts
+from headrace.policy.policy import Policy, require_policy
+from headrace.policy.walk import Visit, walk
+from headrace.sampling.estimates import Estimate
+from headrace.sampling.paths import Paths, SampledPaths, checked_routes
+from headrace.sampling.routes import Routes
+from headrace.sampling.steered import Rarities
+from headrace.sampling.streams import Stream
+from headrace.sampling.trees import ScenarioTree
+from headrace.sddp.passes.approximation import Approximation
+from headrace.sddp.passes.backward import BackwardPass
+from headrace.sddp.passes.bounded_states import BoundedSolvers, StateBounds
+from headrace.sddp.passes.forward import PATHS_PER_UNIT, ForwardPass, Walked
+from headrace.sddp.passes.weighted_walk import weighted_walk
+from headrace.sddp.records import Trial
+from headrace.sddp.strategies.schedules import Forward
+
+MOST_PATHS_PER_UNIT = 256
+
+
+class Passes(NamedTuple):
+    """What one training solves, and how."""
+
+    tree: ScenarioTree
+    approximation: Approximation
+    forward: ForwardPass
+    backward: BackwardPass
+    rarities: Rarities
+
+
+class Planes(NamedTuple):
+    """A value and a row of slopes at each of some points, in the minimising sense."""
+
+    values: Floats
+    slopes: Floats
+
+
+class Search:
+    """What a strategy for trial points sees in one iteration. It is the same on every rank.
+
+    A *point* is a row [x, b]: a stage's outgoing states, then its random values if the future
+    depends on them. `names` lists its columns. On a graph, a `stage` is the name of a node.
+    `following`, `within`, `weighted`, `along` and `up_to` each return a search that runs
+    differently, and leave this one as it is.
+
+    Attributes
+    ----------
+    iteration : int
+        Its number, from 1.
+    count : int
+        The number of trial points per stage that `Algorithm.forward` asks for in it.
+    tree : Problem
+        The tree that is trained on.
+    rng : numpy.random.Generator
+        A generator of this iteration's own.
+    memory : dict of str to ndarray
+        What the strategy needs in later iterations. Checkpoints hold it.
+    """
+
+    def __init__(
+        self,
+        passes: Passes,
+        forward: Forward,
+        stream: Stream,
+        iteration: int,
+        memory: dict[str, Floats],
+    ) -> None:
+        self.tree, self.iteration, self.memory = passes.tree, iteration, memory
+        self._passes, self._approximation = passes, passes.approximation
+        self._stream = stream.child("trials", iteration)
+        self._generator = cache(self._stream.generator)  # views share it, and most need none
+        self._scheduled = forward.draw(iteration, stream)
+        self._paths: Paths = self._scheduled
+        self._paths_per_unit = PATHS_PER_UNIT
+        self.count = min(self._scheduled.count, forward.backward_paths or self._scheduled.count)
+        self._guides: Mapping[int, Cuts] = {}
+        self._bounds: StateBounds = {}
+        self._is_weighted, self._last_step = False, math.inf
+        self._recorded: list[tuple[Estimate, int, bool]] = []
+
+    @property
+    def rng(self) -> np.random.Generator:
+        return self._generator()
+
+    def names(self, stage: Hashable) -> tuple[str, ...]:
+        """The columns of the points after `stage`."""
+        return self.tree.cut_names(self.tree.stage_index(stage))
+
+    def run(self, paths: int | Paths | None = None) -> list[Trial]:
+        """Run the present policy, and return the points that it visits, first stage first.
+
+        Parameters
+        ----------
+        paths : int or GivenPaths, optional
+            So many fresh paths through the tree, or your own. By default they are the iteration's
+            own, with a few more that are steered through any rare nodes and outcomes.
+        """
+        if paths is not None:
+            return self.along(paths).run()
+        forward, walked = self._passes.forward, self._walked()
+        visits = walked.visits_of_first(self.count)
+        if self._paths is self._scheduled and (steered := self._steered()):
+            visits = np.vstack([visits, steered.visits])
+        return forward.trials(visits)
+
+    def future(self, stage: Hashable, points: ArrayLike) -> Planes:
+        """The highest of the present cuts after `stage`, at each of `points`. No LP is solved."""
+        node, points = self._checked(stage, points)
+        cuts = highest_cuts(self._guides.get(node, self._approximation.pools[node]), points)
+        return Planes(cuts[:, 0] + np.vecdot(cuts[:, 1:], points), cuts[:, 1:])
+
+    def probe(self, stage: Hashable, points: ArrayLike, branches: int = 2) -> Planes:
+        """The mean value and slopes of a few `branches` after `stage`, at each of `points`.
+
+        All points get the same branches, which are solved with the present cuts and with any
+        integer variables relaxed. The value is infinite where one of them is infeasible.
+        """
+        require_count("branches", branches)
+        node, points = self._checked(stage, points)
+        planes = self._passes.backward.probe(node, points, branches, self.rng, self.iteration)
+        return Planes(planes[:, 0], planes[:, 1:])
+
+    def following(self, policy: Policy | Mapping[int, Cuts]) -> "Search":
+        """A search in which the cuts of another policy for the same problem decide."""
+        if not isinstance(policy, Mapping):
+            require_policy(policy)
+            require(len(policy.cuts) == len(self.tree.stages), "the policy is of another problem")
+            policy = {node: policy.cuts[node] for node in self.tree.graph.inner}
+        shaped_like = self._approximation.shaped_like
+        return self._with(_guides={node: shaped_like(node, cuts) for node, cuts in policy.items()})
+
+    def within(self, bounds: Mapping[Any, Mapping[str, tuple[float, float]]]) -> "Search":
+        """A search that keeps outgoing states within ``{stage: {state: (least, most)}}``.
+
+        Where that is infeasible, the stage is solved without these bounds.
+        """
+        by_node = dict(self._bounds)
+        for stage, limits in bounds.items():
+            node = self.tree.stage_index(stage)
+            names = self.tree.stages[node].state_names
+            ends = np.tile([-np.inf, np.inf], (self._approximation.pools[node].states, 1))
+            for name, (least, most) in limits.items():
+                require(least <= most, f"within: {name} cannot lie in [{least}, {most}]")
+                at = (
+                    names.index(name) if name in names else position("within", "state", name, names)
+                )
+                ends[at] = least, most
+            by_node[node] = ends[:, 0], ends[:, 1]
+        return self._with(_bounds=by_node)
+
+    def weighted(self) -> "Search":
+        """A search whose paths draw each branch with the risk measure's weight."""
+        is_averse = not self._approximation.risk.is_neutral
+        require(
+            self.tree.graph.is_chain or not is_averse,
+            "weighted forward paths need a chain of stages, as on a graph the nodes are drawn "
+            "before any LP is solved; leave forward.weighted out",
+        )
+        return self._with(_is_weighted=is_averse)
+
+    def along(self, paths: int | Paths) -> "Search":
+        """A search whose own paths are so many fresh ones, or these."""
+        require_type("paths", paths, (int, np.integer, Paths), "a number or GivenPaths")
+        size = PATHS_PER_UNIT
+        if not isinstance(paths, Paths):
+            size = min(max(int(paths) // 16, size), MOST_PATHS_PER_UNIT)
+            paths = SampledPaths(int(paths), Stream(int(self.rng.integers(2**62))))
+        require(
+            isinstance(paths, SampledPaths) or self._approximation.tree is self.tree,
+            "given paths do not go with dependence=expansion",
+        )
+        width = max(len(pool.trial_points.T) for pool in self._approximation.pools)
+        numbers = round(width * self.tree.mean_visits.sum()) * paths.count
+        check_limit("bytes for a forward pass", 8 * numbers, MAX_ARRAY_BYTES)
+        return self._with(_paths=paths, count=paths.count, _paths_per_unit=size)
+
+    def up_to(self, stages: int) -> "Search":
+        """A search whose paths end after so many stages."""
+        require_count("stages", stages)
+        return self._with(_last_step=stages - 1)
+
+    def forward_cost(self) -> tuple[Estimate, int, bool]:
+        """For the iteration's record: the cost of its own paths, their number, and whether the
+        present policy ran them. If the strategy has not run them, that is done now."""
+        if not self._recorded:
+            self._walked()
+        return self._recorded[-1]
+
+    def _with(self, **changes: Any) -> "Search":
+        search = copy(self)
+        vars(search).update(changes)
+        return search
+
+    def _checked(self, stage: Hashable, points: ArrayLike) -> tuple[int, Floats]:
+        node = self.tree.stage_index(stage)
+        require(self.tree.graph.successors[node], f"nothing follows {self.tree.label(node)}")
+        names, points = self.tree.cut_names(node), finite_array("points", points)
+        require(
+            points.ndim == 2 and points.shape[1] == len(names),
+            f"points after {self.tree.label(node)} have {len(names)} columns, not {points.shape}",
+        )
+        return node, points
+
+    def _walked(self) -> Walked:
+        paths, tree = self._paths, self._approximation.tree
+        drawn = paths.for_training() if isinstance(paths, SampledPaths) else None
+
+        def walker(start: int, stop: int) -> Iterator[Visit]:
+            solvers, cuts = self._deciders()
+            if self._is_weighted and drawn:
+                risk = self._approximation.risk
+                return self._noted(weighted_walk(tree, solvers, cuts, drawn, start, stop, risk))
+            return self._along(checked_routes(drawn or paths, tree, start, stop))
+
+        walked = self._passes.forward.run(paths.count, walker, self._paths_per_unit)
+        # Paths from outside the tree may meet what no cut of the tree can prevent, and end there.
+        walked = walked.whole() if drawn else walked
+        if paths is self._scheduled and not self._bounds and self._last_step == math.inf:
+            cost = Estimate.of(walked.costs, self._scheduled.block_size)
+            self._recorded.append((cost, paths.count, not self._guides))
+        return walked
+
+    def _steered(self) -> Walked | None:
+        rarities, stream = self._passes.rarities, self._stream.child("steered")
+        if not (places := rarities.due(self.iteration, self.count)):
+            return None
+
+        def walker(start: int, stop: int) -> Iterator[Visit]:
+            return self._along(rarities.routes(places[start:stop], stream.child(start)))
+
+        return self._passes.forward.run(len(places), walker).whole()
+
+    def _deciders(self) -> tuple[Any, list[Cuts]]:
+        solvers, pools = self._approximation.solvers.solvers, self._approximation.pools
+        cuts = [self._guides.get(node, pool) for node, pool in enumerate(pools)]
+        return BoundedSolvers(solvers, self._bounds) if self._bounds else solvers, cuts
+
+    def _along(self, routes: Routes) -> Iterator[Visit]:
+        return self._noted(walk(self._approximation.tree, *self._deciders(), routes, explain=False))
+
+    def _noted(self, visits: Iterator[Visit]) -> Iterator[Visit]:
+        """Cut removal goes by the cuts that were used."""
+        pools = self._approximation.pools
+        for visit in takewhile(lambda visit: visit.step <= self._last_step, visits):
+            if visit.node not in self._guides:
+                pools[visit.node].note_use(visit.solutions, self.iteration)
+            yield visit

@@ -1,0 +1,165 @@
+"""The seam for where to cut, used as a researcher would."""
+
+import copy
+import pickle
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import headrace as hr
+from engine_cases import reservoir, train
+from graph_cases import climate, valley
+
+AVAR = hr.MeanAVaR(0.5, 0.3)
+PROBLEMS = {
+    "lags": lambda: hr.sample_tree(reservoir(), hr.ConstantBranches(4)),
+    "graph": lambda: valley(climate(), sense="max"),
+    "no recourse": lambda: valley(climate(), spill=2),
+}
+
+
+def strategy(choose):
+    return SimpleNamespace(choose=choose)
+
+
+class Anywhere:
+    """Wild points, far outside the states' bounds, beside the visited ones."""
+
+    def choose(self, search):
+        search.memory["calls"] = search.memory.get("calls", np.zeros(1)) + 1
+        for stage, points in reversed(search.run()):
+            spread = 100 * search.memory["calls"]
+            yield stage, spread * search.rng.standard_normal((3, points.shape[1]))
+            yield stage, points
+
+
+@pytest.mark.parametrize("risk", [hr.Expectation(), AVAR], ids=repr)
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_no_choice_of_points_makes_a_bound_false(name, risk):
+    problem = PROBLEMS[name]()
+    training = train(problem, 25, 8, trials=Anywhere(), risk=risk)
+    assert training.bound == pytest.approx(hr.solve_extensive_form(problem, risk), rel=1e-7)
+
+
+def test_a_strategy_sees_the_cuts_that_it_has_just_asked_for():
+    tree, seen = PROBLEMS["lags"](), []
+
+    def choose(search):
+        for stage, points in reversed(search.run(6)):
+            assert search.names(stage) == ("volume", "inflow") and len(points) == 6
+            before, whole = search.future(stage, points), search.probe(stage, points, branches=4)
+            yield stage, points
+            seen.append((before, whole, search.future(stage, points)))
+
+    train(tree, 1, trials=strategy(choose))
+    assert len(seen) == 3
+    for before, whole, after in seen:  # four stratified draws of four branches are all of them
+        assert (before.values < after.values).any()
+        assert after.values == pytest.approx(whole.values)
+        assert after.slopes == pytest.approx(whole.slopes)
+
+
+def test_a_probe_says_where_a_branch_is_infeasible():
+    found = []
+
+    def choose(search):
+        found.append(search.probe((3, "wet"), [[0.0], [100.0]], branches=50).values)
+        return []
+
+    train(valley(climate(), hr.Discrete([10, 71]), spill=0), 1, trials=strategy(choose))
+    assert np.isfinite(found[0]).tolist() == [True, False]
+
+
+def test_a_run_takes_bounds_other_paths_and_another_policy():
+    tree = PROBLEMS["lags"]()
+    other, found = train(tree, 10).policy, {}
+    rain = [[50.0], [30.0], [20.0], [10.0]]
+
+    def choose(search):
+        found["bounded"] = search.within({1: {"volume": (70, 75)}}).run()
+        found["impossible"] = search.within({1: {"volume": (100, 100)}}).run(
+            hr.GivenPaths([[0]] * 4)
+        )
+        found["other"] = search.following(other).run(hr.GivenPaths(rain))
+        found["short"] = search.up_to(2).run(3)
+        return []
+
+    training = train(tree, 1, trials=strategy(choose))
+    assert found["bounded"][0].points[:, 0] == pytest.approx(70)
+    assert found["impossible"][0].points[0, 0] == pytest.approx(0)
+    volumes = hr.simulate(other, hr.GivenPaths(rain))["volume"][:3]
+    assert [trial.points[0, 0] for trial in found["other"]] == pytest.approx(list(volumes))
+    assert [trial.stage for trial in found["short"]] == [1, 2]
+    # None of those runs is taken for the present policy's cost.
+    assert training.history[0].path_mean == train(tree, 1).history[0].path_mean
+
+
+def test_observers_see_the_trial_points_and_cut_rules_their_node():
+    seen, nodes = [], set()
+    rule = SimpleNamespace(select=lambda pool, iteration: nodes.add((pool.node, pool.stage)))
+    algorithm = hr.Algorithm(hr.IterationLimit(1), forward=hr.Forward(5), cuts=rule)
+    training = hr.train(valley(climate(3)), algorithm, observers=[seen.append])
+    assert [(at.stage, len(at.points)) for at in seen[0].trials] == [("2:dry", 5), ("1:dry", 5)]
+    assert nodes == {("1:dry", 1), ("1:wet", 1), ("2:dry", 2), ("2:wet", 2)}
+    assert training.history == seen and not training.history[0].trials
+
+
+def test_the_state_is_a_value_and_a_checkpoint_holds_the_memory(tmp_path):
+    def run(iterations, **options):
+        choices = {"forward": hr.Forward(3), "trials": Anywhere(), "cuts": hr.KeepActive(2)}
+        return hr.train(tree, hr.Algorithm(hr.IterationLimit(iterations), **choices), **options)
+
+    def cuts(training):
+        return [each.rows.tolist() for each in training.policy.cuts]
+
+    tree = PROBLEMS["lags"]()
+    training, whole = run(3, checkpoint=tmp_path), run(7)
+    state, twin = training.state, copy.deepcopy(training)
+    assert cuts(training.run(iterations=4)) == cuts(twin.run(iterations=4)) == cuts(whole)
+    training.state = pickle.loads(pickle.dumps(state))
+    assert len(training.history) == 3 and cuts(training.run(iterations=4)) == cuts(whole)
+    assert cuts(run(7, checkpoint=tmp_path)) == cuts(whole)
+
+
+def crisis(chance, is_node):
+    """A rare warning, as a node or as an outcome, shows its cost only a stage later."""
+    edges = {"plan": {"calm": 1 - chance, "warning": chance}, "calm": {"after": 1}}
+    edges = (
+        edges | {"warning": {"crisis": 1}}
+        if is_node
+        else {"plan": {"calm": 1}, "calm": {"after": 1}}
+    )
+    model = hr.Model(hr.Graph(edges))
+    for node in model.stages:
+        if node.node == "plan":
+            node.objective(100 + node.state("reserve", initial=0, upper=10).outgoing)
+        elif node.node in ("calm", "warning"):
+            loss = (
+                10 * (node.node == "warning")
+                if is_node
+                else hr.Discrete([0, 10], [1 - chance, chance])
+            )
+            reserve = node.state("reserve", lower=-10, upper=10)
+            node.constraint(
+                "keep", reserve.outgoing == reserve.incoming - node.random("loss", loss)
+            )
+        else:
+            short = node.variable("short")
+            node.constraint("need", short + node.incoming("reserve") >= -1)
+            node.objective(100 / chance * short)
+    return model.build()
+
+
+@pytest.mark.parametrize("paths", [1, 64])
+@pytest.mark.parametrize("chance", [1e-2, 1e-4, 1e-6])
+@pytest.mark.parametrize("is_node", [True, False])
+def test_training_reaches_what_is_rare(is_node, chance, paths):
+    """By hand: a reserve of 9 avoids the shortage, and costs far less than its risk."""
+    assert train(crisis(chance, is_node), 4, paths).bound == pytest.approx(109)
+
+
+def test_a_node_far_behind_a_rare_arc_in_a_cycle_gets_cuts():
+    edges = {"a": {"a": 1 - 1e-5, "b": 1e-5}, "b": {"c": 1}, "c": {"d": 1}, "d": {"a": 1}}
+    training = train(valley(hr.Graph(edges), discount=0.5), 6)
+    assert all(len(cuts) for cuts in training.policy.cuts)
