@@ -11,16 +11,21 @@ from scipy import sparse
 
 from headrace.assessment.dual.fans import Branches
 from headrace.assessment.dual.tangents import Tangents, TangentSolver
-from headrace.base.arrays import Floats
+from headrace.base.arrays import Floats, Integers
 from headrace.lp.highs.checked import configured_highs
 from headrace.lp.highs.model import pass_lp
 
-# The trust region: its factors after a better and a worse state, and in the last round.
-GROWTH, SHRINKAGE, LAST_REACH = 2.0, 0.7, 30.0
+# The trust region's factors after a better state on its edge, and after a worse state.
+GROWTH, SHRINKAGE = 3.0, 0.7
+# Hindsight is taken to move a state by up to so many first radii.
+REACH = 100.0
+# The search ends once it could gain no more than this share of the spread of the fan's values.
+TOLERANCE = 0.01
+MOST_ROUNDS = 16
 
 
 class Departures(NamedTuple):
-    """States, their prices and their bounds, with a row per path; and the search's first radii."""
+    """A row per path: its states, their prices and bounds, and the search's first radii."""
 
     states: Floats
     prices: Floats
@@ -28,32 +33,78 @@ class Departures(NamedTuple):
     upper: Floats
     radii: Floats
 
+    def take(self, rows: Integers) -> "Departures":
+        return Departures(*(part[rows] for part in self))
+
 
 def matched_tangents(
-    solver: TangentSolver, fans: list[Branches], shifts: list[Floats], at: Departures, rounds: int
+    solver: TangentSolver, fans: list[Branches], shifts: list[Floats], at: Departures
 ) -> list[Tangents]:
-    """For each of `fans`, a mixture of its tangents at `rounds` states."""
-    trial = at.states.clip(at.lower, at.upper)
-    best, radii = trial.copy(), np.tile(at.radii, (len(trial), 1))
-    least, tried, net_planes = np.full(len(trial), np.inf), [], []
-    for done in range(rounds):
-        tried.append(solver.along(fans, trial, shifts))
-        net = mean_planes(fans, tried[-1], len(trial))
-        net[:, 1:] -= at.prices
-        net_planes.append(net)
-        values = net[:, 0] + (net[:, 1:] * trial).sum(axis=1)
+    """For each of `fans`, a mixture of its tangents at the states that the search tried."""
+    trial, paths = at.states.clip(at.lower, at.upper), len(at.states)
+    tried = [solver.along(fans, trial, shifts)]
+    tolerances = TOLERANCE * _spread_of_values(fans, tried[0], trial)
+    best, least, radii = trial.copy(), np.full(paths, np.inf), at.radii.copy()
+    nets, is_open = [], np.ones(paths, bool)
+    while True:
+        nets.append(mean_planes(fans, tried[-1], paths) - np.insert(at.prices, 0, 0.0, axis=1))
+        values = _heights(nets[-1], trial)
         is_better = values < least
+        radii[is_better[:, None] & (np.abs(trial - best) > 0.99 * radii)] *= GROWTH
+        radii[~is_better] *= SHRINKAGE
         best[is_better] = trial[is_better]
         least = np.minimum(least, values)
-        if done:
-            radii = radii * np.where(is_better, GROWTH, SHRINKAGE)[:, None]
-        if done == rounds - 1:
-            radii[:] = LAST_REACH * at.radii
-        trial, shares = _lowest_point(np.array(net_planes), best, radii, at)
+        if len(tried) == MOST_ROUNDS:
+            break
+        rows = np.flatnonzero(is_open)
+        planes, own = np.array(nets)[:, rows], at.take(rows)
+        proposal, shares = _lowest_point(planes, best[rows], radii[rows], own)
+        mixed = np.einsum("rp,rpi->pi", shares, planes)
+        farthest = best[rows] - np.sign(mixed[:, 1:]) * REACH * own.radii
+        to_gain = least[rows] - _heights(mixed, farthest.clip(own.lower, own.upper))
+        is_open[rows] = to_gain > tolerances[rows] + 1e-9 * np.abs(least[rows])
+        if not is_open.any():
+            break
+        trial[is_open] = proposal[is_open[rows]]
+        tried.append(_solved_again(solver, fans, shifts, trial, is_open, tried[-1]))
+    shares = _lowest_point(np.array(nets), best, REACH * at.radii, at)[1]
     return [
         _mixture([tangents[index] for tangents in tried], shares[:, fan.owners])
         for index, fan in enumerate(fans)
     ]
+
+
+def _solved_again(
+    solver: TangentSolver,
+    fans: list[Branches],
+    shifts: list[Floats],
+    states: Floats,
+    is_open: np.ndarray,
+    before: list[Tangents],
+) -> list[Tangents]:
+    """The paths whose search has ended keep the tangents that they had `before`."""
+    found = [Tangents(*(part.copy() for part in tangents)) for tangents in before]
+    for fan, shift, tangents in zip(fans, shifts, found, strict=True):
+        if len(rows := np.flatnonzero(is_open[fan.owners])):
+            new = solver.tangents(
+                fan.node, states[fan.owners[rows]], fan.realisations[rows], shift[rows]
+            )
+            for part, values in zip(tangents, new, strict=True):
+                part[rows] = values
+    return found
+
+
+def _heights(planes: Floats, states: Floats) -> Floats:
+    return planes[..., 0] + (planes[..., 1:] * states).sum(axis=-1)
+
+
+def _spread_of_values(fans: list[Branches], tangents: list[Tangents], states: Floats) -> Floats:
+    """For each path, the mean distance of its branches' values from their mean."""
+    means, spreads = mean_planes(fans, tangents, len(states)), np.zeros(len(states))
+    for fan, own in zip(fans, tangents, strict=True):
+        distances = np.abs(_heights(own.planes - means[fan.owners], states[fan.owners]))
+        np.add.at(spreads, fan.owners, fan.probabilities * distances)
+    return spreads
 
 
 def mean_planes(fans: list[Branches], tangents: list[Tangents], paths: int) -> Floats:
@@ -77,7 +128,7 @@ def _lowest_point(
     """
     rounds, paths, width = planes.shape
     slopes = planes[:, :, 1:] * radii
-    heights = planes[:, :, 0] + (planes[:, :, 1:] * centres).sum(axis=2)
+    heights = _heights(planes, centres)
     units = np.abs(slopes).max(axis=(0, 2))
     units[units == 0] = 1.0
     heights = np.maximum((heights - heights.max(axis=0)) / units, -2.0 * width)

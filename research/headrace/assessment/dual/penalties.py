@@ -25,8 +25,7 @@ from headrace.sampling.streams import Stream
 
 SPREAD_PATHS = 64
 # The search for a state starts within these shares of its spread and of its typical size.
-RADIUS_BY_SPREAD, RADIUS_BY_SIZE = 0.1, 0.005
-ROUNDS_PER_STATE, FEWEST_ROUNDS, MOST_ROUNDS = 2, 5, 16
+RADIUS_BY_SPREAD, RADIUS_BY_SIZE = 0.1, 0.02
 
 
 class Penalties:
@@ -90,20 +89,20 @@ class _Batch:
         problem, node = self._problem, self.nodes[paths[0]]
         states = np.array([self.stops[path][-1].states for path in paths])
         shifts = [self._shifts(fan) for fan in fans]
-        solver, count = self._shared.solver, states.shape[1]
-        if node == ROOT or not count:
+        solver = self._shared.solver
+        if node == ROOT or not states.size:
             return solver.along(fans, states, shifts)
         stages = [problem.stages[at] for at in self.nodes[paths]]
         sizes = SIZE * find_units(problem)[node].columns[stages[0].states]
+        radii = RADIUS_BY_SPREAD * self._shared.spreads[node] + RADIUS_BY_SIZE * sizes
         departures = Departures(
             states,
             np.array([self._prices[path] for path in paths]),
             np.array([stage.lower[stage.states] for stage in stages]),
             np.array([stage.upper[stage.states] for stage in stages]),
-            RADIUS_BY_SPREAD * self._shared.spreads[node] + RADIUS_BY_SIZE * sizes,
+            np.tile(radii, (len(paths), 1)),
         )
-        rounds = int(np.clip(ROUNDS_PER_STATE * count, FEWEST_ROUNDS, MOST_ROUNDS))
-        return matched_tangents(solver, fans, shifts, departures, rounds)
+        return matched_tangents(solver, fans, shifts, departures)
 
     def _shifts(self, fan: Branches) -> Floats:
         spreads = self._shared.spreads[fan.node]

@@ -53,11 +53,11 @@ class TangentSolver:
     def along(self, fans: list[Branches], states: Floats, shifts: list[Floats]) -> list[Tangents]:
         """Those of all branches, at their owners' `states`."""
         return [
-            self._smoothed(fan.node, states[fan.owners], fan.realisations, own)
+            self.tangents(fan.node, states[fan.owners], fan.realisations, own)
             for fan, own in zip(fans, shifts, strict=True)
         ]
 
-    def _smoothed(
+    def tangents(
         self, node: int, incoming: Floats, realisations: Floats, shifts: Floats
     ) -> Tangents:
         """The mean under a shift and its opposite, as the cuts' slopes jump from cut to cut."""
