@@ -63,7 +63,7 @@ def dual_assessment(
         bounds,
         f"the dual bound is infinite: on {unbounded:,} of {count:,} paths, hindsight gains without "
         "limit despite the penalty. Give the states finite bounds that no good policy reaches, "
-        "train for longer, or use assess=mrp",
+        "train for longer, or raise assess.dual_draws",
     )
     lower = max(bounds, key=lambda bound: bound.mean - bound.error(effort.alpha))
     interval = GapInterval(
