@@ -167,3 +167,11 @@ def test_the_interval_keeps_its_level(case, method):
     truth, seeds = Truth(RARE[case]()), 20
     rows = [row for seed in range(seeds) for row in replicate(case, truth, seed, [method])]
     assert sum(row["covered"] for row in rows) >= stats.binom.ppf(0.01, seeds, rows[0]["stated"])
+
+
+def test_the_error_of_tangents_is_a_caveat():
+    model = hr.Model(2)
+    for stage in model.stages:
+        stage.objective(stage.convex("cost", np.square, stage.variable("x", lower=1, upper=3)))
+    problem = model.build()
+    assert f"add {problem.tangent_error:.3g}" in repr(hr.assess(train(problem, 2), 10))

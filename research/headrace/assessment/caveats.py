@@ -1,4 +1,4 @@
-"""Say what an interval's paths cannot have seen."""
+"""Say what an interval cannot have seen."""
 
 from dataclasses import replace
 
@@ -10,10 +10,13 @@ NO_SPREAD = 1e-9
 
 
 def with_caveats(interval: GapInterval, costs: PolicyCosts, problem: Problem) -> GapInterval:
+    caveats = list(interval.caveats)
+    if error := problem.tangent_error:
+        caveats.append(f"for the true functions, which tangents stand for, add {error:.3g}")
     if problem.graph.is_chain and not any(step.noise.dimension for step in problem.process):
-        return interval  # there is only one path
+        return replace(interval, caveats=tuple(caveats))  # there is only one path
     paths = len(costs.total if costs.controlled is None else costs.controlled)
-    unseen, caveats = 1 - interval.alpha ** (1 / paths), list(interval.caveats)
+    unseen = 1 - interval.alpha ** (1 / paths)
     if interval.gap_error <= NO_SPREAD * abs(interval.upper_mean):
         caveats.append(
             f"the samples have no spread, which does not prove them exact: {paths:,} paths may "

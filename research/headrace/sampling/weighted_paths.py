@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from headrace.base.arrays import Floats, Integers
+from headrace.model.cycles import discounted_visits
 from headrace.model.graph import ROOT
 from headrace.model.problem import Problem
 from headrace.model.process import ContinuousNoise, FiniteNoise, Shocks, Step
@@ -140,12 +141,9 @@ class WeightedPaths:
     @cached_property
     def _arrivals(self) -> scipy.sparse.csr_array:
         """The discounted number of a path's moves into each node (row) from each (column)."""
-        moves = scipy.sparse.diags_array(np.append(self._problem.discounts, 1.0))
-        into = (moves @ self._problem.graph.matrix).T.tocsc()
-        start = np.append(np.zeros(len(self._problem.graph)), 1.0)
-        system = scipy.sparse.eye_array(len(start), format="csc") - into
-        visits = scipy.sparse.linalg.spsolve(system, start)
-        return (into @ scipy.sparse.diags_array(visits)).tocsr()
+        graph, discounts = self._problem.graph, self._problem.discounts
+        leaving = np.append(discounted_visits(graph, discounts) * discounts, 1.0)
+        return (scipy.sparse.diags_array(leaving) @ graph.matrix).T.tocsr()
 
     def _masses(self, kind: Integers) -> Floats:
         """The discounted number of times that a path meets each of these events."""

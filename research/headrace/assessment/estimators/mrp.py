@@ -16,8 +16,9 @@ from headrace.assessment.width import explained
 from headrace.sampling.estimates import Estimate, sum_of
 from headrace.sddp.training import Training
 
-# The risk that each test of the trees gives a needlessly wide interval.
-FALSE_ALARM = 0.002
+# Each test of the trees takes the risk of a false alarm that adds this share to the mean width,
+# within these limits. So it is keener where CIC's interval is hardly the wider.
+NEEDLESS_WIDTH, FALSE_ALARMS = 0.01, (0.002, 0.05)
 ROUNDING = 1e-7
 
 
@@ -40,16 +41,16 @@ def mrp_assessment(
     if tree_costs:
         gaps = gaps_on_trees(tree_costs, [each.bound for each in bounds])
         narrow = replace(interval, gaps=gaps)
-        valid = _if_trees_missed_something(interval, costs, tree_costs)
-        interval = valid if valid and valid.gap_bound > narrow.gap_bound else narrow
+        interval = _if_trees_missed_something(narrow, costs, tree_costs) or narrow
     interval = with_caveats(interval, costs, trees.training.tree.source)
     return explained(interval, trees, bounds, tree_costs)
 
 
 def _if_trees_missed_something(
-    cic: GapInterval, costs: PolicyCosts, tree_costs: Sequence[Estimate]
+    mrp: GapInterval, costs: PolicyCosts, tree_costs: Sequence[Estimate]
 ) -> GapInterval | None:
-    """CIC's interval, if PGP finds the policy dearer than the trees do. Both have the same mean."""
+    """CIC's wider interval, if PGP finds the policy dearer than the trees do, beyond chance."""
+    cic = replace(mrp, gaps=None)
     sign, on_trees = cic.sign, Estimate.of(np.array([cost.mean for cost in tree_costs]))
     controlled = cic.upper
     if controlled.standard_error > on_trees.deviation:
@@ -60,12 +61,15 @@ def _if_trees_missed_something(
     plain = costs.weighted(costs.total, costs.steered[0])
     plain_cic = replace(cic, upper=plain, is_controlled=False)
     for tested, interval in ((controlled, cic), (plain, plain_cic)):
-        error = sum_of([tested, on_trees]).error(FALSE_ALARM)
+        if (wider := interval.gap_bound - mrp.gap_bound) <= 0:
+            continue
+        risk = float(np.clip(NEEDLESS_WIDTH * mrp.gap_bound / wider, *FALSE_ALARMS))
+        error = sum_of([tested, on_trees]).error(risk)
         if sign * tested.mean - on_trees.mean > error + ROUNDING * abs(on_trees.mean):
             caveat = (
                 f"the policy's mean is {tested.mean:,.6g} on the true process but "
-                f"{sign * on_trees.mean:,.6g} on the trees, which have missed something, such as "
-                "a rare outcome. So this is CIC's interval, not MRP's; larger trees miss less"
+                f"{sign * on_trees.mean:,.6g} on the trees, which seem to have missed something, "
+                "such as a rare outcome. So this is CIC's interval, not MRP's"
             )
             return replace(interval, caveats=(caveat,))
     return None
