@@ -32,6 +32,7 @@ from .hydro.inflows.par import PeriodicAutoregressiveInflows as PeriodicAutoregr
 from .hydro.inflows.regimes import RegimeInflows as RegimeInflows
 from .hydro.planning import annual_summary as annual_summary
 from .hydro.planning import cost_parts as cost_parts
+from .hydro.plants.grouping import aggregate as aggregate
 from .hydro.plausibility import plausibility_warnings as plausibility_warnings
 from .hydro.stage_model import build_problem as build_problem
 from .hydro.summary import summarise_case as summarise_case
@@ -68,6 +69,7 @@ from .policy.policy import with_terminal_policy as with_terminal_policy
 from .policy.simulation import simulate as simulate
 from .problems.brazil import brazil_case as brazil_case
 from .problems.cascade import synthetic_cascade as synthetic_cascade
+from .problems.weekly import weekly_case as weekly_case
 from .reporting.policy_figures import plot_convergence as plot_convergence
 from .reporting.policy_figures import plot_fans as plot_fans
 from .reporting.policy_figures import plot_future_cost as plot_future_cost

@@ -231,7 +231,7 @@ def test_rules_can_be_left_out(ruled, tmp_path):
 
 def test_rules_stay_when_a_plant_is_brought_forward(ruled):
     cascade = hr.synthetic_cascade(plants=20, stages=3)
-    amended = cascade.amended(lambda system: replace(system, risk_aversion=ruled.risk_aversion))
+    amended = replace(cascade, risk_aversion=ruled.risk_aversion)
     earlier = hr.WhatIf(plants={"H020": {"stage": 1}}).apply(amended)
     assert earlier.risk_aversion is ruled.risk_aversion
 

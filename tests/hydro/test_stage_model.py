@@ -7,7 +7,8 @@ from scipy.optimize import linprog
 import headrace as hr
 from headrace.formats.case.reader import read_case
 from headrace.hydro.inflows.historical import HistoricalInflows
-from headrace.hydro.stage_model import build_problem, slack_penalties
+from headrace.hydro.stage.prices import slack_penalties
+from headrace.hydro.stage_model import build_problem
 from hydro_cases import TABLES, small_history, write_small_case
 
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from headrace.base.errors import InputError
+from headrace.hydro.what_if import WhatIf
 from headrace.problems.cascade import synthetic_cascade
 
 
@@ -36,7 +37,7 @@ def test_the_history_is_seasonal_and_correlated_in_time_and_space():
 def test_the_last_plant_can_be_brought_forward():
     system = synthetic_cascade(20)
     before = system.inflows.controllable + system.inflows.uncontrollable
-    earlier = system.advance_plant("H020", 1).inflows
+    earlier = WhatIf(plants={"H020": {"stage": 1}}).apply(system).inflows
     assert before[0, :, -1].sum() == 0
     assert earlier.controllable[0] + earlier.uncontrollable[0] == pytest.approx(before[-1])
 

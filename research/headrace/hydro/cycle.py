@@ -1,4 +1,4 @@
-"""A horizon without an end: the last twelve months of a power system repeat for ever."""
+"""A horizon without an end: the last year of a power system repeat for ever."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass, replace
@@ -20,12 +20,23 @@ _ROUNDING = 1e-6
 
 
 def close_cycle(system: PowerSystem) -> PowerSystem:
-    """`system` with its last twelve stages repeating for ever. Fit the inflows to what this gives.
+    """Make the last year of a system repeat for ever.
 
-    The first stage starts from what is known, and so cannot repeat: twelve stages become thirteen.
+    The first stage starts from what is known, and so cannot repeat: a horizon of exactly one
+    year gets one more stage. Terminal values are dropped, as there is no end to value.
+
+    Parameters
+    ----------
+    system
+        A system of at least a year, with a discount below 1.
+
+    Returns
+    -------
+    PowerSystem
+        The cyclic system. Fit the inflow model to this one.
     """
     require_system(system)
-    return system if system.calendar.is_cyclic else system.amended(_closed)
+    return system if system.calendar.is_cyclic else _closed(system)
 
 
 def unrolled(system: PowerSystem, stages: int) -> PowerSystem:
@@ -34,57 +45,84 @@ def unrolled(system: PowerSystem, stages: int) -> PowerSystem:
     if not calendar.is_cyclic or stages <= calendar.stages:
         return system
     study = calendar.study_stages or calendar.stages
-    longer = replace(calendar, stages=int(stages), study_stages=study, is_cyclic=False)
     taken = _taken(system, "", calendar.repeating(np.arange(stages)), calendar.stages)
-    return replace(taken, calendar=longer, advance_plant=None)
+    longer = replace(taken.calendar, stages=int(stages), study_stages=study, is_cyclic=False)
+    return replace(taken, calendar=longer)
 
 
 def _closed(system: PowerSystem) -> PowerSystem:
     calendar = system.calendar
+    year = calendar.per_year
     require(
-        calendar.stages >= 12,
-        f"a cycle repeats the last twelve months, and this case has {calendar.stages} stage(s)",
+        calendar.stages >= year,
+        f"a cycle repeats {_last_year(system)}, and this case has {calendar.stages} stage(s)",
     )
     require(
         calendar.discount < 1,
         "with a discount of 1 the cost of an endless horizon has no limit: give one below 1, such "
-        "as case.discount=0.9906 for 12% a year",
+        f"as case.discount={1.12 ** (-1 / year):.4f} for 12% a year",
     )
     _check_reservoirs(system)
+    dropped = ["A cycle has no end, so the terminal values are not used."]
     closed = replace(
         system,
         calendar=replace(calendar, is_cyclic=True),
         warnings=(*system.warnings, *_opening_warnings(system)),
+        notes=(*system.notes, *dropped * bool(system.terminal_values)),
+        terminal_values=(),
     )
-    if calendar.stages > 12:
+    if calendar.stages > year:
         return closed
-    return replace(unrolled(closed, 13), calendar=replace(closed.calendar, stages=13))
+    longer = unrolled(closed, year + 1)
+    cyclic = replace(closed.calendar, stages=year + 1, hours=longer.calendar.hours)
+    return replace(longer, calendar=cyclic)
+
+
+def _last_year(system: PowerSystem) -> str:
+    calendar = system.calendar
+    return f"the last {'twelve' if calendar.per_year == 12 else 52} {calendar.period.name}s"
 
 
 def _check_reservoirs(system: PowerSystem) -> None:
-    data, advice = system.reservoirs, "add stages, so that the last twelve come after that"
-    names, growth = np.array(data.names), data.correction[-12:].prod(axis=0)
+    data, calendar = system.reservoirs, system.calendar
+    last_year = _last_year(system)
+    advice = "add stages, so that the year that repeats comes after that"
+    is_by_plant = system.plant_stages == calendar.stages
+    require(
+        is_by_plant or system.plant_stages <= calendar.stages - calendar.per_year,
+        f"the plants end with stage {system.plant_stages}, within {last_year}; {advice}",
+    )
+    names = np.array(data.names)
+    growth = data.correction[-calendar.per_year :].prod(axis=0)
     changing = names[np.abs(growth - 1) > _ROUNDING].tolist()
     require(
-        not changing,
-        f"a storage correction changes the energy in {listed(changing)} within the last twelve "
-        f"months, and would do so again every year; {advice}",
+        is_by_plant or not changing,
+        f"a storage correction changes the energy in {listed(changing)} within {last_year}, "
+        f"and would do so again every year; {advice}",
     )
-    filling = names[data.filling_loss[-12:].any(axis=0)].tolist()
+    filling = names[data.filling_loss[-calendar.per_year :].any(axis=0)].tolist()
     require(
         not filling,
-        f"a new lake of {listed(filling)} is filled within the last twelve months, and would be "
-        f"again every year; {advice}",
+        f"a new lake of {listed(filling)} is filled within {last_year}, and would be again every "
+        f"year; {advice}",
     )
+    if system.rivers and is_by_plant:
+        growing = [
+            plant.name
+            for plant in system.rivers.plants
+            if np.ptp(plant.states(calendar.stages)[-calendar.per_year :])
+            or np.ptp(plant.power(np.inf, calendar.stages)[-calendar.per_year :])
+        ]
+        require(not growing, f"{listed(growing)} is being built within {last_year}; {advice}")
 
 
 def _opening_warnings(system: PowerSystem) -> Iterator[str]:
-    """A plant that is idle until some month of the last year may also be a seasonal one."""
+    """A plant that is idle until some stage of the last year may also be a seasonal one."""
     limits = system.thermals.max_generation
-    is_new = ~limits[: len(limits) - 11].any(axis=0) & (limits[-1] > 0)
+    is_new = ~limits[: len(limits) - system.calendar.per_year + 1].any(axis=0) & (limits[-1] > 0)
     if names := np.array(system.thermals.names)[is_new].tolist():
         yield (
-            f"{listed(names)} first runs within the last twelve months, so in the cycle it stands "
+            f"{listed(names)} first runs within {_last_year(system)}, so in the cycle it stands "
             "still again for part of every year. If it is a new plant, add stages."
         )
 

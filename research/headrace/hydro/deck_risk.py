@@ -6,7 +6,18 @@ from headrace.sddp.strategies.risk.measures import MeanAVaR
 
 
 def deck_risk(system: PowerSystem) -> MeanAVaR:
-    """The CVaR of a NEWAVE deck, or of a CSV case's table `risk_aversion`, stage by stage."""
+    """The CVaR of a NEWAVE deck, or of a CSV case's table `risk_aversion`, stage by stage.
+
+    Parameters
+    ----------
+    system
+        A system that states its risk aversion.
+
+    Returns
+    -------
+    MeanAVaR
+        The measure to give `train` as its `risk`.
+    """
     require_system(system)
     if system.risk_aversion is None:
         raise InputError(

@@ -10,21 +10,28 @@ from headrace.hydro.cycle import unrolled
 from headrace.hydro.stage.ledger import COST_PARTS
 from headrace.hydro.system import PowerSystem, require_system
 
-# A deficit under this many MW-month is the solver's rounding.
+# A mean deficit under this many MW is the solver's rounding.
 _LEAST_DEFICIT = 1e-4
 
 
 def annual_summary(
     system: PowerSystem, simulation: pd.DataFrame | Iterable[pd.DataFrame]
 ) -> pd.DataFrame:
-    """A row per region and year, from `simulate`'s table or from batches of its whole paths.
+    """A simulation as a row per region and year.
+
+    Parameters
+    ----------
+    system
+        The system that was simulated.
+    simulation
+        What `simulate` gives, or batches of its whole paths.
 
     Returns
     -------
     DataFrame
-        The means over paths of the year's mean `marginal_cost`, `thermal` and `deficit`, and of
-        its last `storage`; `deficit_risk`, the share of paths with a deficit in the year; and
-        `post_study`, whether the year lies after the study.
+        The means over paths of the year's mean `marginal_cost`, of `thermal` and `deficit` in
+        MW, and of its last `storage`; `deficit_risk`, the share of paths with a deficit in the
+        year; and `post_study`, whether the year lies after the study.
     """
     require_system(system)
     sums, paths = 0, 0
@@ -40,6 +47,13 @@ def annual_summary(
     return table.assign(post_study=table["year"] > years[: system.calendar.study_stages][-1])
 
 
+def with_dates(system: PowerSystem, table: pd.DataFrame) -> pd.DataFrame:
+    """`table` with the first day of each row's `stage` as its `date`, if the case has dates."""
+    if system.calendar.start_year is None:
+        return table
+    return table.assign(date=np.array(system.calendar.dates)[table["stage"] - 1])
+
+
 def annual_columns(system: PowerSystem) -> list[str]:
     """The columns of a simulation that `annual_summary` reads."""
     kinds = ("marginal_cost", "thermal", "deficit")
@@ -53,7 +67,10 @@ def _real_regions(system: PowerSystem) -> list[str]:
 
 def _annual_sums(system: PowerSystem, batch: pd.DataFrame) -> pd.DataFrame:
     years = pd.Series(system.calendar.years[batch["stage"] - 1], batch.index, name="year")
-    groups = batch[annual_columns(system)].groupby(["path", years])
+    table = batch[annual_columns(system)].copy()
+    energies = [name for name in table.columns if name.startswith(("thermal[", "deficit["))]
+    table[energies] /= system.calendar.durations[batch["stage"] - 1, None]
+    groups = table.groupby(["path", years])
     means, ends, data = groups.mean(), groups.last(), system.reservoirs
     tables = {}
     for name in _real_regions(system):
@@ -70,8 +87,21 @@ def _annual_sums(system: PowerSystem, batch: pd.DataFrame) -> pd.DataFrame:
 
 
 def cost_parts(system: PowerSystem, simulation: pd.DataFrame) -> pd.DataFrame:
-    """A row per `part`: its discounted mean `cost` and `share`, and `study_cost`, which leaves
-    out the stages after the study. A table of each stage's means serves as a simulation."""
+    """What a simulation's cost is made of.
+
+    Parameters
+    ----------
+    system
+        The system that was simulated.
+    simulation
+        What `simulate` gives, or a table of each stage's means.
+
+    Returns
+    -------
+    DataFrame
+        A row per `part`: its discounted mean `cost` and `share`, and `study_cost`, which leaves
+        out the stages after the study.
+    """
     require_system(system)
     parts = [part for part in COST_PARTS if f"cost_part[{part}]" in simulation]
     means = simulation.groupby("stage")[[f"cost_part[{part}]" for part in parts]].mean()
@@ -89,7 +119,7 @@ def curve_month_cost(system: PowerSystem, batches: Iterable[pd.DataFrame]) -> fl
     if not system.rules or not system.rules.hydro.curve_month.any():
         return None
     rules, calendar = system.rules.hydro, system.calendar
-    is_due = (calendar.months[:, None] + 1 == rules.curve_month) | (rules.curve_month == 0)
+    is_due = (calendar.seasons[:, None] + 1 == rules.curve_month) | (rules.curve_month == 0)
     prices = rules.storage_curve_penalty * is_due
     prices[calendar.study_stages or calendar.stages :] = 0
     cost, paths = 0.0, 0

@@ -11,7 +11,7 @@ import numpy as np
 
 from headrace.base.names import listed, shortened
 from headrace.hydro.summary import Totals, mean_energy_inflows, totals
-from headrace.hydro.system import PowerSystem, require_system
+from headrace.hydro.system import PowerSystem, require_system, weighted
 
 _CODES_FOR_MISSING = (-999, -999.9, -9999, -99999)
 
@@ -21,6 +21,18 @@ class ImplausibleCase(UserWarning):
 
 
 def plausibility_warnings(system: PowerSystem) -> tuple[str, ...]:
+    """Look for numbers that are valid but can hardly be meant, such as those in a wrong unit.
+
+    Parameters
+    ----------
+    system
+        Any power system.
+
+    Returns
+    -------
+    tuple of str
+        A message for each finding.
+    """
     require_system(system)
     sums = totals(system)
     with warnings.catch_warnings(action="ignore"):  # about gaps, and ratios to 0
@@ -83,13 +95,14 @@ def _capacities(system: PowerSystem, sums: Totals) -> Iterator[str]:
     if found := _first(is_odd, system.regions):
         at, name, more = found
         yield (
-            f"The mean inflow of {name}, {_n(inflow[at])} MW-month, is out of all proportion to "
+            f"The mean inflow of {name}, {_n(inflow[at])} MW, is out of all proportion to "
             f"its hydro capacity, {_n(hydro[at])} MW{more}. Check the units of both."
         )
 
 
 def _storage(system: PowerSystem) -> Iterator[str]:
     data = system.reservoirs
+    unit = system.calendar.energy_unit
     initial, full = data.initial_storage, data.max_storage[0]
     largest_share = 100 if (initial <= 100).all() else 1
     if found := _first(
@@ -97,10 +110,10 @@ def _storage(system: PowerSystem) -> Iterator[str]:
     ):
         at, name, more = found
         yield (
-            f"{name} starts with {_n(initial[at])} of {_n(full[at])} MW-month{more}. "
+            f"{name} starts with {_n(initial[at])} of {_n(full[at])} {unit}{more}. "
             "If that is a share, write it with %."
         )
-    inflow = mean_energy_inflows(system).mean(axis=0)
+    inflow = mean_energy_inflows(system).mean(axis=0) * system.calendar.per_year / 12
     if found := _first((inflow > 0) & (full > 200 * inflow), data.names):
         at, name, more = found
         yield (
@@ -111,17 +124,17 @@ def _storage(system: PowerSystem) -> Iterator[str]:
 
 def _inflows(system: PowerSystem) -> Iterator[str]:
     """Single gauges vary too widely to be judged, so this looks at each reservoir's energy."""
-    inflows, names = system.inflows, system.reservoirs.names
+    inflows, names, calendar = system.inflows, system.reservoirs.names, system.calendar
     matrix = (inflows.controllable + inflows.uncontrollable)[0]
-    history = np.nan_to_num(inflows.history) @ matrix.T
-    history[np.isnan(inflows.history) @ (matrix != 0).T] = np.nan
+    history = weighted(inflows.history, matrix)
     usual = np.nanmedian(history, axis=0)
     scale = np.maximum(usual, np.nanmean(usual, axis=0))
     if found := _first((scale > 0) & (abs(history) > 50 * scale), names):
         at, name, more = found
         yield (
-            f"The inflow of {name} in month {at[1] + 1} of {inflows.years[at[0]]} is "
-            f"{_n(history[at])} MW-month, against a usual {_n(usual[at[1:]])}{more}."
+            f"The inflow of {name} in {calendar.period.name} {at[1] + 1} of "
+            f"{inflows.years[at[0]]} is {_n(history[at])} {calendar.energy_unit}, "
+            f"against a usual {_n(usual[at[1:]])}{more}."
         )
     is_code = np.isin(inflows.history, _CODES_FOR_MISSING)
     is_void = (inflows.history == 0).all(axis=1) & (np.nanmedian(inflows.history, (0, 1)) > 0)
@@ -131,13 +144,13 @@ def _inflows(system: PowerSystem) -> Iterator[str]:
             f"In {inflows.years[at[0]]} the history of {name} is all zeros, or has a code such as "
             f"-9999{more}. If the inflow is missing, leave its cells blank."
         )
-    month = system.calendar.months[0]
-    first, usual, scale = matrix @ inflows.initial, usual[month], scale[month]
+    season = calendar.seasons[0]
+    first, usual, scale = matrix @ inflows.initial, usual[season], scale[season]
     is_odd = (usual > 0) & ((first > 50 * scale) | ((first > 0) & (first < usual / 50)))
     if found := _first(is_odd, names):
         at, name, more = found
         yield (
-            f"The first stage's inflow of {name} is {_n(first[at])} MW-month, "
+            f"The first stage's inflow of {name} is {_n(first[at])} {calendar.energy_unit}, "
             f"against a usual {_n(usual[at])}{more}."
         )
 
@@ -151,10 +164,12 @@ def _costs(system: PowerSystem) -> Iterator[str]:
                 f"Deficit costs {_n(deficit.min())} to {_n(deficit.max())}, and a usual thermal "
                 f"plant {_n(usual)}. Are they in the same unit?"
             )
-    if (discount := system.calendar.discount) < 0.9:
+    calendar = system.calendar
+    if (yearly := calendar.discount**calendar.per_year) < 0.9**12:
         yield (
-            f"The discount of {discount:g} is a factor per month, and leaves {discount**12:.2g} "
-            "of a cost one year ahead. For a rate per year, use annual_rate in the table settings."
+            f"The discount of {calendar.discount:g} is a factor per {calendar.period.name}, and "
+            f"leaves {yearly:.2g} of a cost one year ahead. For a rate per year, use annual_rate "
+            "in the table settings."
         )
 
 

@@ -20,12 +20,15 @@ class HydroRules:
     storage_curve
         The storage to keep at the end of the stage.
     curve_month
-        (reservoirs,). With 0, each stage's shortfall is paid for. With a month, from 1 to 12,
+        (reservoirs,). With 0, each stage's shortfall is paid for. With a month or week, from 1,
         only the largest shortfall of the year that ends with it is.
     min_generation, derating
         (stages, reservoirs, levels): the least output, and the power that the grid cannot take.
     min_outflow_penalty, diversion_penalty
         Infinite where the limit is hard.
+    restates_plants
+        Whether `min_generation` and `derating` only sum up groups of plants. Stages that run by
+        plant then go by those groups alone.
     """
 
     storage_curve: Floats
@@ -36,6 +39,7 @@ class HydroRules:
     derating: Floats
     min_outflow_penalty: Floats
     diversion_penalty: Floats
+    restates_plants: bool = False
 
     @classmethod
     def none(cls, stages: int, reservoirs: int, levels: int) -> "HydroRules":
@@ -44,15 +48,31 @@ class HydroRules:
         return cls(zeros, zeros, months, by_level, zeros, by_level, hard, hard)
 
 
-class ExchangeGroup(NamedTuple):
-    """The flows of links, keyed by their regions' names, times `weights` sum to at most `limit`.
+class Group(NamedTuple):
+    """Limits on a weighted sum of flows on links and of plants' output.
 
-    `limit` is (stages, levels), and infinite where there is none.
+    Attributes
+    ----------
+    weights, plants
+        By the names of a link's regions, and by the name of a hydro or thermal plant. A group
+        with a hydro plant holds only in the stages that run by plant.
+    limit, least
+        (stages, levels), in MW: infinite where there is none.
+    penalty
+        Per unit of energy beyond them; infinite if they are hard.
     """
 
     name: str
     weights: Mapping[tuple[str, str], float]
     limit: Floats
+    plants: Mapping[str, float] = {}
+    least: Floats | None = None
+    penalty: float = np.inf
+
+    @property
+    def applies(self) -> np.ndarray:
+        """Whether it has a limit, by stage and load level."""
+        return np.isfinite(self.limit) | (self.least is not None and np.isfinite(self.least))
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,11 +84,11 @@ class Rules:
     thermal_minima
         By plant, (stages, levels): in place of its one minimum, unless NaN.
     lead_months
-        By plant: how long before a stage its output above the minimum must be ordered.
+        By plant: how many stages ahead its output above the minimum must be ordered.
     """
 
     hydro: HydroRules
-    exchange_groups: tuple[ExchangeGroup, ...] = ()
+    exchange_groups: tuple[Group, ...] = ()
     thermal_minima: Mapping[str, Floats] = field(default_factory=dict)
     lead_months: Mapping[str, int] = field(default_factory=dict)
 
@@ -78,3 +98,14 @@ class RiskAversion(NamedTuple):
 
     weight: Floats
     alpha: Floats
+
+
+class TerminalValues(NamedTuple):
+    """What the energy left after the last stage is worth, in one reservoir or, for None, in all.
+
+    Each unit up to the first of `storage` is worth the first of `values`, and so on.
+    """
+
+    reservoir: str | None
+    storage: tuple[float, ...]
+    values: tuple[float, ...]

@@ -23,7 +23,10 @@ _HEADINGS = {
 
 @dataclass(frozen=True)
 class Totals:
-    """Sums by stage and region. Load is the mean over load levels, and hydro is at full storage."""
+    """Sums by stage and region. Load is the mean over load levels, and hydro is at full storage.
+
+    All but `storage` are in MW.
+    """
 
     load: Floats
     net_load: Floats
@@ -39,6 +42,7 @@ def totals(system: PowerSystem) -> Totals:
     reservoirs, thermals, links = system.reservoirs, system.thermals, system.exchanges
     durations, limit = system.load.durations[:, None, :], reservoirs.max_generation
     hydro = limit.intercept + limit.slope * reservoirs.max_storage
+    lengths = system.calendar.durations[:, None]
     return Totals(
         load=(system.load.demand * durations).sum(axis=2),
         net_load=(system.load.net_demand * durations).sum(axis=2),
@@ -47,7 +51,7 @@ def totals(system: PowerSystem) -> Totals:
         must_run=by_region(system, thermals.min_generation, thermals.region),
         imports=by_region(system, links.capacity.max(axis=2), links.destination),
         storage=by_region(system, reservoirs.max_storage, reservoirs.region),
-        inflow=by_region(system, mean_energy_inflows(system), reservoirs.region),
+        inflow=by_region(system, mean_energy_inflows(system) / lengths, reservoirs.region),
     )
 
 
@@ -59,15 +63,27 @@ def by_region(system: PowerSystem, values: Floats, region: Integers) -> Floats:
 
 
 def mean_energy_inflows(system: PowerSystem) -> Floats:
-    """(stages, reservoirs): the energy that the history's mean for each stage's month brings."""
+    """(stages, reservoirs): the energy that the history's mean for each stage's season brings."""
     inflows = system.inflows
-    with warnings.catch_warnings(action="ignore"):  # a month may be all gaps
-        means = np.nan_to_num(np.nanmean(inflows.history, axis=0))[system.calendar.months]
+    with warnings.catch_warnings(action="ignore"):  # a season may be all gaps
+        means = np.nan_to_num(np.nanmean(inflows.history, axis=0))[system.calendar.seasons]
     return np.einsum("trs,ts->tr", inflows.controllable + inflows.uncontrollable, means)
 
 
 def summarise_case(system: PowerSystem) -> pd.DataFrame:
-    """A row per region, in MW and MW-month: means over the stages, and the initial storage."""
+    """A power system in a few numbers, to see at a glance what was read.
+
+    Parameters
+    ----------
+    system
+        Any power system.
+
+    Returns
+    -------
+    DataFrame
+        A row per region, with means over the stages and the initial storage. Storage is in the
+        system's unit of energy, and the rest in MW.
+    """
     require_system(system)
     sums, reservoirs = totals(system), system.reservoirs
     initial = by_region(system, reservoirs.initial_storage[None], reservoirs.region)
@@ -85,7 +101,7 @@ def summary_text(system: PowerSystem) -> str:
     rows = [(shortened(name, 24), row) for name, row in table[:_MOST_REGIONS].iterrows()]
     if len(table) > 1:
         rows.append((f"All {len(table)} regions", table.sum()))
-    lines = [["MW and MW-month", *_HEADINGS.values()]]
+    lines = [[f"MW and {system.calendar.energy_unit}", *_HEADINGS.values()]]
     lines += [
         [name, *(f"{v:,.0f}" if abs(v) >= 100 else f"{v:.3g}" for v in row)] for name, row in rows
     ]

@@ -1,58 +1,22 @@
-"""A hydro-thermal system with aggregate reservoirs: the data of the dissertation's (2.14)-(2.18).
+"""A hydro-thermal system: the data of the dissertation's (2.14)-(2.18), and its single plants.
 
-A stage is a month. Power is in MW, energy in MW-month and cost per MW-month. Arrays have the
-stage, counted from 0, as their first axis, and refer to regions by position in `regions`.
+Power is in MW. Energy is in the calendar's unit, MWh or MW-month, and costs are per that unit.
+Arrays have the stage, counted from 0, as their first axis, and refer to regions by position.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from headrace.base.arrays import Floats, Integers
-from headrace.base.errors import require, require_between, require_count, require_type
-from headrace.base.limits import MAX_MONTHS, MAX_SERIES, check_limit
-from headrace.hydro.rules import RiskAversion, Rules
-
-
-@dataclass(frozen=True)
-class Calendar:
-    """The horizon. `start_month` is 1 for January, and `discount` is the factor per stage.
-
-    Stages past `study_stages`, if it is given, only keep the study from emptying the reservoirs.
-    If it `is_cyclic`, as `close_cycle` makes it, the last twelve stages repeat for ever.
-    """
-
-    stages: int
-    start_month: int = 1
-    start_year: int | None = None
-    discount: float = 1.0
-    study_stages: int | None = None
-    is_cyclic: bool = False
-
-    def __post_init__(self) -> None:
-        require_count("stages", self.stages)
-        check_limit("stages", int(self.stages), MAX_MONTHS)
-        require_between("start_month", self.start_month, 1, 12)
-        require_between("discount", self.discount, 0, 1, ends="(]")
-
-    @property
-    def months(self) -> Integers:
-        """Each stage's month, with 0 for January."""
-        return (self.start_month - 1 + np.arange(self.stages)) % 12
-
-    @property
-    def years(self) -> Integers:
-        """Each stage's year; without a `start_year` they count from 1."""
-        return (self.start_year or 1) + (self.start_month - 1 + np.arange(self.stages)) // 12
-
-    def repeating(self, t: ArrayLike) -> Integers:
-        """The stage, counted from 0, whose data holds at `t`: an earlier one in a later lap."""
-        t, first = np.asarray(t), self.stages - 12
-        return np.where((t >= self.stages) & self.is_cyclic, first + (t - first) % 12, t)
+from headrace.base.errors import require, require_count, require_type
+from headrace.base.limits import MAX_SERIES, check_limit
+from headrace.hydro.calendar import Calendar
+from headrace.hydro.equipment import Battery, Fuels, LossStep, Renewable
+from headrace.hydro.plants.data import Rivers
+from headrace.hydro.rules import RiskAversion, Rules, TerminalValues
 
 
 class Line(NamedTuple):
@@ -98,7 +62,7 @@ class Reservoirs:
     run_of_river_diversion, filling_loss
         EDU and EL.
     head_loss
-        What the month's mean inflow loses, or gains, at the head of the actual storage.
+        What the season's mean inflow loses, or gains, at the head of the actual storage.
     turbine_loss
         Run-of-river energy that single plants spill while others have turbines to spare.
     """
@@ -127,16 +91,19 @@ class Inflows:
     Attributes
     ----------
     history
-        (years, 12, series), for consecutive years from `first_year`, with NaN for gaps.
+        (years, seasons, series), for consecutive years from `first_year`, with NaN for gaps.
     initial
         (series,): the known inflow of the first stage.
     controllable, uncontrollable
         (stages, reservoirs, series): EC and EU are these matrices times the series.
     past
-        (months, series): row 0 is the month before the first stage, row 1 the one before that.
-        The monthly mean stands in for NaN and for months further back.
+        (seasons, series): row 0 is the season before the first stage, row 1 the one before that.
+        The season's mean stands in for NaN and for seasons further back.
     first_is_random
         Whether the first stage too is drawn, given `past`. `initial` is then only a forecast.
+    to_plants
+        (stages, plants, series): what joins the river at each plant, where the series are not
+        the plants' own gauges.
     """
 
     series: tuple[str, ...]
@@ -147,6 +114,7 @@ class Inflows:
     uncontrollable: Floats
     past: Floats | None = None
     first_is_random: bool = False
+    to_plants: Floats | None = None
 
     def __post_init__(self) -> None:
         check_limit("inflow series", len(self.series), MAX_SERIES)
@@ -196,7 +164,7 @@ class Load:
     Attributes
     ----------
     durations
-        τ, (stages, levels): fractions of the month that sum to 1.
+        τ, (stages, levels): fractions of the stage that sum to 1.
     demand
         (stages, regions, levels): the power drawn during the level; 0 in a virtual region.
     other_generation
@@ -216,13 +184,17 @@ class Load:
 
 @dataclass(frozen=True, eq=False)
 class Thermals:
-    """Thermal plants: `region` is (plants,), the rest (stages, plants)."""
+    """Thermal plants: `region` is (plants,), the rest (stages, plants).
+
+    `cost` includes that of `fuels`.
+    """
 
     names: tuple[str, ...]
     region: Integers
     min_generation: Floats
     max_generation: Floats
     cost: Floats
+    fuels: Fuels | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -230,6 +202,7 @@ class Exchanges:
     """One-way links, at most one per ordered pair of regions.
 
     `origin`, `destination` and `cost` are (links,); the limits are (stages, links, levels).
+    They hold for the power that is sent. `losses` are keyed by the names of a link's regions.
     """
 
     origin: Integers
@@ -237,6 +210,7 @@ class Exchanges:
     min_flow: Floats
     capacity: Floats
     cost: Floats
+    losses: Mapping[tuple[str, str], tuple[LossStep, ...]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -244,34 +218,50 @@ class Deficits:
     """Steps of unmet demand, one per region and deficit level.
 
     `levels` and `region` are (steps,). `depth`, the step's share of its region's net demand,
-    and `cost` are (stages, steps).
+    and `cost` are (stages, steps). If `is_of_gross_demand`, the share is of all its demand.
+    `power`, (stages, steps, levels), is MW that a step has besides.
     """
 
     levels: tuple[str, ...]
     region: Integers
     depth: Floats
     cost: Floats
+    is_of_gross_demand: bool = False
+    power: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PowerSystem:
     """Everything the stage LP needs, and the history that inflow models are fitted to.
 
+    A reader makes one, such as `read_case`, `read_deck` or `read_jade`. `WhatIf`, `aggregate`
+    and `close_cycle` give changed copies, and `build_problem` turns it into a problem.
+
     Attributes
     ----------
+    calendar
+        The stages, with their seasons, dates and lengths.
     regions
         All regions, the virtual ones included.
     virtual_regions
         The names of those that only pass energy on: no demand, plants or deficit.
+    reservoirs
+        The water as energy. Where there are `rivers`, it is derived from them, and stages that
+        run by plant use it only to group their results and rules.
+    inflows
+        The random series and their history.
+    load, thermals, exchanges, deficits, batteries, renewables
+        The grid.
+    rivers
+        The single hydro plants, if the case has them.
+    rules, risk_aversion, terminal_values
+        The operator's, if the case states them.
     notes
         What a user should know about the data: what is left out, synthetic or missing.
-    advance_plant
-        For a system aggregated from plants: takes a hydro plant's name and a stage, counted
-        from 1, and gives the system with that plant in operation from that stage on.
-    rules, risk_aversion
-        The operator's, if the case states them.
     warnings
         What is left out although it changes the load or the supply, with its size.
+    is_synthetic
+        Whether the data is made up.
     price_unit
         The unit of costs per energy, for the axes of figures.
     energy_noise
@@ -288,24 +278,29 @@ class PowerSystem:
     exchanges: Exchanges
     deficits: Deficits
     notes: tuple[str, ...] = ()
-    advance_plant: Callable[[str, int], "PowerSystem"] | None = field(default=None)
+    rivers: Rivers | None = None
     rules: Rules | None = None
     risk_aversion: RiskAversion | None = None
     warnings: tuple[str, ...] = ()
     price_unit: str = "cost per MW-month"
     energy_noise: str = "bounded"
+    batteries: tuple[Battery, ...] = ()
+    renewables: tuple[Renewable, ...] = ()
+    terminal_values: tuple[TerminalValues, ...] = ()
+    is_synthetic: bool = False
 
-    def amended(self, amend: Callable[["PowerSystem"], "PowerSystem"]) -> "PowerSystem":
-        """`amend(self)`, which stays amended when a plant is brought forward."""
-        if self.advance_plant is None:
-            return amend(self)
-        return replace(amend(self), advance_plant=partial(_advance, self.advance_plant, amend))
+    @property
+    def plant_stages(self) -> int:
+        """The number of first stages that run by plant. The others are aggregated."""
+        return self.rivers.stages_by_plant(self.calendar.stages) if self.rivers else 0
 
     def __repr__(self) -> str:
+        water = f"{len(self.reservoirs.names)} reservoirs"
+        if self.rivers and self.plant_stages:
+            water = f"{len(self.rivers.plants)} hydro plants in {water}"
         return (
-            f"<PowerSystem: {self.calendar.stages} stages, {len(self.regions)} regions, "
-            f"{len(self.reservoirs.names)} reservoirs, {len(self.inflows.series)} inflow series, "
-            f"{len(self.thermals.names)} thermal plants>"
+            f"<PowerSystem: {self.calendar.stages} stages, {len(self.regions)} regions, {water}, "
+            f"{len(self.inflows.series)} inflow series, {len(self.thermals.names)} thermal plants>"
         )
 
 
@@ -314,10 +309,11 @@ def require_system(system: object) -> None:
     require_type("system", system, PowerSystem, f"a PowerSystem, as {makers} gives")
 
 
-def _advance(
-    advance_plant: Callable[[str, int], PowerSystem],
-    amend: Callable[[PowerSystem], PowerSystem],
-    name: str,
-    stage: int,
-) -> PowerSystem:
-    return advance_plant(name, stage).amended(amend)
+def seasonal_means(history: Floats) -> Floats:
+    """The (seasons, series) means of the values on record; 0 where there is none."""
+    return np.nansum(history, axis=0) / np.maximum(np.isfinite(history).sum(axis=0), 1)
+
+
+def weighted(values: Floats, weights: Floats) -> Floats:
+    """``values @ weights.T``, with a gap wherever a series that counts has one."""
+    return np.where(np.isnan(values) @ (weights.T != 0), np.nan, np.nan_to_num(values) @ weights.T)

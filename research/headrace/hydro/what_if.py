@@ -10,6 +10,7 @@ from headrace.base.arrays import Floats
 from headrace.base.errors import InputError, require, require_between, require_choice
 from headrace.base.names import name_key, position, unknown
 from headrace.hydro.plants.expansion import add_plant, advance_plant
+from headrace.hydro.plants.grouping import with_rivers
 from headrace.hydro.system import PowerSystem, require_system
 
 ByName: TypeAlias = float | Mapping[str, float]
@@ -23,10 +24,10 @@ _RULES = (
 class WhatIf:
     """Changes to any case. None leaves a thing as it is.
 
-    Attributes
+    Parameters
     ----------
     initial_storage
-        A fraction of capacity: one for all reservoirs, or by reservoir.
+        A fraction of capacity: one for all, or by reservoir or single lake.
     demand_scale
         A factor on gross demand: one for all regions, or by region.
     exchange_capacity
@@ -45,7 +46,18 @@ class WhatIf:
     without: Sequence[str] | None = None
 
     def apply(self, system: PowerSystem) -> PowerSystem:
-        """A changed copy of `system`."""
+        """Make the changes.
+
+        Parameters
+        ----------
+        system
+            Any power system, by plant or aggregated. It stays as it is.
+
+        Returns
+        -------
+        PowerSystem
+            A changed copy.
+        """
         require_system(system)
         plants = {name: _mapping(f"plants.{name}", p) for name, p in _items("plants", self.plants)}
         # Bringing a hydro plant forward aggregates the system afresh, so it must come first.
@@ -72,16 +84,29 @@ def _drop_rule(system: PowerSystem, rule: Any) -> PowerSystem:
     if rule in ("head_loss", "turbine_loss"):
         dropped: dict[str, Any] = {rule: None}
         return replace(system, reservoirs=replace(system.reservoirs, **dropped))
+    rivers = system.rivers
+    if rule == "storage_curve" and rivers and any(plant.curves for plant in rivers.plants):
+        plants = tuple(replace(plant, curves=()) for plant in rivers.plants)
+        system = replace(system, rivers=replace(rivers, plants=plants))
+        if not system.rules:
+            return system
     if not (rules := system.rules):
         raise InputError("what_if.without: this case has no rules; a deck needs case.rules=deck")
     if rule == "link_groups":
-        return replace(system, rules=replace(rules, exchange_groups=()))
+        of_plants = tuple(group for group in rules.exchange_groups if not group.weights)
+        return replace(system, rules=replace(rules, exchange_groups=of_plants))
     if rule == "advance_dispatch":
         return replace(system, rules=replace(rules, lead_months={}))
     if rule == "thermal_minima":
         return replace(system, rules=replace(rules, thermal_minima={}))
     hydro = replace(rules.hydro, **{rule: 0 * getattr(rules.hydro, rule)})
-    return replace(system, rules=replace(rules, hydro=hydro))
+    groups = rules.exchange_groups
+    # The same two rules, where they are stated for single plants.
+    if rule == "min_generation":
+        groups = tuple(group._replace(least=None) if group.plants else group for group in groups)
+    if rule == "derating":
+        groups = tuple(g if g.weights else g._replace(limit=g.limit + np.inf) for g in groups)
+    return replace(system, rules=replace(rules, hydro=hydro, exchange_groups=groups))
 
 
 def _mapping(key: str, value: object) -> dict[str, Any]:
@@ -108,9 +133,29 @@ def _by_name(key: str, value: ByName, names: Sequence[str], what: str, most: flo
 
 
 def _set_initial_storage(system: PowerSystem, value: ByName) -> PowerSystem:
+    """A reservoir's name comes before a lake's, and a lake's own value before its reservoir's."""
+    names, rivers = system.reservoirs.names, system.rivers
+    lakes = [plant for plant in rivers.plants if plant.useful_volume] if rivers else []
+    choices = (*names, *(plant.lake or plant.name for plant in lakes))
+    what = "reservoir or lake" if lakes else "reservoir"
+    fractions = _by_name("initial_storage", value, choices, what, most=1)
+    of_reservoirs, of_lakes = np.split(fractions, [len(names)])
+    names_lakes = isinstance(value, Mapping) and not np.isnan(of_lakes).all()
+    if rivers and (system.plant_stages or names_lakes):
+        given = {
+            plant.name: of_reservoirs[names.index(plant.reservoir)] if np.isnan(own) else own
+            for plant, own in zip(lakes, of_lakes, strict=True)
+        }
+        plants = tuple(
+            plant
+            if np.isnan(share := given.get(plant.stands_for or plant.name, np.nan))
+            else replace(plant, initial_fraction=float(share), initial_head=None)
+            for plant in rivers.plants
+        )
+        return with_rivers(system, replace(rivers, plants=plants))
     data = system.reservoirs
-    fractions = _by_name("initial_storage", value, data.names, "reservoir", most=1)
-    storage = np.where(np.isnan(fractions), data.initial_storage, fractions * data.max_storage[0])
+    storage = of_reservoirs * data.max_storage[0]
+    storage = np.where(np.isnan(storage), data.initial_storage, storage)
     return replace(system, reservoirs=replace(data, initial_storage=storage))
 
 

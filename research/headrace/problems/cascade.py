@@ -1,13 +1,25 @@
 """A synthetic plant-level system of any size. Every number in it is made up."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from headrace.base.arrays import Floats, Integers
-from headrace.base.errors import require_count
+from headrace.base.errors import require_choice, require_count
 from headrace.base.limits import MAX_SERIES, check_limit
-from headrace.hydro.plants.aggregation import MONTH_VOLUME, Flows, Grid, aggregate, monthly_means
-from headrace.hydro.plants.data import MEDIUM_STORAGE, Filling, Heads, Machines, Plant
-from headrace.hydro.system import Calendar, Deficits, Exchanges, Load, PowerSystem, Thermals
+from headrace.hydro.calendar import MONTH_VOLUME, Calendar
+from headrace.hydro.plants.data import (
+    GROUPINGS,
+    MEDIUM_STORAGE,
+    Filling,
+    Heads,
+    Machines,
+    Plant,
+    Rivers,
+    aggregated_after,
+)
+from headrace.hydro.plants.grouping import Flows, Grid, system_of
+from headrace.hydro.system import Deficits, Exchanges, Load, PowerSystem, Thermals, seasonal_means
 
 REGIONS = ("R1", "R2", "R3", "R4")
 # By region: its share of the plants, its wettest month, and the log-amplitude of its seasons.
@@ -33,13 +45,33 @@ MONTHLY_DISCOUNT = 1.12 ** (-1 / 12)
 
 
 def synthetic_cascade(
-    plants: int = 150, stages: int | None = None, discount: float | None = None, seed: int = 0
+    plants: int = 150,
+    stages: int | None = None,
+    discount: float | None = None,
+    seed: int = 0,
+    group_by: str = "reservoir",
+    plant_stages: int | None = None,
+    production: str = "constant",
 ) -> PowerSystem:
     """A seeded system with four regions, three load levels and one inflow series per plant.
 
-    The horizon is 24 stages and the discount 12% a year unless they are given. The plants are
-    named H001, H002 and so on. From 8 plants up, the last one is still being built.
+    Parameters
+    ----------
+    plants
+        Their number. They are named H001, H002 and so on. From 8 up, the last is being built.
+    stages, discount
+        The months, and the factor per month; by default 24, and 12% a year.
+    seed
+        Of the made-up data.
+    group_by, plant_stages, production
+        As for `read_case`.
+
+    Returns
+    -------
+    PowerSystem
+        Every number in it is made up.
     """
+    require_choice("group_by", group_by, GROUPINGS)
     require_count("plants", plants, minimum=len(REGIONS))
     check_limit("plants", int(plants), MAX_SERIES)
     require_count("seed", seed, minimum=0)
@@ -50,7 +82,7 @@ def synthetic_cascade(
     rng = np.random.default_rng(seed)
     region, below = _rivers(plants, rng)
     record = _natural_flows(region, below, rng)
-    history, means = record[:YEARS], monthly_means(record[:YEARS])
+    history, means = record[:YEARS], seasonal_means(record[:YEARS])
     hydro = [
         _plant(index, region, below, means[:, index], calendar, rng) for index in range(plants)
     ]
@@ -65,7 +97,9 @@ def synthetic_cascade(
     note = f"Synthetic data: {plants} made-up hydro plants, flows and loads, from seed {seed}."
     demand = DEMAND_WEIGHT * np.bincount(region, energy)
     demand *= DEMAND_RATIO * energy.sum() / demand.sum()
-    return aggregate(hydro, flows, _grid(calendar, demand, note))
+    after = aggregated_after(group_by, plant_stages)
+    rivers = Rivers(tuple(hydro), production=production, aggregated_after=after)
+    return replace(system_of(rivers, flows, _grid(calendar, demand, note)), is_synthetic=True)
 
 
 def _name(index: int) -> str:
@@ -143,7 +177,8 @@ def _plant(
         evaporation=35 + 25 * dry_season,
         min_outflow=0.2 * means.min(),
         diversion=0.002 * flow,
-        filling=Filling(first_stage=10, months=3) if is_new else None,
+        filling=Filling(first_stage=10, stages=3) if is_new else None,
+        has_pondage=True,
     )
 
 

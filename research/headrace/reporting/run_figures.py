@@ -10,21 +10,23 @@ from matplotlib.ticker import MaxNLocator
 
 from headrace.base.arrays import Integers
 from headrace.base.names import shortened
-from headrace.hydro.system import Calendar, PowerSystem
+from headrace.hydro.calendar import Calendar
+from headrace.hydro.system import PowerSystem
 from headrace.reporting.style import panels
 from headrace.tracking.colours import COLOURS
 
 MOST_FAMILIES = 12
 MOST_PANELS = 12
-# The outputs of a hydro case that get a fan chart. Those with no unit here are prices.
+# The outputs of a hydro case that get a fan chart, with their units.
 _HYDRO_UNITS = {
     "outputs": "cost",
-    "marginal_cost": "",
-    "water_value": "",
-    "storage": "MW-month",
-    "inflow_slack": "MW-month",
-    **dict.fromkeys(("inflow", "hydro", "spill", "thermal", "deficit", "surplus"), "mean MW"),
-    "exchange": "mean MW",
+    "marginal_cost": "{price}",
+    "water_value": "{price}",
+    "storage": "{energy}",
+    "volume": "hm³",
+    **dict.fromkeys(("inflow", "hydro", "spill", "thermal", "deficit", "surplus"), "{output}"),
+    **dict.fromkeys(("exchange", "wind", "solar", "pumping", "discharge"), "{output}"),
+    "inflow_slack": "{energy}",
 }
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 
@@ -58,7 +60,7 @@ def plot_fans(
         if not system or family in _HYDRO_UNITS:
             families.setdefault(re.sub(r"\W+", "_", family)[:60], []).append(name)
     paths = []
-    for family, names in list(families.items())[:MOST_FAMILIES]:
+    for family, names in list(families.items())[: None if system else MOST_FAMILIES]:
         paths.append(folder / f"fan_{family}.png")
         with panels(paths[-1:], min(len(names), MOST_PANELS), columns=4, fitted=False) as grid:
             for axes, name in zip(grid, names, strict=False):
@@ -74,48 +76,63 @@ def plot_fans(
                 else:
                     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
                     axes.set_xlabel("stage")
-            unit = f", {_HYDRO_UNITS[family] or system.price_unit}" if system else ""
+            unit = f", {_unit(family, system)}" if system else ""
             more = f"; first {len(grid)} of {len(names)}" if len(names) > len(grid) else ""
             grid[0].figure.suptitle(f"{title}{unit}: mean, 25-75% and 5-95%{more}", fontsize=9)
     return paths
 
 
+def _unit(family: str, system: PowerSystem) -> str:
+    calendar = system.calendar
+    output = "mean MW" if calendar.hours is None else f"MWh a {calendar.period.name}"
+    units = {"price": system.price_unit, "energy": calendar.energy_unit, "output": output}
+    return _HYDRO_UNITS[family].format(**units)
+
+
 def _mark_dates(axes: Any, calendar: Calendar, stages: Integers) -> None:
-    """At most five ticks, on Januaries where they are a year or more apart."""
-    step = next((n for n in (1, 3, 6) if len(stages) <= 4 * n), 12 * -(-len(stages) // 60))
-    elapsed = 12 * calendar.years + calendar.months
-    ticks = stages[elapsed[stages - 1] % min(step, 12) == 0][:: max(step // 12, 1)]
+    """At most five ticks, on the years' first stages where they are a year or more apart."""
+    year, days = calendar.per_year, calendar.dates
+    steps = (1, year // 12, year // 4, year // 2)
+    step = next((n for n in steps if len(stages) <= 4 * n), year * -(-len(stages) // (5 * year)))
+    ticks = stages[calendar.counts[stages - 1] % min(step, year) == 0][:: max(step // year, 1)]
     prefix = "" if calendar.start_year else "year "
-    dates = [f"{_MONTHS[calendar.months[t]]}\n{prefix}{calendar.years[t]}" for t in ticks - 1]
+    dates = [
+        f"{f'{day.day} ' * (year > 12)}{_MONTHS[day.month - 1]}\n{prefix}{day.year}"
+        for day in (days[t] for t in ticks - 1)
+    ]
     axes.set_xticks(ticks, dates)
     if stages[0] <= (calendar.study_stages or stages[-1]) < stages[-1]:
         axes.axvspan(calendar.study_stages, stages[-1], color="0.5", alpha=0.12, lw=0)
 
 
-def plot_inflow_check(path: Path, statistics: pd.DataFrame, title: str) -> None:
+def plot_inflow_check(path: Path, statistics: pd.DataFrame, title: str, calendar: Calendar) -> None:
     """Lines and bars are the model's simulation, dots the history; one colour per reservoir."""
     shown = {"mean": "Mean energy inflow", "std": "Standard deviation", "lag1": "Lag-1 correlation"}
+    period, year = calendar.period.name, calendar.per_year
     with panels([path], 6, columns=3, fitted=False) as grid:
         for _, rows in statistics.groupby("reservoir", sort=False):
-            months = rows["month"]
+            seasons = rows[period]
             for axes, moment in zip(grid, shown, strict=False):
-                (line,) = axes.plot(months, rows[f"simulated_{moment}"])
-                axes.plot(months, rows[f"historical_{moment}"], "o", color=line.get_color())
-            grid[3].plot(months, 100 * rows["negative_fraction"])
+                (line,) = axes.plot(seasons, rows[f"simulated_{moment}"])
+                axes.plot(seasons, rows[f"historical_{moment}"], "o", color=line.get_color())
+            grid[3].plot(seasons, 100 * rows["negative_fraction"])
         for axes, heading in zip(grid, [*shown.values(), "Negative inflows, %"], strict=False):
             axes.set_title(heading, y=1)
-            axes.set(xlabel="month", xticks=range(1, 13, 2))
+            axes.set(xlabel=period, xticks=range(1, year + 1, -(-year // 6)))
         rows = statistics.drop_duplicates("reservoir")
         labels = [shortened(name, 20) for name in rows["reservoir"]]
         colours = [line.get_color() for line in grid[3].lines]
-        droughts = {"annual_std": "Spread of annual totals", "dry_run": "Longest dry run, months"}
+        droughts = {
+            "annual_std": "Spread of annual totals",
+            "dry_run": f"Longest dry run, {period}s",
+        }
         for axes, (column, heading) in zip(grid[4:], droughts.items(), strict=True):
             axes.bar(range(len(rows)), rows[f"simulated_{column}"].fillna(0), color=colours)
             axes.plot(range(len(rows)), rows[f"historical_{column}"], "o", color="black")
             axes.set_title(heading, y=1)
             axes.set_xticks(range(len(rows)), labels, rotation=35, ha="right", fontsize=6)
         for axes in (grid[0], grid[1], grid[4]):
-            axes.set_ylabel("MW-month", fontsize=7, labelpad=1)
+            axes.set_ylabel(calendar.energy_unit, fontsize=7, labelpad=1)
         grid[3].set_ylim(
             top=grid[3].get_ylim()[1] * (1 + min(len(labels), 12) / 8)
         )  # for the legend

@@ -113,7 +113,7 @@ def test_thermal_maintenance_changes_and_costs(system):
 def test_belo_monte_waits_for_its_eighth_machine_or_is_brought_forward(system):
     assert system.load.other_generation[1, N, 0] > 180 + 3000
     assert system.load.other_generation[2, N, 0] == 184
-    earlier = system.advance_plant("Belo Monte", 1)
+    earlier = WhatIf(plants={"Belo Monte": {"stage": 1}}).apply(system)
     assert earlier.load.other_generation[1, N, 0] == 180
     limits = [s.reservoirs.max_generation.intercept[0, N] for s in (system, earlier)]
     assert 0.85 * 18 * 611.1 < limits[1] - limits[0] < 18 * 611.1

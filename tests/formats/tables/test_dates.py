@@ -23,7 +23,7 @@ def test_a_doubt_is_no_date(cell):
 
 
 def test_the_column_settles_the_order_and_the_century():
-    assert [m.month for m in read_months(["02/03/2026", "13/04/2026"])] == [3, 4]
-    assert [m.month for m in read_months(["02/01/2026", "03/01/2026"])] == [2, 3]
+    assert [m.season for m in read_months(["02/03/2026", "13/04/2026"])] == [3, 4]
+    assert [m.season for m in read_months(["02/01/2026", "03/01/2026"])] == [2, 3]
     record = read_months([f"jan/{year % 100:02}" for year in range(1931, 2014)], past=True)
     assert [moment.year for moment in record] == list(range(1931, 2014))

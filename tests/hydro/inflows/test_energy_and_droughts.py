@@ -131,7 +131,7 @@ def test_conditional_noise_takes_constant_and_negative_series():
 def test_dry_runs_and_annual_totals_of_a_known_record():
     record = np.repeat([1.0, 3.0], 12)[:, None]  # a dry year, then a wet one
     simulated = np.array([[1, 1, 3] * 4, [3] * 7 + [1] * 5], float)[..., None]
-    found = drought_statistics(simulated, record, np.arange(12), np.ones((12, 1, 1)))
+    found = drought_statistics(simulated, record, np.arange(12), np.ones((12, 1, 1)), 12)
     assert (found["historical_dry_run"], found["simulated_dry_run"]) == (6, 3.5)
     assert found["historical_annual_std"] == approx(24 / np.sqrt(2))
     assert found["simulated_annual_std"] == approx(6 / np.sqrt(2))
@@ -146,7 +146,7 @@ def test_a_random_first_stage_is_the_second_of_a_study_begun_a_month_earlier(tmp
     )
     earlier = replace(
         system,
-        calendar=replace(calendar, stages=4, start_month=10),
+        calendar=replace(calendar, stages=4, start_season=10),
         inflows=replace(inflows, initial=inflows.past[0], past=None),
     )
     process, (start, *later) = model.fit(random), model.fit(earlier)

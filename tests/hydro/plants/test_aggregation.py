@@ -12,10 +12,21 @@ import pytest
 from pytest import approx
 
 from headrace.base.errors import InputError
+from headrace.hydro.calendar import Calendar
 from headrace.hydro.plants import aggregation
-from headrace.hydro.plants.aggregation import Flows, Grid, aggregate, fit_line
+from headrace.hydro.plants.aggregation import fit_line
 from headrace.hydro.plants.configuration import Configuration
-from headrace.hydro.plants.data import Filling, Heads, Machines, Plant, available_power, find_loops
+from headrace.hydro.plants.data import (
+    Filling,
+    Heads,
+    Machines,
+    Plant,
+    Rivers,
+    available_power,
+    find_loops,
+)
+from headrace.hydro.plants.expansion import advance_plant
+from headrace.hydro.plants.grouping import Flows, Grid, system_of
 from headrace.problems.cascade import synthetic_cascade
 
 STAGES = 6
@@ -42,7 +53,7 @@ PLANTS = (
 def system(extra=(), **changes):
     plants = [replace(p, **changes.get(p.name, {})) for p in PLANTS]
     flows = Flows(tuple("ABCD"), 2000, np.tile(FLOW, (2, 12, 1)), FLOW)
-    return aggregate([*plants, *extra], flows, GRID)
+    return system_of(Rivers((*plants, *extra), aggregated_after=0), flows, GRID)
 
 
 def at_levels(line, capacity=275):
@@ -124,7 +135,7 @@ def test_lines_are_least_squares():
 
 
 NEW_C = {
-    "filling": Filling(first_stage=2, months=2, done=0.5),
+    "filling": Filling(first_stage=2, stages=2, done=0.5),
     "machines": (Machines(1, 50, 40, first_stage=5), Machines(1, 50, 40, first_stage=6)),
     "base_units": 2,
 }
@@ -162,7 +173,7 @@ def test_filling_with_no_storage_draws_on_the_river():
 
 
 def test_a_plant_brought_forward():
-    built = pickle.loads(pickle.dumps(system(C=NEW_C))).advance_plant("c", 3)
+    built = advance_plant(pickle.loads(pickle.dumps(system(C=NEW_C))), "c", 3)
     assert built.reservoirs.max_storage[:, 0] == approx([120, 120, 275, 275, 275, 275])
     assert built.reservoirs.filling_loss[:, 0] == approx([5, 5, 0, 0, 0, 0])
     assert built.reservoirs.correction[2, 0] == approx(165 / 120)
@@ -171,7 +182,7 @@ def test_a_plant_brought_forward():
 @pytest.mark.parametrize(("name", "message"), [("A", "that stage are: C"), ("Z", "unknown hydro")])
 def test_only_an_unfinished_plant_can_be_brought_forward(name, message):
     with pytest.raises(InputError, match=message):
-        system(C=NEW_C).advance_plant(name, 1)
+        advance_plant(system(C=NEW_C), name, 1)
 
 
 def test_a_cascade_across_reservoirs_equals_one_with_a_fictitious_plant():
@@ -211,7 +222,7 @@ def two_aggregates():
         plant("weir", "upper", "dam", [50] * 4, 20),
         plant("dam", "lower", None, [60] * 4, 1000),
     ]
-    return Configuration(plants, 1, linked=True), np.array([[100.0], [160.0], [200.0]])
+    return Configuration(plants, Calendar(1), linked=True), np.array([[100.0], [160.0], [200.0]])
 
 
 def test_an_aggregate_without_a_lake_leaves_its_energy_in_the_one_above():

@@ -109,11 +109,9 @@ def load_case(job: Job) -> Case:
         sof = loaded if isinstance(loaded, SofCase) else None
         whole = _as_problem(sof.problem if sof else loaded)
     problem = _apply_horizon(job, horizon, whole)
-    notes = " ".join(hydrology.system.notes if hydrology else ()).lower()
+    is_synthetic = hydrology.system.is_synthetic if hydrology else False
     is_sample = str(config["case"]["_target_"]).startswith("headrace.problems.")
-    return Case(
-        problem, hydrology, sof if problem is whole else None, is_sample or "synthetic" in notes
-    )
+    return Case(problem, hydrology, sof if problem is whole else None, is_sample or is_synthetic)
 
 
 def _located(job: Job, node: Config) -> Config:

@@ -6,6 +6,7 @@ from headrace.app.job.context import Context
 from headrace.app.job.outputs import Result
 from headrace.hydro.inflows.check import mean_warning
 from headrace.hydro.inflows.energy import as_fitted
+from headrace.hydro.plants.grouping import aggregation_warnings
 from headrace.hydro.plausibility import plausibility_warnings
 from headrace.hydro.summary import summary_text
 from headrace.lp.diagnosis import scaling_warning
@@ -28,7 +29,11 @@ def describe_case(context: Context, training: Training) -> None:
         f"{ranks} rank{'s' * (ranks > 1)}, solver {training.algorithm.solver}"
     )
     system = context.case.hydrology.system if context.case.hydrology else None
-    warnings = [*system.warnings, *plausibility_warnings(system)] if system else []
+    warnings = (
+        [*system.warnings, *aggregation_warnings(system), *plausibility_warnings(system)]
+        if system
+        else []
+    )
     if system:
         outputs.console.say(summary_text(system))
     if context.case.notes:
@@ -72,6 +77,8 @@ def write_case_outputs(context: Context, policy: Policy) -> Result:
         if outputs.wants_plots:
             from headrace.reporting.run_figures import plot_inflow_check
 
-            name = f"{files.PLOTS}/inflows.png"
-            outputs.file(name, lambda path: plot_inflow_check(path, statistics, context.title))
+            name, calendar = f"{files.PLOTS}/inflows.png", hydrology.system.calendar
+            outputs.file(
+                name, lambda path: plot_inflow_check(path, statistics, context.title, calendar)
+            )
     return result

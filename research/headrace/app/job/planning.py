@@ -22,6 +22,10 @@ _PART_NAMES = {
     "min_generation": "minimum generation penalty",
     "min_outflow": "minimum outflow penalty",
     "diversion": "diversion penalty",
+    "hydro": "hydro operation",
+    "max_flow": "maximum flow penalty",
+    "group_limit": "group limit penalty",
+    "terminal": "water missing at the end",
     "inflow_slack": "inflow slack",
     "other": "exchanges and spills",
 }
@@ -90,11 +94,12 @@ def _slack_warning(system: PowerSystem, share: float, energy: float) -> str:
     by_gauge = system.inflows.series != system.reservoirs.names
     models = "inflow=par inflow.noise=proportional" + " inflow.series=energy" * by_gauge
     remedies = [f"Against negative inflows, use {models}."]
-    if not system.rules:
+    if not system.rules and not system.plant_stages:
         soft = "case.rules=deck for a NEWAVE deck, or the table reservoir_rules"
         remedies.append(f"Minimum outflows and diversions become soft with {soft}.")
     return (
         f"{share:.0%} of the cost is the penalty on slack, which is no real cost: it made up for "
-        f"{energy:,.0f} MW-month per path that empty reservoirs owed. {' '.join(remedies)} "
+        f"{energy:,.0f} {system.calendar.energy_unit} per path that empty reservoirs owed. "
+        f"{' '.join(remedies)} "
         "If the policy lets reservoirs run dry, raise stopping.max_iterations or branches.n."
     )

@@ -10,6 +10,7 @@ from headrace.app.job.outputs import Result
 from headrace.app.job.planning import write_planning
 from headrace.base.errors import naming, require
 from headrace.hydro.cycle import unrolled
+from headrace.hydro.planning import with_dates
 from headrace.policy.simulation import simulation_tables
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import Paths, SampledPaths
@@ -40,7 +41,9 @@ def _stages(context: Context) -> int | None:
         f"simulate.stages is {stages}, but this problem ends after {problem.length}",
     )
     # A planner's tables need paths of one length.
-    return stages or (problem.length if context.settings.horizon.cycle else None)
+    return stages or (
+        problem.length if context.case.hydrology and problem.graph.is_cyclic else None
+    )
 
 
 def run_simulation(context: Context, training: Training, paths: Paths | None) -> Result:
@@ -53,18 +56,20 @@ def run_simulation(context: Context, training: Training, paths: Paths | None) ->
     write_tables(path, _tables(context, training, paths))
     stages, costs = summarise_stages(path), path_costs(path)
     cost = Estimate.of(costs)
-    if context.settings.simulate.source == "history":
+    system = context.case.hydrology.system if context.case.hydrology else None
+    if system and context.settings.simulate.source == "history":
         # Paths start a year apart, so they share years; and one year's inflows carry into the next.
-        cost = Estimate.of_series(costs, (stages["stage"].nunique() - 1) / 12 + 1)
-    outputs.table(files.STAGE_SUMMARY, stages)
+        years = (stages["stage"].nunique() - 1) / system.calendar.per_year + 1
+        cost = Estimate.of_series(costs, years)
     error = cost.error(context.settings.assess.alpha)
     result = {"simulation_mean": cost.mean, "simulation_error": error}
     if length := _stages(context):
         result["simulated_stages"] = length
-    system = context.case.hydrology.system if context.case.hydrology else None
     if system:
         system = unrolled(system, length or 0)
         result |= write_planning(outputs, system, path, stages)
+        stages = with_dates(system, stages)
+    outputs.table(files.STAGE_SUMMARY, stages)
     if outputs.wants_plots:
         from headrace.reporting.run_figures import plot_fans
 

@@ -11,11 +11,12 @@ def write_water_values(context: Context, policy: Policy) -> None:
     outputs, states = context.outputs, policy.problem.stages[0].state_names
     if not (outputs and outputs.wants_plots and context.case.hydrology):
         return
-    if not any(map(len, policy.cuts)) or not any(name.startswith("storage[") for name in states):
+    family = "volume" if context.case.hydrology.system.plant_stages > 1 else "storage"
+    if not any(map(len, policy.cuts)) or not any(name.startswith(f"{family}[") for name in states):
         return
     from headrace.reporting.policy_figures import draw_cuts
 
     def draw(path: Path) -> None:
-        draw_cuts(policy, None, "storage", path, "water value", True, f"{context.title}: ")
+        draw_cuts(policy, None, family, path, "water value", True, f"{context.title}: ")
 
     outputs.file(f"{files.PLOTS}/water_values.png", draw)

@@ -4,6 +4,7 @@ Each reader records faults and goes on. It gives None only after a fault.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,10 +12,12 @@ from headrace.base.arrays import Floats
 from headrace.base.names import name_key, unknown
 from headrace.formats.case import specs
 from headrace.formats.case.case_tables import read_by_name
+from headrace.formats.case.equipment import FUELS, read_fuels, read_losses
 from headrace.formats.case.schedules import Schedule, rows_by_stage
-from headrace.formats.tables.columns import Table
+from headrace.formats.tables.columns import Spec, Table
 from headrace.formats.tables.folder import Tables
-from headrace.hydro.system import Calendar, Deficits, Exchanges, Load, Thermals
+from headrace.hydro.calendar import Calendar
+from headrace.hydro.system import Deficits, Exchanges, Load, Thermals
 
 _ROUNDING = 0.005
 
@@ -76,8 +79,14 @@ def _power_by_level(
     return power
 
 
-def read_thermals(tables: Tables, calendar: Calendar, regions: Sequence[str]) -> Thermals | None:
-    table, changes = tables.read(specs.THERMALS), tables.read(specs.THERMAL_CHANGES)
+def thermals_spec(tables: Tables) -> Spec:
+    return specs.FUELLED_THERMALS if FUELS.name in tables else specs.THERMALS
+
+
+def read_thermals(
+    tables: Tables, calendar: Calendar, regions: Sequence[str], carbon_price: float | None
+) -> Thermals | None:
+    table, changes = tables.read(thermals_spec(tables)), tables.read(specs.THERMAL_CHANGES)
     if table is None:
         return None
     table.check_order("min_generation", "max_generation")
@@ -85,7 +94,9 @@ def read_thermals(tables: Tables, calendar: Calendar, regions: Sequence[str]) ->
     values = Schedule(calendar, {"name": table["name"]}, base, changes)
     values.check_order("min_generation", "max_generation")
     region = table.positions("region", regions, "region")
-    return Thermals(tuple(table["name"]), region, *(values[name] for name in base))
+    names, fuels = tuple(table["name"]), read_fuels(tables, table, calendar, carbon_price)
+    low, high, cost = (values[name] for name in base)
+    return Thermals(names, region, low, high, cost + fuels.cost(names) if fuels else cost, fuels)
 
 
 def read_exchanges(
@@ -108,7 +119,8 @@ def read_exchanges(
     values = Schedule(calendar, keys, base, changes)
     values.check_order("min_flow", "capacity")
     low, high = (values[name].reshape(calendar.stages, len(table), len(levels)) for name in base)
-    return Exchanges(origin, destination, low, high, table["cost"]), virtual
+    losses = read_losses(tables, table, (*regions, *virtual))
+    return Exchanges(origin, destination, low, high, table["cost"], losses), virtual
 
 
 def _virtual_regions(table: Table, regions: Sequence[str]) -> tuple[str, ...]:
@@ -127,9 +139,12 @@ def _virtual_regions(table: Table, regions: Sequence[str]) -> tuple[str, ...]:
     return tuple(names)
 
 
-def read_deficits(tables: Tables, calendar: Calendar, regions: Sequence[str]) -> Deficits | None:
+def read_deficits(
+    tables: Tables, calendar: Calendar, regions: Sequence[str], levels: Sequence[str]
+) -> Deficits | None:
     """A region has the rows that name it or, if there are none, the rows that name no region."""
     table, changes = tables.read(specs.DEFICIT), tables.read(specs.DEFICIT_CHANGES)
+    added = tables.read(specs.DEFICIT_POWER)
     if table is None:
         return None
     positions = table.positions("region", regions, "region")
@@ -138,7 +153,7 @@ def read_deficits(tables: Tables, calendar: Calendar, regions: Sequence[str]) ->
     for position, name in enumerate(regions):
         own = np.flatnonzero(positions == position)
         steps = own if len(own) else np.flatnonzero(table["region"] == "")
-        if (depth := table["depth"][steps].sum()) < 1 - _ROUNDING:
+        if (depth := table["depth"][steps].sum()) < 1 - _ROUNDING and not (added and len(steps)):
             whose = f" of {name}" if "region" in table.given else ""
             message = f"the depths{whose} sum to {depth:.6g}; they must cover all demand, 1"
             table.fault(steps[-1] if len(steps) else None, "depth", message)
@@ -150,7 +165,15 @@ def read_deficits(tables: Tables, calendar: Calendar, regions: Sequence[str]) ->
     }
     base = {name: table[name][rows] for name in ("depth", "cost")}
     values = Schedule(calendar, keys, base, changes)
-    return Deficits(tuple(keys["level"]), np.array(region, int), values["depth"], values["cost"])
+    deficits = Deficits(
+        tuple(keys["level"]), np.array(region, int), values["depth"], values["cost"]
+    )
+    if added is None:
+        return deficits
+    by_level = {key: [name for name in names for _ in levels] for key, names in keys.items()}
+    by_level["load_level"] = list(levels) * len(rows)
+    power = Schedule(calendar, by_level, {"power": np.zeros(len(rows) * len(levels))}, added)
+    return replace(deficits, power=power["power"].reshape(-1, len(rows), len(levels)))
 
 
 def distinct(names: Sequence[str] | np.ndarray) -> tuple[str, ...]:

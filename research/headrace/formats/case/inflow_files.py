@@ -12,13 +12,14 @@ from scipy import sparse
 from headrace.base.arrays import Floats, Integers
 from headrace.base.errors import require
 from headrace.formats.case.case_tables import CaseTables
-from headrace.formats.case.specs import MONTH, STAGE, share
+from headrace.formats.case.specs import SEASON, STAGE, share
 from headrace.formats.case.units import SERIES
 from headrace.formats.tables.columns import Column, Spec, Table
 from headrace.formats.tables.units import PLAIN, SHARE, Quantity
+from headrace.hydro.calendar import Calendar
 from headrace.hydro.inflows.model import MAX_ORDER, Equation, companion_process
 from headrace.hydro.inflows.noise import energy_weights, normal_noise, principal_factor
-from headrace.hydro.system import Calendar, PowerSystem, require_system
+from headrace.hydro.system import PowerSystem, require_system
 from headrace.model.process import ContinuousNoise, FiniteNoise, Process, Shocks
 
 Part = TypeVar("Part")
@@ -26,7 +27,7 @@ Part = TypeVar("Part")
 
 def _spec(name: str, keys: tuple[Column, ...], *values: Column, unit: Quantity | None) -> Spec:
     """With a `unit`, the table has a column per series."""
-    keys = (STAGE, MONTH, *keys)
+    keys = (STAGE, SEASON, *keys)
     others = None if unit is None else Column("value", unit=unit)
     return Spec(name, (*keys, *values), tuple(key.name for key in keys), others, required=False)
 
@@ -51,12 +52,14 @@ COVARIANCE = _spec("covariance", (_SERIES,), unit=PLAIN)
 class FileInflows:
     """μ, R and the noise from the tables at `path`, as docs/inflows.md describes them.
 
-    Attributes
+    Parameters
     ----------
+    path
+        A folder of tables, or a workbook.
     noise
         "additive" or "multiplicative".
     years
-        The years whose monthly means stand in for unknown inflows before the first stage.
+        The years whose seasonal means stand in for unknown inflows before the first stage.
     """
 
     path: str
@@ -73,6 +76,9 @@ class FileInflows:
         require_system(system)
         system.inflows.record(self.years)  # refuses bad years even if no mean is needed
         tables, calendar, series = CaseTables(self.path), system.calendar, system.inflows.series
+        hours = calendar.hours
+        if hours is not None:
+            tables.set_period(calendar.period, float(hours[0]), not np.ptp(hours))
         tables.calendar = calendar
         if ("noise" in tables) == ("covariance" in tables):
             tables.faults.add("give exactly one of the tables noise and covariance")
@@ -128,18 +134,22 @@ class FileInflows:
 def _by_stage(
     first: int, calendar: Calendar, table: Table | None, make: Callable[[Table, Integers], Part]
 ) -> dict[int, Part]:
-    """`make` of each random stage's rows: its own, else its month's, else those with neither."""
+    """`make` of each random stage's rows: its own, else its season's, else those with neither."""
     if table is None:
         return {}
-    stage, month = table["stage"], table["month"]
+    stage, season = table["stage"], table["season"]
     made: dict[int, Part] = {}
     parts = {}
     for t in range(first, calendar.stages):
-        by_month = np.isnan(stage) & (month == calendar.months[t] + 1)
-        candidates = (stage == t + 1, by_month, np.isnan(stage) & np.isnan(month))
+        by_season = np.isnan(stage) & (season == calendar.seasons[t] + 1)
+        candidates = (stage == t + 1, by_season, np.isnan(stage) & np.isnan(season))
         rows = next((np.flatnonzero(found) for found in candidates if found.any()), None)
         if rows is None:
-            table.fault(None, None, f"no row for stage {t + 1}, month {calendar.months[t] + 1}")
+            table.fault(
+                None,
+                None,
+                f"no row for stage {t + 1}, {calendar.period.name} {calendar.seasons[t] + 1}",
+            )
             break
         if rows[0] not in made:
             made[rows[0]] = make(table, rows)

@@ -3,26 +3,33 @@
 import warnings
 from dataclasses import replace
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
-from headrace.base.errors import require
+from headrace.base.errors import require, require_choice
 from headrace.base.names import listed
 from headrace.formats.case import specs
 from headrace.formats.case.case_tables import CaseTables, with_stages
+from headrace.formats.case.equipment import RenewableTables, read_batteries
 from headrace.formats.case.grid import (
     read_deficits,
     read_exchanges,
     read_load,
     read_thermals,
 )
+from headrace.formats.case.outages import OUTAGES, apply_outages
 from headrace.formats.case.plants import read_plants
 from headrace.formats.case.regions import read_demand
+from headrace.formats.case.rivers import read_rivers
 from headrace.formats.case.rules import RuleTables
-from headrace.formats.case.settings import read_calendar
+from headrace.formats.case.settings import Settings
 from headrace.formats.case.units import HOURLY, PRICED_ENERGY
 from headrace.formats.case.water import read_water
-from headrace.hydro.plants.aggregation import Grid, aggregate
+from headrace.formats.tables.columns import Table
+from headrace.hydro.calendar import Calendar
+from headrace.hydro.plants.data import GROUPINGS, PRODUCTIONS, aggregated_after
+from headrace.hydro.plants.grouping import Grid, system_of
 from headrace.hydro.plausibility import ImplausibleCase, plausibility_warnings
 from headrace.hydro.system import Load, PowerSystem
 
@@ -30,62 +37,142 @@ _ALWAYS_NEEDED = ("demand", "thermals", "exchanges", "deficit", "inflows")
 
 
 def read_case(
-    path: str | PathLike[str], stages: int | None = None, discount: float | None = None
+    path: str | PathLike[str],
+    stages: int | None = None,
+    discount: float | None = None,
+    group_by: str | None = None,
+    plant_stages: int | None = None,
+    production: str | None = None,
 ) -> PowerSystem:
-    """The system in the tables at `path`, as docs/cases.md describes them.
+    """Read a power system from tables, as docs/cases.md describes them.
 
-    `stages` and `discount`, the factor per stage, default to the case's settings, or else to
-    24 and 1. One `InputError` lists every fault found, and numbers that can hardly be meant
-    get a warning.
+    An argument that is None is taken from the case's table settings.
+
+    Parameters
+    ----------
+    path
+        A folder of CSV files, or a workbook with a sheet per table.
+    stages, discount
+        The horizon and the factor per stage; by default two years and 1.
+    group_by
+        For a case with the table plants: "plant" makes each lake a state, and "reservoir", the
+        default, aggregates them.
+    plant_stages
+        With "plant": the number of first stages that run by plant; by default all.
+    production
+        With "plant": "constant" productivity, the default, or a "concave" function of flow and
+        storage.
+
+    Returns
+    -------
+    PowerSystem
+        Its `notes` say what was left out. Numbers that can hardly be meant get a warning.
+
+    Raises
+    ------
+    InputError
+        One that lists every fault found, each with its file, row and column.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import headrace as hr
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     hr.write_case(hr.brazil_case(), folder)
+    ...     system = hr.read_case(folder, stages=12)
+    >>> system.calendar.stages, system.reservoirs.names
+    (12, ('N', 'NE', 'S', 'SE'))
     """
-    system = _read_system(_open_case(path), stages, discount)
+    if group_by is not None:
+        require_choice("group_by", group_by, GROUPINGS)
+    system = _read_system(_open_case(path), stages, discount, group_by, plant_stages, production)
     for message in plausibility_warnings(system):
         warnings.warn(message, ImplausibleCase, stacklevel=2)
     return system
 
 
-def _read_system(tables: CaseTables, stages: int | None, discount: float | None) -> PowerSystem:
+def _read_system(
+    tables: CaseTables,
+    stages: int | None,
+    discount: float | None,
+    group_by: str | None,
+    plant_stages: int | None,
+    production: str | None,
+) -> PowerSystem:
+    settings = Settings(tables)
     demand, regions = read_demand(tables)
-    calendar = tables.calendar = read_calendar(tables, demand, stages, discount)
+    calendar = settings.calendar(demand, stages, discount)
+    grid = _read_grid(tables, settings, demand, regions, calendar)
+    batteries, renewables = read_batteries(tables, calendar, regions), RenewableTables(tables)
+    own_grouping = settings.choice("group_by", GROUPINGS)
+    if plant_stages is None and group_by != "reservoir" and own_grouping == "plant":
+        number = settings.number("plant_stages")
+        plant_stages = None if number is None else int(number)
+    after = aggregated_after(group_by or own_grouping or "reservoir", plant_stages)
+    own_production = settings.choice("production", PRODUCTIONS) or "constant"
+    is_incremental = settings.choice("inflows", ("natural", "incremental")) == "incremental"
+
+    rivers = flows = water = None
+    if "plants" not in tables:
+        water = read_water(tables, calendar, regions)
+        if after != 0:
+            tables.faults.add("group_by=plant needs the table plants in place of reservoirs")
+    elif found := read_plants(tables, calendar, regions, is_incremental):
+        rivers, flows = read_rivers(tables, found[0], calendar, regions), found[1]
+    if "plants" in tables and "reservoirs" in tables:
+        tables.faults.add("a case has either the table plants or the table reservoirs, not both")
+    written, rules, outages = tables.read(specs.NOTES), RuleTables(tables), tables.read(OUTAGES)
+    method, is_synthetic = rules.method(), settings.flag("synthetic")
+    tables.unread_notes()  # so that a misspelt table is among the faults
+    tables.faults.raise_if_any()
+
+    assert grid
+    if rivers and flows:
+        rivers = replace(
+            rivers,
+            is_incremental=is_incremental,
+            production=production or own_production,
+            aggregated_after=after,
+            method=method,
+        )
+        system = system_of(rivers, flows, grid)
+    else:
+        assert water
+        system = PowerSystem(reservoirs=water[0], inflows=water[1], **vars(grid))
+    system = renewables.amend(replace(system, batteries=batteries, **_price_unit(tables)))
+    system = rules.amend(apply_outages(outages, system))
+    own_notes = () if written is None else tuple(written["note"])
+    if is_synthetic is None:  # earlier releases exported this only as a note
+        is_synthetic = "synthetic" in " ".join(own_notes).lower()
+    notes = (*own_notes, *_price_notes(tables), *tables.unread_notes(), *system.inflows.gap_notes())
+    return replace(system, notes=tuple(dict.fromkeys(notes)), is_synthetic=is_synthetic)
+
+
+def _read_grid(
+    tables: CaseTables,
+    settings: Settings,
+    demand: Table | None,
+    regions: tuple[str, ...],
+    calendar: Calendar,
+) -> Grid | None:
+    """None only after a fault."""
     if demand is not None:
         demand = with_stages(demand, specs.DEMAND, calendar)
     load = read_load(tables, demand, calendar, regions)
-    thermals = read_thermals(tables, calendar, regions)
+    thermals = read_thermals(tables, calendar, regions, settings.number("carbon_price"))
     exchanges, virtual = read_exchanges(tables, calendar, regions, load.levels)
-    deficits = read_deficits(tables, calendar, regions)
-    by_plant = "plants" in tables
-    if by_plant and "reservoirs" in tables:
-        tables.faults.add("a case has either the table plants or the table reservoirs, not both")
-    plants = read_plants(tables, calendar, regions) if by_plant else None
-    water = None if by_plant else read_water(tables, calendar, regions)
-    written, rules = tables.read(specs.NOTES), RuleTables(tables)
-    notes = (
-        *(() if written is None else written["note"]),
-        *_price_notes(tables),
-        *tables.unread_notes(),
-    )
-    tables.faults.raise_if_any()
+    deficits = read_deficits(tables, calendar, regions, load.levels)
+    is_gross = settings.choice("deficit_of", ("net demand", "gross demand")) == "gross demand"
+    if not (thermals and exchanges and deficits):
+        return None
+    load = _with_virtual_regions(load, len(virtual))
+    deficits = replace(deficits, is_of_gross_demand=is_gross)
+    return Grid(calendar, (*regions, *virtual), virtual, load, thermals, exchanges, deficits)
 
-    assert thermals and exchanges and deficits
-    regions, load = (*regions, *virtual), _with_virtual_regions(load, len(virtual))
-    if plants is not None:
-        grid = Grid(calendar, regions, virtual, load, thermals, exchanges, deficits, notes)
-        return rules.amend(aggregate(*plants, grid))
-    assert water
-    reservoirs, inflows = water
-    system = PowerSystem(
-        calendar=calendar,
-        regions=regions,
-        virtual_regions=virtual,
-        reservoirs=reservoirs,
-        inflows=inflows,
-        load=load,
-        thermals=thermals,
-        exchanges=exchanges,
-        deficits=deficits,
-        notes=tuple(dict.fromkeys((*notes, *inflows.gap_notes()))),
-    )
-    return rules.amend(system)
+
+def _price_unit(tables: CaseTables) -> dict[str, Any]:
+    currency, _ = tables.conventions.stated.get("currency", ("", None))
+    return {"price_unit": f"{currency}/MWh" if currency else "cost per MWh"} if tables.hours else {}
 
 
 def _open_case(path: str | PathLike[str]) -> CaseTables:
@@ -101,7 +188,7 @@ def _open_case(path: str | PathLike[str]) -> CaseTables:
 
 def _price_notes(tables: CaseTables) -> tuple[str, ...]:
     energy, place = tables.conventions.stated.get(PRICED_ENERGY, ("", None))
-    if energy != HOURLY:
+    if energy != HOURLY or tables.hours:
         return ()
     return (
         f"{place}: costs are per MWh, and all of the case's costs are taken to be. Marginal costs "

@@ -4,7 +4,7 @@ from collections import Counter
 
 from headrace.base.names import closest, listed, name_key
 from headrace.formats.case import specs
-from headrace.formats.case.grid import distinct
+from headrace.formats.case.grid import distinct, thermals_spec
 from headrace.formats.case.plants import PLANTS
 from headrace.formats.tables.body import is_summary
 from headrace.formats.tables.columns import Table
@@ -17,7 +17,7 @@ def read_demand(tables: Tables) -> tuple[Table | None, tuple[str, ...]]:
     naming = [
         (tables.read(spec), columns)
         for spec, columns in (
-            (specs.THERMALS, ["region"]),
+            (thermals_spec(tables), ["region"]),
             (hydro, ["region"]),
             (specs.EXCHANGES, ["from", "to"]),
             (specs.DEFICIT, ["region"]),

@@ -1,5 +1,6 @@
 """The optional tables of a CSV case that state an operator's rules. docs/rules.md explains each."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
@@ -10,12 +11,13 @@ import numpy as np
 from headrace.base.arrays import Floats
 from headrace.base.names import name_key
 from headrace.formats.case.schedules import Schedule, rows_by_stage
-from headrace.formats.case.specs import LEVEL, MONTH, STAGE, amount, changes_spec, share
-from headrace.formats.case.units import ENERGY, MONTHS, POWER, PRICE
+from headrace.formats.case.specs import LEVEL, SEASON, STAGE, amount, changes_spec, share, text
+from headrace.formats.case.units import ENERGY, POWER, PRICE, SEASONS
 from headrace.formats.tables.columns import Column, Spec, Table
 from headrace.formats.tables.folder import Tables
 from headrace.hydro.inflows.par import NOISES
-from headrace.hydro.rules import ExchangeGroup, HydroRules, RiskAversion, Rules
+from headrace.hydro.plants.data import Method
+from headrace.hydro.rules import Group, HydroRules, RiskAversion, Rules, TerminalValues
 from headrace.hydro.system import Line, Link, PowerSystem
 
 _NAME, _GROUP = Column("name", "text"), Column("group", "text")
@@ -34,7 +36,7 @@ RESERVOIR_RULES = changes_spec(
     (
         amount("storage_curve", ENERGY),
         amount("storage_curve_penalty", PRICE),
-        Column("curve_month", "month"),
+        Column("curve_season", "month"),
         amount("min_generation_penalty", PRICE),
         Column("min_outflow_penalty", minimum=0, maximum=inf, unit=PRICE),
         Column("diversion_penalty", minimum=0, maximum=inf, unit=PRICE),
@@ -46,7 +48,7 @@ HYDRO_LIMITS = changes_spec(
 THERMAL_MINIMA = changes_spec("thermal_minima", (_NAME, LEVEL), (amount("min_generation", POWER),))
 ADVANCE_DISPATCH = Spec(
     "advance_dispatch",
-    (_NAME, Column("lead_months", "integer", minimum=0, maximum=12, unit=MONTHS)),
+    (_NAME, Column("lead_seasons", "integer", minimum=0, maximum=12, unit=SEASONS)),
     ("name",),
     required=False,
 )
@@ -56,9 +58,26 @@ LINK_GROUPS = Spec(
     ("group", "from", "to"),
     required=False,
 )
-GROUP_LIMITS = changes_spec(
-    "group_limits", (_GROUP, LEVEL), (Column("limit", minimum=0, maximum=inf, unit=POWER),)
+PLANT_GROUPS = Spec(
+    "plant_groups", (_GROUP, _NAME, Column("weight", default=1)), ("group", "name"), required=False
 )
+GROUP_LIMITS = changes_spec(
+    "group_limits",
+    (_GROUP, LEVEL),
+    (
+        Column("limit", minimum=0, maximum=inf, unit=POWER),
+        Column("least", unit=POWER),
+        Column("penalty", minimum=0, maximum=inf, unit=PRICE),
+    ),
+)
+TERMINAL_VALUES = Spec(
+    "terminal_values",
+    (text("reservoir", ""), Column("storage", minimum=1e-9, unit=ENERGY), amount("value", PRICE)),
+    ("reservoir", "storage"),
+    required=False,
+)
+# The values of `aggregation` in the table study_period.
+METHODS = {"plain": Method(), "linked": Method(True), "deck": Method(True, True)}
 INFLOW_LOSSES = changes_spec(
     "inflow_losses",
     (_NAME,),
@@ -71,17 +90,18 @@ WATER_LINKS = changes_spec(
 )
 RISK_AVERSION = Spec(
     "risk_aversion",
-    (STAGE, MONTH, share("weight"), replace(share("alpha"), minimum=1e-9)),
-    ("stage", "month"),
+    (STAGE, SEASON, share("weight"), replace(share("alpha"), minimum=1e-9)),
+    ("stage", "season"),
     required=False,
 )
 STUDY_PERIOD = Spec(
     "study_period",
     (
-        Column("study_stages", "integer", nan, minimum=1, unit=MONTHS),
+        Column("study_stages", "integer", nan, minimum=1, unit=SEASONS),
         Column("first_inflow", "text", "known"),
         Column("price_unit", "text", ""),
         Column("energy_noise", "text", PowerSystem.energy_noise),
+        text("aggregation", "plain"),
     ),
     required=False,
 )
@@ -91,6 +111,7 @@ _RULES = (
     THERMAL_MINIMA,
     ADVANCE_DISPATCH,
     LINK_GROUPS,
+    PLANT_GROUPS,
     GROUP_LIMITS,
 )
 
@@ -99,15 +120,17 @@ class RuleTables:
     """Making one reads the tables. They are checked against the system that they `amend`."""
 
     def __init__(self, tables: Tables) -> None:
-        specs = (*_RULES, INFLOW_LOSSES, WATER_LINKS, RISK_AVERSION, STUDY_PERIOD)
+        specs = (*_RULES, INFLOW_LOSSES, WATER_LINKS, RISK_AVERSION, STUDY_PERIOD, TERMINAL_VALUES)
         read = {spec.name: tables.read(spec) for spec in specs}
         self._tables = {name: table for name, table in read.items() if table and len(table)}
         self._faults = tables.faults
 
-    def amend(self, system: PowerSystem) -> PowerSystem:
-        return system.amended(self._amend) if self._tables else system
+    def method(self) -> Method:
+        if not (table := self._tables.get(STUDY_PERIOD.name)):
+            return Method()
+        return [*METHODS.values()][table.positions("aggregation", [*METHODS], "aggregation")[0]]
 
-    def _amend(self, system: PowerSystem) -> PowerSystem:
+    def amend(self, system: PowerSystem) -> PowerSystem:
         given, data = self._tables, system.reservoirs
         if any(spec.name in given for spec in _RULES):
             parts = self._hydro(system), self._groups(system), self._minima(system)
@@ -126,6 +149,8 @@ class RuleTables:
             system = replace(system, risk_aversion=risk)
         if table := given.get(STUDY_PERIOD.name):
             system = _with_study_period(table, system)
+        if table := given.get(TERMINAL_VALUES.name):
+            system = replace(system, terminal_values=_terminal_values(table, data.names))
         self._faults.raise_if_any()
         return replace(system, reservoirs=data)
 
@@ -144,22 +169,27 @@ class RuleTables:
 
     def _hydro(self, system: PowerSystem) -> HydroRules:
         names = system.reservoirs.names
-        values = self._schedule(RESERVOIR_RULES, system, names, **RESERVOIR_DEFAULTS, curve_month=0)
+        values = self._schedule(
+            RESERVOIR_RULES, system, names, **RESERVOIR_DEFAULTS, curve_season=0
+        )
         values |= self._schedule(HYDRO_LIMITS, system, names, min_generation=0, derating=0)
-        months = values.pop("curve_month").astype(np.int64)
+        months = values.pop("curve_season").astype(np.int64)
         for r, name in enumerate(names):
             fault = partial(self._fault, RESERVOIR_RULES, name)
             if np.ptp(months[:, r]):
-                fault("has one curve_month: give it in a row with no stage or month")
+                period = system.calendar.period.name
+                fault(f"has one curve_{period}: give it in a row with no stage or {period}")
             for rule in ("storage_curve", "min_generation"):
                 if values[rule][:, r].any() and not values[f"{rule}_penalty"][:, r].any():
                     fault(f"has a {rule}, so it needs a {rule}_penalty above 0")
             if values["storage_curve"][:, r].max() > system.reservoirs.max_storage[:, r].max():
                 fault("has a storage_curve above its max_storage")
-        return HydroRules(curve_month=months[0], **values)
+        return HydroRules(curve_month=months[0], restates_plants=False, **values)
 
-    def _groups(self, system: PowerSystem) -> tuple[ExchangeGroup, ...]:
-        groups: dict[str, tuple[str, dict[tuple[str, str], float]]] = {}
+    def _groups(self, system: PowerSystem) -> tuple[Group, ...]:
+        names: dict[str, str] = {}
+        links: dict[str, dict[tuple[str, str], float]] = defaultdict(dict)
+        plants: dict[str, dict[str, float]] = defaultdict(dict)
         if table := self._tables.get(LINK_GROUPS.name):
             regions, data = system.regions, system.exchanges
             ends = zip(
@@ -170,14 +200,31 @@ class RuleTables:
                     continue
                 if not ((data.origin == origin) & (data.destination == destination)).any():
                     table.fault(row, "to", "exchanges has no such link")
-                name = table["group"][row]
-                _, weights = groups.setdefault(name_key(name), (name, {}))
-                weights[regions[origin], regions[destination]] = float(table["weight"][row])
-        names = [name for name, _ in groups.values()]
-        limits = self._schedule(GROUP_LIMITS, system, names, limit=inf)["limit"]
+                name = names.setdefault(name_key(table["group"][row]), table["group"][row])
+                links[name][regions[origin], regions[destination]] = float(table["weight"][row])
+        if table := self._tables.get(PLANT_GROUPS.name):
+            hydro = system.rivers.plants if system.rivers else ()
+            units = [*system.thermals.names, *(p.name for p in hydro if not p.stands_for)]
+            for row, at in enumerate(table.positions("name", units, "plant")):
+                name = names.setdefault(name_key(table["group"][row]), table["group"][row])
+                plants[name][units[at] if at >= 0 else ""] = float(table["weight"][row])
         if names and GROUP_LIMITS.name not in self._tables:
-            self._faults.add(f"the table {LINK_GROUPS.name} needs the table {GROUP_LIMITS.name}")
-        return tuple(ExchangeGroup(*group, limits[:, g]) for g, group in enumerate(groups.values()))
+            self._faults.add(f"a table of groups needs the table {GROUP_LIMITS.name}")
+        unstated = {"limit": inf, "least": -inf, "penalty": inf}
+        values = self._schedule(GROUP_LIMITS, system, list(names.values()), **unstated)
+        groups = []
+        for g, name in enumerate(names.values()):
+            limit, least, penalties = (values[column][:, g] for column in unstated)
+            penalty = float(penalties.min())
+            if (penalties != penalty).any():
+                self._fault(GROUP_LIMITS, name, "has one penalty: give it in a row for all stages")
+            if (least > limit).any():
+                self._fault(GROUP_LIMITS, name, "has a least above its limit")
+            if (least > 0).any() and penalty == inf:
+                self._fault(GROUP_LIMITS, name, "has a least, so it needs a penalty")
+            lower = least if np.isfinite(least).any() else None
+            groups.append(Group(name, links[name], limit, plants[name], lower, penalty))
+        return tuple(groups)
 
     def _minima(self, system: PowerSystem) -> dict[str, Floats]:
         names = system.thermals.names
@@ -189,7 +236,7 @@ class RuleTables:
             return {}
         names = system.thermals.names
         plants = zip(
-            table.positions("name", names, "thermal plant"), table["lead_months"], strict=True
+            table.positions("name", names, "thermal plant"), table["lead_seasons"], strict=True
         )
         return {names[plant]: int(lead) for plant, lead in plants if plant >= 0}
 
@@ -216,6 +263,20 @@ def _links(table: Table, system: PowerSystem) -> tuple[Link, ...]:
         if max(shares[:, own].sum(axis=1).max() for shares in (stored, inflow)) > 1 + 1e-9:
             table.fault(upper.index(r), "upper", f"the shares of {names[r]} sum to more than 1")
     return tuple(Link(*pair, stored[:, at], inflow[:, at]) for at, pair in enumerate(pairs))
+
+
+def _terminal_values(table: Table, reservoirs: Sequence[str]) -> tuple[TerminalValues, ...]:
+    positions = table.positions("reservoir", reservoirs, "reservoir")
+    found = []
+    for r in np.unique(positions).tolist():
+        rows = np.flatnonzero(positions == r)
+        for row in rows[1:][np.diff(table["value"][rows]) > 0]:
+            table.fault(row, "value", "the value must not rise with the storage")
+        storage, values = (tuple(table[name][rows].tolist()) for name in ("storage", "value"))
+        found.append(TerminalValues(reservoirs[r] if r >= 0 else None, storage, values))
+    if len(found) > 1 and found[0].reservoir is None:
+        table.fault(None, "reservoir", "name one in every row or in none, or water counts twice")
+    return tuple(found)
 
 
 def _with_study_period(table: Table, system: PowerSystem) -> PowerSystem:

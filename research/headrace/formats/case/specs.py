@@ -1,15 +1,28 @@
-"""The tables of a CSV case and their columns. docs/cases.md explains each."""
+"""The tables of a CSV case and their columns. docs/cases.md explains each.
+
+Where a name here has "season", the case's own has "month" or "week".
+"""
 
 from dataclasses import replace
 from math import inf, nan
 
 from headrace.base.limits import MAX_MONTHS
-from headrace.formats.case.units import DISCOUNT, ENERGY, MONTHS, POWER, PRICE, YEARLY_RATE
+from headrace.formats.case.units import (
+    CARBON_PRICE,
+    DISCOUNT,
+    ENERGY,
+    HEAT_RATE,
+    HOURS,
+    POWER,
+    PRICE,
+    SEASONS,
+    YEARLY_RATE,
+)
 from headrace.formats.tables.columns import Column, Spec
 from headrace.formats.tables.units import SHARE, Quantity
 
-STAGE = Column("stage", "integer", nan, minimum=1, dates_to="month")
-MONTH = Column("month", "month", nan, year="year")
+STAGE = Column("stage", "integer", nan, minimum=1, dates_to="season")
+SEASON = Column("season", "month", nan, year="year")
 LEVEL = Column("level", "text", "")
 
 
@@ -22,33 +35,54 @@ def share(name: str, default: float | None = None) -> Column:
 
 
 def changes_spec(name: str, keys: tuple[Column, ...], values: tuple[Column, ...]) -> Spec:
-    """An optional table whose rows change `values` from a stage on, or in a month each year."""
+    """An optional table whose rows change `values` from a stage on, or in a season each year."""
     columns = (
         *keys,
         STAGE,
-        MONTH,
+        SEASON,
         *(replace(column, default=nan, share_of="") for column in values),
     )
-    return Spec(name, columns, (*(key.name for key in keys), "stage", "month"), required=False)
+    return Spec(name, columns, (*(key.name for key in keys), "stage", "season"), required=False)
 
 
+def text(name: str, default: str | None = None) -> Column:
+    return Column(name, "text", default)
+
+
+STAGE_LENGTH = (
+    text("stage_length", ""),
+    Column("hours", default=nan, minimum=1, maximum=9000, unit=HOURS),
+)
 SETTINGS = Spec(
     "settings",
     (
-        Column("stages", "integer", nan, minimum=1, maximum=MAX_MONTHS, unit=MONTHS),
-        Column("start_month", "month", nan, year="start_year"),
+        Column("stages", "integer", nan, minimum=1, maximum=MAX_MONTHS, unit=SEASONS),
+        Column("start_season", "month", nan, year="start_year"),
         Column("start_year", "integer", nan, minimum=1, maximum=9999),
         Column("discount", default=nan, minimum=1e-6, maximum=1, unit=DISCOUNT),
         Column("annual_rate", default=nan, minimum=0, maximum=1, unit=YEARLY_RATE),
+        *STAGE_LENGTH,
+        *(
+            text(name, "")
+            for name in ("group_by", "production", "inflows", "deficit_of", "synthetic")
+        ),
+        Column("plant_stages", "integer", nan, minimum=0, maximum=MAX_MONTHS, unit=SEASONS),
+        amount("carbon_price", CARBON_PRICE, nan),
     ),
+    required=False,
+)
+STAGE_HOURS = Spec(
+    "stage_hours",
+    (STAGE, SEASON, replace(STAGE_LENGTH[1], default=None)),
+    ("stage", "season"),
     required=False,
 )
 NOTES = Spec("case_notes", (Column("note", "text"),), ("note",), required=False)
 
 DEMAND = Spec(
     "demand",
-    (STAGE, MONTH, LEVEL),
-    ("stage", "month", "level"),
+    (STAGE, SEASON, LEVEL),
+    ("stage", "season", "level"),
     amount("demand", POWER),
     label="region",
 )
@@ -57,8 +91,8 @@ OTHER_GENERATION = replace(
 )
 LOAD_LEVELS = Spec(
     "load_levels",
-    (STAGE, MONTH, Column("level", "text"), share("duration")),
-    ("stage", "month", "level"),
+    (STAGE, SEASON, Column("level", "text"), share("duration")),
+    ("stage", "season", "level"),
     amount("multiplier", SHARE),
     required=False,
 )
@@ -98,16 +132,16 @@ INFLOWS = Spec(
     "inflows",
     (
         Column("year", "integer", minimum=1, maximum=9999),
-        Column("month", "month", year="year", past=True),
+        Column("season", "month", year="year", past=True),
     ),
-    ("year", "month"),
+    ("year", "season"),
     INFLOW,
     label="series",
 )
 RECENT_INFLOWS = Spec(
     "recent_inflows",
-    (Column("months_before", "integer", minimum=0, maximum=MAX_MONTHS),),
-    ("months_before",),
+    (Column("seasons_before", "integer", minimum=0, maximum=MAX_MONTHS),),
+    ("seasons_before",),
     INFLOW,
     required=False,
 )
@@ -123,7 +157,13 @@ THERMAL_VALUES = (
     amount("max_generation", POWER),
     amount("cost", PRICE),
 )
-THERMALS = Spec("thermals", (_NAME, Column("region", "text"), *THERMAL_VALUES), ("name",))
+_BURNING = (text("fuel", ""), amount("heat_rate", HEAT_RATE, nan))
+THERMALS = Spec("thermals", (_NAME, text("region"), *THERMAL_VALUES, *_BURNING), ("name",))
+# With the table fuels, a plant needs no cost besides that of its fuel.
+FUELLED_THERMALS = replace(
+    THERMALS,
+    columns=tuple(replace(c, default=0) if c.name == "cost" else c for c in THERMALS.columns),
+)
 THERMAL_CHANGES = changes_spec("thermal_changes", (_NAME,), THERMAL_VALUES)
 
 _ENDS = (Column("from", "text"), Column("to", "text"))
@@ -131,10 +171,23 @@ EXCHANGE_VALUES = (
     Column("capacity", minimum=0, maximum=inf, unit=POWER),
     amount("min_flow", POWER, 0, share_of="capacity"),
 )
-EXCHANGES = Spec("exchanges", (*_ENDS, *EXCHANGE_VALUES, amount("cost", PRICE, 0)), ("from", "to"))
+EXCHANGES = Spec(
+    "exchanges",
+    (*_ENDS, *EXCHANGE_VALUES, amount("cost", PRICE, 0), share("loss", 0)),
+    ("from", "to"),
+)
+EXCHANGE_LOSSES = Spec(
+    "exchange_losses",
+    (*_ENDS, amount("above", POWER, 0), share("loss")),
+    ("from", "to", "above"),
+    required=False,
+)
 EXCHANGE_CHANGES = changes_spec("exchange_changes", (*_ENDS, LEVEL), EXCHANGE_VALUES)
 
 _STEP = (Column("region", "text", ""), Column("level", "text"))
 DEFICIT_VALUES = (share("depth"), amount("cost", PRICE))
 DEFICIT = Spec("deficit", (*_STEP, *DEFICIT_VALUES), ("region", "level"))
 DEFICIT_CHANGES = changes_spec("deficit_changes", _STEP, DEFICIT_VALUES)
+DEFICIT_POWER = changes_spec(
+    "deficit_power", (*_STEP, text("load_level", "")), (amount("power", POWER),)
+)

@@ -10,6 +10,12 @@ _COLUMNS = {
     "year": "ano",
     "month": "mês, date, data, mês/ano, ano/mês, month/year, year/month, start date, "
     "data de início",
+    "week": "semana, date, data, start date, week starting, week beginning, data de início",
+    "start_week": "semana inicial, start date, data inicial, data de início",
+    "weeks_before": "semanas antes",
+    "first": "start, from, first day, início, de",
+    "last": "end, to, until, last day, fim, até",
+    "fuel": "combustível",
     "stage": "estágio, etapa",
     "level": "patamar, nível",
     "duration": "duração",

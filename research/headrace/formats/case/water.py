@@ -14,7 +14,8 @@ from headrace.formats.case.units import ENERGY, SERIES
 from headrace.formats.tables.columns import Table
 from headrace.formats.tables.folder import Tables
 from headrace.formats.tables.units import Quantity
-from headrace.hydro.system import Calendar, Inflows, Line, Reservoirs
+from headrace.hydro.calendar import Calendar, Period
+from headrace.hydro.system import Inflows, Line, Reservoirs
 
 
 def read_water(
@@ -50,13 +51,14 @@ def read_water(
                 "with the table inflow_energy, leave out run_of_river_share and initial_inflow"
             )
             table.fault(None, None, message)
-    first_year, record = read_history(history, series, what)
+    first_year, record = read_history(history, series, what, calendar.period)
     known = read_recent_inflows(recent, series, what)
     if energy is None and len(series) == len(table):
         _add_initial_inflows(table, known[0])
     elif energy is not None and np.isnan(known[0]).any():
         name = series[np.isnan(known[0]).argmax()]
-        tables.faults.add(f"recent_inflows must give {name} for months_before 0, the first stage")
+        lag = f"{calendar.period.name}s_before"
+        tables.faults.add(f"recent_inflows must give {name} for {lag} 0, the first stage")
     past = known[1:] if len(known) > 1 else None
     return reservoirs, Inflows(series, first_year, record, known[0], *matrices, past)
 
@@ -155,45 +157,47 @@ def _add_initial_inflows(table: Table, initial: Floats) -> None:
             row, "initial_inflow", "the first stage's inflow is missing", unless_faulty=True
         )
     for row in np.flatnonzero(abs(own - initial) > 0):
-        table.fault(row, "initial_inflow", "it differs from months_before 0 in recent_inflows")
+        table.fault(row, "initial_inflow", "it differs from the first stage's in recent_inflows")
     initial[:] = np.where(np.isnan(own), initial, own)
 
 
-def read_history(table: Table, series: Sequence[str], what: str) -> tuple[int, Floats]:
-    """The first year and the (years, 12, series) history in a table laid out as `INFLOWS`.
+def read_history(
+    table: Table, series: Sequence[str], what: str, period: Period
+) -> tuple[int, Floats]:
+    """The first year and the (years, seasons, series) history in a table laid out as `INFLOWS`.
 
-    A blank cell is a gap, and so is a whole year without rows. A month missing from the middle
+    A blank cell is a gap, and so is a whole year without rows. A season missing from the middle
     of a year is more likely a lost row, and is a fault.
     """
-    values = table.others_for(series, what)
-    dated = ~np.isnan(table["year"] + table["month"])
+    values, per_year = table.others_for(series, what), period.per_year
+    dated = ~np.isnan(table["year"] + table["season"])
     if not dated.any():
         table.fault(None, None, "the history has no dated row")
-        return 1, np.full((1, 12, len(series)), np.nan)
-    years, months = table["year"][dated].astype(int), table["month"][dated].astype(int)
+        return 1, np.full((1, per_year, len(series)), np.nan)
+    years, seasons = table["year"][dated].astype(int), table["season"][dated].astype(int) - 1
     first = int(years.min())
-    history = np.full((years.max() - first + 1, 12, len(series)), np.nan)
-    history[years - first, months - 1] = values[dated]
+    history = np.full((years.max() - first + 1, per_year, len(series)), np.nan)
+    history[years - first, seasons] = values[dated]
     listed = np.zeros(history.shape[:2], dtype=bool)
-    listed[years - first, months - 1] = True
+    listed[years - first, seasons] = True
     inside = np.flatnonzero(listed)[[0, -1]]
-    for year, month in np.argwhere(~listed & listed.any(axis=1, keepdims=True) & dated.all()):
-        if inside[0] < 12 * year + month < inside[1]:
-            following = np.searchsorted(12 * (years - first) + months - 1, 12 * year + month)
+    for year, season in np.argwhere(~listed & listed.any(axis=1, keepdims=True) & dated.all()):
+        if inside[0] < (count := per_year * year + season) < inside[1]:
+            following = np.searchsorted(per_year * (years - first) + seasons, count)
             message = (
-                f"missing month {month + 1} of {first + year}; "
+                f"missing {period.name} {season + 1} of {first + year}; "
                 "to mark a gap, add its row and leave the inflows blank"
             )
-            table.fault(int(following), "month", message)
+            table.fault(int(following), "season", message)
     return first, history
 
 
 def read_recent_inflows(table: Table | None, series: Sequence[str], what: str) -> Floats:
-    """(months, series) from a table laid out as `RECENT_INFLOWS`: row 0 is the first stage."""
+    """(seasons, series) from a table laid out as `RECENT_INFLOWS`: row 0 is the first stage."""
     if table is None:
         return np.full((1, len(series)), np.nan)
-    dated = ~np.isnan(table["months_before"])
-    lags = table["months_before"][dated].astype(int)
+    dated = ~np.isnan(table["seasons_before"])
+    lags = table["seasons_before"][dated].astype(int)
     known = np.full((lags.max(initial=0) + 1, len(series)), np.nan)
     known[lags] = table.others_for(series, what, default=np.nan)[dated]
     return known

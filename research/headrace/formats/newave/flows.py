@@ -8,7 +8,8 @@ from headrace.formats.newave.deck import Deck
 from headrace.formats.newave.horizon import Horizon
 from headrace.formats.newave.hydro import Cascades
 from headrace.formats.newave.left_out import listed
-from headrace.hydro.plants.aggregation import Flows, monthly_means
+from headrace.hydro.plants.grouping import Flows
+from headrace.hydro.system import seasonal_means
 
 # DGER's value for past inflows that are flows at gauges, not energies by REE.
 _PAST_BY_GAUGE = 2
@@ -101,7 +102,7 @@ def _past_flows(deck: Deck, horizon: Horizon, cascades: Cascades) -> Floats:
 
 def _forecast(history: Floats, month: int, previous: Floats) -> Floats:
     """Each gauge's least-squares forecast of `month` from the month before."""
-    means = monthly_means(history)
+    means = seasonal_means(history)
     anomalies = np.nan_to_num(history - means).reshape(-1, history.shape[2])
     rows = np.arange(month or 12, len(anomalies), 12)
     now, before = anomalies[rows], anomalies[rows - 1]

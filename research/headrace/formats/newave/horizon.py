@@ -8,7 +8,7 @@ import pandas as pd
 
 from headrace.base.arrays import Floats
 from headrace.formats.newave.deck import Deck
-from headrace.hydro.system import Calendar
+from headrace.hydro.calendar import Calendar
 
 # The year that inewave gives to the rows marked POS.
 POST_STUDY_YEAR = 9999

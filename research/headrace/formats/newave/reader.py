@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from os import PathLike
 
 import numpy as np
@@ -18,8 +17,8 @@ from headrace.formats.newave.rules.reader import read_rules, warn_of_unused_rule
 from headrace.formats.newave.rules.risk import read_risk_aversion
 from headrace.formats.newave.thermals import read_thermals
 from headrace.formats.newave.wind import read_wind
-from headrace.hydro.plants.aggregation import Grid, Method, aggregate
-from headrace.hydro.plants.data import Plant
+from headrace.hydro.plants.data import Method, Plant, Rivers
+from headrace.hydro.plants.grouping import Grid, system_of
 from headrace.hydro.rules import RiskAversion
 from headrace.hydro.system import PowerSystem
 
@@ -70,7 +69,8 @@ def read_deck(
             "the mean head of a full lake, ITAIPU has storage, and wind farms are left out."
         )
     flows = read_flows(deck, horizon, cascades)
-    system = aggregate(plants, flows, _grid(network, corrected), Method(corrected, with_rules))
+    rivers = Rivers(tuple(plants), aggregated_after=0, method=Method(corrected, with_rules))
+    system = system_of(rivers, flows, _grid(network, corrected))
     if not with_rules:
         warn_of_unused_rules(cascades, plants, system)
     own_rules = read_rules(cascades, plants, system) if with_rules else None
@@ -79,16 +79,14 @@ def read_deck(
     power = _installed_power(cascades, plants)
     _warn_of_unused_changes(cascades, power)
     note_left_out(deck, with_rules, power)
-    return system.amended(
-        partial(
-            replace,
-            notes=tuple(dict.fromkeys((*deck.notes, *system.notes))),
-            warnings=tuple(dict.fromkeys(deck.warnings)),
-            rules=own_rules,
-            risk_aversion=risk,
-            price_unit="R$/MWh",
-            energy_noise="conditional" if with_rules and revision > 2 else system.energy_noise,
-        )
+    return replace(
+        system,
+        notes=tuple(dict.fromkeys((*deck.notes, *system.notes))),
+        warnings=tuple(dict.fromkeys(deck.warnings)),
+        rules=own_rules,
+        risk_aversion=risk,
+        price_unit="R$/MWh",
+        energy_noise="conditional" if with_rules and revision > 2 else system.energy_noise,
     )
 
 

@@ -1,7 +1,7 @@
 """What a table should hold, and what one was found to hold."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, SupportsIndex
 
 import numpy as np
@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from headrace.base.arrays import Floats, Integers
 from headrace.base.names import listed, name_key, unknown
+from headrace.formats.tables.cells import Cell
+from headrace.formats.tables.dates import Moment, read_months, read_weeks
 from headrace.formats.tables.faults import Faults, Place
 from headrace.formats.tables.units import PLAIN, Quantity
 
@@ -34,6 +36,8 @@ class Column:
         For a month: the column that takes the year of a date.
     past
         For a month: whether its dates are on record, which settles two-digit years.
+    is_weekly
+        For a month: whether it holds weeks instead.
     dates_to
         For an integer: the column of months that takes any date found in this one.
     """
@@ -48,7 +52,12 @@ class Column:
     share_of: str = ""
     year: str = ""
     past: bool = False
+    is_weekly: bool = False
     dates_to: str = ""
+
+    def seasons(self, cells: Sequence[Cell]) -> list[Moment | str]:
+        """For a month: each cell's month or week, or what is wrong with it."""
+        return (read_weeks if self.is_weekly else read_months)(cells, self.past)
 
 
 @dataclass(frozen=True)
@@ -93,6 +102,8 @@ class Table:
         The columns in which a number was given as a percentage.
     skipped
         The other columns that were not to be read.
+    titles
+        What the file calls a column, if `columns` has it under another name.
     """
 
     label: str
@@ -104,6 +115,7 @@ class Table:
     faults: Faults
     percentages: frozenset[str] = frozenset()
     skipped: tuple[str, ...] = ()
+    titles: Mapping[str, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -128,6 +140,7 @@ class Table:
             self.faults.add(message, place)
 
     def place(self, row: SupportsIndex | None = None, column: str | None = None) -> Place:
+        column = column and self.titles.get(column, column)
         return Place(self.label, None if row is None else int(self.lines[int(row)]), column)
 
     def take(self, rows: Integers | Sequence[int]) -> "Table":

@@ -1,6 +1,7 @@
-"""Months and dates as people and spreadsheets write them."""
+"""Months, weeks and dates as people and spreadsheets write them."""
 
 import re
+from calendar import monthrange
 from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
@@ -19,6 +20,7 @@ _MONTHS = {"sept": 9} | {
     for spelling in (name, name[:3])
 }
 _TIME = re.compile(r"[T ]\d{1,2}:\d\d(:\d\d(\.\d+)?)?\s*([AP]M|Z|UTC|[+-]\d\d:?\d\d)?$", re.I)
+_WEEK = re.compile(r"(?:([12]\d{3})[-/\s]*)?(?:w|wk|week|sem|semana)\.?\s*(\d\d?)", re.I)
 _SERIAL_ZERO = date(1899, 12, 30)
 # The orders in which a date's parts may come: Year, two-digit year, month, month's Name, day.
 _ORDERS = ("Ym", "mY", "NY", "YN", "Ny", "Ymd", "YNd", "dNY", "dNy", "NdY", "Ndy")
@@ -27,9 +29,9 @@ _PARTS = {"Y": r"[12]\d{3}", "y": r"\d\d", "m": r"0?[1-9]|1[0-2]", "d": r"0?[1-9
 
 
 class Moment(NamedTuple):
-    """A month, and its year if a date gave it. A year below 100 still lacks its century."""
+    """A month or a week, and its year if a date gave it. One below 100 lacks its century."""
 
-    month: int
+    season: int
     year: int | None = None
     day: int = 1
 
@@ -39,7 +41,7 @@ def read_months(cells: Sequence[Cell], past: bool = False) -> list[Moment | str]
 
     Two-digit years lie between 1970 and 2069, or with `past` in a run that has already ended.
     """
-    options = [moments(cell) for cell in cells]
+    options = [{} if "week" in found else found for found in map(moments, cells)]
     order = _order([found for found in options if found and "" not in found])
     read: list[Moment | str] = []
     for cell, found in zip(cells, options, strict=True):
@@ -53,19 +55,73 @@ def read_months(cells: Sequence[Cell], past: bool = False) -> list[Moment | str]
     return _with_centuries(read, past)
 
 
+def read_weeks(cells: Sequence[Cell], past: bool = False) -> list[Moment | str]:
+    """As `read_months`. Week 1 begins on 1 January, and the days after week 52 are week 53."""
+    read: list[Moment | str] = []
+    for cell, moment in zip(cells, read_dates(cells, past), strict=True):
+        if week := week_of(cell):
+            read.append(week)
+        elif isinstance(moment, Moment) and names_day(cell):
+            day = as_date(moment).timetuple().tm_yday
+            read.append(Moment((day - 1) // 7 + 1, moment.year))
+        elif isinstance(moment, str) and moments(cell):
+            read.append(moment)
+        else:
+            forms = "1 to 52, 2026-W10, or a date such as 2026-03-05"
+            read.append(f"{as_text(cell)[:40]!r} is not a week ({forms})")
+    return read
+
+
+def read_dates(cells: Sequence[Cell], past: bool = False) -> list[Moment | str]:
+    """As `read_months`, where the day matters."""
+    cells = list(map(_from_serial, cells))
+    read = read_months(cells, past)
+    for at, moment in enumerate(read):
+        if isinstance(moment, str) or moment.year is None:
+            continue
+        if moment.day > monthrange(moment.year, moment.season)[1]:
+            read[at] = f"{as_text(cells[at])[:40]!r} is no day of the calendar"
+    return read
+
+
+def week_of(cell: Cell) -> Moment | None:
+    """A week by its number: 10, W10 or 2026-W10."""
+    text = as_text(cell)[:40]
+    year, week = match.groups() if (match := _WEEK.fullmatch(text)) else (None, text)
+    if not re.fullmatch(r"\d\d?([.,]0*)?", week, re.ASCII):
+        return None
+    number = int(re.split("[.,]", week)[0])
+    return Moment(number, int(year) if year else None) if 1 <= number <= 53 else None
+
+
+def names_day(cell: Cell) -> bool:
+    """Whether a date has a day, and not only a month and a year."""
+    cell = _from_serial(cell)
+    if isinstance(cell, date):
+        return True
+    parts = _parts(cell)
+    return len(parts) == 3 or [len(part) for part in parts if part.isdigit()] == [8]
+
+
+def as_date(moment: Moment) -> date:
+    assert moment.year is not None
+    return date(moment.year, moment.season, moment.day)
+
+
 def moments(cell: Cell) -> dict[str, Moment]:
     """The ways to read `cell`: under "" if there is no doubt, else by what comes first."""
     if isinstance(cell, date):
         return {"": Moment(cell.month, cell.year, cell.day)}
     if cell == "" or (isinstance(cell, float) and not cell.is_integer()):
         return {}
+    if isinstance(cell, str) and _WEEK.fullmatch(cell):
+        # Only so that the cell is seen to be a date: `read_months` refuses it.
+        return {"week": week} if (week := week_of(cell)) else {}
     number = as_number(cell)
     whole = {int(value) for value in number.values.values() if value.is_integer()}
     if whole and not number.unit:
         return {"": moment} if (moment := _from_number(min(whole))) else {}
-    text = _TIME.sub("", as_text(cell)[:60])
-    words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=\d)[Mm](?=\d)", "-", text))
-    parts = [key for key in map(name_key, words) if key not in ("de", "of")]
+    text, parts = _TIME.sub("", as_text(cell)[:60]), _parts(cell)
     if len(parts) == 1 and parts[0] in _MONTHS:
         return {"": Moment(_MONTHS[parts[0]])}
     orders = {"": _ORDERS, "day": _DAY_FIRST, "month": () if "." in text else _MONTH_FIRST}
@@ -80,6 +136,18 @@ def moments(cell: Cell) -> dict[str, Moment]:
 def is_date(cell: Cell) -> bool:
     """Whether `cell` is a date that could not be taken for a number."""
     return not is_number(cell) and any(m.year is not None for m in moments(cell).values())
+
+
+def _parts(cell: Cell) -> list[str]:
+    text = _TIME.sub("", as_text(cell)[:60])
+    words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=\d)[Mm](?=\d)", "-", text))
+    return [key for key in map(name_key, words) if key not in ("de", "of")]
+
+
+def _from_serial(cell: Cell) -> Cell:
+    """A spreadsheet's count of days as a date."""
+    text = as_text(cell)
+    return _SERIAL_ZERO + timedelta(int(text)) if re.fullmatch(r"[1-7]\d{4}", text) else cell
 
 
 def _from_number(number: int) -> Moment | None:
@@ -119,7 +187,7 @@ def _order(options: Sequence[dict[str, Moment]]) -> str:
             first
             for first in fitting
             if all(found[first].day == 1 for found in options)
-            and len({found[first].month for found in options}) > 1
+            and len({found[first].season for found in options}) > 1
         ]
     return fitting[0] if len(fitting) == 1 else ""
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from os import PathLike
 from pathlib import Path
@@ -90,6 +91,14 @@ class Tables:
         except InputError as error:
             self.faults.add(str(error))
             return None
+
+    def peek(self, spec: Spec) -> Table | None:
+        """Some columns of a table, which say how to read the rest. No fault is recorded."""
+        parser = replace(self._parser, faults=Faults(""), synonyms={}, conventions=Conventions())
+        for source in self._sources.get(self._key(spec.name), [])[:1]:
+            with suppress(InputError):
+                return parser.parse(self._sheet(source, spec), spec, lambda _: False)
+        return None
 
     def unread_notes(self) -> tuple[str, ...]:
         """Notes on what was not read. A table that looks misspelt is a fault."""

@@ -14,7 +14,7 @@ from headrace.base.names import listed, name_key
 from headrace.formats.tables.body import is_summary
 from headrace.formats.tables.cells import Cell, as_text, is_number
 from headrace.formats.tables.columns import Column, Spec, Table
-from headrace.formats.tables.dates import Moment, moments, read_months
+from headrace.formats.tables.dates import Moment, moments, week_of
 from headrace.formats.tables.files import MAX_CELLS
 from headrace.formats.tables.header import Synonyms, Vocabulary, is_aside, without_unit
 
@@ -77,17 +77,19 @@ class Layout:
     def _by_month(self, table: Table) -> Table:
         """A row for each row and month, with one column of values."""
         assert self.month is not None
-        found = read_months(table.other_names, self.month.past)
+        found = self.month.seasons(table.other_names)
         if problem := next((moment for moment in found if isinstance(moment, str)), None):
-            raise InputError(f"{table.label}: the header has a column per month, but {problem}")
+            raise InputError(
+                f"{table.label}: the header has a column per {self.month.name}, but {problem}"
+            )
         months = [moment for moment in found if isinstance(moment, Moment)]
         require(
             len({moment[:2] for moment in months}) == len(months),
-            f"{table.label}: the header has two columns for one month",
+            f"{table.label}: the header has two columns for one {self.month.name}",
         )
         tall = table.take(np.arange(len(table)).repeat(len(months)))
         columns = tall.columns | {
-            self.month.name: np.tile([m.month for m in months], len(table)) * 1.0
+            self.month.name: np.tile([m.season for m in months], len(table)) * 1.0
         }
         if months[0].year is not None and self.month.year:
             columns[self.month.year] = np.tile([m.year or np.nan for m in months], len(table)) * 1.0
@@ -113,7 +115,11 @@ def other_layout(spec: Spec, titles: Sequence[Cell], synonyms: Synonyms) -> Layo
     if named & {month.name, *counters}:
         return Layout(spec, tall, None) if label.name in named and len(rest) == 1 else None
     # Where rows may be counted in another way too, numbers do not show that they are months.
-    months = [moments(text) for text in rest if not (counters and is_number(text))]
+    rest_of_dates = [text for text in rest if not (counters and is_number(text))]
+    weeks = [week_of(text) if month.is_weekly else None for text in rest_of_dates]
+    months = [
+        {"": week} if week else moments(t) for t, week in zip(rest_of_dates, weeks, strict=True)
+    ]
     months = [found for found in months if found]
     if len(months) < 2 or 2 * len(months) < len(rest):
         return None

@@ -22,7 +22,7 @@ from headrace.formats.tables.cells import (
     scaled,
 )
 from headrace.formats.tables.columns import Column
-from headrace.formats.tables.dates import Moment, read_months
+from headrace.formats.tables.dates import Moment
 from headrace.formats.tables.faults import Faults, Place
 from headrace.formats.tables.units import PERCENT, SHARE, Unit, unit_key
 
@@ -91,10 +91,10 @@ class Converter:
     def months(self, column: Column, cells: Sequence[Cell]) -> tuple[Floats, Floats]:
         """The months, and the years of those that are dates."""
         found = np.full((2, len(cells)), np.nan)
-        for row, moment in enumerate(read_months(cells, column.past)):
+        for row, moment in enumerate(column.seasons(cells)):
             cell = cells[row]
             if isinstance(moment, Moment):
-                found[:, row] = moment.month, np.nan if moment.year is None else moment.year
+                found[:, row] = moment.season, np.nan if moment.year is None else moment.year
             elif (cell == "" or is_dash(cell)) and column.default is not None:
                 found[0, row] = column.default
             else:

@@ -9,13 +9,12 @@ from headrace.base.arrays import Floats, Integers
 from headrace.base.errors import require, require_count
 from headrace.base.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.base.names import listed
-from headrace.hydro.inflows.droughts import DROUGHT_MONTHS, drought_statistics
-from headrace.hydro.inflows.energy import as_fitted, energy_of
-from headrace.hydro.inflows.model import MAX_ORDER, component_name
+from headrace.hydro.inflows.droughts import DROUGHT_YEARS, drought_statistics
+from headrace.hydro.inflows.energy import as_fitted, energy_sources
+from headrace.hydro.inflows.model import component_name
 from headrace.hydro.inflows.noise import standardise
 from headrace.hydro.inflows.regime_process import InflowProcess, RegimeProcess, outline
-from headrace.hydro.plants.aggregation import monthly_means
-from headrace.hydro.system import PowerSystem
+from headrace.hydro.system import PowerSystem, seasonal_means, weighted
 from headrace.model.process import Process, Shocks, Step
 
 _MOMENTS = ("mean", "std", "lag1")
@@ -29,59 +28,62 @@ def inflow_statistics(
     paths: int = 2000,
     years: Sequence[int] | None = None,
 ) -> pd.DataFrame:
-    """Simulated against historical energy inflow: a row per reservoir and calendar month.
+    """Simulated against historical energy inflow: a row per reservoir, or farm, and season.
 
-    A month is measured in its last stage, where the known start matters least. Months that no
+    A season is measured in its last stage, where the known start matters least. Seasons that no
     random stage after the first falls in have no row.
 
     Returns
     -------
     DataFrame
-        `reservoir`, `month` (1 to 12), `stage`; `historical_` and `simulated_` `mean`, `std` and
-        `lag1`, the correlation with the month before (NaN if either is constant);
+        `reservoir`, `month` or `week` (from 1), `stage`; `historical_` and `simulated_` `mean`,
+        `std` and `lag1`, the correlation with the season before (NaN if either is constant);
         `negative_fraction`, the share of simulated values below zero among the series that feed
-        the reservoir, over all of the month's stages. Then, alike in all of a reservoir's rows,
+        the reservoir, over all of the season's stages. Then, alike in all of a reservoir's rows,
         the columns of `droughts.drought_statistics`; `mean_bias`, by what share the model's
         mean after an average past exceeds the history's; and its standard error `bias_error`.
     """
     require_count("paths", paths, minimum=2)
     system = as_fitted(system, process)
-    inflows, months = system.inflows, system.calendar.months
+    inflows, seasons = system.inflows, system.calendar.seasons
     record = inflows.record(years).reshape(-1, len(inflows.series))
     earlier = np.vstack([np.full_like(record[:1], np.nan), record[:-1]])
-    weights = inflows.controllable + inflows.uncontrollable
+    names, weights = energy_sources(system)
+    year, label = system.calendar.per_year, system.calendar.period.name
     negative = np.zeros(weights.shape[:2])
     frames, simulated, unconditional = [], [], []
     previous = inflows.initial[None]
     for t, (flows, mean) in enumerate(_simulate(system, process, rng, paths, years)):
         feeds = weights[t] != 0
         negative[t] = feeds @ (flows < 0).mean(axis=0) / np.maximum(feeds.sum(axis=1), 1)
-        if t >= max(1, len(months) - DROUGHT_MONTHS):
+        if t >= max(1, len(seasons) - DROUGHT_YEARS * year):
             simulated.append(flows @ weights[t].T)
-        if t >= max(1, len(months) - 12):
-            columns = {"reservoir": system.reservoirs.names, "month": months[t] + 1, "stage": t + 1}
+        if t >= max(1, len(seasons) - year):
+            columns = {"reservoir": names, label: seasons[t] + 1, "stage": t + 1}
             samples = {
-                "historical": (record[months[t] :: 12], earlier[months[t] :: 12]),
+                "historical": (record[seasons[t] :: year], earlier[seasons[t] :: year]),
                 "simulated": (flows, previous),
             }
             for source, (now, before) in samples.items():
-                moments = _moments(energy_of(now, weights[t]), energy_of(before, weights[t - 1]))
+                moments = _moments(weighted(now, weights[t]), weighted(before, weights[t - 1]))
                 columns |= {f"{source}_{n}": m for n, m in zip(_MOMENTS, moments, strict=True)}
-            frames.append(pd.DataFrame(columns | {"negative_fraction": negative[t:0:-12].mean(0)}))
+            frames.append(
+                pd.DataFrame(columns | {"negative_fraction": negative[t:0:-year].mean(0)})
+            )
             unconditional.append(weights[t] @ mean)
         previous = flows
     if not frames:
         moment_names = [f"{s}_{name}" for s in ("historical", "simulated") for name in _MOMENTS]
         return pd.DataFrame(
-            columns=["reservoir", "month", "stage", *moment_names, "negative_fraction"]
+            columns=["reservoir", label, "stage", *moment_names, "negative_fraction"]
         )
-    whole = drought_statistics(np.stack(simulated, axis=1), record, months, weights)
+    whole = drought_statistics(np.stack(simulated, axis=1), record, seasons, weights, year)
     level = np.sum([frame["historical_mean"] for frame in frames], axis=0)
     level = np.where(level > 0, level, np.nan)
     whole["mean_bias"] = np.sum(unconditional, axis=0) / level - 1
-    whole["bias_error"] = np.sum(simulated[-12:], axis=0).std(axis=0) / np.sqrt(paths) / level
+    whole["bias_error"] = np.sum(simulated[-year:], axis=0).std(axis=0) / np.sqrt(paths) / level
     table = pd.concat(frame.assign(**whole) for frame in frames)
-    return table.sort_values(["reservoir", "month"], ignore_index=True)
+    return table.sort_values(["reservoir", label], ignore_index=True)
 
 
 def mean_warning(statistics: pd.DataFrame) -> str | None:
@@ -122,11 +124,11 @@ def _simulate(
 
 
 def _average_start(system: PowerSystem, step: Step, years: Sequence[int] | None) -> Floats:
-    means, month = monthly_means(system.inflows.record(years)), system.calendar.months[0]
+    means, season = seasonal_means(system.inflows.record(years)), system.calendar.seasons[0]
     known = {
-        component_name(name, lag): means[(month - lag) % 12, index]
+        component_name(name, lag): means[(season - lag) % len(means), index]
         for index, name in enumerate(system.inflows.series)
-        for lag in range(MAX_ORDER + 1)
+        for lag in range(len(means) + 1)
     }
     return np.array([list(map(known.get, step.names, step.intercept))], float)
 
@@ -144,7 +146,7 @@ def historical_start_years(system: PowerSystem, years: Sequence[int] | None = No
     record, known = system.inflows.record(years), system.inflows.known_stages
     complete = ~np.isnan(record).any(axis=2).ravel()
     later = system.calendar.stages - known
-    firsts = 12 * np.arange(len(record)) + system.calendar.start_month - 1 + known
+    firsts = record.shape[1] * np.arange(len(record)) + system.calendar.start_season - 1 + known
     usable = [complete[first : first + later].sum() == later for first in firsts]
     return (system.inflows.first_year if years is None else years[0]) + np.flatnonzero(usable)
 
@@ -159,10 +161,11 @@ def historical_paths(
     """
     system = as_fitted(system, process)
     inflows, starts = system.inflows, historical_start_years(system, years)
-    months = len(process) - inflows.known_stages
-    require(len(starts), f"the history has no {months} months in a row without a gap")
+    seasons = len(process) - inflows.known_stages
+    name = system.calendar.period.name
+    require(len(starts), f"the history has no {seasons} {name}s in a row without a gap")
     record = inflows.history.reshape(-1, len(inflows.series))
-    firsts = 12 * (starts - inflows.first_year) + system.calendar.start_month - 1
+    firsts = system.calendar.per_year * (starts - inflows.first_year) + system.calendar.seasons[0]
     paths = [np.empty((len(starts), 0))]
     for t, step in enumerate(process):
         realisations = np.empty((len(starts), len(step.names)))

@@ -7,14 +7,14 @@ import numpy as np
 
 from headrace.base.errors import require
 from headrace.hydro.inflows.energy import require_series, with_series
-from headrace.hydro.inflows.model import Equation, companion_process, random_months
+from headrace.hydro.inflows.model import Equation, companion_process, random_seasons
 from headrace.hydro.system import PowerSystem
 from headrace.model.process import FiniteNoise, Process, Shocks
 
 
 @dataclass(frozen=True)
 class HistoricalInflows:
-    """Each stage takes its month from one year, all equally likely and independently of the past.
+    """Each stage takes its season from one year, all equally likely and independently of the past.
 
     A year with a gap is left out. `years` is [first, last], or None for the whole history.
     `series` is "case" for the case's own, or "energy" for one per reservoir.
@@ -32,9 +32,11 @@ class HistoricalInflows:
         complete = record[~np.isnan(record).any(axis=(1, 2))]
         require(len(complete), "every chosen year of the inflow history has a gap")
         zeros = np.zeros(record.shape[2])
-        by_month = [
-            Equation(zeros, (), FiniteNoise.equally_likely(Shocks(shift=complete[:, month].copy())))
-            for month in range(12)
+        by_season = [
+            Equation(
+                zeros, (), FiniteNoise.equally_likely(Shocks(shift=complete[:, season].copy()))
+            )
+            for season in range(record.shape[1])
         ]
-        equations = [by_month[month] for month in random_months(system)]
+        equations = [by_season[season] for season in random_seasons(system)]
         return companion_process(system, self.years, equations)

@@ -10,7 +10,7 @@ from headrace.model.process import Process
 
 @dataclass(frozen=True)
 class LognormalInflows:
-    """A shifted lognormal for each month and series, as in section 3 of Shapiro et al. (2011).
+    """A shifted lognormal for each season and series, as in section 3 of Shapiro et al. (2011).
 
     It has the history's mean, spread and spatial correlation, and its skewness unless that would
     allow negative inflows. `years` is [first, last], or None for the whole history.

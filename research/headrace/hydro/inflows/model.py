@@ -45,9 +45,9 @@ def require_flag(name: str, value: object) -> None:
     require(isinstance(value, bool), f"{name} must be true or false, not {value!r}")
 
 
-def random_months(system: PowerSystem) -> list[int]:
-    """The month, from 0, of each stage that needs an `Equation`."""
-    return system.calendar.months[system.inflows.known_stages :].tolist()
+def random_seasons(system: PowerSystem) -> list[int]:
+    """The season, from 0, of each stage that needs an `Equation`."""
+    return system.calendar.seasons[system.inflows.known_stages :].tolist()
 
 
 def diagonal_lags(coefficients: Floats) -> list[sparse.csr_array]:
@@ -56,16 +56,17 @@ def diagonal_lags(coefficients: Floats) -> list[sparse.csr_array]:
 
 
 def fitting_record(system: PowerSystem, years: Sequence[int] | None) -> Floats:
-    """The chosen years of the history, which must have a value for every month and series."""
+    """The chosen years of the history, which must have a value for every season and series."""
     record = system.inflows.record(years)
     if len(empty := np.argwhere(np.isnan(record).all(axis=0))):
-        month, name = empty[0, 0] + 1, system.inflows.series[empty[0, 1]]
-        raise InputError(f"the chosen inflow history has no value of {name} for month {month}")
+        season, name = empty[0, 0] + 1, system.inflows.series[empty[0, 1]]
+        period = system.calendar.period.name
+        raise InputError(f"the chosen inflow history has no value of {name} for {period} {season}")
     return record
 
 
 def lagged(record: Floats, order: int) -> Floats:
-    """(years, 12, series, order): the values 1 to `order` months earlier, NaN where unknown."""
+    """(years, seasons, series, order): the values 1 to `order` seasons earlier, or NaN."""
     flat = record.reshape(-1, record.shape[2])
     result = np.full((*flat.shape, order), np.nan)
     for lag in range(1, order + 1):
@@ -81,23 +82,23 @@ def regress(values: Floats, predictors: Floats) -> Floats:
     return np.linalg.lstsq(predictors[complete], values[complete], rcond=1e-10)[0]
 
 
-def known_inflows(system: PowerSystem, years: Sequence[int] | None, months: int) -> Floats:
-    """The last known month's inflows and those of the `months` before it, latest first."""
+def known_inflows(system: PowerSystem, years: Sequence[int] | None, seasons: int) -> Floats:
+    """The last known season's inflows and those of the `seasons` before it, latest first."""
     inflows = system.inflows
-    months += inflows.first_is_random
-    known = np.full((months + 1, len(inflows.series)), np.nan)
+    seasons += inflows.first_is_random
+    known = np.full((seasons + 1, len(inflows.series)), np.nan)
     known[0] = inflows.initial
     if inflows.past is not None:
-        known[1 : len(inflows.past) + 1] = inflows.past[:months]
+        known[1 : len(inflows.past) + 1] = inflows.past[:seasons]
     if np.isnan(known).any():
         means = np.nanmean(fitting_record(system, years), axis=0)
-        earlier = (system.calendar.months[0] - np.arange(months + 1)) % 12
+        earlier = (system.calendar.seasons[0] - np.arange(seasons + 1)) % len(means)
         known = np.where(np.isnan(known), means[earlier], known)
     return known[int(inflows.first_is_random) :]
 
 
 def component_name(series: str, lag: int) -> str:
-    """The name in `b` of a series' value `lag` months back."""
+    """The name in `b` of a series' value `lag` seasons back."""
     return f"{series}(t-{lag})" if lag else series
 
 
@@ -115,7 +116,9 @@ def companion_process(
         for equation in equations
     ]
     held = [np.arange(count)]
-    next_lap = matrices[-12:] * system.calendar.is_cyclic  # no lag reaches further
+    next_lap = (
+        matrices[-system.calendar.per_year :] * system.calendar.is_cyclic
+    )  # no lag reaches further
     for matrix in reversed(matrices + next_lap):
         used = np.arange(0) if matrix is None else matrix.col[matrix.data != 0]
         held.insert(0, np.unique(np.r_[np.arange(count), used, held[0][count:] - count]))
@@ -130,7 +133,7 @@ def companion_process(
         intercept = np.pad(equation.intercept, (0, len(held[t]) - count))
         transition = _transition(matrix, held[t - 1], held[t], count)
         steps.append(Step(names[t], intercept, transition, equation.noise, len(held[t]) - count))
-    if system.inflows.first_is_random:  # the known step is the month before the first stage
+    if system.inflows.first_is_random:  # the known step is the season before the first stage
         steps[:2] = [
             replace(steps[1], intercept=steps[1].forecast(start[None])[0], transition=None)
         ]

@@ -13,7 +13,7 @@ from headrace.hydro.inflows.model import (
     diagonal_lags,
     fitting_record,
     lagged,
-    random_months,
+    random_seasons,
     regress,
     require_flag,
     require_order,
@@ -28,7 +28,7 @@ from headrace.hydro.inflows.noise import (
 from headrace.hydro.system import PowerSystem
 from headrace.model.process import ContinuousNoise, FiniteNoise, Process
 
-# A forecast below this share of the month's level would give one year a huge logarithmic error.
+# A forecast below this share of the season's level would give one year a huge logarithmic error.
 _LEAST_FORECAST = 0.05
 
 
@@ -36,8 +36,8 @@ _LEAST_FORECAST = 0.05
 class MultiplicativeInflows:
     """``X_t = ε_t m_t (1 + Σ_l γ_l (X_{t-l} / m_{t-l} - 1))`` for each series: the paper's (5.7).
 
-    m is the month's geometric mean, γ is fitted by month, and log ε is jointly normal with mean
-    0. A month with a zero or negative flow has no logarithm: it takes the arithmetic mean, and
+    m is the season's geometric mean, γ is fitted by season, and log ε is jointly normal with mean
+    0. A season with a zero or negative flow has no logarithm: it takes the arithmetic mean, and
     an ε of mean 1 with the variance of its errors.
 
     Attributes
@@ -49,7 +49,7 @@ class MultiplicativeInflows:
     series
         "case" for the case's own, or "energy" for one per reservoir.
     keep_mean
-        Treat every month like one that has no logarithm, so that the model has the history's mean.
+        Treat every season like one that has no logarithm, so that the model has the history's mean.
     """
 
     years: Sequence[int] | None = None
@@ -72,27 +72,27 @@ class MultiplicativeInflows:
         deviations = (record - level) / divisor
         deviations[abs(deviations) < 1e-12] = 0  # the rounding of a constant series
         earlier, weights = lagged(deviations, self.order), energy_weights(system)
-        by_month = {}
-        for month in set(random_months(system)):
-            pairs = zip(deviations[:, month].T, earlier[:, month].swapaxes(0, 1), strict=True)
+        by_season = {}
+        for season in set(random_seasons(system)):
+            pairs = zip(deviations[:, season].T, earlier[:, season].swapaxes(0, 1), strict=True)
             gamma = np.array([regress(values, predictors) for values, predictors in pairs])
-            forecast = 1 + np.where(gamma != 0, earlier[:, month] * gamma, 0).sum(axis=2)
-            importance = abs(level[month]) * weights
-            before = (month - 1 - np.arange(self.order)) % 12
-            coefficients = gamma.T * level[month] / divisor[before]
-            by_month[month] = Equation(
-                level[month] - (coefficients * level[before]).sum(axis=0),
+            forecast = 1 + np.where(gamma != 0, earlier[:, season] * gamma, 0).sum(axis=2)
+            importance = abs(level[season]) * weights
+            before = (season - 1 - np.arange(self.order)) % len(level)
+            coefficients = gamma.T * level[season] / divisor[before]
+            by_season[season] = Equation(
+                level[season] - (coefficients * level[before]).sum(axis=0),
                 diagonal_lags(coefficients),
-                _fit_noise(1 + deviations[:, month], forecast, positive[month], importance),
+                _fit_noise(1 + deviations[:, season], forecast, positive[season], importance),
             )
-        equations = [by_month[month] for month in random_months(system)]
+        equations = [by_season[season] for season in random_seasons(system)]
         return companion_process(system, self.years, equations)
 
 
 def _fit_noise(
     observed: Floats, forecast: Floats, positive: np.ndarray, importance: Floats
 ) -> ContinuousNoise | FiniteNoise:
-    """ε from one month's flows and forecasts, (years, series), both relative to its level."""
+    """ε from one season's flows and forecasts, (years, series), both relative to its level."""
     usable = positive & (forecast > _LEAST_FORECAST)
     logs = np.log(np.where(usable, observed, np.nan) / np.where(usable, forecast, np.nan))
     errors = np.where(positive, logs, observed - forecast)

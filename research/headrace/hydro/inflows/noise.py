@@ -1,4 +1,4 @@
-"""Spatially correlated noise, fitted to one month's residuals: (years, series), NaN for gaps."""
+"""Spatially correlated noise, fitted to one season's residuals: (years, series), NaN for gaps."""
 
 from functools import partial
 
@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from headrace.base.arrays import Floats
+from headrace.hydro.inflows.energy import energy_sources
 from headrace.hydro.system import PowerSystem
 from headrace.model.process import ContinuousNoise, FiniteNoise, Shocks
 
@@ -34,8 +35,7 @@ def correlation(scores: Floats) -> Floats:
 
 def energy_weights(system: PowerSystem) -> Floats:
     """The energy that one unit of each series brings, which says how much its noise matters."""
-    inflows = system.inflows
-    return abs(inflows.controllable[0] + inflows.uncontrollable[0]).sum(axis=0)
+    return abs(energy_sources(system, slice(1))[1][0]).sum(axis=0)
 
 
 def principal_factor(correlations: Floats, importance: Floats) -> Floats:

@@ -14,7 +14,7 @@ from headrace.hydro.inflows.model import (
     diagonal_lags,
     fitting_record,
     lagged,
-    random_months,
+    random_seasons,
     regress,
     require_flag,
     require_order,
@@ -38,7 +38,7 @@ _LEAST_DEPTH = 0.25
 
 @dataclass(frozen=True)
 class PeriodicAutoregressiveInflows:
-    """``X_t = m_t + Σ_l φ_l (X_{t-l} - m_{t-l}) + η_t`` for each series, with φ and m by month.
+    """``X_t = m_t + Σ_l φ_l (X_{t-l} - m_{t-l}) + η_t`` for each series, with φ and m by season.
 
     η is shifted-lognormal, correlated between series and independent of the past.
 
@@ -47,12 +47,12 @@ class PeriodicAutoregressiveInflows:
     years
         [first, last], or None for the whole history.
     order
-        p. None takes, for each month and series, the last lag up to `max_order` whose partial
+        p. None takes, for each season and series, the last lag up to `max_order` whose partial
         autocorrelation is significant at 5%.
     series
         "case" for the case's own, or "energy" for one per reservoir.
     annual
-        Add a term ``ψ (A_t - E A_t)``, where A is the mean of the twelve months before t.
+        Add a term ``ψ (A_t - E A_t)``, where A is the mean of the year before t.
     noise
         "additive" is η. "bounded" is an η so skewed that it cannot take away more than the
         driest forecast on record. "conditional" is skewed only as far as the forecast at hand
@@ -84,27 +84,30 @@ class PeriodicAutoregressiveInflows:
         scores, mean, spread = standardise(record)
         lags = self.max_order if self.order is None else self.order
         earlier, weights = lagged(scores, lags), energy_weights(system)
-        yearly, _, yearly_spread = standardise(lagged(record, 12).mean(axis=3))
-        by_month = {}
-        for month in set(random_months(system)):
-            common = yearly[:, month, :, None][..., : int(self.annual)]
-            predictors = np.concatenate([common, earlier[:, month]], axis=2)
-            standard, residuals = self._regressions(scores[:, month], predictors)
-            before = (month - 1 - np.arange(12 if self.annual else lags)) % 12
-            ratios = spread[month] / _divisor(spread[before[:lags]])
+        year = system.calendar.per_year
+        yearly, _, yearly_spread = standardise(lagged(record, year).mean(axis=3))
+        by_season = {}
+        for season in set(random_seasons(system)):
+            common = yearly[:, season, :, None][..., : int(self.annual)]
+            predictors = np.concatenate([common, earlier[:, season]], axis=2)
+            standard, residuals = self._regressions(scores[:, season], predictors)
+            before = (season - 1 - np.arange(year if self.annual else lags)) % year
+            ratios = spread[season] / _divisor(spread[before[:lags]])
             coefficients = np.zeros((len(before), len(weights)))
             coefficients[:lags] = standard[int(self.annual) :] * ratios
             if self.annual:
-                coefficients += standard[0] * spread[month] / _divisor(yearly_spread[month]) / 12
-            errors = residuals * spread[month]
-            noise = _fit_noise(kind, errors, record[:, month], mean[month], weights)
-            intercept = mean[month] - (coefficients * mean[before]).sum(axis=0)
-            by_month[month] = Equation(intercept, diagonal_lags(coefficients), noise)
-        equations = [by_month[month] for month in random_months(system)]
+                coefficients += (
+                    standard[0] * spread[season] / _divisor(yearly_spread[season]) / year
+                )
+            errors = residuals * spread[season]
+            noise = _fit_noise(kind, errors, record[:, season], mean[season], weights)
+            intercept = mean[season] - (coefficients * mean[before]).sum(axis=0)
+            by_season[season] = Equation(intercept, diagonal_lags(coefficients), noise)
+        equations = [by_season[season] for season in random_seasons(system)]
         return companion_process(system, self.years, equations)
 
     def _regressions(self, scores: Floats, earlier: Floats) -> tuple[Floats, Floats]:
-        """One month's coefficients, (predictors, series), and residuals, (years, series)."""
+        """One season's coefficients, (predictors, series), and residuals, (years, series)."""
         coefficients, residuals = np.zeros(earlier.shape[:0:-1]), scores.copy()
         always = int(self.annual)
         for series, values in enumerate(scores.T):

@@ -13,25 +13,26 @@ from headrace.model.process import Process
 
 @dataclass(frozen=True, eq=False)
 class RegimeRule:
-    """Tells a month's regime from the energy that it and the months before it have brought.
+    """Tells a season's regime from the energy that it and the seasons before it have brought.
 
     Attributes
     ----------
     weights
         The energy per unit of each series.
     window
-        The number of months that are summed.
+        The number of seasons that are summed.
     thresholds
-        For each calendar month, the sums at which one regime gives way to the next wetter one.
+        For each season, the sums at which one regime gives way to the next wetter one.
     """
 
     weights: Floats
     window: int
     thresholds: tuple[Floats, ...]
 
-    def regimes(self, month: int, flows: Floats) -> Integers:
-        """`flows` is (months, ..., series), and ends with this month's."""
-        return self.thresholds[month].searchsorted(flows[-self.window :].sum(axis=0) @ self.weights)
+    def regimes(self, season: int, flows: Floats) -> Integers:
+        """`flows` is (seasons, ..., series), and ends with this season's."""
+        thresholds = self.thresholds[season % len(self.thresholds)]
+        return thresholds.searchsorted(flows[-self.window :].sum(axis=0) @ self.weights)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,16 +47,16 @@ class RegimeProcess:
         The probabilities of the first stage's regimes, then a matrix into each later stage.
     steps
         By stage and regime.
-    first_month, usual_start
-        The first stage's calendar month, from 0, and how often each regime is on record in it.
+    first_season, usual_start
+        The first stage's season, from 0, and how often each regime is on record in it.
     past
-        (months, series): the known inflows before the first stage, latest last.
+        (seasons, series): the known inflows before the first stage, latest last.
     """
 
     labels: tuple[str, ...]
     transitions: tuple[Floats, ...]
     steps: tuple[Process, ...]
-    first_month: int
+    first_season: int
     usual_start: Floats
     rule: RegimeRule
     past: Floats
@@ -87,9 +88,7 @@ class RegimeProcess:
         past = np.repeat(self.past[:, None], len(paths[0]), axis=1)
         flows, labels = np.concatenate([past, paths]), np.array(self.labels)
         return [
-            labels[
-                self.rule.regimes((self.first_month + t) % 12, flows[: len(past) + t + 1])
-            ].tolist()
+            labels[self.rule.regimes(self.first_season + t, flows[: len(past) + t + 1])].tolist()
             for t in range(len(paths))
         ]
 

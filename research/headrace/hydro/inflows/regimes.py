@@ -1,4 +1,4 @@
-"""Wet and dry regimes, fitted to the history as a Markov chain with a matrix for each month."""
+"""Wet and dry regimes, fitted to the history as a Markov chain with a matrix for each season."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,6 +7,7 @@ import numpy as np
 
 from headrace.base.arrays import Floats, Integers
 from headrace.base.errors import require, require_between, require_choice, require_count
+from headrace.hydro.calendar import WEEK
 from headrace.hydro.inflows.energy import require_series, with_series
 from headrace.hydro.inflows.model import known_inflows
 from headrace.hydro.inflows.noise import energy_weights, shifted_lognormal
@@ -26,15 +27,15 @@ _YEARS_PER_REGIME = 3
 
 @dataclass(frozen=True)
 class RegimeInflows:
-    """Each month is in one of `count` regimes, which has its own inflows and odds for the next.
+    """Each season is in one of `count` regimes, which has its own inflows and odds for the next.
 
-    A month's years on record are clustered by the whole system's energy inflow, so the regime is
+    A season's years on record are clustered by the whole system's energy inflow, so the regime is
     something that an operator can see. Years with a gap are left out.
 
     Attributes
     ----------
     window
-        The months, up to and with the present one, whose energy is summed to tell the regime.
+        The seasons, up to and with the present one, whose energy is summed to tell the regime.
     noise
         "historical" draws from the regime's own years, and "lognormal" from a fit to them.
     years
@@ -52,7 +53,7 @@ class RegimeInflows:
     def __post_init__(self) -> None:
         for name, value, least, most in (
             ("count", self.count, 2, 5),
-            ("window", self.window, 1, 12),
+            ("window", self.window, 1, WEEK.per_year),
         ):
             require_count(f"inflow.{name}", value, least)
             require_between(f"inflow.{name}", value, least, most)
@@ -61,6 +62,7 @@ class RegimeInflows:
 
     def fit(self, system: PowerSystem) -> RegimeProcess:
         system = with_series(system, self.series)
+        require_between("inflow.window", self.window, 1, system.calendar.per_year)
         record = system.inflows.record(self.years)
         record = record[~np.isnan(record).any(axis=(1, 2))]
         require(
@@ -70,18 +72,18 @@ class RegimeInflows:
         )
         rule, regimes = self._classify(record, energy_weights(system))
         into = _transitions(regimes)
-        by_month = [
-            tuple(self._step(system, record[own == at, month]) for at in range(own.max() + 1))
-            for month, own in enumerate(regimes.T)
+        by_season = [
+            tuple(self._step(system, record[own == at, season]) for at in range(own.max() + 1))
+            for season, own in enumerate(regimes.T)
         ]
-        months = system.calendar.months.tolist()
+        seasons = system.calendar.seasons.tolist()
         transitions, steps = (
-            [into[month] for month in months],
-            [by_month[month] for month in months],
+            [into[season] for season in seasons],
+            [by_season[season] for season in seasons],
         )
-        first, known = months[0], known_inflows(system, self.years, self.window - 1)[::-1]
+        first, known = seasons[0], known_inflows(system, self.years, self.window - 1)[::-1]
         if system.inflows.first_is_random:
-            transitions[0] = into[first][rule.regimes((first - 1) % 12, known)]
+            transitions[0] = into[first][rule.regimes(first - 1, known)]
         else:
             transitions[0] = np.eye(len(steps[0]))[rule.regimes(first, known)]
             given = Step(system.inflows.series, known[-1], None, FiniteNoise.none(), lags=0)
@@ -91,11 +93,12 @@ class RegimeInflows:
         return RegimeProcess(labels, tuple(transitions), tuple(steps), first, usual, rule, known)
 
     def _classify(self, record: Floats, weights: Floats) -> tuple[RegimeRule, Integers]:
-        """The rule, and the regime of every year and month. The record is read as a ring."""
+        """The rule, and the regime of every year and season. The record is read as a ring."""
         energy = (record @ weights).ravel()
-        sums = np.sum([np.roll(energy, lag) for lag in range(self.window)], axis=0).reshape(-1, 12)
-        thresholds = tuple(_thresholds(month, self.count) for month in sums.T)
-        regimes = [own.searchsorted(month) for own, month in zip(thresholds, sums.T, strict=True)]
+        sums = np.sum([np.roll(energy, lag) for lag in range(self.window)], axis=0)
+        sums = sums.reshape(record.shape[:2])
+        thresholds = tuple(_thresholds(season, self.count) for season in sums.T)
+        regimes = [own.searchsorted(season) for own, season in zip(thresholds, sums.T, strict=True)]
         return RegimeRule(weights, self.window, thresholds), np.column_stack(regimes)
 
     def _step(self, system: PowerSystem, flows: Floats) -> Step:
@@ -116,10 +119,10 @@ def _thresholds(sums: Floats, count: int) -> Floats:
 
 
 def _transitions(regimes: Integers) -> list[Floats]:
-    """For each month, the probabilities of its regimes after each of the month before.
+    """For each season, the probabilities of its regimes after each of the season before.
 
-    They are the ring's frequencies, with one more year in which the two months are independent,
-    so that no move is impossible. Both keep each regime's share, and with it the monthly means.
+    They are the ring's frequencies, with one more year in which the two seasons are independent,
+    so that no move is impossible. Both keep each regime's share, and with it the seasonal means.
     """
     earlier, matrices = np.roll(regimes, 1), []
     for before, after in zip(earlier.T, regimes.T, strict=True):

@@ -1,126 +1,17 @@
 """From plants in cascades to energy reservoirs: the dissertation's (2.2) to (2.11) and (2.13)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from headrace.base.arrays import Floats, Integers
-from headrace.base.errors import InputError, require, require_count
-from headrace.base.names import name_key, unknown
 from headrace.hydro.plants.configuration import Configuration
-from headrace.hydro.plants.data import MEDIUM_STORAGE, ByStage, Plant, State, available_power
-from headrace.hydro.system import (
-    Calendar,
-    Deficits,
-    Exchanges,
-    Inflows,
-    Line,
-    Link,
-    Load,
-    PowerSystem,
-    Reservoirs,
-    Thermals,
-)
-
-# ν: the hm³ that 1 m³/s brings in a mean month. With one length for all months, a MW-month is
-# the same amount of energy in every stage.
-MONTH_VOLUME = 2.63
+from headrace.hydro.plants.data import MEDIUM_STORAGE, ByStage, Plant, State
+from headrace.hydro.system import Line, Link, Reservoirs, seasonal_means
 
 # Positions in `Heads`.
 MINIMUM, MEDIUM, MAXIMUM, EQUIVALENT = range(4)
 LEVELS = (MINIMUM, MEDIUM, MAXIMUM)
-
-
-@dataclass(frozen=True, eq=False)
-class Flows:
-    """Natural flows at the gauges, in m³/s, laid out as in `Inflows`."""
-
-    gauges: tuple[str, ...]
-    first_year: int
-    history: Floats
-    initial: Floats
-    past: Floats | None = None
-    first_is_random: bool = False
-
-
-class Method(NamedTuple):
-    """Two refinements of the dissertation's aggregation.
-
-    Attributes
-    ----------
-    linked
-        An aggregate without a lake gets its water from those above, in place of a storage.
-    inflow_losses
-        Inflows are valued at the medium head, lose or gain with the actual storage, and are
-        spilled where they exceed a run-of-river plant's turbines.
-    """
-
-    linked: bool = False
-    inflow_losses: bool = False
-
-
-PLAIN = Method()
-
-
-@dataclass(frozen=True, eq=False)
-class Grid:
-    """All of a `PowerSystem` that does not come from the hydro plants."""
-
-    calendar: Calendar
-    regions: tuple[str, ...]
-    virtual_regions: tuple[str, ...]
-    load: Load
-    thermals: Thermals
-    exchanges: Exchanges
-    deficits: Deficits
-    notes: tuple[str, ...] = ()
-
-
-def aggregate(
-    plants: Sequence[Plant], flows: Flows, grid: Grid, method: Method = PLAIN
-) -> PowerSystem:
-    """The system whose reservoirs hold energy and whose inflow series stay water."""
-    configuration = Configuration(plants, grid.calendar.stages, method.linked)
-    gauge = _positions([plant.gauge for plant in plants], flows.gauges, "gauge")
-    region = _positions([plant.region for plant in plants], grid.regions, "region")
-    level = MEDIUM if method.inflow_losses else EQUIVALENT
-    controllable, uncontrollable = energy_matrices(configuration, gauge, len(flows.gauges), level)
-    inflows = Inflows(
-        flows.gauges,
-        flows.first_year,
-        flows.history,
-        flows.initial,
-        controllable,
-        uncontrollable,
-        flows.past,
-        flows.first_is_random,
-    )
-    mean_flow = monthly_means(flows.history)[grid.calendar.months][:, gauge].T
-    other_generation = grid.load.other_generation.copy()
-    for index, power in zip(region, fitting_out_energy(configuration, mean_flow), strict=True):
-        other_generation[:, index] += power
-    reservoirs = energy_reservoirs(configuration, region)
-    reservoirs = replace(reservoirs, links=links(configuration, mean_flow, level))
-    if method.inflow_losses:
-        spilled = turbine_loss(configuration, flows.history[:, :, gauge], grid.calendar.months)
-        lost = head_loss(configuration, mean_flow)
-        reservoirs = replace(reservoirs, head_loss=lost, turbine_loss=spilled)
-    return PowerSystem(
-        calendar=grid.calendar,
-        regions=grid.regions,
-        virtual_regions=grid.virtual_regions,
-        reservoirs=reservoirs,
-        inflows=inflows,
-        load=replace(grid.load, other_generation=other_generation),
-        thermals=grid.thermals,
-        exchanges=grid.exchanges,
-        deficits=grid.deficits,
-        notes=grid.notes + inflows.gap_notes(),
-        advance_plant=partial(_advance_plant, tuple(plants), flows, grid, method),
-    )
 
 
 def energy_reservoirs(configuration: Configuration, plant_region: Integers) -> Reservoirs:
@@ -150,7 +41,7 @@ def energy_reservoirs(configuration: Configuration, plant_region: Integers) -> R
 def stored_energy(configuration: Configuration) -> Floats:
     """What each full lake is worth: the terms of (2.2)."""
     worth = configuration.held(configuration.to_sea(EQUIVALENT))
-    return configuration.useful_volume * worth / MONTH_VOLUME
+    return configuration.useful_volume * worth / configuration.unit_volume
 
 
 def initial_storage(configuration: Configuration) -> Floats:
@@ -159,7 +50,7 @@ def initial_storage(configuration: Configuration) -> Floats:
 
     worth = configuration.held(configuration.sum_to_sea(configuration.own_at(head)))
     volume = configuration.useful_volume * configuration.gather(lambda p: p.initial_fraction)
-    return (volume * worth / MONTH_VOLUME).sum(axis=0)[0]
+    return (volume * worth / configuration.unit_volume).sum(axis=0)[0]
 
 
 def links(configuration: Configuration, mean_flow: Floats, level: int) -> tuple[Link, ...]:
@@ -186,6 +77,7 @@ def head_loss(configuration: Configuration, mean_flow: Floats) -> Line:
     """The mean controllable inflow at the medium head, less that at the storage's own head."""
     empty, medium, full = (
         (mean_flow[..., None] * configuration.held(_controllable(configuration, k))).sum(axis=0)
+        * configuration.durations
         for k in LEVELS
     )
     # The line nearest to the parabola through the three, over the whole range of storage.
@@ -196,25 +88,25 @@ def head_loss(configuration: Configuration, mean_flow: Floats) -> Line:
     )
 
 
-def turbine_loss(configuration: Configuration, history: Floats, months: Integers) -> Floats:
+def turbine_loss(configuration: Configuration, history: Floats, seasons: Integers) -> Floats:
     """What run-of-river plants spill in the median year, beyond what GH would have them spill.
 
     Each gets the flow that no lake above it holds, and those lakes' minimum outflow. `history`
-    is (years, 12, plants).
+    is (years, seasons, plants).
     """
     stores, member = configuration.stores[..., 0], configuration.member[:, 0].astype(float)
     worth = configuration.own(MEDIUM).sum(axis=2) * ~stores
     power = operating_power(configuration, MEDIUM)[..., 0]
     least = configuration.gather(lambda plant: plant.min_outflow)[..., 0]
-    history = np.where(np.isnan(history), monthly_means(history), history)
+    history = np.where(np.isnan(history), seasonal_means(history), history)
     losses = []
-    for t, month in enumerate(months):
-        natural = history[:, month].T
+    for t, season in enumerate(seasons):
+        natural = history[:, season].T
         flow = natural - configuration.sum_from_lakes(natural - least[:, [t]], t)
         energy = np.maximum(flow.T * worth[:, t], 0)
         pooled = np.minimum(energy @ member, power[:, t] @ member)
         losses.append(np.median(pooled - np.minimum(energy, power[:, t]) @ member, axis=0))
-    return np.maximum(losses, 0)
+    return np.maximum(losses, 0) * configuration.durations
 
 
 def storage_correction(configuration: Configuration, stored: Floats) -> Floats:
@@ -230,26 +122,28 @@ def storage_correction(configuration: Configuration, stored: Floats) -> Floats:
 
 
 def energy_matrices(
-    configuration: Configuration, gauge: Integers, gauges: int, level: int = EQUIVALENT
+    configuration: Configuration, natural: Floats, level: int = EQUIVALENT
 ) -> tuple[Floats, Floats]:
-    """The matrices that turn natural flows into EC (2.3) and EU (2.4).
+    """The matrices that turn the series into EC (2.3) and EU (2.4).
+
+    `natural`, (plants, series), turns them into the plants' natural flows.
 
     What a lake lets through to the run-of-river plants below it is controllable, so it is taken
     off their natural flow. The two sum to each plant's natural flow times its own ρH (2.5).
     """
     controllable = _controllable(configuration, level)
     uncontrollable = configuration.own(level) - controllable
-    at_gauge = np.eye(gauges)[gauge]
+    durations = configuration.durations[..., None]
     return (
-        np.tensordot(configuration.held(controllable), at_gauge, axes=(0, 0)),
-        np.tensordot(uncontrollable, at_gauge, axes=(0, 0)),
+        np.tensordot(configuration.held(controllable), natural, axes=(0, 0)) * durations,
+        np.tensordot(uncontrollable, natural, axes=(0, 0)) * durations,
     )
 
 
 def min_outflow(configuration: Configuration, level: int) -> Floats:
     """EM (2.6)."""
     flow = configuration.gather(lambda plant: plant.min_outflow) * configuration.stores
-    return (flow * configuration.held(configuration.to_next_reservoir(level))).sum(axis=0)
+    return _energy(configuration, flow, configuration.held(configuration.to_next_reservoir(level)))
 
 
 def max_generation(configuration: Configuration, level: int) -> Floats:
@@ -265,37 +159,38 @@ def operating_power(configuration: Configuration, level: int) -> Floats:
 def evaporation(configuration: Configuration, level: int) -> Floats:
     """EV (2.8)."""
     volume = configuration.gather(lambda plant: plant.evaporation * plant.areas[level] / 1000)
-    flow = volume * configuration.stores / MONTH_VOLUME
-    return (flow * configuration.held(configuration.to_sea(level))).sum(axis=0)
+    flow = volume * configuration.stores / configuration.stage_volume
+    return _energy(configuration, flow, configuration.held(configuration.to_sea(level)))
 
 
 def filling_loss(configuration: Configuration) -> Floats:
     """EL (2.9). A plant that is filling has no productivity of its own yet."""
 
-    def monthly_volume(plant: Plant) -> float:
+    def filled(plant: Plant) -> float:
         if plant.filling is None:
             return 0.0
-        return plant.min_volume * (1 - plant.filling.done) / max(plant.filling.months, 1)
+        return plant.min_volume * (1 - plant.filling.done) / max(plant.filling.stages, 1)
 
-    volume = configuration.gather(monthly_volume) * (configuration.state == State.FILLING)
-    return (volume * configuration.to_sea(EQUIVALENT)).sum(axis=0) / MONTH_VOLUME
+    volume = configuration.gather(filled) * (configuration.state == State.FILLING)
+    return (volume * configuration.to_sea(EQUIVALENT)).sum(axis=0) / configuration.unit_volume
 
 
 def diversion(configuration: Configuration, level: int) -> Floats:
     """EDC (2.10): the loss from the first lake that the water would have reached, downwards."""
     above_lake = configuration.to_next_reservoir(level) * ~configuration.stores
     flow = configuration.gather(lambda plant: plant.diversion)
-    return (flow * configuration.held(configuration.to_sea(level) - above_lake)).sum(axis=0)
+    worth = configuration.held(configuration.to_sea(level) - above_lake)
+    return _energy(configuration, flow, worth)
 
 
 def run_of_river_diversion(configuration: Configuration) -> Floats:
     """EDU (2.11), summed over the run-of-river plants as the dissertation's text has it."""
     flow = configuration.gather(lambda plant: plant.diversion) * ~configuration.stores
-    return (flow * configuration.to_next_reservoir(EQUIVALENT)).sum(axis=0)
+    return _energy(configuration, flow, configuration.to_next_reservoir(EQUIVALENT))
 
 
 def fitting_out_energy(configuration: Configuration, mean_flow: Floats) -> Floats:
-    """Each plant's part of EF in (2.13): what its first machines make of the month's mean flow."""
+    """Each plant's part of EF in (2.13): what its first machines make of the season's mean flow."""
     worth = configuration.gather(lambda plant: plant.productivity * plant.heads.medium)
     energy = np.minimum(_available(configuration, MEDIUM), worth * mean_flow[..., None])
     return np.maximum(energy, 0) * (configuration.state == State.FITTING_OUT)
@@ -311,9 +206,9 @@ def fit_line(capacity: Floats, values: Sequence[Floats]) -> Line:
     return Line(np.where(capacity > 0, intercept, values[MEDIUM]), slope)
 
 
-def monthly_means(history: Floats) -> Floats:
-    """The (12, gauges) means of the flows on record; 0 where there is none."""
-    return np.nansum(history, axis=0) / np.maximum(np.isfinite(history).sum(axis=0), 1)
+def _energy(configuration: Configuration, flow: Floats, worth: Floats) -> Floats:
+    """What the plants' `flow` makes in each stage, at `worth` MW per m³/s."""
+    return (flow * worth).sum(axis=0) * configuration.durations
 
 
 def _controllable(configuration: Configuration, level: int) -> Floats:
@@ -321,43 +216,5 @@ def _controllable(configuration: Configuration, level: int) -> Floats:
 
 
 def _available(configuration: Configuration, level: int) -> Floats:
-    def power(plant: Plant) -> Floats:
-        # A fictitious plant may list the machines of the real one that it stands for.
-        output = plant.power(plant.heads[level], configuration.stages) * (plant.productivity > 0)
-        return available_power(output, plant.forced_outage, plant.planned_outage)
-
-    return configuration.gather(power)
-
-
-def _positions(names: Sequence[str], choices: Sequence[str], what: str) -> Integers:
-    index = {name_key(choice): position for position, choice in enumerate(choices)}
-    for name in names:
-        if name_key(name) not in index:
-            raise InputError(unknown(what, name, choices))
-    return np.array([index[name_key(name)] for name in names], dtype=np.int64)
-
-
-def _advance_plant(
-    plants: tuple[Plant, ...], flows: Flows, grid: Grid, method: Method, name: str, stage: int
-) -> PowerSystem:
-    require_count(f"the stage of plant {name!r}", stage)
-    chosen = plants[_positions([name], [plant.name for plant in plants], "hydro plant")[0]]
-    waiting = [plant.name for plant in plants if _unfinished(plant, stage)]
-    require(
-        _unfinished(chosen, stage),
-        f"{chosen.name} is complete by stage {stage} as it is; the plants that can be brought "
-        f"forward to that stage are: {', '.join(waiting) or 'none'}",
-    )
-    # A fictitious plant on the same gauge is the same dam, seen from another reservoir.
-    moved = [
-        plant.advanced(stage)
-        if plant is chosen or (plant.gauge == chosen.gauge and plant.productivity == 0)
-        else plant
-        for plant in plants
-    ]
-    return aggregate(moved, flows, grid, method)
-
-
-def _unfinished(plant: Plant, stage: int) -> bool:
-    earlier = plant.advanced(stage)
-    return (earlier.machines, earlier.filling) != (plant.machines, plant.filling)
+    stages = configuration.stages
+    return configuration.gather(lambda plant: plant.available(plant.heads[level], stages))

@@ -9,6 +9,7 @@ from headrace.base.arrays import Floats
 from headrace.base.errors import InputError, require
 from headrace.base.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.base.names import unknown
+from headrace.hydro.calendar import Calendar
 from headrace.hydro.plants.data import ByStage, Plant, State, describe_loop, find_loops
 
 # About how many (plants, stages, reservoirs) arrays an aggregation holds at once.
@@ -25,10 +26,14 @@ class Configuration:
     nothing: see `held`.
     """
 
-    def __init__(self, plants: Sequence[Plant], stages: int, linked: bool = False) -> None:
+    def __init__(self, plants: Sequence[Plant], calendar: Calendar, linked: bool = False) -> None:
+        stages = calendar.stages
         _check_cascades(plants)
         self.plants = plants
         self.stages = stages
+        self.unit_volume = calendar.unit_volume
+        self.stage_volume = calendar.period.volume
+        self.durations = calendar.durations[:, None]
         self.reservoirs = tuple(dict.fromkeys(plant.reservoir for plant in plants))
         size = 8 * _WORKING_ARRAYS * len(plants) * stages * len(self.reservoirs)
         check_limit("bytes to aggregate the plants", size, MAX_ARRAY_BYTES)
@@ -39,7 +44,7 @@ class Configuration:
         self.useful_volume = useful_volume * self.stores
         has_lake = (self.member[:, 0] & (useful_volume[:, 0] > 0)).any(axis=0)
         self.lakeless = ~has_lake & linked
-        self._links = _links_from_the_sea(plants)
+        self._links = links_from_the_sea(plants)
 
     def gather(self, value: Callable[[Plant], ByStage]) -> Floats:
         """One value per plant and stage."""
@@ -96,7 +101,7 @@ def _check_cascades(plants: Sequence[Plant]) -> None:
     require(not loops, "; ".join(map(describe_loop, loops)))
 
 
-def _links_from_the_sea(plants: Sequence[Plant]) -> list[tuple[int, int]]:
+def links_from_the_sea(plants: Sequence[Plant]) -> list[tuple[int, int]]:
     """The positions of each plant and the one below it, with the lower links first."""
     position = {plant.name: index for index, plant in enumerate(plants)}
     below = {position[p.name]: position[p.downstream] for p in plants if p.downstream is not None}

@@ -1,4 +1,4 @@
-"""Individual hydro plants and their cascades (dissertation 2.2 and 2.3.1).
+"""Individual hydro plants and their rivers (dissertation 2.2 and 2.3.1).
 
 Volumes are in hm³, flows in m³/s, heads in m, areas in km² and power in MW. Stages are counted
 from 1; something that happened before the horizon has a stage of 0 or less.
@@ -12,12 +12,17 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from headrace.base.arrays import Floats, Integers
+from headrace.base.errors import require, require_choice, require_count
 
 # One number for the whole horizon, or one per stage.
 ByStage: TypeAlias = float | Floats
 
 # The share of the useful volume at which a reservoir has its medium head and area.
 MEDIUM_STORAGE = 0.65
+# A tie-breaker: water is stored if it can be, and else spilled.
+SPILL_COST = 0.001
+GROUPINGS = ("reservoir", "plant")
+PRODUCTIONS = ("constant", "concave")
 
 
 class State(IntEnum):
@@ -55,8 +60,15 @@ class Filling(NamedTuple):
     """When a new plant's minimum volume is filled; `done` is the share that is there already."""
 
     first_stage: int
-    months: int
+    stages: int
     done: float = 0.0
+
+
+class Curve(NamedTuple):
+    """A volume that a lake should keep, and the cost per hm³ and stage of being below it."""
+
+    volume: ByStage
+    penalty: ByStage
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +80,9 @@ class Plant:
     reservoir, region
         The aggregate reservoir that gets this plant's energy, and the region which that feeds.
     gauge
-        The series of the plant's natural flow: all the water of the basin above it.
+        The series of the plant's inflow; None if no water joins the river there.
+    downstream
+        Where its turbines and its spillway lead; None for the sea.
     productivity
         ρ, in MW per m³/s per m. A plant with 0 only stores water or carries it on.
     base_units
@@ -82,17 +96,31 @@ class Plant:
     areas
         At minimum, medium and maximum storage.
     evaporation
-        In mm per month.
+        In mm per stage.
     diversion
         Water taken out just above the plant; negative for water that is returned.
     filling
         None for a plant whose dam is there from the start.
+    outage, max_flow
+        MW that are out of service, and a limit on the turbined flow.
+    stands_for
+        For a fictitious plant that only carries a cascade into another aggregate: the real one.
+    lake
+        The name of its lake in results, if it is not the plant's.
+    has_pondage
+        Whether a plant without a lake can hold water back from one load level to another.
+    tailrace_rise
+        The head that is lost at the turbines' full flow, for concave production.
+    cost, spill_cost
+        Per unit of the energy that it makes, and of that which it spills.
+    max_spill, spill_penalty, min_outflow_penalty
+        Penalties are per hm³. An infinite one is left to `prices.WaterPrices`.
     """
 
     name: str
     reservoir: str
     region: str
-    gauge: str
+    gauge: str | None
     downstream: str | None
     productivity: float
     heads: Heads
@@ -112,6 +140,18 @@ class Plant:
     diversion: ByStage = 0.0
     filling: Filling | None = None
     initial_head: float | None = None
+    outage: ByStage = 0.0
+    max_flow: ByStage = np.inf
+    stands_for: str | None = None
+    lake: str | None = None
+    has_pondage: bool = False
+    tailrace_rise: float = 0.0
+    cost: float = 0.0
+    spill_cost: float = SPILL_COST
+    max_spill: ByStage = np.inf
+    spill_penalty: float = np.inf
+    min_outflow_penalty: float = np.inf
+    curves: tuple[Curve, ...] = ()
 
     @property
     def useful_volume(self) -> float:
@@ -126,7 +166,7 @@ class Plant:
         states = np.full(stages, State.FITTING_OUT, dtype=np.int64)
         states[units >= np.full(stages, needed)] = State.OPERATING
         if self.filling is not None:
-            states[stage < self.filling.first_stage + self.filling.months] = State.FILLING
+            states[stage < self.filling.first_stage + self.filling.stages] = State.FILLING
             states[stage < self.filling.first_stage] = State.ABSENT
         return states
 
@@ -139,6 +179,12 @@ class Plant:
             total += group.units * group.power * share * (stage >= group.first_stage)
         return total
 
+    def available(self, head: ByStage, stages: int) -> Floats:
+        """`power`, less what is out of service."""
+        # A fictitious plant may list the machines of the real one that it stands for.
+        output = np.maximum(self.power(head, stages) * (self.productivity > 0) - self.outage, 0)
+        return available_power(output, self.forced_outage, self.planned_outage)
+
     def advanced(self, stage: int) -> "Plant":
         """This plant with its filling over and all its machines installed by `stage`."""
         machines = tuple(
@@ -146,8 +192,91 @@ class Plant:
         )
         filling = self.filling
         if filling is not None:
-            filling = filling._replace(first_stage=min(filling.first_stage, stage - filling.months))
+            filling = filling._replace(first_stage=min(filling.first_stage, stage - filling.stages))
         return replace(self, machines=machines, filling=filling)
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """A river, canal or pump that takes water from one plant to another, or to the sea for None.
+
+    Attributes
+    ----------
+    min_penalty, max_penalty
+        Per hm³ beyond the limit. With an infinite one, `max_flow` is hard, and `min_flow` is
+        left to `prices.WaterPrices`.
+    consumption, region
+        For a pump: the MW that it draws per m³/s, and where.
+    """
+
+    name: str
+    origin: str
+    destination: str | None
+    min_flow: ByStage = 0.0
+    max_flow: ByStage = np.inf
+    min_penalty: float = np.inf
+    max_penalty: float = np.inf
+    consumption: float = 0.0
+    region: str | None = None
+
+
+class Method(NamedTuple):
+    """Two refinements of the dissertation's aggregation.
+
+    Attributes
+    ----------
+    linked
+        An aggregate without a lake gets its water from those above, in place of a storage.
+    inflow_losses
+        Inflows are valued at the medium head, lose or gain with the actual storage, and are
+        spilled where they exceed a run-of-river plant's turbines.
+    """
+
+    linked: bool = False
+    inflow_losses: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Rivers:
+    """The hydro plants, the ways between them, and how a run treats them.
+
+    Attributes
+    ----------
+    is_incremental
+        Whether a gauge has only what joins the river at its plant. Otherwise it has the natural
+        flow, which is all the water of the basin above.
+    production
+        One of `PRODUCTIONS`.
+    aggregated_after
+        The number of first stages that run by plant; None for all.
+    other_generation
+        The load's, before aggregation adds that of the plants which are being fitted out.
+    """
+
+    plants: tuple[Plant, ...]
+    reaches: tuple[Reach, ...] = ()
+    is_incremental: bool = False
+    production: str = "constant"
+    aggregated_after: int | None = None
+    method: Method = Method()  # noqa: RUF009
+    other_generation: Floats | None = None
+
+    def __post_init__(self) -> None:
+        require_choice("production", self.production, PRODUCTIONS)
+        if self.aggregated_after is not None:
+            require_count("plant_stages", self.aggregated_after, minimum=0)
+
+    def stages_by_plant(self, stages: int) -> int:
+        return stages if self.aggregated_after is None else min(self.aggregated_after, stages)
+
+
+def aggregated_after(group_by: str, plant_stages: int | None) -> int | None:
+    """`Rivers.aggregated_after`, from a reader's two arguments."""
+    require(
+        group_by == "plant" or plant_stages is None,
+        f"plant_stages needs group_by=plant, not {group_by}",
+    )
+    return plant_stages if group_by == "plant" else 0
 
 
 def available_power(

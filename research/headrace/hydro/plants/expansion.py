@@ -10,8 +10,11 @@ from headrace.base.arrays import Floats
 from headrace.base.errors import InputError, require, require_between, require_count
 from headrace.base.names import name_key, position, unknown
 from headrace.hydro.inflows.model import fitting_record
-from headrace.hydro.system import PowerSystem, Thermals
+from headrace.hydro.plants.data import Filling, Heads, Machines, Plant
+from headrace.hydro.plants.grouping import with_rivers
+from headrace.hydro.system import PowerSystem
 
+_PRODUCTIVITY = 0.009
 # Each kind's fields besides "kind" and "stage", with their defaults; None is required.
 _FIELDS: dict[str, dict[str, Any]] = {
     "thermal": {"region": None, "capacity": None, "cost": None, "min_generation": 0.0},
@@ -24,20 +27,47 @@ def advance_plant(system: PowerSystem, name: str, stage: int) -> PowerSystem:
     key, data = f"what_if.plants.{name}", system.thermals
     _check_stage(key, stage, system)
     if name_key(name) not in map(name_key, data.names):
-        if system.advance_plant is None:
+        if system.rivers is None:
             raise InputError(
                 f"{key}: {unknown('thermal plant', name, data.names)}. This case has no single "
                 "hydro plants to bring forward; to add a plant, give its kind"
             )
-        return system.advance_plant(name, stage)
+        return _advance_hydro(system, name, stage)
     plant = position(key, "thermal plant", name, data.names)
     running = np.flatnonzero(data.max_generation[:, plant])
     require(len(running), f"{key}: it has no capacity within the horizon; add it as a new plant")
     require(running[0] >= stage, f"{key}: it already runs from stage {running[0] + 1}")
-    arrays = [array.copy() for array in (data.min_generation, data.max_generation, data.cost)]
-    for array in arrays:
+    arrays = {
+        field: getattr(data, field).copy() for field in ("min_generation", "max_generation", "cost")
+    }
+    for array in arrays.values():
         array[stage - 1 : running[0], plant] = array[running[0], plant]
-    return replace(system, thermals=Thermals(data.names, data.region, *arrays))
+    return replace(system, thermals=replace(data, **arrays))
+
+
+def _advance_hydro(system: PowerSystem, name: str, stage: int) -> PowerSystem:
+    assert system.rivers is not None
+    plants = system.rivers.plants
+    names = [plant.name for plant in plants]
+    chosen = plants[position(f"what_if.plants.{name}", "hydro plant", name, names)]
+    waiting = [plant.name for plant in plants if _is_unfinished(plant, stage)]
+    require(
+        chosen.name in waiting,
+        f"{chosen.name} is complete by stage {stage} as it is; the plants that can be brought "
+        f"forward to that stage are: {', '.join(waiting) or 'none'}",
+    )
+
+    def is_same_dam(plant: Plant) -> bool:
+        """A fictitious plant on the same gauge is the same dam, seen from another reservoir."""
+        return plant is chosen or (plant.gauge == chosen.gauge and plant.productivity == 0)
+
+    moved = tuple(plant.advanced(stage) if is_same_dam(plant) else plant for plant in plants)
+    return with_rivers(system, replace(system.rivers, plants=moved))
+
+
+def _is_unfinished(plant: Plant, stage: int) -> bool:
+    earlier = plant.advanced(stage)
+    return (earlier.machines, earlier.filling) != (plant.machines, plant.filling)
 
 
 def add_plant(system: PowerSystem, name: str, given: Mapping[str, Any]) -> PowerSystem:
@@ -54,6 +84,8 @@ def add_plant(system: PowerSystem, name: str, given: Mapping[str, Any]) -> Power
             require_between(f"{key}.{field}", fields[field], 0, 1e12)
     _check_stage(key, fields["stage"], system)
     running = (np.arange(1, system.calendar.stages + 1) >= fields["stage"]).astype(float)
+    if kind == "hydro" and system.plant_stages:
+        return _add_single_hydro(system, name, fields)
     if kind == "hydro":
         return _add_hydro(system, key, fields, running)
     return _add_thermal(system, name, fields, running)
@@ -72,12 +104,13 @@ def _add_thermal(
     require_between(f"{key}.min_generation", fields["min_generation"], 0, fields["capacity"])
     real = [region for region in system.regions if region not in system.virtual_regions]
     region = real[position(key, "region", str(fields["region"]), real)]
-    thermals = Thermals(
-        (*data.names, name),
-        np.append(data.region, system.regions.index(region)),
-        np.column_stack([data.min_generation, running * fields["min_generation"]]),
-        np.column_stack([data.max_generation, running * fields["capacity"]]),
-        np.column_stack([data.cost, np.full(len(running), fields["cost"])]),
+    thermals = replace(
+        data,
+        names=(*data.names, name),
+        region=np.append(data.region, system.regions.index(region)),
+        min_generation=np.column_stack([data.min_generation, running * fields["min_generation"]]),
+        max_generation=np.column_stack([data.max_generation, running * fields["capacity"]]),
+        cost=np.column_stack([data.cost, np.full(len(running), fields["cost"])]),
     )
     return replace(system, thermals=thermals)
 
@@ -93,7 +126,9 @@ def _add_hydro(
     require((mean > 0).all(), f"{key}: {data.names[r]} has no inflow for the plant's to follow")
     part = "controllable" if fields["storage"] else "uncontrollable"
     matrices = getattr(inflows, part).copy()
-    matrices[:, r] += weights * (running * fields["energy"] / mean)[:, None]
+    matrices[:, r] += (
+        weights * (running * fields["energy"] * system.calendar.durations / mean)[:, None]
+    )
     added = np.outer(running, np.arange(len(data.names)) == r)
     limit = data.max_generation
     reservoirs = replace(
@@ -102,3 +137,33 @@ def _add_hydro(
         max_generation=limit._replace(intercept=limit.intercept + added * fields["capacity"]),
     )
     return replace(system, reservoirs=reservoirs, inflows=replace(inflows, **{part: matrices}))
+
+
+def _add_single_hydro(system: PowerSystem, name: str, fields: Mapping[str, Any]) -> PowerSystem:
+    """A plant on a river of its own, whose flow is that of the reservoir's chief gauge."""
+    key, rivers, data = f"what_if.plants.{name}", system.rivers, system.reservoirs
+    assert rivers is not None
+    taken = [plant.name for plant in rivers.plants]
+    require(name_key(name) not in map(name_key, taken), f"{key}: that name is taken")
+    r = position(key, "reservoir", str(fields["reservoir"]), data.names)
+    inflows = system.inflows
+    means = np.nanmean(fitting_record(system, None), axis=0).mean(axis=0)
+    energy = (inflows.controllable[0, r] + inflows.uncontrollable[0, r]) * means
+    require(energy.max() > 0, f"{key}: {data.names[r]} has no inflow for the plant's to follow")
+    require(fields["energy"] > 0, f"{key}: a single plant needs an energy above 0")
+    gauge, stage = int(energy.argmax()), fields["stage"]
+    specific_power = fields["energy"] / means[gauge]
+    head = specific_power / _PRODUCTIVITY
+    plant = Plant(
+        name=name,
+        reservoir=data.names[r],
+        region=system.regions[data.region[r]],
+        gauge=inflows.series[gauge],
+        downstream=None,
+        productivity=_PRODUCTIVITY,
+        heads=Heads.constant(head),
+        machines=(Machines(1, fields["capacity"], head, stage),),
+        max_volume=fields["storage"] * system.calendar.unit_volume / specific_power,
+        filling=Filling(stage, 0),
+    )
+    return with_rivers(system, replace(rivers, plants=(*rivers.plants, plant)))

@@ -1,1 +1,1 @@
-"""The parts of the stage LP: what they share, the reservoirs, and the grid."""
+"""The parts of the stage LP: what they share, the water in either form, and the grid."""

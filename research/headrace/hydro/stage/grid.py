@@ -1,14 +1,17 @@
-"""The rest of the stage LP: thermal plants, deficits, exchanges and demand."""
+"""The rest of the stage LP: thermal plants, deficits, batteries, wind, sun and demand."""
 
 from collections import defaultdict
 
 import numpy as np
 
-from headrace.base.arrays import Floats
 from headrace.hydro.stage.ledger import Ledger
+from headrace.hydro.stage.links import add_groups, add_links
 from headrace.model.builder.expressions import Expression, total
 
+# Tie-breakers: water is spilled before it is generated for nothing, and batteries waste nothing.
 SURPLUS_COST = 0.002
+CHARGING_COST = 0.003
+CLIPPING_COST = 0.003
 
 
 def add_grid(ledger: Ledger) -> None:
@@ -16,7 +19,9 @@ def add_grid(ledger: Ledger) -> None:
     grid.add_thermals()
     grid.add_orders()
     grid.add_deficits()
-    grid.add_exchanges()
+    grid.add_batteries()
+    grid.add_renewables()
+    add_groups(ledger, add_links(ledger))
     grid.add_balances()
 
 
@@ -29,13 +34,14 @@ class _Grid:
 
     def add_thermals(self) -> None:
         ledger, data, t = self.ledger, self.system.thermals, self.t
-        # What rounding leaves of a plant that is out all month would mislead the solver's scaling.
+        # What rounding leaves of a plant that is out all stage would mislead the solver's scaling.
         residue = 1e-14 * data.max_generation[t].max(initial=0.0)
         arrays = (data.region, data.max_generation[t], data.cost[t])
         for plant, (region, high, cost) in enumerate(
             zip(*(a.tolist() for a in arrays), strict=True)
         ):
             name, minima = data.names[plant], self._minima(plant, t)
+            ledger.output[name] = []
             is_ordered = ledger.rules.lead_months.get(name)
             for level, duration in enumerate(self.durations if high else ()):
                 low = minima[level] * duration
@@ -45,6 +51,7 @@ class _Grid:
                 label = f"thermal[{name}{self.suffixes[level]}]"
                 output = ledger.variable(label, cost, "thermal", *limits)
                 ledger.must_run += cost * low
+                ledger.output[name].append(output)
                 ledger.supply[region, level].append(output)
                 self.by_region["thermal", region].append(output)
 
@@ -57,7 +64,7 @@ class _Grid:
         return np.minimum(np.where(np.isnan(own), low, own), data.max_generation[t, plant]).tolist()
 
     def add_orders(self) -> None:
-        """Advance dispatch: each region's orders move down a queue of states, one per month."""
+        """Advance dispatch: each region's orders move down a queue of states, one per stage."""
         data, leads = self.system.thermals, self.ledger.rules.lead_months
         plants = [plant for plant, name in enumerate(data.names) if leads.get(name)]
         orders: dict[tuple[int, int], list[Expression]] = defaultdict(list)
@@ -76,7 +83,7 @@ class _Grid:
                 due = queue.incoming
             for level, duration in enumerate(self.durations):
                 self.ledger.supply[region, level].append(due * duration)
-            self.by_region["thermal", region].append(due)
+            self.by_region["thermal", region].append(due * self.ledger.length)
 
     def _order(self, plant: int, lead: int) -> Expression:
         """Power above the minimum, at all load levels alike, paid for now at its present value."""
@@ -85,7 +92,7 @@ class _Grid:
         if due >= calendar.stages:
             return total([])
         spare = data.max_generation[due, plant] - max(self._minima(plant, due))
-        cost = data.cost[due, plant] * calendar.discount**lead
+        cost = data.cost[due, plant] * calendar.discount**lead * calendar.durations[due]
         return self.ledger.variable(f"order[{data.names[plant]}]", cost, "thermal", upper=spare)
 
     def add_deficits(self) -> None:
@@ -94,10 +101,15 @@ class _Grid:
             steps = np.flatnonzero(data.region == region)
             steps = steps[np.argsort(data.cost[t, steps], kind="stable")]
             demand = np.maximum(self.demand[region], 0)
-            limits = np.outer(data.depth[t, steps], demand)
+            gross = np.maximum(self.system.load.demand[t, region], 0) * self.durations
+            limits = np.outer(data.depth[t, steps], gross if data.is_of_gross_demand else demand)
+            if data.power is not None:
+                limits += data.power[t, steps] * self.durations
             # The dearest step can make up all that the region owes, so it is never infeasible.
             owed = demand + links.min_flow[t, links.origin == region].sum(axis=0) * self.durations
             limits[-1] = np.maximum(limits[-1], owed - limits[:-1].sum(axis=0))
+            if any(farm.region == self.system.regions[region] for farm in self.system.renewables):
+                limits[-1] = np.inf  # a fitted model may draw a negative output
             for step, by_level in zip(steps, limits, strict=True):
                 label = f"deficit[{self.system.regions[region]},{data.levels[step]}"
                 for level, limit in enumerate(by_level):
@@ -106,36 +118,44 @@ class _Grid:
                     self.ledger.supply[region, level].append(unmet)
                     self.by_region["deficit", region].append(unmet)
 
-    def add_exchanges(self) -> None:
-        ledger, data, regions = self.ledger, self.system.exchanges, self.system.regions
-        flows: dict[tuple[str, str], list[Expression]] = {}
-        for link, (origin, destination) in enumerate(
-            zip(data.origin, data.destination, strict=True)
-        ):
-            label = f"exchange[{regions[origin]},{regions[destination]}"
-            own = flows[regions[origin], regions[destination]] = []
+    def add_batteries(self) -> None:
+        """Load levels have no order in time, so a daily cycle is a limit on the stage's total."""
+        ledger, stage = self.ledger, self.stage
+        unit_hours = self.system.calendar.unit_hours
+        for battery in self.system.batteries:
+            name, region = battery.name, self.system.regions.index(battery.region)
+            size = battery.max_storage / unit_hours
+            held = stage.state(f"battery[{name}]", battery.initial_storage / unit_hours, upper=size)
+            charged, discharged = [], []
             for level, duration in enumerate(self.durations):
-                low, high = data.min_flow[self.t, link, level], data.capacity[self.t, link, level]
-                limits = (low * duration, high * duration) if duration else (0.0, 0.0)
-                name = f"{label}{self.suffixes[level]}]"
-                flow = ledger.variable(name, data.cost[link], "other", *limits)
-                ledger.supply[origin, level].append(-flow)
-                ledger.supply[destination, level].append(flow)
-                own.append(flow)
-            self.stage.report(f"{label}]", total(own))
-        self._add_groups(flows)
-
-    def _add_groups(self, flows: dict[tuple[str, str], list[Expression]]) -> None:
-        capacities = dict(zip(flows, self.system.exchanges.capacity[self.t], strict=True))
-        for name, weights, limits in self.ledger.rules.exchange_groups:
-            most: Floats = np.zeros(len(self.durations))
-            most += sum(w * capacities[link] for link, w in weights.items() if w > 0)
-            for level in np.flatnonzero(limits[self.t] < most):  # the other rows could not bind
-                flow = total(flows[link][level] * weight for link, weight in weights.items())
-                limit = limits[self.t, level] * self.durations[level]
-                self.stage.constraint(
-                    f"exchange_group[{name}{self.suffixes[level]}]", flow <= limit
+                label, most = f"[{name}{self.suffixes[level]}]", battery.power[self.t] * duration
+                charged.append(
+                    ledger.variable(f"charge{label}", CHARGING_COST, "other", upper=most)
                 )
+                discharged.append(stage.variable(f"discharge{label}", upper=most))
+                ledger.supply[region, level].append(discharged[-1] - charged[-1])
+            change = total(charged) * battery.efficiency - total(discharged)
+            stage.constraint(held.name, held.outgoing == held.incoming + change)
+            cycles = battery.daily_cycles * ledger.length * unit_hours / 24
+            stage.constraint(f"cycles[{name}]", total(discharged) <= cycles * size)
+            stage.report(held.name, held.outgoing)
+            stage.report(f"charge[{name}]", total(charged))
+            stage.report(f"discharge[{name}]", total(discharged))
+
+    def add_renewables(self) -> None:
+        """Output is cut at the farm's capacity. What the grid cannot use is part of its surplus."""
+        ledger, series = self.ledger, np.array(self.system.inflows.series)
+        for farm in self.system.renewables:
+            capacity, region = farm.capacity[self.t], self.system.regions.index(farm.region)
+            drawn = self.stage.random_sum(capacity * (series == farm.series))
+            outputs = []
+            for level, duration in enumerate(self.durations if capacity else ()):
+                label = f"[{farm.name}{self.suffixes[level]}]"
+                clipped = ledger.variable(f"clipped{label}", CLIPPING_COST, "other")
+                outputs.append(drawn * (farm.profile[self.t, level] * duration) - clipped)
+                self.stage.constraint(f"farm_capacity{label}", outputs[-1] <= capacity * duration)
+                ledger.supply[region, level].append(outputs[-1])
+            self.stage.report(f"{farm.kind}[{farm.name}]", total(outputs))
 
     def add_balances(self) -> None:
         """The demand rows (2.14c) and the virtual regions' rows (2.14e)."""
@@ -157,5 +177,17 @@ class _Grid:
             self.stage.constraint(row, supply == self.demand[region, level])
         for kind in ("thermal", "deficit", "surplus"):
             self.stage.report(f"{kind}[{name}]", total(self.by_region[kind, region]))
-        weights = dict(zip(rows, self.durations, strict=True))
+        self._report_emissions(region, name)
+        weights = dict(zip(rows, self.ledger.shares, strict=True))
         self.stage.report_price(f"marginal_cost[{name}]", weights)
+
+    def _report_emissions(self, region: int, name: str) -> None:
+        data, unit_hours = self.system.thermals, self.system.calendar.unit_hours
+        if data.fuels is None:
+            return
+        tonnes = [
+            total(self.ledger.output[plant]) * (data.fuels.emissions(plant) * unit_hours)
+            for plant, own in zip(data.names, data.region, strict=True)
+            if own == region
+        ]
+        self.stage.report(f"emissions[{name}]", total(tonnes))

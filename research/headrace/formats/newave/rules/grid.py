@@ -6,13 +6,13 @@ from headrace.base.arrays import Floats
 from headrace.formats.newave.deck import distinct_names
 from headrace.formats.newave.network import Network
 from headrace.formats.newave.rules.records import blocks, fields
-from headrace.hydro.rules import ExchangeGroup
+from headrace.hydro.rules import Group
 from headrace.hydro.system import PowerSystem, Thermals
 
 _LATER_YEARS = 12
 
 
-def read_exchange_groups(network: Network, system: PowerSystem) -> tuple[ExchangeGroup, ...]:
+def read_exchange_groups(network: Network, system: PowerSystem) -> tuple[Group, ...]:
     deck, horizon, data = network.deck, network.horizon, system.exchanges
     if not deck.settings.agrupamento_livre:
         return ()
@@ -32,7 +32,7 @@ def read_exchange_groups(network: Network, system: PowerSystem) -> tuple[Exchang
         when = (first <= horizon.seasonal) & (horizon.seasonal <= last)
         if row.patamar <= network.levels:  # a blank or -1 is no limit
             limits[row.agrupamento][when, row.patamar - 1] = row.valor if row.valor >= 0 else np.inf
-    return tuple(ExchangeGroup(str(g), own, limits[g]) for g, own in weights.items() if own)
+    return tuple(Group(str(g), own, limits[g]) for g, own in weights.items() if own)
 
 
 def read_level_minima(network: Network, thermals: Thermals) -> dict[str, Floats]:

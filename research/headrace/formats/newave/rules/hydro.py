@@ -28,7 +28,7 @@ class HydroRuleFiles:
         code_of = {name: code for code, name in cascades.names.items()}
         self.codes = [code_of[plant.name] for plant in plants]
         self.rees = cascades.rows.set_index("codigo_usina")["ree"][self.codes].to_numpy()
-        self.configuration = Configuration(plants, system.calendar.stages, linked=True)
+        self.configuration = Configuration(plants, system.calendar, linked=True)
         self.member = self.configuration.member[:, 0].astype(float)
 
     def rules(self) -> HydroRules:

@@ -40,7 +40,7 @@ def warn_of_unused_rules(cascades: Cascades, plants: Sequence[Plant], system: Po
     def excess_capacity() -> float:
         data, regions, most = system.exchanges, np.array(system.regions), 0.0
         links = list(zip(regions[data.origin], regions[data.destination], strict=True))
-        for _, weights, limit in read_exchange_groups(network, system):
+        for _, weights, limit, *_ in read_exchange_groups(network, system):
             flow = sum(data.capacity[:, links.index(end)] * max(w, 0) for end, w in weights.items())
             most = max(most, np.max(flow - limit))
         return most

@@ -1,21 +1,18 @@
-"""The reservoirs' part of the stage LP."""
+"""The water of a stage that is aggregated into energy reservoirs."""
 
 from collections import defaultdict
 
 import numpy as np
 
 from headrace.base.arrays import Floats
+from headrace.hydro.plants.data import SPILL_COST
 from headrace.hydro.stage.ledger import Ledger
+from headrace.hydro.stage.reservoir_rules import add_curve, add_min_generation
 from headrace.hydro.system import Line
 from headrace.model.builder.expressions import Expression, total
-from headrace.model.builder.states import State
 
-# Tie-breakers: water is stored if it can be, else spilled, and only then generated for nothing.
-SPILL_COST = 0.001
+# A tie-breaker: what cannot be generated overflows only after storage has been spilled.
 OVERFLOW_COST = 0.003
-# A share of the curve's penalty for each month before it is due. Were paying early no dearer,
-# a policy would pay for shortfalls that its cuts take for certain, and that never come.
-EARLY_PAYMENT_COST = 1e-5
 
 
 def add_reservoirs(ledger: Ledger, slack_penalties: Floats) -> None:
@@ -71,7 +68,8 @@ class _Reservoir:
         released, generated = self._add_generation(unstorable, at_storage(data.max_generation))
         spill = ledger.variable(f"spill[{name}]", SPILL_COST, "other")
         slack = ledger.variable(f"inflow_slack[{name}]", penalty, "inflow_slack")
-        self._add_curve(storage)
+        add_curve(ledger, r, storage.outgoing)
+        ledger.stored.append(storage.outgoing)
         for link, extra in zip(self.links, extras, strict=True):
             passed = (released + spill + outflow) * link.stored[t] + extra
             received[link.lower].append(passed)
@@ -114,14 +112,15 @@ class _Reservoir:
             or self.links
         )
         capacity = data.max_generation.intercept[t, r]
-        firm = min(data.min_outflow.intercept[t, r] - data.run_of_river_diversion[t, r], capacity)
+        must_pass = data.min_outflow.intercept[t, r] - data.run_of_river_diversion[t, r]
+        firm = min(must_pass / ledger.length, capacity)
         released, generated = [], []
         for level, duration in enumerate(ledger.durations):
             label = f"[{self.name}{ledger.suffixes[level]}]"
             if varies:
                 release = self.stage.variable(f"hydro{label}")
                 overflow = ledger.variable(f"overflow{label}", OVERFLOW_COST, "other")
-                output = release * self.own_share + unstorable * duration - overflow
+                output = release * self.own_share + unstorable * ledger.shares[level] - overflow
                 usable = limit - min(self.rules.derating[t, r, level], capacity)
                 self.stage.constraint(f"max_generation{label}", output <= usable * duration)
             else:  # a bound says the same as the row, and solves faster
@@ -130,43 +129,5 @@ class _Reservoir:
             ledger.supply[data.region[r], level].append(output)
             released.append(release)
             generated.append(output)
-        self._add_min_generation(generated)
+        add_min_generation(ledger, r, generated)
         return total(released), total(generated)
-
-    def _add_min_generation(self, outputs: list[Expression]) -> None:
-        ledger, minima = self.ledger, self.rules.min_generation[:, self.r]
-        if not minima.any():
-            return
-        penalty, shortfalls = self.rules.min_generation_penalty[self.t, self.r], []
-        for level, output in enumerate(outputs):
-            if least := minima[self.t, level] * ledger.durations[level]:
-                label = f"[{self.name}{ledger.suffixes[level]}]"
-                short = ledger.variable(
-                    f"min_generation_shortfall{label}", penalty, "min_generation"
-                )
-                self.stage.constraint(f"min_generation{label}", output + short >= least)
-                shortfalls.append(short)
-        self.stage.report(f"min_generation_shortfall[{self.name}]", total(shortfalls))
-
-    def _add_curve(self, storage: State) -> None:
-        """With a `curve_month`, a state holds the year's largest shortfall so far.
-
-        Each rise in it is paid for at once, at what the penalty of that month is worth today.
-        """
-        stage, t, r, name = self.stage, self.t, self.r, self.name
-        if not (curves := self.rules.storage_curve[:, r]).any():
-            return
-        calendar, month = self.ledger.system.calendar, self.rules.curve_month[r]
-        wait = (month - 1 - calendar.months[t]) % 12 if month else 0
-        penalty = self.rules.storage_curve_penalty[t, r] * calendar.discount**wait
-        penalty *= 1 + EARLY_PAYMENT_COST * wait
-        label = f"storage_curve_shortfall[{name}]"
-        most = np.inf if penalty else 0.0
-        short = allowed = self.ledger.variable(label, penalty, "storage_curve", upper=most)
-        if month:
-            worst = stage.state(f"worst_shortfall[{name}]", 0.0, upper=2 * curves.max())
-            allowed = worst.outgoing
-            stage.constraint(worst.name, allowed == short + worst.incoming * float(wait < 11))
-        if penalty and curves[t]:
-            stage.constraint(f"storage_curve[{name}]", storage.outgoing + allowed >= curves[t])
-        stage.report(label, short)
