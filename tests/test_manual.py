@@ -21,6 +21,9 @@ def test_a_rule_from_outside_is_swept_against_built_in_ones(tmp_path):
         "interval",
     ]
     assert "| doubling |" in output
+    visited, lacking = (result(tmp_path / f"points/{job}") for job in range(2))
+    assert lacking["lp_solves"] > visited["lp_solves"] and lacking["cuts"] <= 5 * 8 * 10
+    assert lacking["lower_bound"] == pytest.approx(visited["lower_bound"], rel=0.2)
     client, (_, logged, *_) = store(tmp_path)
     assert steps(client, logged, "doubling/gain")[0] == 4
 

@@ -66,7 +66,8 @@ class Decision:
 class Policy:
     """Decides each stage by solving its LP or MIP with the cuts in place of the future.
 
-    On a graph, a method's `stage` is the name of a node.
+    Get one from `Training.policy` or `Policy.load`. On a graph, a method's `stage` is the name
+    of a node.
 
     Attributes
     ----------
@@ -74,6 +75,21 @@ class Policy:
         Each stage's feasibility cuts, ``0 ≥ g + G x + D b``.
     solved
         `problem` with those cuts as rows, which is what `solvers` solve.
+
+    Examples
+    --------
+    >>> import headrace as hr
+    >>> model = hr.Model(2)
+    >>> first, second = model.stages
+    >>> first.objective(first.state("stock", initial=0, upper=9).outgoing)
+    >>> bought, need = second.variable("bought"), second.random("need", hr.Discrete([2, 6]))
+    >>> _ = second.constraint("need", second.incoming("stock") + bought >= need)
+    >>> second.objective(3 * bought)
+    >>> policy = hr.train(model.build(), hr.Algorithm(hr.IterationLimit(5))).policy
+    >>> round(policy.decide(1).cost, 6)
+    6.0
+    >>> round(policy.decide(2, {"stock": 5}, {"need": 6}).cost, 6)
+    3.0
     """
 
     def __init__(
@@ -119,9 +135,19 @@ class Policy:
         state: Mapping[str, float] | None = None,
         realisation: Mapping[str, float] | None = None,
     ) -> Decision:
-        """The decision in `stage`, counted from 1, given its incoming state and random values.
+        """The decision in a stage, given its incoming state and random values.
 
-        The first stage's state, and values that are not random, may be left out.
+        Parameters
+        ----------
+        stage : int or node
+            Counted from 1.
+        state, realisation : dict of str to float, optional
+            The first stage's state, and values that are not random, may be left out.
+
+        Returns
+        -------
+        Decision
+            Every variable, with the duals and the marginal values.
         """
         problem, index = self.solved, self.problem.stage_index(stage)
         data, (incoming, values) = problem.stages[index], self._situation(index, state, realisation)
@@ -224,13 +250,26 @@ class Policy:
         )
 
     def save(self, path: FilePath) -> None:
+        """Write the cuts to a file, or to the policy file of a folder."""
         write_policy(_as_path(path), self.stored())
 
     @classmethod
     def load(cls, path: FilePath, problem: Problem, solver: str = "fast") -> "Policy":
-        """Open a policy file, or that of a run folder, for a problem with the same future.
+        """Open a stored policy for a problem with the same future.
 
-        It may start from another state, at a later stage or at another node.
+        Parameters
+        ----------
+        path : path
+            A policy file or a run folder.
+        problem : Problem
+            It may start from another state, at a later stage or at another node.
+        solver : {"fast", "highs"}
+            What solves its stages.
+
+        Returns
+        -------
+        Policy
+            The stored cuts, applied to `problem`.
         """
         require_type("path", path, (str, PathLike), "a policy file or a run folder")
         require_problem("problem", problem)
@@ -284,10 +323,21 @@ def as_stored(name: str, policy: Policy | StoredPolicy | FilePath) -> StoredPoli
 def with_terminal_policy(
     problem: Problem, path: FilePath | Policy, stage: Hashable = None
 ) -> Problem:
-    """Value what is left after the last stage by the cuts of a policy, or of its file.
+    """Value what is left after the last stage by the cuts of a policy.
 
-    `stage` is the policy's stage or node whose future cost is taken; by default the one with the
-    same number as this problem's last. On a tree, the true problem gets the terminal cost too.
+    Parameters
+    ----------
+    problem : Problem
+        On a tree, the true problem gets the terminal cost too.
+    path : Policy or path
+        The policy, its file or a run folder.
+    stage : int or node, optional
+        The policy's stage whose future is taken; by default that with this problem's last number.
+
+    Returns
+    -------
+    Problem
+        The same one with that terminal cost.
     """
     require_problem("problem", problem)
     saved, label = as_stored("path", path), "the policy" if isinstance(path, Policy) else path

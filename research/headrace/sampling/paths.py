@@ -57,6 +57,13 @@ class GivenPaths:
     has a choice of successors, or in a Markov chain whose nodes declare their value as a random
     value: each path then takes the nearest node. `stages` may be left out if the nodes have no
     noise. In a Markov chain, a path may make a move to which the chain gives no probability.
+
+    Parameters
+    ----------
+    stages : list of arrays, or an array
+        The random values by stage, then by path.
+    nodes : list of lists, optional
+        The nodes by stage, then by path.
     """
 
     stages: Sequence[Floats] = ()

@@ -64,7 +64,13 @@ class KeepAll:
 
 @dataclass(frozen=True)
 class KeepLast:
-    """The newest `count` (K) cuts of each stage."""
+    """Keep the newest cuts of each stage.
+
+    Parameters
+    ----------
+    count : int
+        How many, which is K in the ONS report.
+    """
 
     count: int = 200
     needs_history = False
@@ -78,7 +84,13 @@ class KeepLast:
 
 @dataclass(frozen=True)
 class KeepActive:
-    """The cuts that were new, or had a nonzero dual, in the last `iterations` (N) iterations."""
+    """Keep the cuts that were new, or had a nonzero dual, in the latest iterations.
+
+    Parameters
+    ----------
+    iterations : int or Schedule
+        How many iterations count, which is N in the ONS report.
+    """
 
     iterations: int | Schedule = 100
     needs_history = True

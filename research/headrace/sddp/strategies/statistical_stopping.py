@@ -41,6 +41,11 @@ class IntervalTest(_ForwardTest):
     """Pereira and Pinto: the bound has reached the two-sided interval of the forward cost.
 
     A bound above the whole interval stops too, or the test could be jumped over.
+
+    Parameters
+    ----------
+    alpha : float
+        The interval has the level 1 - α.
     """
 
     name = "interval"
@@ -55,6 +60,17 @@ class GapTest(_ForwardTest):
     """Shapiro: the interval's upper end, less the bound, is within `tolerance` (ONS, 4.1.2).
 
     The gap is taken over the bound if `relative`, and averaged over `smoothing` iterations.
+
+    Parameters
+    ----------
+    alpha : float
+        The interval has the level 1 - α.
+    tolerance : float
+        The gap at which to stop.
+    relative : bool
+        Whether it is a share of the bound.
+    smoothing : int
+        The iterations over which it is averaged.
     """
 
     tolerance: float = 0.1
@@ -81,7 +97,13 @@ class GapTest(_ForwardTest):
 
 @dataclass(frozen=True)
 class NonOptimalityTest(_ForwardTest):
-    """Reject "not optimal" at level `alpha` (Homem-de-Mello et al. 2011, 3.2)."""
+    """Reject "not optimal" at level `alpha` (Homem-de-Mello et al. 2011, 3.2).
+
+    Parameters
+    ----------
+    alpha : float
+        The level of the one-sided test.
+    """
 
     name = "non_optimality"
 
@@ -96,6 +118,13 @@ class BothErrorsTest(_ForwardTest):
     """Stop if ρ_N ≤ 1 and δ ≤ `tolerance` (Homem-de-Mello et al. 2011, 3.3).
 
     Then a relative gap above δ is mistaken for none with probability at most `gamma`.
+
+    Parameters
+    ----------
+    alpha, gamma : float
+        The probabilities of the errors of the first and the second kind.
+    tolerance : float
+        The largest δ, as a share of the bound.
     """
 
     gamma: float = 0.05
@@ -123,6 +152,17 @@ class PairedTest:
     Every `every` iterations the policy is simulated on the same `paths` paths and compared, by a
     one-sided paired t-test, with the policy of `lag` such checks before. The rule fires when the
     improvement is not significant at level `alpha`.
+
+    Parameters
+    ----------
+    every : int
+        The iterations between two checks.
+    paths : int
+        The size of the fixed sample.
+    lag : int
+        How many checks back to compare.
+    alpha : float
+        The level of the test.
     """
 
     paths: int = 100

@@ -12,15 +12,37 @@ from headrace.sddp.records import Progress
 
 
 class Verdict(NamedTuple):
-    """Whether to stop, and the numbers behind that, which are logged as ``<rule>/<name>``."""
+    """Whether to stop, and the numbers behind that, which are logged as ``<rule>/<name>``.
+
+    Parameters
+    ----------
+    stop : bool
+        Whether the rule fires.
+    statistics : dict of str to float, optional
+        Any numbers worth logging.
+    """
 
     stop: bool
     statistics: Mapping[str, float] = MappingProxyType({})
 
 
 class StoppingRule(Protocol):
-    """A rule that takes the mean forward cost for an upper bound, which it is not under risk
-    aversion, also sets ``needs_upper_bound = True``."""
+    """Says after each iteration whether to stop. Every rank must reach the same verdict.
+
+    A rule that takes the mean forward cost for an upper bound, which it is not under risk
+    aversion, also sets ``needs_upper_bound = True``.
+
+    Examples
+    --------
+    >>> import headrace as hr
+    >>> from headrace.problems.inventory import inventory
+    >>> class EnoughCuts:
+    ...     name = "enough"
+    ...     def check(self, progress):
+    ...         return hr.Verdict(progress.latest.cuts >= 4)
+    >>> hr.train(inventory(stages=3), hr.Algorithm(EnoughCuts())).stop_reason
+    'enough'
+    """
 
     @property
     def name(self) -> str: ...
@@ -30,6 +52,14 @@ class StoppingRule(Protocol):
 
 @dataclass(frozen=True)
 class IterationLimit:
+    """Stop after so many iterations.
+
+    Parameters
+    ----------
+    limit : int
+        Counted from the very start of the training.
+    """
+
     limit: int = 25
     name = "iterations"
 
@@ -42,6 +72,14 @@ class IterationLimit:
 
 @dataclass(frozen=True)
 class TimeLimit:
+    """Stop after the iteration in which the time runs out.
+
+    Parameters
+    ----------
+    seconds : float
+        The time of the iterations themselves, from the very start of the training.
+    """
+
     seconds: float = 60.0
     name = "time"
 
@@ -58,6 +96,13 @@ class BoundStalling:
 
     A bound that has never risen, or stands at 0, has not stalled but has yet to start, unless
     the forward paths cost no more than it.
+
+    Parameters
+    ----------
+    iterations : int
+        How far back to look.
+    tolerance : float
+        The gain, as a share of the bound, that counts as none.
     """
 
     iterations: int = 50
@@ -78,7 +123,17 @@ class BoundStalling:
 @dataclass(frozen=True)
 class GainPerCpuHour:
     """The bound's relative gain over the last `iterations`, per CPU hour they took, has been
-    below `tolerance` for `patience` iterations in a row (ONS report, 4.1.1)."""
+    below `tolerance` for `patience` iterations in a row (ONS report, 4.1.1).
+
+    Parameters
+    ----------
+    tolerance : float
+        The share of the bound per CPU hour of all ranks together.
+    iterations : int
+        How far back each rate looks.
+    patience : int
+        How many low rates in a row stop the training.
+    """
 
     tolerance: float = 0.002
     iterations: int = 100
@@ -138,11 +193,23 @@ class _Combination:
 
 
 class AnyOf(_Combination):
-    """Stop when one of the rules fires."""
+    """Stop when one of the rules fires.
+
+    Parameters
+    ----------
+    *rules : StoppingRule, AnyOf or AllOf
+        At least one.
+    """
 
 
 class AllOf(_Combination):
-    """Stop when all the rules fire in the same iteration."""
+    """Stop when all the rules fire in the same iteration.
+
+    Parameters
+    ----------
+    *rules : StoppingRule, AnyOf or AllOf
+        At least one.
+    """
 
 
 Stopping = StoppingRule | AnyOf | AllOf
