@@ -15,3 +15,25 @@ sizes:
     {repeats: range(3), stages: 8, branches: 25, forward: 64, iterations: 16, paths: 3000, long: "600,900", seeds: "range(1,9)", reach: 120,
      simulated: 300, brief: branches.n=10 forward.paths=32 stopping.max_iterations=32 assess=none}
   paper: {repeats: 0, stages: 120, branches: 100, forward: 1, iterations: 3000, long: "2000,3000", simulated: 3000, brief: ""}
+report:
+  title: Long-run convergence, trees and initial conditions
+  text: >-
+    Follows tables 3 to 5 and figures 7 to 9 and 18 to 21 of Shapiro, Tekaya, da Costa and Soares (2013). Policy costs are on the true
+    process. Each arm has a size of its own, which the tables give.
+  labels:
+    {risk=expectation: risk neutral, risk=avar: mean-AV@R, what_if.initial_storage: Initial storage, paper_gap: "Gap, %",
+     left: "Left to gain, %", forward_high: Upper end of the forward cost}
+  tables:
+    long_run:
+      caption: Runs of one path per iteration. The gap is from the bound to the cost's upper end.
+      where: {arm: long}
+      rows: case.stages
+      metrics: [train_cpu_seconds, lower_bound, upper_mean, paper_gap]
+    trees: {caption: Each seed draws another Monte Carlo tree., where: {arm: trees}, rows: case.stages, metrics: [lower_bound, upper_mean, left]}
+    initial: {caption: The runs by initial storage., where: {arm: initial}, rows: [case.stages, branches.n], metrics: [cuts_per_stage, lower_bound, left]}
+  figures:
+    long_run: {kind: convergence, where: {arm: long}, metrics: [lower_bound, forward_high, forward_gap_relative]}
+    long_run_stages: {kind: stages, where: {arm: long}}
+    trees: {kind: convergence, where: {arm: trees}, x: cuts_per_stage, metrics: lower_bound}
+    initial_expectation: {kind: stages, caption: "The cost of each stage, risk neutral.", where: {arm: initial, risk: expectation}}
+    initial_avar: {kind: stages, caption: "The cost of each stage, under mean-AV@R.", where: {arm: initial, risk: avar}}

@@ -23,3 +23,17 @@ sizes:
   paper:
     {seeds: 0, stages: 120, inflow: lognormal, branches: "[200,20]", paths: 3000, long: 3200, kept: "200,300,400,500,600,700,800,900,1000",
      many: 200, short: 100, ages: "1,2,3", phased: 498, skip: warm_up}
+report:
+  title: Cut removal
+  text: >-
+    Follows tables 11 to 13 and figures 16 and 17 of Shapiro, Tekaya, da Costa and Soares (2011). Their solver pays for every cut as a
+    row of the LP, whereas ours only scans a slack cut.
+  labels: {kept: Rule}
+  against: {kept: all}
+  tables:
+    one: {caption: One path per iteration., where: {arm: one_*}, rows: kept, metrics: cuts, changes: &changes [lower_bound, upper_mean, train_cpu_seconds]}
+    many: {caption: Many paths per iteration., where: {arm: many_*}, rows: kept, metrics: cuts, changes: *changes}
+  figures:
+    one: {kind: convergence, caption: One path per iteration., where: {arm: one_*}, by: kept, x: train_seconds, metrics: lower_bound}
+    many: {kind: convergence, caption: Many paths per iteration., where: {arm: many_*}, by: kept, x: train_seconds, metrics: lower_bound}
+    effects: {caption: Many paths per iteration., where: {arm: many_*}, by: kept, changes: *changes}

@@ -19,3 +19,15 @@ sizes:
   paper:
     {seeds: 0, inflow: lognormal, branches: "[200,20]", forward: 1, iterations: 2000, whole: 120, overlap: 48, valued: 60,
      lengths: "70,80,90,100,110,120", checked: 60, checks: "100,300,1000,2000", simulated: 4000}
+report:
+  title: The horizon, and the tree against the true process
+  text: Follows table 9 and sections 6 and 7 of Shapiro, Tekaya, da Costa and Soares (2011).
+  labels: {left: "Left to gain, %", simulation_mean: On the tree, upper_mean: On the true process}
+  tables:
+    lengths: {caption: The policy by the length of its horizon., where: {arm: length}, rows: case.stages, metrics: [valued_mean, left, train_cpu_seconds]}
+    tree_and_truth:
+      caption: The policy's cost on its own tree and on the true process.
+      where: {arm: on_tree}
+      metrics: [lower_bound, simulation_mean, upper_mean]
+  figures:
+    lengths: {caption: The first stages by the length of the horizon., where: {arm: length}, x: case.stages, metrics: valued_mean}

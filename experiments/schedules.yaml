@@ -25,3 +25,16 @@ sizes:
     {seeds: range(4), stages: 120, inflow: lognormal, branches: "[200,20]", cap: "", with_1: 1500, with_10: 150, with_50: 30, with_200: 8,
      with_fw2: 207, skip: fixed_2 fixed_5 FW_1 FW_3 FW_4 growing}
   paper: {seeds: 0, with_1: 3000, with_10: 300, with_50: 60, with_200: 15, with_fw2: 214, skip: warm_up growing}
+report:
+  title: Cuts per iteration and growing schedules
+  text: >-
+    Follows tables 6 to 8 and figures 12 and 13 of Shapiro, Tekaya, da Costa and Soares (2011). Their schedules FW_1 to FW_4 start with
+    few paths and end with 200.
+  labels: {paths: Schedule, left: "Left to gain, %", early_bound: "Bound after 1,500 cuts"}
+  against: {paths: 1 per iteration}
+  tables:
+    schedules: {caption: Each schedule at its end., rows: paths, metrics: [cuts_per_stage, left, train_cpu_seconds], changes: [early_bound, lower_bound]}
+  figures:
+    effects: {caption: What each schedule is worth., by: paths, changes: [lower_bound, train_cpu_seconds]}
+    by_cuts: {kind: convergence, by: paths, x: cuts_per_stage, metrics: lower_bound}
+    by_time: {kind: convergence, by: paths, x: train_seconds, metrics: lower_bound}

@@ -1,20 +1,15 @@
 """Say what a study ran, how that differs from the paper, and how far it converged."""
 
 from collections.abc import Iterable
+from pathlib import PurePath
 
 import numpy as np
 
-from headrace.experiments.common import (
-    PUBLIC_CASE,
-    case_name,
-    cuts_per_stage,
-    gain_since,
-    is_brazil,
-    left_to_gain,
-)
-from headrace.reporting.page import Page
-from headrace.reporting.sweeps import Run
+from headrace.experiments.common import cuts_per_stage, gain_since, left_to_gain
+from headrace.reporting.pages.page import Page
+from headrace.reporting.sweeps import Sweep
 
+PUBLIC_CASE = "brazil-4"
 _CASES = {
     "brazil": "the synthetic Brazil case",
     "cascade": "a synthetic cascade",
@@ -22,6 +17,28 @@ _CASES = {
 }
 _CREDIT = f"The case {PUBLIC_CASE} is ONS data, published by Lingquan Ding in lingquant/msppy."
 _UNITS = "A stage is a month, from January on, and costs are in R$/MWh times MW-month."
+# A size within this share of the paper's counts as the paper's.
+NEAR = 0.1
+
+
+def _case(sweep: Sweep) -> str:
+    return PurePath(sweep.first.params.get("case.path", sweep.first.params["case"])).name
+
+
+def _is_brazil(sweep: Sweep) -> bool:
+    return _case(sweep) in ("brazil", PUBLIC_CASE)
+
+
+def unlike(sweep: Sweep, **paper: float) -> str:
+    """Why these runs cannot be held against a paper's of these sizes, or nothing if they can."""
+    if not _is_brazil(sweep):
+        return "the paper solves a model of Brazil"
+    reasons = []
+    for name, theirs in paper.items():
+        ours = np.mean([sweep.figure(run, name) for run in sweep.runs])
+        if abs(ours - theirs) > NEAR * theirs:
+            reasons.append(f"{ours:,.0f} {name.replace('_', ' ')} against {theirs:,}")
+    return ", ".join(reasons)
 
 
 def _span(values: Iterable[float]) -> str:
@@ -29,23 +46,28 @@ def _span(values: Iterable[float]) -> str:
     return f"{ends[0]:,}" if len(ends) == 1 else f"{ends[0]:,} to {ends[-1]:,}"
 
 
-def describe(page: Page, runs: list[Run], paper: str) -> None:
+def describe(page: Page, sweep: Sweep, paper: str) -> None:
     """`paper` gives the published size in a sentence or two."""
-    case = _CASES.get(case_name(runs[0]), f"the case {case_name(runs[0])}")
-    stages, seeds = _span(run["stages"] for run in runs), len({run["seed"] for run in runs})
+    runs = sweep.runs
+    case = _CASES.get(_case(sweep), f"the case {_case(sweep)}")
+    stages = _span(run["stages"] for run in runs)
+    seeds = len(sweep.seeds)
     size = [
         f"These runs solve {stages} stages of {case}, with {_span(map(cuts_per_stage, runs))} cuts "
         f"per stage. {paper}",
-        _UNITS * is_brazil(runs[0]),
+        _UNITS * _is_brazil(sweep),
         _CREDIT * (case == PUBLIC_CASE),
     ]
-    left = [left_to_gain(run) for run in runs]
-    setting = (
-        f"{stages} stages of {case}, {seeds} seed{'s' * (seeds > 1)}, about "
-        f"{np.median(left):.1f}% of the bound left to gain"
+    left = list(map(left_to_gain, runs))
+    remainder = (
+        f"The second half of the cuts moved the median bound by "
+        f"{np.median(list(map(gain_since, runs))):.1f}%. By extrapolation {np.median(left):.1f}% "
+        f"is left to gain, and at most {max(left):.1f}% in any run. A difference in bound or cost "
+        "that is not well above this holds for this amount of training, and need not hold at "
+        "convergence."
     )
-    remainder = _remainder([gain_since(run) for run in runs], left)
-    page.size(setting, " ".join(size), f"{_replication(seeds)} {_clock(runs)}", remainder)
+    setting = f"{stages} stages of {case}, {seeds} seed{'s' * (seeds > 1)}"
+    page.size(setting, " ".join(size), _replication(seeds), remainder)
 
 
 def _replication(seeds: int) -> str:
@@ -55,22 +77,6 @@ def _replication(seeds: int) -> str:
             "have no error, and no verdict is possible; seed=0,1,2,3,4 would replicate it."
         )
     return (
-        f"Each setting ran under {seeds} seeds, and settings are compared seed by seed. A figure "
-        "such as 5 ± 2 is a mean over seeds with its 95% interval, which holds by itself and not "
-        "jointly with the others."
-    )
-
-
-def _clock(runs: list[Run]) -> str:
-    if all("train_cpu_seconds" in run.result for run in runs):
-        return "Times are processor time, which a busy machine changes less than wall time."
-    return "Some runs did not record their processor time, and their wall time stands in for it."
-
-
-def _remainder(gains: list[float], left: list[float]) -> str:
-    return (
-        f"The second half of the cuts moved the median bound by {np.median(gains):.1f}%. "
-        f"By extrapolation {np.median(left):.1f}% is left to gain, and at most "
-        f"{max(left):.1f}% in any run. A difference in bound or cost that is not well above this "
-        "holds for this amount of training, and need not hold at convergence."
+        "Settings are compared seed by seed. A figure such as 5 ± 2 is a mean over seeds with its "
+        "95% interval, which holds by itself and not jointly with the others."
     )

@@ -16,3 +16,21 @@ sizes:
   paper:
     {seeds: 0, stages: 120, inflow: lognormal, branches: "[200,20]", paths: 3000, longest: 4500, iterations: 3000,
      rules: "interval,gap,stall,gain_rate,paired,non_optimality,both_errors"}
+report:
+  title: Stopping rules
+  text: >-
+    Follows section 4 of Shapiro, Tekaya, da Costa and Soares (2011) and section 3 of Homem-de-Mello, de Matos and Finardi (2011). Each
+    rule, at its defaults, stops a run of one path per iteration. Its policy is valued on the true process, and held against that of a
+    long run on the same tree and paths.
+  labels: {rule: Rule, fired: "Runs that it stops, %", both_errors/rho: Ratio ρ, both_errors/delta: Missed gap δ}
+  against: {rule: the long run}
+  tables:
+    stops: {caption: Where each rule stops., rows: rule, metrics: [fired, iterations], changes: &changes [lower_bound, upper_mean, train_cpu_seconds]}
+  figures:
+    losses: {caption: What each rule loses and saves., by: rule, changes: *changes}
+    long_run: {kind: convergence, caption: The long run., where: {arm: long}}
+    statistics:
+      kind: convergence
+      caption: What the statistical rules see along it.
+      where: {arm: long}
+      metrics: [forward_gap_relative, both_errors/rho, both_errors/delta]

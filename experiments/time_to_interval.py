@@ -5,56 +5,30 @@ from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
+import pandas as pd
+from scipy import stats
 
 from headrace.base.arrays import Floats
-from headrace.experiments.common import (
-    cuts_per_stage,
-    lbe_left_to_gain,
-    left_to_gain,
-    share,
-    total_cpu,
-    width,
-)
-from headrace.experiments.plots import BARS, legend_above, plot_estimates
+from headrace.experiments import common
+from headrace.experiments.advice import by_label, signed
 from headrace.experiments.setting import describe
-from headrace.reporting import overview
-from headrace.reporting.page import Page
-from headrace.reporting.replications import Method, jackknife, methods, shared_seeds
+from headrace.reporting.effects import direction, jackknife
+from headrace.reporting.pages.page import Page
 from headrace.reporting.sweeps import Run, Sweep
-from headrace.reporting.tables import number
-from headrace.reporting.verdicts import error
+from headrace.reporting.words import capitalised
+from headrace.sampling.estimates import Estimate
 
-TITLE = "The time to a given interval"
-INTRODUCTION = (
-    "No paper has this study. The papers' interval (CIC) comes from plain paths and from trees "
-    "that are each trained like the policy's. The new estimators guide those trees by the policy "
-    "and use its cuts as a control variate, under CIC or with the gap measured on each tree (MRP). "
-    "Each procedure climbs the same steps of branches and cuts. Times include the training."
-)
 WIDTHS = (30, 20, 15, 10, 7, 5, 3)
-# A procedure's runs, from the least effort to the most.
-Ladder = list[Method]
+PAPERS = "papers"
 
 
 def _procedure(run: Run) -> str:
-    if run.arm.startswith("papers"):
-        return f"papers' CIC, {run['tree'].upper()} trees"
-    return f"guided {run['assess.method'].upper()} with the control variate"
+    """An arm is called NAME_STEP, and each setting that it sweeps is a procedure of its own."""
+    swept = [value for key, value in run.job["swept"].items() if key != "seed"]
+    return " ".join([run.arm.rpartition("_")[0], *swept])
 
 
-def _ladders(sweep: Sweep, *arms: str) -> dict[str, Ladder]:
-    ladders: dict[str, Ladder] = {}
-    for step in methods(sweep, *arms, by=lambda run: (run.arm, _procedure(run))).values():
-        ladders.setdefault(_procedure(step.first), []).append(step)
-    return ladders
-
-
-def _curve(ladder: Ladder, seeds: Sequence[int]) -> tuple[Floats, Floats]:
-    seconds, widths = (
-        np.array([step.values(figure, seeds).mean() for step in ladder])
-        for figure in (total_cpu, width)
-    )
-    return seconds, widths
+DERIVED = common.DERIVED | {"procedure": _procedure, "step": lambda run: run.arm.rpartition("_")[2]}
 
 
 def seconds_to(goal: float, seconds: Floats, widths: Floats) -> float:
@@ -68,56 +42,65 @@ def seconds_to(goal: float, seconds: Floats, widths: Floats) -> float:
     return float(seconds[at - 1] * (seconds[at] / seconds[at - 1]) ** part)
 
 
-def _time(ladder: Ladder, goal: float, seeds: Sequence[int]) -> float:
-    return seconds_to(goal, *_curve(ladder, seeds))
+class _Ladder:
+    """A procedure's times and widths, by seed and by step from the least effort to the most."""
+
+    def __init__(self, sweep: Sweep) -> None:
+        steps = sweep.by("step").values()
+        self._seconds, self._widths = (
+            pd.concat([step.values(metric) for step in steps], axis=1).dropna()
+            for metric in ("cpu_seconds", common.share("gap_bound"))
+        )
+        self.seeds = list(self._widths.index)
+
+    def narrowest(self) -> float:
+        return float(self._widths.mean().min())
+
+    def time(self, goal: float, seeds: Sequence[int]) -> float:
+        curves = (
+            table.loc[list(seeds)].mean().to_numpy() for table in (self._seconds, self._widths)
+        )
+        return seconds_to(goal, *curves)
 
 
-def size(page: Page, sweep: Sweep) -> None:
-    runs = sweep.arms("papers", "new")
-    describe(
-        page,
-        runs,
-        f"LBE has {runs[0]['assess.trees']} trees. The early steps are meant to stop far from "
-        "convergence. The steps were fixed beforehand and not tuned for any procedure, so a better "
-        "division of the effort may exist for each.",
-    )
+def _shared_widths(*ladders: _Ladder) -> list[float]:
+    """The widths that all reach, or else the narrowest that they do."""
+    least = max(ladder.narrowest() for ladder in ladders)
+    return [width for width in WIDTHS if width >= least] or [least]
 
 
-def steps(page: Page, sweep: Sweep) -> None:
-    ladders = _ladders(sweep, "papers", "new")
-    rows = [
-        {
-            "Procedure": name,
-            "Branches": step["branches.n"],
-            "Cuts per stage": round(cuts_per_stage(step.first)),
-            "CPU seconds": step.mean(total_cpu),
-            "Interval, %": step.mean(width),
-            "Sampling error, %": step.mean(share("gap_error")).mean,
-            "Left in the policy's run, %": step.mean(left_to_gain).mean,
-            "Left in LBE's runs, %": step.mean(lbe_left_to_gain).mean,
-        }
-        for name, ladder in ladders.items()
-        for step in ladder
-    ]
-    page.table("steps", "The interval on the gap at each step, over the policy's cost.", rows)
-    with page.figure("steps", f"The interval against the processor time. {BARS}") as (axes,):
-        for name, ladder in ladders.items():
-            seconds = [step.mean(total_cpu).mean for step in ladder]
-            plot_estimates(axes, seconds, [step.mean(width) for step in ladder], "o-", label=name)
-        means = [row["Interval, %"].mean for row in rows]
-        axes.set(xscale="log", xlabel="CPU seconds for training and interval")
-        axes.set_ylabel("interval on the gap, % of the policy's cost")
-        if min(means) > 0:
-            axes.set(yscale="log", ylim=(min(means) / 2, 2 * max(means)))
-        legend_above([axes], 2)
+def _extra_time(one: _Ladder, other: _Ladder) -> Estimate:
+    """In percent, as a geometric mean over the widths that both reach."""
+
+    def extra(seeds: Sequence[int]) -> float:
+        goals = _shared_widths(one, other)
+        ratios = [one.time(goal, seeds) / other.time(goal, seeds) for goal in goals]
+        return 100 * (stats.gmean(ratios, nan_policy="omit") - 1)
+
+    return jackknife(extra, [seed for seed in one.seeds if seed in other.seeds])
+
+
+def _ranked(ladders: dict[str, _Ladder]) -> list[str]:
+    """First those that are faster than the most others."""
+    wins = {
+        name: sum(_extra_time(one, other).mean < 0 for other in ladders.values())
+        for name, one in ladders.items()
+    }
+    return sorted(ladders, key=lambda name: -wins[name])
 
 
 def times(page: Page, sweep: Sweep) -> None:
-    ladders = _ladders(sweep, "papers", "new")
-    seeds = shared_seeds(*(step for ladder in ladders.values() for step in ladder))
+    describe(
+        page,
+        sweep,
+        f"LBE has {sweep.first['assess.trees']} trees. The early steps are meant to stop far from "
+        "convergence. The steps were fixed beforehand and not tuned for any procedure, so a better "
+        "division of the effort may exist for each.",
+    )
+    ladders = {name: _Ladder(own) for name, own in by_label(page, sweep, "procedure").items()}
     rows = [
         {"Procedure": name}
-        | {f"{goal}%": jackknife(partial(_time, ladder, goal), seeds) for goal in WIDTHS}
+        | {f"{goal}%": jackknife(partial(ladder.time, goal), ladder.seeds) for goal in WIDTHS}
         for name, ladder in ladders.items()
     ]
     caption = (
@@ -125,31 +108,30 @@ def times(page: Page, sweep: Sweep) -> None:
         "An empty cell was not reached. A time has no error if leaving out one seed misses the "
         "width, and is that of the first step if this was narrow enough already."
     )
-    page.table("times", caption, rows)
+    page.rows("times", caption, rows)
 
-    def narrowest(name: str, seeds: Sequence[int] = seeds) -> float:
-        return float(_curve(ladders[name], seeds)[1].min())
-
-    old, new = (min(_ladders(sweep, arm), key=narrowest) for arm in ("papers", "new"))
-
-    def speed_up(seeds: Sequence[int]) -> float:
-        goal = max(narrowest(old, seeds), narrowest(new, seeds))
-        return _time(ladders[old], goal, seeds) / _time(ladders[new], goal, seeds)
-
-    last = {name: ladders[name][-1] for name in (new, old)}
-    ends = [
-        f"{number(step.mean(width))}% in {step.mean(total_cpu).mean:.0f} CPU seconds"
-        for step in last.values()
-    ]
-    ratio = jackknife(speed_up, seeds)
-    best, is_clear = new if ratio.mean > 1 else old, abs(ratio.mean - 1) > error(ratio)
-    page.answer(
-        overview.ESTIMATOR,
-        best[0].upper() + best[1:] + ("" if is_clear else ", by no clear margin"),
-        f"At the last step, the interval is {ends[0]} ({new}) against {ends[1]} ({old}). To "
-        f"reach {max(narrowest(old), narrowest(new)):.1f}%, the papers' procedure takes "
-        f"{number(ratio)} times as long.",
+    ranked = _ranked(ladders)
+    best, second = ranked[0], ranked[1]
+    papers = by_label(page, sweep.where(arm=f"{PAPERS}_*"), "procedure")
+    base = next((name for name in ranked[1:] if name in papers), second)
+    widths = _shared_widths(ladders[best], ladders[base])
+    gain = f"time to a width {signed(_extra_time(ladders[best], ladders[base]))}"
+    deepest = min(ladders, key=lambda name: ladders[name].narrowest())
+    cost = (
+        f"its last step reaches {ladders[best].narrowest():.1f}%, and {deepest} "
+        f"{ladders[deepest].narrowest():.1f}%"
+    )
+    is_clear = direction(_extra_time(ladders[best], ladders[second])) < 0
+    lead = "It is clearly ahead of" if is_clear else "The seeds do not tell it from"
+    margin = (
+        f"Times are against {base}, at widths of {widths[0]:.3g} to {widths[-1]:.3g}%. {lead} the "
+        f"next best, {second}."
+    )
+    cost = "nothing measured" if deepest == best else cost
+    page.advise("How to bound the gap?", capitalised(best), gain, cost, margin)
+    page.note(
+        "The advice is the procedure that beats the most others in time, at widths that both reach."
     )
 
 
-SECTIONS = (size, times, steps)
+SECTIONS = (times,)

@@ -1,5 +1,6 @@
 # The processor time that an interval of a given width takes, by the papers' procedures and by the
 # control variate, guided trees and the gap on each tree. Each procedure climbs the same steps.
+# To add one, give it arms NAME_1 to NAME_4, and if you like a label `procedure=NAME`.
 common: seed=${seeds} case.stages=${stages} assess.trees=${trees} simulate=none tracking.plots=false
 arms:
   # The first job of a process also loads the solver, which must not count.
@@ -39,3 +40,21 @@ sizes:
     new_4: assess.guided_paths=676 assess.control_paths=192
   # No paper has this study. This is the horizon and the number of trees of the dissertation.
   paper: {stages: 24, trees: 15}
+report:
+  title: The time to a given interval
+  text: >-
+    No paper has this study. The papers' interval (CIC) comes from plain paths and from trees that are each trained like the policy's.
+    The new estimators guide those trees by the policy and use its cuts as a control variate, under CIC or with the gap measured on each
+    tree (MRP). Each procedure climbs the same steps of branches and cuts. Times include the training.
+  labels:
+    procedure: Procedure
+    procedure=papers mc: papers' CIC on MC trees
+    procedure=papers rqmc: papers' CIC on RQMC trees
+    procedure=new cic: guided CIC
+    procedure=new mrp: guided MRP
+    left: Left in the policy's run, %
+    lbe_left: Left in LBE's runs, %
+  tables:
+    steps: {caption: The interval at each step., rows: [procedure, branches.n], metrics: [cuts_per_stage, cpu_seconds, gap_bound_relative, left, lbe_left]}
+  figures:
+    steps: {caption: The interval against the processor time., x: cpu_seconds, by: procedure, metrics: gap_bound_relative}

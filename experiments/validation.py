@@ -1,18 +1,16 @@
-"""Headrace against known results on public data."""
+"""Headrace against exact optima, and beside published results on public data."""
 
-from headrace.experiments import newave
-from headrace.experiments.common import interval_cells, plot_bounds, train_cpu
-from headrace.experiments.convergence import status_row
-from headrace.reporting.page import Page
+import pandas as pd
+
+from headrace.experiments import common, newave
+from headrace.reporting.pages.page import Page
 from headrace.reporting.sweeps import Sweep
 
-TITLE = "Validation on public data"
-INTRODUCTION = (
-    "The four-reservoir case is ONS data published by Lingquan Ding in lingquant/msppy. The NEWAVE "
-    "deck of January 2018 is ONS and CCEE data published in AndreMarcato/PySDDP. Those of "
-    "January 2021 and October 2023, with NEWAVE's results, are ONS data published in "
-    "rjmalves/encadeador-pem and rjmalves/sintetizador-newave."
-)
+DERIVED = common.DERIVED | {
+    "handed": lambda run: (
+        100 * (run["handovers"] + run["lbe_handovers"]) / (run["lp_solves"] + run["lbe_lp_solves"])
+    )
+}
 # By arm: the optimum of the whole extensive form, to four decimals.
 EXACT = {
     "all_2": 490_512.1269,
@@ -25,7 +23,8 @@ EXACT = {
     "five_4_semideviation": 1_188_198.2784,
     "three_7": 7_528_287.3763,
 }
-# Table 3 of Shapiro, Tekaya, da Costa and Soares (2013), in the columns of `status_row`.
+# Table 3 of Shapiro, Tekaya, da Costa and Soares (2013), in these columns.
+COLUMNS = ("Iterations", "Seconds", "Lower bound", "Policy cost", "Upper end", "Gap, %")
 PAPER = (
     (2000, 16.34 * 3600, 198.255e6, 246.090e6, 250.193e6, 26.19),
     (3000, 136_740.7, 204.835e6, 246.164e6, 250.136e6, 22.11),
@@ -36,72 +35,47 @@ def optima(page: Page, sweep: Sweep) -> None:
     rows = [
         {
             "Stages": run["stages"],
-            "Years": "-".join(map(str, run["inflow.years"] or ["all"])),
-            "Discount": str(run["case.discount"] or 1),
+            "Years": run.params["inflow.years"]
+            .strip("[]")
+            .replace(",", "-")
+            .replace("null", "all"),
+            "Discount": run.params["case.discount"].replace("null", "1"),
             "Risk": run["risk"],
             "Solver": run["solver"],
             "Optimum": EXACT[run.arm],
             "Lower bound": run["lower_bound"],
             "Relative difference": run["lower_bound"] / EXACT[run.arm] - 1,
         }
-        for run in sweep.arms(*EXACT)
+        for run in sweep.where(arm=",".join(EXACT)).runs
     ]
-    page.table("optima", "SDDP's bound against the optimum of the extensive form.", rows)
+    page.rows("optima", "SDDP's bound against the optimum of the extensive form.", rows)
     differences = [row["Relative difference"] for row in rows]
+    is_met = min(differences) >= -1e-6 and max(differences) <= 1e-8
     page.finding(
-        f"The {len(rows)} bounds are between {min(differences):.1e} and "
-        f"{max(differences):.1e} of the exact "
-        "optima, relatively.",
-        "a converged bound must be within 1e-6 below the optimum, and at most 1e-8 above.",
-        min(differences) >= -1e-6 and max(differences) <= 1e-8,
+        f"The {len(rows)} bounds are between {min(differences):.1e} and {max(differences):.1e} of "
+        "the exact optima, relatively. A converged bound must be within 1e-6 below the optimum, "
+        f"and at most 1e-8 above, which {'all' if is_met else 'not all'} are."
     )
 
 
 def long_run(page: Page, sweep: Sweep) -> None:
-    [run] = sweep.arms("long_run")
-    ours = status_row(run) | {"Seconds": train_cpu(run)}
-    rows = [{"Run": "paper"} | dict(zip(ours, row, strict=True)) for row in PAPER] + [
-        {"Run": "Headrace"} | ours
-    ]
+    run = sweep.where(arm="long_run").first
+    names = "iterations", "train_cpu_seconds", "lower_bound", "upper_mean"
+    upper_end = run["upper_mean"] + run["upper_error"]
+    ours = (*(run[name] for name in names), upper_end, common.gap_to_upper_end(run))
+    table = pd.DataFrame([*PAPER, ours], ["paper", "paper", "Headrace"], COLUMNS)
     caption = (
-        "Beside table 3 of Shapiro, Tekaya, da Costa and Soares (2013), whose initial "
-        "inflows, years and computer differ. Headrace's seconds are CPU time on one core, and its "
-        "policy cost is on the true process."
+        "Beside table 3 of Shapiro, Tekaya, da Costa and Soares (2013). Headrace's seconds are CPU "
+        "time on one core, and its policy cost is on the true process."
     )
-    page.table("long_run", caption, rows)
-    with page.figure("long_run", "The long run's lower bound.") as (axes,):
-        plot_bounds(axes, {"Headrace": run}, "iteration")
-        axes.plot([row[0] for row in PAPER], [row[2] for row in PAPER], "o", label="paper")
-        axes.set_ylim(0, 1.1 * max(PAPER[-1][2], run["lower_bound"]))
-        axes.legend(loc="lower right")
+    page.rows("long_run", caption, table.reset_index(names="Run"))
     page.finding(
         f"{run['iterations']:,} iterations on {run['stages']} stages take "
-        f"{train_cpu(run):.0f} s of CPU time, reach a "
-        f"bound of {run['lower_bound'] / 1e6:.1f} million and leave a gap of "
-        f"{ours['Gap, %']:.0f}%.",
-        "the paper reaches 204.8 million, 217.4 million over ten trees with a spread of "
-        "4.4%, and leaves 22%. Agreement would be within two such spreads of that mean, but its "
-        "initial inflows and years are not those of this data.",
-        abs(run["lower_bound"] / 217.439e6 - 1) < 2 * 0.0443,
+        f"{run['train_cpu_seconds']:.0f} s of CPU time, reach a bound of "
+        f"{run['lower_bound'] / 1e6:.1f} million and leave a gap of {ours[-1]:.0f}%. The paper "
+        "reaches 204.8 million and leaves 22%. The two are not comparable, since its initial "
+        "inflows and years are not those of this data."
     )
 
 
-def deck(page: Page, sweep: Sweep) -> None:
-    [run] = sweep.arms("deck")
-    handed = (
-        100 * (run["handovers"] + run["lbe_handovers"]) / (run["lp_solves"] + run["lbe_lp_solves"])
-    )
-    row = (
-        {"Stages": run["stages"], "Series": run["series"]}
-        | interval_cells(run)
-        | {"Handed over, %": handed}
-    )
-    page.table("deck", "The 90% interval on the 2018 deck, with plant-level PAR inflows.", [row])
-    page.finding(
-        f"On the 2018 deck the gap is at most {row['Interval, %']:.1f}% of the policy's cost, "
-        f"and {handed:.2g}% "
-        f"of the LPs go to HiGHS. To narrow the interval, raise {run['raise_key']}."
-    )
-
-
-SECTIONS = (optima, long_run, deck, *newave.SECTIONS)
+SECTIONS = (optima, long_run, *newave.SECTIONS)

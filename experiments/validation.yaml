@@ -1,6 +1,6 @@
 # Headrace on public data, which it expects in ../shared/data: exact optima, the 3,000-iteration run
 # of Shapiro et al. (2013), the interval on the NEWAVE deck of January 2018, and two later decks
-# against NEWAVE's own results. newave_dry has NEWAVE's sizes, and takes most of the time.
+# beside NEWAVE's own results, which are context only. newave_dry has NEWAVE's sizes, and takes most of the time.
 common: case=csv case.path=../shared/data/brazil-4 assess=none simulate=none tracking.plots=false
 arms:
   long_run: >-
@@ -50,3 +50,18 @@ sizes:
      wet: forward.paths=16 stopping.max_iterations=12 simulate.paths=400,
      small: case.stages=24 forward.paths=16 stopping.max_iterations=30 simulate.paths=1000}
   paper: {deck_branches: 200, deck_iterations: 90, deck_trees: 15}
+report:
+  title: Validation on public data
+  text: >-
+    The four-reservoir case is ONS data published by Lingquan Ding in lingquant/msppy. The NEWAVE deck of January 2018 is ONS and CCEE
+    data published in AndreMarcato/PySDDP. Those of January 2021 and October 2023, and NEWAVE's reports, are ONS data published in
+    rjmalves/encadeador-pem and rjmalves/sintetizador-newave.
+  labels: {series: Inflow series, handed: "LPs handed to HiGHS, %"}
+  tables:
+    deck:
+      caption: The 90% interval on the 2018 deck, with plant-level PAR inflows.
+      where: {arm: deck}
+      rows: case.stages
+      metrics: [series, upper_mean, upper_error, lower_mean, lower_error, gap_bound_relative, handed]
+  figures:
+    long_run: {kind: convergence, caption: The long run on brazil-4., where: {arm: long_run}}

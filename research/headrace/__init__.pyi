@@ -70,10 +70,17 @@ from .policy.simulation import simulate as simulate
 from .problems.brazil import brazil_case as brazil_case
 from .problems.cascade import synthetic_cascade as synthetic_cascade
 from .problems.weekly import weekly_case as weekly_case
+from .reporting.effects import find_effects as find_effects
 from .reporting.policy_figures import plot_convergence as plot_convergence
 from .reporting.policy_figures import plot_fans as plot_fans
 from .reporting.policy_figures import plot_future_cost as plot_future_cost
 from .reporting.policy_figures import plot_marginal_values as plot_marginal_values
+from .reporting.sources import read_histories as read_histories
+from .reporting.sources import read_runs as read_runs
+from .reporting.sweep_figures import plot_interval_parts as plot_interval_parts
+from .reporting.sweep_figures import plot_metric as plot_metric
+from .reporting.tables import Table as Table
+from .reporting.tabulation import tabulate as tabulate
 from .sampling.branches import BranchSchedule as BranchSchedule
 from .sampling.branches import ConstantBranches as ConstantBranches
 from .sampling.branches import ExplicitBranches as ExplicitBranches

@@ -16,7 +16,7 @@ from headrace.app.sweep.studies import built_in_studies, study_arms
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """The studies share a store, as they do under `make reports`."""
+    """The studies share a working folder, as they do under `make reports`."""
     folder = tmp_path_factory.mktemp("studies") / "project"
     folder.mkdir()
     return folder
@@ -26,7 +26,7 @@ def folder(tmp_path_factory):
 def test_a_study_runs_at_smoke_size_and_gives_its_report(study, folder, request):
     if study == "validation":
         (folder.parent / "shared").symlink_to(request.getfixturevalue("public_data").parent)
-    run_here(folder, "-m", f"experiment={study}", "size=smoke")
+    run_here(folder, "-m", f"experiment={study}", "size=smoke", "tracking.enabled=false")
     assert not run_here(folder, study, program="headrace-report").err
     report = folder / "reports" / study
     page = (report / "README.md").read_text()
@@ -35,11 +35,11 @@ def test_a_study_runs_at_smoke_size_and_gives_its_report(study, folder, request)
     manifest = json.loads((report / "manifest.json").read_text())
     if study != "validation" and len({job["seed"] for job in manifest["runs"]}) == 1:
         assert "single policies, not methods" in page
-        assert set(manifest["verdicts"]) <= {"cannot tell"}
+        assert set(manifest["verdicts"]) <= {"cannot tell", "not comparable"}
     run_here(folder, "--overview", program="headrace-report")
     overview = (folder / "reports/README.md").read_text()
     assert f"({study}/README.md)" in overview
-    assert all(f"## {answer['question']}" in overview for answer in manifest["answers"])
+    assert all(f"| {answer['question']} |" in overview for answer in manifest["answers"])
     assert all(job["data_hash"] for job in manifest["runs"])
     assert all(job["processor"].startswith(platform.machine()) for job in manifest["runs"])
     assert "version.highspy" in manifest["versions"]
@@ -75,7 +75,7 @@ def test_the_headline_studies_have_a_size_for_the_public_case(study, monkeypatch
 
 def test_one_override_points_a_study_at_a_users_case(tmp_path, public_data):
     case = ["case=csv", f"case.path={public_data / 'brazil-4'}"]
-    run_here(tmp_path, "-m", "experiment=expansion", "size=smoke", *case)
+    run_here(tmp_path, "-m", "experiment=expansion", "size=smoke", "tracking.enabled=false", *case)
     run_here(tmp_path, "expansion", program="headrace-report")
     assert "Synthetic" not in (tmp_path / "reports/expansion/README.md").read_text()
 

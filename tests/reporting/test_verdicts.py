@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from headrace.experiments.time_to_interval import seconds_to
-from headrace.reporting import verdicts
-from headrace.reporting.replications import jackknife, percent_above
-from headrace.reporting.tables import to_csv, to_markdown
-from headrace.reporting.verdicts import Claim, about, error, negligible, positive, verdict
+from headrace.reporting.effects import error, jackknife, percent_above
+from headrace.reporting.pages import verdicts
+from headrace.reporting.pages.verdicts import Claim, about, negligible, positive, verdict
+from headrace.reporting.tables import number, to_csv, to_markdown
 from headrace.sampling.estimates import Estimate
 
 
@@ -68,9 +68,22 @@ def test_the_time_to_a_width_is_interpolated_and_never_extrapolated():
     assert math.isnan(seconds_to(1, seconds, widths))
 
 
+@pytest.mark.parametrize(
+    ("mean", "half_width", "text"),
+    [
+        (1_424_135, 59_724, "1,424,000 ± 60,000"),
+        (1.02134, 0.00301, "1.0213 ± 0.0030"),
+        (-0.0001, 9.97, "0 ± 10"),
+        (2205.4, 1e-9, "2,205"),
+    ],
+)
+def test_the_digits_suit_the_error(mean, half_width, text):
+    assert number(measured(mean, half_width)) == text
+
+
 def test_an_estimate_is_one_cell_to_read_and_two_to_compute_with():
     table = pd.DataFrame({"x": [measured(14.712, 8.04), Estimate.of(np.array([2.0]))]})
-    assert to_markdown(table).splitlines()[1:] == ["| ---: |", "| 14.7 ± 8.0 |", "| 2.00 |"]
+    assert to_markdown(table).splitlines()[1:] == ["| ---: |", "| 14.7 ± 8.0 |", "| 2 |"]
     header, first, second = to_csv(table).splitlines()
     assert (header, second) == ("x,x ±", "2,")
     assert [float(cell) for cell in first.split(",")] == pytest.approx([14.712, 8.04])

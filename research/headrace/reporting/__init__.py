@@ -1,1 +1,1 @@
-"""Tables and figures from MLflow runs."""
+"""The parts of any report: runs as tables, effects, tables, figures and the page."""

@@ -1,10 +1,7 @@
 """Figures of a training, a policy and a simulation, each returned as a Matplotlib `Figure`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AbstractContextManager, suppress
-from functools import partial
-from io import BytesIO
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +16,8 @@ from headrace.policy.policy import FilePath, Policy, require_policy
 from headrace.policy.walk import Stuck, walk
 from headrace.reporting import run_figures
 from headrace.reporting.run_figures import MOST_PANELS
-from headrace.reporting.style import panels
+from headrace.reporting.style import figure_paths, panels, showable
+from headrace.reporting.sweep_figures import plot_curves
 from headrace.sampling.paths import SampledPaths
 from headrace.sampling.streams import Stream
 from headrace.sddp.training import Training
@@ -30,19 +28,94 @@ STAGES_SHOWN = 4
 NO_LIMIT = 1e9
 
 
-def plot_convergence(training: Training, path: FilePath | None = None) -> Figure:
-    """The bound, and the mean forward cost with its interval, by iteration."""
-    require_type("training", training, Training, "a Training, as train returns")
-    require(training.history, "this training has no iterations to draw")
-    return _showable(run_figures.plot_convergence(_checked(path), training.iterations, ""))
+Trainings = Training | Sequence[Training]
+
+
+def plot_convergence(
+    training: Trainings | Mapping[str, Trainings] | pd.DataFrame,
+    path: FilePath | None = None,
+    *,
+    x: str = "iteration",
+    labels: Mapping[str, str] | None = None,
+) -> Figure:
+    """Draw the bound and the mean of the forward paths, for one training or for several.
+
+    Parameters
+    ----------
+    training : Training, list, dict or pandas.DataFrame
+        One training is drawn with the interval of its forward mean. A list has a line for each.
+        A dict has one for each name, and a list under a name holds its seeds, which give a band
+        from the lowest to the highest. A table from `read_histories` has one for each setting.
+    path : str or path, optional
+        A PNG or PDF file to write.
+    x : str
+        A column of `Training.iterations`, such as ``"lp_solves"`` or ``"train_seconds"``.
+    labels : dict, optional
+        Your own words for a key, a metric or a ``"key=value"``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import headrace as hr
+    >>> from headrace.problems.inventory import inventory
+    >>> tree = hr.sample_tree(inventory(stages=3), hr.ConstantBranches(4), hr.MonteCarlo(), 0)
+    >>> algorithm = hr.Algorithm(hr.IterationLimit(5))
+    >>> trainings = {"plain": [hr.train(tree, algorithm, seed=seed) for seed in range(2)]}
+    >>> hr.plot_convergence(trainings, x="lp_solves").axes[-1].get_xlabel()
+    'LPs solved'
+    """
+    if isinstance(training, Training) and x == "iteration" and not labels:
+        require(training.history, "this training has no iterations to draw")
+        file = next(iter(figure_paths(path)), None)
+        return showable(run_figures.plot_convergence(file, training.iterations, ""))
+    table = training if isinstance(training, pd.DataFrame) else _histories(training)
+    return plot_curves(table, x, ["lower_bound", "forward_mean"], None, labels, path)
+
+
+def _histories(trainings: Trainings | Mapping[str, Trainings]) -> pd.DataFrame:
+    """As `read_histories` would give them."""
+    if not isinstance(trainings, Mapping):
+        trainings = {str(at + 1): one for at, one in enumerate(_listed(trainings))}
+    tables = []
+    for name, seeds in trainings.items():
+        for seed, one in enumerate(_listed(seeds)):
+            require(one.history, f"the training {name} has no iterations to draw")
+            table = one.iterations.assign(sense="max" if one.tree.maximise else "min")
+            table.insert(0, "seed", seed)
+            table.insert(0, "training", name)
+            tables.append(table)
+    require(tables, "there is no training to draw")
+    return pd.concat(tables, ignore_index=True)
+
+
+def _listed(trainings: Trainings) -> Sequence[Training]:
+    members = trainings if isinstance(trainings, list | tuple) else [trainings]
+    for one in members:
+        require_type("training", one, Training, "a Training, as train returns")
+    return members  # type: ignore[return-value]
 
 
 def plot_fans(
     table: pd.DataFrame, outputs: str | Sequence[str] | None = None, path: FilePath | None = None
 ) -> Figure:
-    """The mean and spread by stage of the `outputs` in a table from `simulate`.
+    """Draw the mean and the spread of simulated outputs by stage.
 
-    A name such as "storage" stands for all of storage[...]. By default the first 12 are drawn.
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        As `simulate` returns it.
+    outputs : str or sequence of str, optional
+        A name such as "storage" stands for all of storage[...]. By default the first 12 are drawn.
+    path : str or path, optional
+        A PNG or PDF file to write.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        With a panel for each output, and bands for 25-75% and 5-95% of the paths.
     """
     require_type("table", table, pd.DataFrame, "the table that simulate returns")
     require("stage" in table, "the table has no column 'stage': pass what simulate returns")
@@ -60,7 +133,7 @@ def plot_fans(
             axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
             axes.set(title=shortened(name), xlabel="stage")
         grid[0].figure.suptitle("Mean, 25-75% and 5-95%", fontsize=9)
-    return _showable(grid[0].figure)
+    return showable(grid[0].figure)
 
 
 def plot_future_cost(
@@ -69,11 +142,27 @@ def plot_future_cost(
     states: str | Sequence[str] | None = None,
     path: FilePath | None = None,
 ) -> Figure:
-    """The future cost after each of `stages`, against each of `states` in a panel of its own.
+    """Draw the future cost by the cuts, or the future profit if the model maximises.
 
-    The rest is held as in `Policy.future_cost`. By default a few stages and 12 states are drawn.
+    Parameters
+    ----------
+    policy : Policy
+        Whose cuts to draw.
+    stages : int or iterable of int, optional
+        There is a line for the future after each. By default a few are drawn.
+    states : str or sequence of str, optional
+        Each varies in a panel of its own, while the rest are held as in `Policy.future_cost`.
+        By default the first 12 are drawn.
+    path : str or path, optional
+        A PNG or PDF file to write.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
-    return draw_cuts(policy, stages, states, path, "future cost", is_slope=False)
+    require_policy(policy)
+    label = "future profit" if policy.problem.maximise else "future cost"
+    return draw_cuts(policy, stages, states, path, label, is_slope=False)
 
 
 def plot_marginal_values(
@@ -82,7 +171,17 @@ def plot_marginal_values(
     states: str | Sequence[str] | None = None,
     path: FilePath | None = None,
 ) -> Figure:
-    """As `plot_future_cost`, but what one more unit is worth: for a reservoir, the water value."""
+    """Draw what one more unit of each state is worth: for a reservoir, the water value.
+
+    Parameters
+    ----------
+    policy, stages, states, path
+        As for `plot_future_cost`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     return draw_cuts(policy, stages, states, path, "marginal value", is_slope=True)
 
 
@@ -126,7 +225,7 @@ def draw_cuts(
         grid[0].figure.legend(lines.values(), labels, loc="outside lower center", ncols=4)
         held_at = "; other states at their initial values" * (len(known) > 1)
         grid[0].figure.suptitle(f"{title}{label} by the cuts{held_at}", fontsize=9)
-    return _showable(grid[0].figure)
+    return showable(grid[0].figure)
 
 
 def _stage_indices(policy: Policy, stages: int | Iterable[int] | None) -> list[int]:
@@ -179,23 +278,5 @@ def _chosen(wanted: str | Sequence[str] | None, known: list[str]) -> list[str]:
     return names
 
 
-def _checked(path: FilePath | None) -> Path | None:
-    if path is None:
-        return None
-    require(Path(path).suffix in (".png", ".pdf"), f"{path}: the name must end in .png or .pdf")
-    return Path(path)
-
-
 def _panels(path: FilePath | None, count: int) -> AbstractContextManager[list[Any]]:
-    return panels([file] if (file := _checked(path)) else [], count, columns=4)
-
-
-def _showable(figure: Any) -> Figure:
-    """Without pyplot, a notebook does not know how to show a figure."""
-    figure._repr_png_ = partial(_as_png, figure)
-    return figure
-
-
-def _as_png(figure: Figure) -> bytes:
-    figure.savefig(file := BytesIO(), format="png")
-    return file.getvalue()
+    return panels(figure_paths(path), count, columns=4)

@@ -2,6 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
+from io import BytesIO
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter, ScalarFormatter
 
+from headrace.base.errors import require
 from headrace.tracking.colours import COLOURS
 
 _STYLE: dict[Any, Any] = {
@@ -39,23 +43,28 @@ _METADATA: dict[str, dict[str, Any]] = {
 
 @contextmanager
 def panels(
-    paths: list[Path], count: int = 1, columns: int = 3, share_y: bool = False, fitted: bool = True
+    paths: list[Path],
+    count: int = 1,
+    columns: int = 3,
+    fitted: bool = True,
+    size: tuple[float, float] | None = None,
 ) -> Iterator[list[Any]]:
     """Yield `count` axes in a grid, then save the figure to each of `paths`.
 
     Margins that are not `fitted` to the labels take half the time, and suit short labels.
+    `size` is that of one panel, in inches.
     """
     columns = min(columns, count)
     rows = -(-count // columns)
-    width, height = (6.0, 3.6) if count == 1 else (min(3.6, 11 / columns), 2.7)
+    width, height = size or ((6.0, 3.6) if count == 1 else (min(3.6, 11 / columns), 2.7))
     with matplotlib.rc_context(_STYLE):
         figure = Figure((width * columns, height * rows), layout="constrained" if fitted else None)
-        axes = list(np.ravel(figure.subplots(rows, columns, sharey=share_y)))
+        axes = list(np.ravel(figure.subplots(rows, columns)))
         for unused in axes[count:]:
             unused.remove()
         yield axes[:count]
         for axis in (axis for one in axes[:count] for axis in (one.xaxis, one.yaxis)):
-            if axis.get_scale() == "log":
+            if axis.get_scale() == "log" and isinstance(axis.get_major_locator(), LogLocator):
                 _label_plainly(axis)
         if fitted:
             # Laying out is the slow part, and savefig would do it with a whole extra drawing.
@@ -66,9 +75,33 @@ def panels(
             figure.subplots_adjust(
                 0.65 / across, 0.5 / down, 1 - 0.15 / across, 1 - 0.55 / down, 0.35, 0.45
             )
+    save(figure, paths, dpi=130)
+
+
+def save(figure: Figure, paths: list[Path], dpi: int = 200) -> None:
+    with matplotlib.rc_context(_STYLE):
         for path in paths:
             path.parent.mkdir(parents=True, exist_ok=True)
-            figure.savefig(path, dpi=130, metadata=_METADATA[path.suffix])
+            figure.savefig(path, dpi=dpi, metadata=_METADATA[path.suffix])
+
+
+def figure_paths(path: str | PathLike[str] | None) -> list[Path]:
+    """The file that a user has asked for, if any."""
+    if path is None:
+        return []
+    require(Path(path).suffix in _METADATA, f"{path}: the name must end in .png or .pdf")
+    return [Path(path)]
+
+
+def showable(figure: Any) -> Figure:
+    """Without pyplot, a notebook does not know how to show a figure."""
+    figure._repr_png_ = partial(_as_png, figure)
+    return figure
+
+
+def _as_png(figure: Figure) -> bytes:
+    figure.savefig(file := BytesIO(), format="png")
+    return file.getvalue()
 
 
 def abbreviate_ticks(grid: list[Any]) -> None:

@@ -10,7 +10,7 @@ from omegaconf import OmegaConf
 
 from headrace.app.config.job import override_key, search_path
 from headrace.app.config.overrides import as_meant
-from headrace.app.sweep.studies import Arm, study_arms
+from headrace.app.sweep.studies import Arm, report_block, study_arms
 from headrace.base.errors import require
 from headrace.tracking.journal import run_identity
 from headrace.tracking.sweep_folder import Plan
@@ -48,6 +48,7 @@ def make_plan(config: Any, arguments: list[str], loader: ConfigLoader) -> Plan:
             str(name).strip(), str(config.tracking.experiment or title or "headrace")
         ),
         "study": title,
+        "report": report_block(study) if study else None,
         "size": str(config.size),
         "arguments": arguments,
         "search_path": search_path(config.hydra),

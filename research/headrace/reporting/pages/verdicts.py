@@ -3,18 +3,21 @@
 import math
 from typing import NamedTuple
 
+from headrace.reporting.effects import direction, error
 from headrace.sampling.estimates import Estimate
 
 AGREES, OTHER_SIZE = "agrees", "same direction, other size"
 DISAGREES, CANNOT_TELL = "disagrees", "cannot tell"
-VERDICTS = (AGREES, OTHER_SIZE, DISAGREES, CANNOT_TELL)
+NOT_COMPARABLE = "not comparable"
+VERDICTS = (AGREES, OTHER_SIZE, DISAGREES, CANNOT_TELL, NOT_COMPARABLE)
 # The papers solve other systems, mostly once, so their sizes are matched only up to this factor.
 SIZE_FACTOR = 2
 RULE = (
     f"A paper's figure stands for the range from 1/{SIZE_FACTOR} to {SIZE_FACTOR} times it. We "
     "agree if our whole interval is in the paper's range, and cannot tell if only a part is. If "
     "none is, the size is another if our interval lies on the figure's side of 0, and else we "
-    "disagree."
+    "disagree. Where our runs differ from the paper's in a way that can change the figure, the two "
+    "are not comparable."
 )
 
 
@@ -33,27 +36,17 @@ def about(figure: float, words: str = "") -> Claim:
     return Claim(low, high, words or f"{figure:,.{0 if abs(figure) >= 100 else 1}f}", has_size=True)
 
 
-def positive(words: str = "higher") -> Claim:
-    return Claim(math.ulp(0), math.inf, f"{words}; no figure")
+def positive(words: str = "higher; no figure") -> Claim:
+    return Claim(math.ulp(0), math.inf, words)
 
 
-def negative(words: str = "lower") -> Claim:
-    return Claim(-math.inf, -math.ulp(0), f"{words}; no figure")
+def negative(words: str = "lower; no figure") -> Claim:
+    return Claim(-math.inf, -math.ulp(0), words)
 
 
 def negligible(margin: float, words: str) -> Claim:
     """The paper finds no effect, which only an interval inside some margin can confirm."""
     return Claim(-margin, margin, f"{words}; read as within ±{margin:g}")
-
-
-def error(estimate: Estimate) -> float:
-    """The half-width of the 95% interval; NaN for one seed."""
-    return estimate.error(0.025)
-
-
-def direction(estimate: Estimate) -> int:
-    """1 or -1 if the whole interval is on that side of 0, and else 0."""
-    return int(estimate.mean > error(estimate)) - int(estimate.mean < -error(estimate))
 
 
 def verdict(estimate: Estimate, claim: Claim) -> str:

@@ -7,29 +7,17 @@ from urllib.parse import quote
 
 from headrace.base.errors import require
 from headrace.base.files import read_record
-from headrace.reporting import verdicts
-from headrace.reporting.page import MANIFEST, MANIFEST_FORMAT
+from headrace.reporting.pages import verdicts
+from headrace.reporting.pages.page import MANIFEST, MANIFEST_FORMAT
 from headrace.reporting.tables import markdown_text
 
 COMMAND = "`headrace-report --overview`"
-QUESTIONS = (
-    "Which sampler for the tree?",
-    "Which sampler for the forward pass?",
-    "How many branches?",
-    "How many paths per iteration?",
-    "Which cuts to keep?",
-    "When to stop?",
-    "How to bound the gap?",
-    "What does risk aversion cost?",
-)
-TREE_SAMPLER, FORWARD_SAMPLER, BRANCHES, SCHEDULE, CUTS, STOPPING, ESTIMATOR, RISK = QUESTIONS
 INTRODUCTION = f"""# What to choose
 
-{COMMAND} wrote this page from the reports below, and each answer is computed from their runs. A
-figure such as 5 ± 2 is a mean over seeds with its 95% interval. Where that interval holds 0, the
-runs show no difference. A choice is the best of those tried in these very runs, so its lead may be
-overstated. The answers hold for the cases and horizons named, and [the same
-studies](../docs/studies.md) run on your own case.
+{COMMAND} wrote this page from the reports below. A figure such as 5 ± 2 is a mean over seeds
+with its 95% interval. A choice is the best of those tried in these very runs, so its lead may be
+overstated. Each report says how it weighs gain against cost. The advice holds for the cases and
+horizons named, and [the same studies](../docs/studies.md) run on your own case.
 """
 
 
@@ -40,22 +28,29 @@ def write_overview(folder: Path) -> Path:
     paths = sorted(folder.glob(f"[!.]*/{MANIFEST}"), key=lambda path: path.parent.name)
     reports = {path.parent.name: read_record(path, MANIFEST_FORMAT) for path in paths}
     require(reports, f"{folder} holds no report; make one with headrace-report NAME")
-    parts = [INTRODUCTION]
-    for question in QUESTIONS:
-        if answers := _answers(question, reports):
-            parts.append(f"## {question}\n\n{answers}")
-    page.write_text("\n".join([*parts, _verdict_counts(reports)]), encoding="utf-8")
+    parts = [INTRODUCTION, _advice(reports), _verdict_counts(reports)]
+    page.write_text("\n".join(filter(None, parts)), encoding="utf-8")
     return page
 
 
-def _answers(question: str, reports: dict[str, Any]) -> str:
-    return "".join(
-        f"- **{markdown_text(answer['choice'])}.** {markdown_text(answer['worth'])} "
-        f"({_link(report['setting'], name)})\n"
+def _advice(reports: dict[str, Any]) -> str:
+    """The answers of earlier releases have no gain and cost apart, so the link must do."""
+    rows = [
+        [
+            markdown_text(answer["question"]),
+            f"**{markdown_text(answer['choice'])}**",
+            *(markdown_text(answer.get(side, "see the report")) for side in ("gain", "cost")),
+            f"{_link(report['setting'], name)}. {markdown_text(answer.get('margin', ''))}".strip(),
+        ]
         for name, report in reports.items()
         for answer in report.get("answers", [])
-        if answer["question"] == question
-    )
+    ]
+    header = ["Question", "Advice", "It gains", "It costs", "Evidence"]
+    return _table([header, ["---"] * len(header), *rows]) if rows else ""
+
+
+def _table(rows: list[list[str]]) -> str:
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
 def _verdict_counts(reports: dict[str, Any]) -> str:
@@ -65,9 +60,8 @@ def _verdict_counts(reports: dict[str, Any]) -> str:
         counts = Counter(report.get("verdicts", []))
         cells = [str(counts[one] or "") for one in verdicts.VERDICTS]
         rows.append([_link(name, name), str(len(report["runs"])), *cells])
-    table = "".join(f"| {' | '.join(row)} |\n" for row in rows)
     count = "The table counts each report's verdicts on the papers' findings."
-    return f"## The reports\n\n{count} {verdicts.RULE}\n\n{table}"
+    return f"## The reports\n\n{count} {verdicts.RULE}\n\n{_table(rows)}"
 
 
 def _link(text: str, folder: str) -> str:
