@@ -55,7 +55,7 @@ def weigh(
         sides[worse * change.mean < 0].append(f"{subject} {signed(change)}")
     is_clear = direction(Estimate.of(scores[best] - scores[second])) < 0
     lead = "It is clearly ahead of" if is_clear else "The seeds do not tell it from"
-    gain, cost = (", ".join(sides[side]) or "nothing measured" for side in (True, False))
+    gain, cost = (", ".join(sides[side]) or "nothing that was measured" for side in (True, False))
     margin = f"Figures are against {base}. {lead} the next best, {second}."
     page.advise(question, capitalised(best) if " " in best else best, gain, cost, margin)
     page.note(

@@ -37,4 +37,4 @@ report:
   figures:
     effects: {caption: What each schedule is worth., by: paths, changes: [lower_bound, train_cpu_seconds]}
     by_cuts: {kind: convergence, by: paths, x: cuts_per_stage, metrics: lower_bound}
-    by_time: {kind: convergence, by: paths, x: train_seconds, metrics: lower_bound}
+    few: {kind: convergence, caption: The same for up to 50 paths., where: {arm: [fixed_1, fixed_10, fixed_50]}, by: paths, x: cuts_per_stage, metrics: lower_bound}

@@ -127,7 +127,7 @@ def times(page: Page, sweep: Sweep) -> None:
         f"Times are against {base}, at widths of {widths[0]:.3g} to {widths[-1]:.3g}%. {lead} the "
         f"next best, {second}."
     )
-    cost = "nothing measured" if deepest == best else cost
+    cost = "nothing that was measured" if deepest == best else cost
     page.advise("How to bound the gap?", capitalised(best), gain, cost, margin)
     page.note(
         "The advice is the procedure that beats the most others in time, at widths that both reach."

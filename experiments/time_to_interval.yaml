@@ -13,6 +13,10 @@ arms:
   new_2: ${policy_2} ${new_2} assess=cic,mrp assess.paths=20
   new_3: ${policy_3} ${new_3} assess=cic,mrp assess.paths=20
   new_4: ${policy_4} ${new_4} assess=cic,mrp assess.paths=20
+  dual_1: ${policy_1} ${dual_1} assess=dual assess.paths=20
+  dual_2: ${policy_2} ${dual_2} assess=dual assess.paths=20
+  dual_3: ${policy_3} ${dual_3} assess=dual assess.paths=20
+  dual_4: ${policy_4} ${dual_4} assess=dual assess.paths=20
 sizes:
   smoke:
     seeds: 0
@@ -21,7 +25,8 @@ sizes:
     policy_1: branches.n=4 forward.paths=2 stopping.max_iterations=2
     papers_1: assess.paths=20
     new_1: assess.guided_paths=4 assess.control_paths=4
-    skip: warm_up papers_2 papers_3 papers_4 new_2 new_3 new_4
+    dual_1: assess.dual_paths=4 assess.control_paths=4
+    skip: warm_up dual_2 dual_3 dual_4 papers_2 papers_3 papers_4 new_2 new_3 new_4
   default:
     seeds: range(5)
     stages: 12
@@ -38,6 +43,10 @@ sizes:
     new_2: assess.guided_paths=144 assess.control_paths=48 assess.control_draws=16
     new_3: assess.guided_paths=324 assess.control_paths=96
     new_4: assess.guided_paths=676 assess.control_paths=192
+    dual_1: assess.dual_paths=24 assess.dual_draws=8 assess.control_paths=24 assess.control_draws=8
+    dual_2: assess.dual_paths=48 assess.dual_draws=16 assess.control_paths=48 assess.control_draws=16
+    dual_3: assess.dual_paths=96 assess.control_paths=96
+    dual_4: assess.dual_paths=192 assess.control_paths=192
   # No paper has this study. This is the horizon and the number of trees of the dissertation.
   paper: {stages: 24, trees: 15}
 report:
@@ -45,13 +54,15 @@ report:
   text: >-
     No paper has this study. The papers' interval (CIC) comes from plain paths and from trees that are each trained like the policy's.
     The new estimators guide those trees by the policy and use its cuts as a control variate, under CIC or with the gap measured on each
-    tree (MRP). Each procedure climbs the same steps of branches and cuts. Times include the training.
+    tree (MRP). The dual bound needs no trees. Each procedure climbs the same steps
+    of branches and cuts. Times include the training.
   labels:
     procedure: Procedure
     procedure=papers mc: papers' CIC on MC trees
     procedure=papers rqmc: papers' CIC on RQMC trees
     procedure=new cic: guided CIC
     procedure=new mrp: guided MRP
+    procedure=dual: the dual bound
     left: Left in the policy's run, %
     lbe_left: Left in LBE's runs, %
   tables:
