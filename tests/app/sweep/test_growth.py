@@ -103,11 +103,19 @@ def test_mlflow_gets_new_jobs_and_the_end_of_one_that_was_cut_off(tmp_path):
         "resume=sweep",
         "seed=0,1",
         "tracking.enabled=true",
+        "tracking.plots=true",
         "hydra/launcher=submitit_local",
     )
     assert len(list(tmp_path.glob("sweep/.submitit/*/*_submitted.pkl"))) == 1
-    _, (parent, *children) = store(tmp_path)
+    client, (parent, *children) = store(tmp_path)
     assert {one.info.status for one in (parent, *children)} == {"FINISHED"}
     assert [child.info.run_name for child in children] == ["seed=0", "seed=1"]
     assert [child.data.tags["swept.seed"] for child in children] == ["0", "1"]
     assert {child.data.tags["mlflow.parentRunId"] for child in children} == {parent.info.run_id}
+    summary = {item.path for item in client.list_artifacts(parent.info.run_id, "summary")}
+    assert summary >= {"summary/summary.csv", "summary/summary.png"}
+
+    shutil.rmtree(tmp_path / "sweep/summary")
+    (tmp_path / "sweep/summary").touch()  # which keeps it from being written
+    done = run_here(tmp_path, "resume=sweep", "tracking.enabled=true", "tracking.plots=true")
+    assert "the sweep has no summary" in done.err and "2 of 2 jobs finished" in done.out
