@@ -34,4 +34,4 @@ report:
     avar: {caption: Mean-AV@R., where: *avar, x: risk.weight, by: shape, changes: *changes}
     semideviation: {caption: Mean-upper-semideviation., where: *semi, x: risk.weight, by: shape, changes: *changes}
     stage_costs: {kind: stages, where: *avar, by: measure}
-    storage: {kind: stages, caption: "The energy stored in SE, in MW-month.", where: *avar, by: measure, output: "storage[SE]", metrics: [q50, q05]}
+    storage: {kind: stages, caption: The storage of the largest reservoir., where: *avar, by: measure, output: storage, metrics: [q50, q05]}

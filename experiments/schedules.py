@@ -3,7 +3,7 @@
 from functools import partial
 
 from headrace.experiments import common
-from headrace.experiments.advice import weigh
+from headrace.experiments.advice import by_label, weigh
 from headrace.experiments.setting import describe, unlike
 from headrace.reporting.pages.page import Page
 from headrace.reporting.pages.verdicts import about, positive
@@ -60,7 +60,7 @@ def verdicts(page: Page, sweep: Sweep) -> None:
         if name in schedules and MANY in schedules:
             higher = schedules[name].against(schedules[MANY], "lower_bound")
             page.claim(f"Final bound with {name} against {MANY}, %", higher, positive(), reason)
-    weigh(page, "How many paths per iteration?", schedules, "lower_bound")
+    weigh(page, "How many paths per iteration?", by_label(page, sweep, "paths"), "lower_bound")
 
 
 SECTIONS = (verdicts,)

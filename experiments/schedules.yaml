@@ -30,7 +30,9 @@ report:
   text: >-
     Follows tables 6 to 8 and figures 12 and 13 of Shapiro, Tekaya, da Costa and Soares (2011). Their schedules FW_1 to FW_4 start with
     few paths and end with 200.
-  labels: {paths: Schedule, left: "Left to gain, %", early_bound: "Bound after 1,500 cuts"}
+  labels:
+    {paths: Schedule, left: "Left to gain, %", early_bound: "Bound after 1,500 cuts", paths=FW_1: schedule=fw1, paths=FW_2: schedule=fw2,
+     paths=FW_3: schedule=fw3, paths=FW_4: schedule=fw4, paths=growing: schedule=growing}
   against: {paths: 1 per iteration}
   tables:
     schedules: {caption: Each schedule at its end., rows: paths, metrics: [cuts_per_stage, left, train_cpu_seconds], changes: [early_bound, lower_bound]}

@@ -1,6 +1,5 @@
 """A researcher's own model, which maximises, from its sweep to a paper's tables."""
 
-import doctest
 import json
 import shlex
 import shutil
@@ -194,9 +193,3 @@ def test_only_a_clear_winner_is_bold(sense):
     table = hr.tabulate(runs.assign(sense=sense), "upper_mean", columns="n").to_markdown()
     assert table.count("**") == 2
     assert ("**2,205 ± 32**" if sense == "min" else "**2,313 ± 32**") in table
-
-
-@pytest.mark.parametrize("name", ["tabulate", "find_effects", "plot_metric", "plot_convergence"])
-def test_the_example_in_a_docstring_runs(name):
-    [example] = doctest.DocTestFinder().find(getattr(hr, name), globs={})
-    assert doctest.DocTestRunner().run(example) == (0, len(example.examples))

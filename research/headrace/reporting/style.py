@@ -17,6 +17,7 @@ from matplotlib.ticker import EngFormatter, LogLocator, NullFormatter, ScalarFor
 from headrace.base.errors import require
 from headrace.tracking.colours import COLOURS
 
+DPI = 200
 _STYLE: dict[Any, Any] = {
     "axes.prop_cycle": cycler(color=COLOURS * 2, linestyle=["-"] * 8 + ["--"] * 8),
     "axes.spines.top": False,
@@ -78,7 +79,7 @@ def panels(
     save(figure, paths, dpi=130)
 
 
-def save(figure: Figure, paths: list[Path], dpi: int = 200) -> None:
+def save(figure: Figure, paths: list[Path], dpi: int = DPI) -> None:
     with matplotlib.rc_context(_STYLE):
         for path in paths:
             path.parent.mkdir(parents=True, exist_ok=True)

@@ -15,7 +15,7 @@ from headrace.base.errors import require
 from headrace.base.names import shortened
 from headrace.reporting import effects, factors
 from headrace.reporting.factors import Names
-from headrace.reporting.style import abbreviate_ticks, figure_paths, panels, save, showable
+from headrace.reporting.style import DPI, abbreviate_ticks, figure_paths, panels, save, showable
 from headrace.reporting.tabulation import Measure, is_synthetic, measures
 from headrace.reporting.words import Words
 from headrace.tracking.colours import COLOURS
@@ -58,7 +58,7 @@ def column(count: int, height: float, note: str = "") -> Iterator[list[Any]]:
             extra = 0.16 * -(-sum(1 + label.count("\n") for label in labels) // across)
         if note:
             figure.supxlabel(note, x=0.99, ha="right", size=6.5, color="0.35")
-        figure.get_layout_engine().set(w_pad=0.07)
+        figure.set_dpi(DPI)  # text is measured too short at a lower resolution than the file's
         figure.set_figheight(count * height + 0.35 + extra + 0.15 * bool(note))
 
 

@@ -99,9 +99,16 @@ def make_figures(sweep: Sweep, part: Part, words: Words) -> Iterator[tuple[Figur
     yield figure, " ".join(filter(None, notes))
 
 
+def _largest(run: Run, name: str) -> str:
+    """The name of a family of outputs, such as storage, stands for its largest member."""
+    sizes = run.stages["mean"].groupby("output").sum()
+    family = sizes[sizes.index.str.startswith(f"{name}[")]
+    return name if name in sizes or family.empty else str(family.idxmax())
+
+
 def _curves(sweep: Sweep, part: Part, words: Words) -> Iterator[tuple[Figure, str]]:
     def output(run: Run) -> pd.DataFrame:
-        return run.stages.loc[part.output].reset_index()
+        return run.stages.loc[_largest(sweep.first, part.output)].reset_index()
 
     is_simulated = part.kind == "stages"
     table = sweep.long_frame(output if is_simulated else lambda run: run.iterations, part.rows)
