@@ -15,6 +15,7 @@ from headrace.assessment.dual.fans import Branches, take_branches
 from headrace.assessment.dual.penalties import Penalties
 from headrace.assessment.monitor import Monitor
 from headrace.experiments.coverage import problems
+from headrace.sampling.estimates import Estimate
 from headrace.sampling.streams import Stream
 
 SMALL = {"paths": 50, "method": "dual", "control": hr.ControlVariate(64, 8)}
@@ -120,6 +121,16 @@ def test_sampled_fans_bound_the_true_optimum_whatever_the_policys_tree_says():
     assert sample(training, 256).mean < optimum < training.bound
 
 
+def test_the_bound_less_its_error_keeps_its_level_where_it_is_tight():
+    problem = problems.shortages(40)
+    training, optimum = train(problem, 20), hr.solve_extensive_form(problem)
+    values = DualPaths(training, 8, Stream(0), Monitor()).final(960, 0.0).values
+    bounds = [Estimate.of(part) for part in values.reshape(60, 16)]
+    misses = sum(bound.mean - bound.error(0.05) > optimum for bound in bounds)
+    assert values.mean() > 0.9 * optimum
+    assert misses <= stats.binom.ppf(0.999, 60, 0.05)
+
+
 def test_a_cycle_with_sampled_noise_gets_an_interval():
     problem = valley(hr.cycle(1), hr.Discrete(np.linspace(5, 75, 40)), discount=0.7)
     optimum = train(problem, 40).bound
@@ -127,6 +138,8 @@ def test_a_cycle_with_sampled_noise_gets_an_interval():
     interval = hr.assess(training, **SMALL, dual=hr.DualBound(64, 8, 0.05))
     assert 0.95 * optimum < interval.lower_mean - interval.lower_error < optimum
     assert interval.gap_bound_relative < 0.1
+    with pytest.raises(hr.InputError, match="in a cycle bound only themselves"):
+        hr.assess(training, method="dual", target=0.1)
 
 
 def lots():
@@ -196,4 +209,6 @@ def test_the_command_gives_the_same_interval_on_any_ranks(tmp_path):
     found = result(tmp_path / "one")
     assert (found["method"], found["dual_paths"]) == ("dual+control_variate", 40)
     assert found["gap_bound"] == pytest.approx(found["gap"] + found["gap_error"])
+    widths = [size for key, size in found.items() if key.startswith("width/")]
+    assert sum(widths) == pytest.approx(found["gap_bound"])
     assert "true problem (dual)" in shown

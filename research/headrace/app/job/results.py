@@ -20,10 +20,8 @@ TERMS = {
     "policy_branches": ("the policy, whose tree is small", "branches.n"),
     "bias": ("the bias of small LBE trees", "assess.branches"),
     "unconverged": ("LBE runs that have not converged", "assess.iterations"),
-    "policy": ("the policy's cuts, or its small tree", "stopping.max_iterations or branches.n"),
-    "dual_error": ("the sampling error of the dual bound", "assess.dual_paths"),
     "upper_error": ("the sampling error of PGP", "assess.paths"),
-    "lower_error": ("the sampling error of LBE", "assess.trees"),
+    "lower_error": ("the sampling error of the bound", "assess.trees"),
 }
 
 
@@ -76,6 +74,8 @@ def _key_to_raise(assessment: Assessment, term: str) -> str:
     effort = assessment.effort
     if assessment.interval.target is not None:
         return "assess.minutes"
+    if term == "lower_error" and assessment.interval.is_dual:
+        return "assess.dual_paths"
     if term == "upper_error" and effort.control:
         return "assess.control_paths"
     return (

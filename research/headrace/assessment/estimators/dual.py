@@ -10,6 +10,7 @@ from headrace.assessment.dual.bound import DualPaths, Sample
 from headrace.assessment.effort import Effort
 from headrace.assessment.estimators.cic import Cic
 from headrace.assessment.interval import Assessment, GapInterval
+from headrace.assessment.lbe import remaining_gain
 from headrace.assessment.monitor import Monitor
 from headrace.assessment.pgp import PolicyCosts
 from headrace.base.errors import require
@@ -75,9 +76,12 @@ def dual_assessment(
         policy=training.policy,
         is_dual=True,
     )
+    # A better policy also raises the bound, so the whole point gap is laid to the policy.
+    untrained = np.inf if tree.is_exact else max(remaining_gain(training.history), 0.0)
     width = {
-        "policy": interval.gap,
+        "policy_iterations": min(untrained, interval.gap),
+        "policy_branches": max(interval.gap - untrained, 0.0),
         "upper_error": interval.upper_error,
-        "dual_error": interval.lower_error,
+        "lower_error": interval.lower_error,
     }
     return Assessment(training, effort, with_caveats(interval, costs, tree.source), width, figures)
