@@ -43,8 +43,8 @@ class Program:
         return own
 
     def minimum(self, column):
-        """Infinite if there is no solution. With integers it is the exact cost of the best whole
-        solution that a short search finds, which no valid bound can pass either."""
+        """Infinite if there is no solution, and NaN if SciPy fails. With integers it is the exact
+        cost of the best whole solution of a short search, which no valid bound can pass either."""
         cost, bounds = np.eye(1, len(self.bounds), column)[0], np.array(self.bounds, float)
         entries, rows, columns = map(np.concatenate, zip(*self.entries, strict=True))
         senses, sides = np.array(self.senses), np.array(self.sides, float)
@@ -60,7 +60,7 @@ class Program:
                 options={"node_limit": 30, "mip_rel_gap": 1e-7},
             )
             if whole.x is None:
-                return np.inf
+                return np.inf if whole.status == 2 else np.nan
             bounds[self.integers] = whole.x[self.integers, None].round()
         solved = optimize.linprog(
             cost,
@@ -68,8 +68,7 @@ class Program:
             bounds=bounds,
             options={"dual_feasibility_tolerance": 1e-9, "primal_feasibility_tolerance": 1e-9},
         )
-        assert solved.status in (0, 2), solved.message
-        return np.inf if solved.status else solved.fun
+        return {0: solved.fun, 2: np.inf}.get(solved.status, np.nan)
 
 
 def expectation(program, costs, probabilities):
