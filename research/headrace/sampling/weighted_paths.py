@@ -6,18 +6,16 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from headrace.base.arrays import Floats, Integers
-from headrace.model.cycles import discounted_visits
 from headrace.model.graph import ROOT
 from headrace.model.problem import Problem
 from headrace.model.process import ContinuousNoise, FiniteNoise, Shocks, Step
 from headrace.sampling.estimates import Estimate, sum_of
 from headrace.sampling.paths import LEAST_WEIGHT, SampledPaths
-from headrace.sampling.points import open_cube
 from headrace.sampling.rare_events import ANY, ENOUGH_VISITS, events, rare_events
-from headrace.sampling.routes import Routes, by_node, coordinates, through_graph
+from headrace.sampling.routes import Routes
+from headrace.sampling.steering import Steering
 from headrace.sampling.streams import Stream
 
 # Each kind of event gets up to half as many paths as the plain ones, or up to this many.
@@ -57,12 +55,13 @@ class WeightedPaths:
 
     def __init__(self, plain: SampledPaths, problem: Problem, stream: Stream) -> None:
         self._plain, self._problem, self._stream = plain, problem, stream.child("steered")
+        self._steering = Steering(problem)
         self._is_crowded = False
         most = max(plain.count // 2, STEERED_PATHS)
         none = np.empty((0, 3), np.int64)
         strata, rare, rates = [none], [none], [np.empty(0)]
         for number, kind in enumerate(filter(len, rare_events(problem, plain.count))):
-            masses = self._masses(kind)
+            masses = self._steering.masses(kind)
             kind, masses = kind[masses > 0], masses[masses > 0]  # a discount may be 0
             if 2 * len(kind) <= most:
                 lacking = np.ceil(ENOUGH_VISITS - plain.count * masses).astype(int)
@@ -138,57 +137,12 @@ class WeightedPaths:
             steps.append(Step(("outcome",), np.zeros(1), None, noise))
         return replace(self._problem, process=tuple(steps), terminal=None)
 
-    @cached_property
-    def _arrivals(self) -> scipy.sparse.csr_array:
-        """The discounted number of a path's moves into each node (row) from each (column)."""
-        graph, discounts = self._problem.graph, self._problem.discounts
-        leaving = np.append(discounted_visits(graph, discounts) * discounts, 1.0)
-        return (scipy.sparse.diags_array(leaving) @ graph.matrix).T.tocsr()
-
-    def _masses(self, kind: Integers) -> Floats:
-        """The discounted number of times that a path meets each of these events."""
-        nodes, before, outcomes = kind.T
-        if before[0] != ANY:
-            return self._arrivals[nodes, before]
-        masses = self._arrivals.sum(axis=1)[nodes]
-        for node, at in by_node(nodes) if outcomes[0] != ANY else ():
-            masses[at] *= self._problem.outcomes(node).probabilities[outcomes[at]]
-        return masses
-
     def _routes(self, problem: Problem, start: int, stop: int) -> Routes:
         if stop <= self._plain.count:
             return self._plain.routes(problem, start, stop)
         paths = range(start - self._plain.count, stop - self._plain.count)
-        rngs = [self._stream.child(path).generator() for path in paths]
-        goals = self._events[paths].tolist()
-        ways = [self._way_to(goal, rng) for goal, rng in zip(goals, rngs, strict=True)]
-        graph, width = problem.graph, coordinates(problem)
-        first = width - max(step.noise.dimension for step in problem.process)
-
-        def uniforms(step: int) -> Floats:
-            points = open_cube(np.array([rng.random(width) for rng in rngs]))
-            for point, way, (_, _, outcome) in zip(points, ways, goals, strict=True):
-                if step >= len(way):
-                    continue
-                before, node = way[step]
-                point[:first] = 0.0  # no cycle ends on the way
-                if len(successors := graph.successors[before]) > 1:
-                    point[0] = _middle(graph.probabilities[before], successors.index(node))
-                if step == len(way) - 1 and outcome != ANY:
-                    point[first] = _middle(problem.outcomes(node).probabilities, outcome)
-            return points
-
-        return through_graph(problem, len(paths), uniforms, LEAST_WEIGHT, None)
-
-    def _way_to(self, event: list[int], rng: np.random.Generator) -> list[tuple[int, int]]:
-        """The arcs from the root, drawn backwards by their discounted probability."""
-        arrivals, nodes = self._arrivals, [node for node in event[:2] if node != ANY]
-        while nodes[-1] != ROOT:
-            first, last = arrivals.indptr[nodes[-1] : nodes[-1] + 2]
-            totals = arrivals.data[first:last].cumsum()
-            before = arrivals.indices[first + totals[:-1].searchsorted(rng.random() * totals[-1])]
-            nodes.append(int(before) if before < len(self._problem.graph) else ROOT)
-        return list(pairwise(reversed(nodes)))
+        streams = [self._stream.child(path) for path in paths]
+        return self._steering.routes(problem, self._events[paths], streams, LEAST_WEIGHT)
 
 
 def _keys(rows: Integers, nodes: int) -> Integers:
@@ -200,8 +154,3 @@ def _keys(rows: Integers, nodes: int) -> Integers:
 def _spans(start: int, stop: int, most: int) -> list[tuple[int, int]]:
     units = -(-(stop - start) // most)
     return list(pairwise(start + at * (stop - start) // max(units, 1) for at in range(units + 1)))
-
-
-def _middle(probabilities: Floats, index: int) -> float:
-    """A uniform number that draws this one."""
-    return float(probabilities[:index].sum() + probabilities[index] / 2)

@@ -11,7 +11,6 @@ from headrace.model.expansion import expand_state
 from headrace.parallel.communicator import Communicator
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import SampledPaths
-from headrace.sampling.steered import Rarities
 from headrace.sampling.streams import Stream
 from headrace.sampling.trees import ScenarioTree
 from headrace.sddp.algorithm import Algorithm
@@ -24,6 +23,7 @@ from headrace.sddp.referee import Referee, check_memory, copied
 from headrace.sddp.state import TrainingState
 from headrace.sddp.strategies.risk.nested import NestedRisk
 from headrace.sddp.trials.protocol import TrialCheck, TrialPoints
+from headrace.sddp.trials.rarities import Rarities
 from headrace.sddp.trials.search import Passes, Search
 from headrace.sddp.trials.visited import Weighted
 

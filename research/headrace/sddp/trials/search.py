@@ -22,7 +22,6 @@ from headrace.policy.walk import Visit, walk
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import Paths, SampledPaths, checked_routes
 from headrace.sampling.routes import Routes
-from headrace.sampling.steered import Rarities
 from headrace.sampling.streams import Stream
 from headrace.sampling.trees import ScenarioTree
 from headrace.sddp.passes.approximation import Approximation
@@ -32,6 +31,7 @@ from headrace.sddp.passes.forward import PATHS_PER_UNIT, ForwardPass, Walked
 from headrace.sddp.passes.weighted_walk import weighted_walk
 from headrace.sddp.records import Trial
 from headrace.sddp.strategies.schedules import Forward
+from headrace.sddp.trials.rarities import Rarities
 
 MOST_PATHS_PER_UNIT = 256
 
@@ -240,13 +240,17 @@ class Search:
 
     def _steered(self) -> Walked | None:
         rarities, stream = self._passes.rarities, self._stream.child("steered")
-        if not (places := rarities.due(self.iteration, self.count)):
+        if not len(events := rarities.due(self.iteration, self.count)):
             return None
 
         def walker(start: int, stop: int) -> Iterator[Visit]:
-            return self._along(rarities.routes(places[start:stop], stream.child(start)))
+            streams, tree = (
+                [stream.child(at) for at in range(start, stop)],
+                self._approximation.tree,
+            )
+            return self._along(rarities.steering.routes(tree, events[start:stop], streams, 1.0))
 
-        return self._passes.forward.run(len(places), walker).whole()
+        return self._passes.forward.run(len(events), walker).whole()
 
     def _deciders(self) -> tuple[Any, list[Cuts]]:
         solvers, pools = self._approximation.solvers.solvers, self._approximation.pools
