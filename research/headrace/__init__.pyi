@@ -131,6 +131,7 @@ from .sddp.strategies.stopping import TimeLimit as TimeLimit
 from .sddp.strategies.stopping import Verdict as Verdict
 from .sddp.train import train as train
 from .sddp.training import Training as Training
+from .sddp.trials.centroids import Centroids as Centroids
 from .sddp.trials.protocol import TrialPoints as TrialPoints
 from .sddp.trials.search import Search as Search
 from .sddp.trials.visited import Visited as Visited
