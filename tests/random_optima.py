@@ -3,6 +3,7 @@
 Nothing of Headrace's is used but the codes of the three senses.
 """
 
+import highspy
 import numpy as np
 from scipy import optimize, sparse
 
@@ -52,16 +53,23 @@ class Program:
         matrix = sparse.csr_array((signs[rows] * entries, (rows, columns)), (len(sides), len(cost)))
         sides = signs * sides
         if self.integers:
-            whole = optimize.milp(
-                cost,
-                integrality=np.isin(np.arange(len(cost)), self.integers),
-                bounds=optimize.Bounds(*bounds.T),
-                constraints=(matrix, np.where(is_equal, sides, -np.inf), sides),
-                options={"node_limit": 30, "mip_rel_gap": 1e-7},
+            # The older HiGHS inside SciPy never returns from some of these MIPs.
+            highs, whole = highspy.Highs(), np.array(self.integers, np.int32)
+            highs.silent()
+            highs.setOptionValue("mip_max_nodes", 30)
+            highs.setOptionValue("mip_rel_gap", 1e-7)
+            highs.addVars(len(cost), *bounds.T.copy())
+            highs.changeColCost(column, 1.0)
+            highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), np.uint8))
+            pattern = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
+            highs.addRows(
+                len(sides), np.where(is_equal, sides, -np.inf), sides, matrix.nnz, *pattern
             )
-            if whole.x is None:
-                return np.inf if whole.status == 2 else np.nan
-            bounds[self.integers] = whole.x[self.integers, None].round()
+            highs.run()
+            if not (solution := highs.getSolution()).value_valid:
+                is_infeasible = highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
+                return np.inf if is_infeasible else np.nan
+            bounds[whole] = np.round(solution.col_value)[whole, None]
         solved = optimize.linprog(
             cost,
             *(matrix[~is_equal], sides[~is_equal], matrix[is_equal], sides[is_equal]),
@@ -86,7 +94,7 @@ def mean_semideviation(program, costs, probabilities):
     return program.equal_to(np.r_[mean, program.excess(costs, mean)], np.r_[1, 0.7 * probabilities])
 
 
-def optimum(plain, measure):
+def optimum(plain, measure, negligible=NEGLIGIBLE):
     """`measure` is one of the functions above, which gives the column of a risk's value."""
     program = Program()
 
@@ -101,7 +109,7 @@ def optimum(plain, measure):
                 A, B, c = (part[0] + outcome[-1] * part[1] for part in (stage.A, stage.B, stage.c))
                 sides = stage.sides @ np.append(1, outcome)
                 program.constrain(np.r_[own, states], np.hstack([A, -B]), stage.sense, sides)
-                if plain.edges[node] and weight > NEGLIGIBLE:
+                if plain.edges[node] and weight > negligible:
                     handed = own[: len(states)]
                     later = future(plain.edges[node], handed, outcome, weight * plain.discount)
                     own, c = np.append(own, later), np.append(c, plain.discount)

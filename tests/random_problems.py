@@ -372,6 +372,8 @@ def trial(seed, features=(), **choices):
                 old = trained(neighbour(plain, seed), seed, hr.IterationLimit(4), choices).policy
         training = trained(plain, seed, stopping, choices, old)
     except hr.HeadraceError as error:
+        if plain.is_cyclic:  # it may turn infeasible only in laps whose cost no longer counts
+            truth = optimum(plain, expectation, negligible=1e-30)
         # No feasibility cut steers away from a state that is feasible only in fractions.
         may_be = truth == np.inf or {"integers", "caps"} <= set(features)
         if may_be and isinstance(error, InfeasibleStageError):
