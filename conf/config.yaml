@@ -1,8 +1,8 @@
 # docs/config.md explains every key. A group's YAML adds its own keys to those given here.
 defaults:
   - _self_
+  - inflow: multiplicative # before the case, which may choose another
   - case: brazil
-  - inflow: multiplicative
   - tree: rqmc
   - branches: constant
   - forward: mc

@@ -41,6 +41,7 @@ def test_a_rule_from_outside_is_swept_against_built_in_ones(tmp_path):
         ("clusters", "2 ranks"),
         ("studies", "Wrote reports/mine/README.md"),
         ("cases", "Wrote my_case"),
+        ("plants", "Wrote my_rivers"),
     ],
 )
 def test_a_page_runs(tmp_path, page, expected):

@@ -17,6 +17,7 @@ import pandas as pd
 from headrace.app.exit_status import exit_status
 from headrace.base.errors import require
 from headrace.experiments.benchmark import (
+    by_plant,
     cluster,
     commands,
     convergence,
@@ -43,6 +44,7 @@ USUAL_PARTS = {
     "long_run": commands.long_run,
 }
 PARTS = USUAL_PARTS | {
+    "by_plant": by_plant.by_plant,
     "largest_run": cluster.largest_run,
     "cluster_estimate": cluster.cluster_estimate,
     "simulation": commands.simulation,
@@ -88,6 +90,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", type=Path, help="a simple CSV case, such as brazil-4")
     parser.add_argument("--deck", type=Path, help="a NEWAVE deck; else the synthetic cascade")
+    parser.add_argument("--plant-deck", type=Path, help="a recent NEWAVE deck, for by_plant")
     parser.add_argument("--msp", type=Path, help="a zipped MSPLib problem with random costs")
     parser.add_argument("--against", metavar="COMMIT", help="for one_path and many_cuts")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(USUAL_PARTS))

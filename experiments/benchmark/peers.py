@@ -25,7 +25,7 @@ print(json.dumps([result["total_time_ms"] / 1000, whole, result["lower_bound"]])
 
 
 def peers(bench: Bench) -> Iterator[Row]:
-    python = _cobre_python(bench.options.cobre_env, bench.options.cobre_python)
+    python = cobre_python(bench.options.cobre_env, bench.options.cobre_python, COBRE)
     system = hr.read_case(bench.options.case, 60, 1.0)
     folder = bench.scratch / "cobre"
     # Cobre is faster with its dynamic cut selection than with all cuts.
@@ -48,7 +48,7 @@ def peers(bench: Bench) -> Iterator[Row]:
         }
 
 
-def _cobre_python(environment: Path, base: str) -> Path:
+def cobre_python(environment: Path, base: str, *packages: str) -> Path:
     """Cobre needs Python 3.12 or newer, so it gets an environment of its own."""
     python = environment / "bin" / "python"
     if not python.exists():
@@ -57,6 +57,7 @@ def _cobre_python(environment: Path, base: str) -> Path:
         command = [base, "-m", "venv", str(environment)]
         made = shutil.which(base) and not subprocess.run(command, env=variables).returncode
         require(made, f"{base} cannot make Cobre's environment; name another with --cobre-python")
-    installed = subprocess.run([python, "-m", "pip", "install", "--quiet", COBRE])
-    require(installed.returncode == 0, f"{COBRE} could not be installed in {environment}")
+    installed = subprocess.run([python, "-m", "pip", "install", "--quiet", *packages])
+    names = " and ".join(packages)
+    require(installed.returncode == 0, f"{names} could not be installed in {environment}")
     return python

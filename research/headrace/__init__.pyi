@@ -17,6 +17,7 @@ from .base.errors import StageError as StageError
 from .formats.case.inflow_files import FileInflows as FileInflows
 from .formats.case.reader import read_case as read_case
 from .formats.case.writer import write_case as write_case
+from .formats.jade.reader import read_jade as read_jade
 from .formats.msp.reader import read_msp as read_msp
 from .formats.newave.reader import read_deck as read_deck
 from .formats.sof.reader import SofCase as SofCase
@@ -30,6 +31,7 @@ from .hydro.inflows.model import InflowModel as InflowModel
 from .hydro.inflows.multiplicative import MultiplicativeInflows as MultiplicativeInflows
 from .hydro.inflows.par import PeriodicAutoregressiveInflows as PeriodicAutoregressiveInflows
 from .hydro.inflows.regimes import RegimeInflows as RegimeInflows
+from .hydro.on_plants import on_plants as on_plants
 from .hydro.planning import annual_summary as annual_summary
 from .hydro.planning import cost_parts as cost_parts
 from .hydro.plants.grouping import aggregate as aggregate

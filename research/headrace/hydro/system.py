@@ -15,7 +15,7 @@ from headrace.base.errors import require, require_count, require_type
 from headrace.base.limits import MAX_SERIES, check_limit
 from headrace.hydro.calendar import Calendar
 from headrace.hydro.equipment import Battery, Fuels, LossStep, Renewable
-from headrace.hydro.plants.data import Rivers
+from headrace.hydro.rivers import Rivers
 from headrace.hydro.rules import RiskAversion, Rules, TerminalValues
 
 
@@ -297,7 +297,8 @@ class PowerSystem:
     def __repr__(self) -> str:
         water = f"{len(self.reservoirs.names)} reservoirs"
         if self.rivers and self.plant_stages:
-            water = f"{len(self.rivers.plants)} hydro plants in {water}"
+            real = sum(not plant.stands_for for plant in self.rivers.plants)
+            water = f"{real} hydro plants in {water}"
         return (
             f"<PowerSystem: {self.calendar.stages} stages, {len(self.regions)} regions, {water}, "
             f"{len(self.inflows.series)} inflow series, {len(self.thermals.names)} thermal plants>"

@@ -9,7 +9,7 @@ import numpy as np
 from headrace.base.arrays import Floats
 from headrace.base.errors import InputError, require, require_between, require_choice
 from headrace.base.names import name_key, position, unknown
-from headrace.hydro.plants.expansion import add_plant, advance_plant
+from headrace.hydro.expansion import add_plant, advance_plant
 from headrace.hydro.plants.grouping import with_rivers
 from headrace.hydro.system import PowerSystem, require_system
 
@@ -141,7 +141,7 @@ def _set_initial_storage(system: PowerSystem, value: ByName) -> PowerSystem:
     fractions = _by_name("initial_storage", value, choices, what, most=1)
     of_reservoirs, of_lakes = np.split(fractions, [len(names)])
     names_lakes = isinstance(value, Mapping) and not np.isnan(of_lakes).all()
-    if rivers and (system.plant_stages or names_lakes):
+    if rivers:
         given = {
             plant.name: of_reservoirs[names.index(plant.reservoir)] if np.isnan(own) else own
             for plant, own in zip(lakes, of_lakes, strict=True)
@@ -152,11 +152,13 @@ def _set_initial_storage(system: PowerSystem, value: ByName) -> PowerSystem:
             else replace(plant, initial_fraction=float(share), initial_head=None)
             for plant in rivers.plants
         )
-        return with_rivers(system, replace(rivers, plants=plants))
+        rivers = replace(rivers, plants=plants)
+        if system.plant_stages or names_lakes:
+            return with_rivers(system, rivers)
     data = system.reservoirs
     storage = of_reservoirs * data.max_storage[0]
     storage = np.where(np.isnan(storage), data.initial_storage, storage)
-    return replace(system, reservoirs=replace(data, initial_storage=storage))
+    return replace(system, reservoirs=replace(data, initial_storage=storage), rivers=rivers)
 
 
 def _scale_demand(system: PowerSystem, value: ByName) -> PowerSystem:

@@ -8,7 +8,8 @@ from headrace.base.arrays import Floats, Integers
 from headrace.base.errors import require_choice, require_count
 from headrace.base.limits import MAX_SERIES, check_limit
 from headrace.hydro.calendar import MONTH_VOLUME, Calendar
-from headrace.hydro.plants.data import (
+from headrace.hydro.plants.grouping import Flows, Grid, system_of
+from headrace.hydro.rivers import (
     GROUPINGS,
     MEDIUM_STORAGE,
     Filling,
@@ -18,7 +19,6 @@ from headrace.hydro.plants.data import (
     Rivers,
     aggregated_after,
 )
-from headrace.hydro.plants.grouping import Flows, Grid, system_of
 from headrace.hydro.system import Deficits, Exchanges, Load, PowerSystem, Thermals, seasonal_means
 
 REGIONS = ("R1", "R2", "R3", "R4")

@@ -13,10 +13,12 @@ from pytest import approx
 
 from headrace.base.errors import InputError
 from headrace.hydro.calendar import Calendar
+from headrace.hydro.expansion import advance_plant
 from headrace.hydro.plants import aggregation
 from headrace.hydro.plants.aggregation import fit_line
 from headrace.hydro.plants.configuration import Configuration
-from headrace.hydro.plants.data import (
+from headrace.hydro.plants.grouping import Flows, Grid, system_of
+from headrace.hydro.rivers import (
     Filling,
     Heads,
     Machines,
@@ -25,8 +27,6 @@ from headrace.hydro.plants.data import (
     available_power,
     find_loops,
 )
-from headrace.hydro.plants.expansion import advance_plant
-from headrace.hydro.plants.grouping import Flows, Grid, system_of
 from headrace.problems.cascade import synthetic_cascade
 
 STAGES = 6

@@ -82,7 +82,9 @@ class SimulateOptions(_Options):
     stages: int | None
 
     def __post_init__(self) -> None:
-        require_choice("simulate.source", self.source, ("process", "tree", "history", "none"))
+        require_choice(
+            "simulate.source", self.source, ("process", "tree", "history", "plants", "none")
+        )
         require_count("simulate.paths", self.paths)
         check_limit("simulated paths", self.paths, MAX_PATHS)
         if self.stages is not None:

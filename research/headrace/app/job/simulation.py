@@ -10,6 +10,7 @@ from headrace.app.job.outputs import Result
 from headrace.app.job.planning import write_planning
 from headrace.base.errors import naming, require
 from headrace.hydro.cycle import unrolled
+from headrace.hydro.on_plants import by_plant, on_plants
 from headrace.hydro.planning import with_dates
 from headrace.policy.simulation import simulation_tables
 from headrace.sampling.estimates import Estimate
@@ -29,6 +30,12 @@ def simulation_paths(context: Context) -> Paths | None:
     if options.source == "history" and case.hydrology:
         with naming("simulate=history"):
             return case.hydrology.record(case.problem, stages or case.problem.length)
+    if options.source == "plants":
+        with naming("simulate=plants"):
+            require(case.hydrology, "it applies to hydro cases only")
+            assert case.hydrology
+            whole = case.problem.length == by_plant(case.hydrology.system).calendar.stages
+            require(whole and case.problem.terminal is None, "it needs the case's whole horizon")
     stream = context.settings.stream.child("pgp")
     return None if options.source == "none" else SampledPaths(options.paths, stream, stages=stages)
 
@@ -81,6 +88,9 @@ def run_simulation(context: Context, training: Training, paths: Paths | None) ->
 
 def _tables(context: Context, training: Training, paths: Paths) -> Iterator[pd.DataFrame]:
     on = training.tree if context.settings.simulate.source == "tree" else None
-    for table in simulation_tables(training.policy, paths, on, context.communicator):
+    policy, hydrology = training.policy, context.case.hydrology
+    if hydrology and context.settings.simulate.source == "plants":
+        policy = on_plants(policy, hydrology.system, hydrology.process, training.algorithm.solver)
+    for table in simulation_tables(policy, paths, on, context.communicator):
         context.progress("Simulation", int(table["path"].iloc[-1]) + 1, paths.count)
         yield table

@@ -85,7 +85,9 @@ class CaseTables(Tables):
 def _without_week_53(table: Table, spec: Spec) -> Table:
     """A dated change in the year's last days holds from the next week 1."""
     is_change = spec.others is None and "stage" in spec.key
-    extra = (table["season"] == 53) & ~(is_change and ~np.isnan(table["year"]))
+    extra = table["season"] == 53
+    if is_change:
+        extra &= np.isnan(table["year"])
     if not extra.any():
         return table
     message = f"{extra.sum()} row(s) of a week 53 were left out, as a year has 52 stages"

@@ -28,7 +28,8 @@ from headrace.formats.tables.columns import Column, Spec, Table
 from headrace.formats.tables.folder import Tables
 from headrace.formats.tables.units import Quantity
 from headrace.hydro.calendar import Calendar
-from headrace.hydro.plants.data import (
+from headrace.hydro.plants.grouping import Flows
+from headrace.hydro.rivers import (
     MEDIUM_STORAGE,
     SPILL_COST,
     Filling,
@@ -38,7 +39,6 @@ from headrace.hydro.plants.data import (
     describe_loop,
     find_loops,
 )
-from headrace.hydro.plants.grouping import Flows
 
 
 def _head(name: str, default: float | None = np.nan) -> Column:

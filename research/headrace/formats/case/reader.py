@@ -28,9 +28,9 @@ from headrace.formats.case.units import HOURLY, PRICED_ENERGY
 from headrace.formats.case.water import read_water
 from headrace.formats.tables.columns import Table
 from headrace.hydro.calendar import Calendar
-from headrace.hydro.plants.data import GROUPINGS, PRODUCTIONS, aggregated_after
 from headrace.hydro.plants.grouping import Grid, system_of
 from headrace.hydro.plausibility import ImplausibleCase, plausibility_warnings
+from headrace.hydro.rivers import GROUPINGS, PRODUCTIONS, aggregated_after
 from headrace.hydro.system import Load, PowerSystem
 
 _ALWAYS_NEEDED = ("demand", "thermals", "exchanges", "deficit", "inflows")

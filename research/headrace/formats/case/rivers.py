@@ -13,8 +13,8 @@ from headrace.formats.case.units import FLOW, SPECIFIC_POWER, VOLUME, WATER_PRIC
 from headrace.formats.tables.columns import Column, Spec, Table
 from headrace.formats.tables.folder import Tables
 from headrace.hydro.calendar import Calendar
-from headrace.hydro.plants.data import Curve, Plant, Reach, Rivers
 from headrace.hydro.plants.network import gaining_loop
+from headrace.hydro.rivers import Curve, Plant, Reach, Rivers
 
 _NAME = text("name")
 _LIMITS = (amount("min_flow", FLOW, 0.0), unlimited("max_flow", FLOW))

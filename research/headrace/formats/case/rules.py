@@ -16,7 +16,7 @@ from headrace.formats.case.units import ENERGY, POWER, PRICE, SEASONS
 from headrace.formats.tables.columns import Column, Spec, Table
 from headrace.formats.tables.folder import Tables
 from headrace.hydro.inflows.par import NOISES
-from headrace.hydro.plants.data import Method
+from headrace.hydro.rivers import Method
 from headrace.hydro.rules import Group, HydroRules, RiskAversion, Rules, TerminalValues
 from headrace.hydro.system import Line, Link, PowerSystem
 

@@ -11,9 +11,9 @@ from headrace.base.arrays import Floats
 from headrace.formats.newave.deck import Deck, distinct_names, read_status
 from headrace.formats.newave.horizon import Horizon
 from headrace.formats.newave.left_out import listed
-from headrace.formats.newave.modifications import MONTHS, Entry, apply_modifications
+from headrace.formats.newave.modifications import MONTHS, TURBINE_LIMITS, Entry, apply_modifications
 from headrace.formats.newave.network import Network
-from headrace.hydro.plants.data import (
+from headrace.hydro.rivers import (
     MEDIUM_STORAGE,
     ByStage,
     Filling,
@@ -27,6 +27,8 @@ from headrace.hydro.plants.data import (
 _CODE, _BELOW = "codigo_usina", "codigo_usina_jusante"
 _KAPLAN, _LOSS_IN_PERCENT = 2, 1
 _NEVER = 10**6
+_NO_LIMIT = 99_999
+_TURBINE_SWITCH = {1: TURBINE_LIMITS, 2: ("TURBMAXT",), 3: ("TURBMINT",)}
 # DGER's switches on whether a dated change repeats its last year after the study.
 _SEASONAL = {
     "VMINT": "sazonaliza_vmint",
@@ -38,9 +40,22 @@ _SEASONAL = {
 
 
 class Cascades:
-    """The hydro plants of a deck. `rows` holds CONFHD's records of those that take part."""
+    """The hydro plants of a deck. `rows` holds CONFHD's records of those that take part.
 
-    def __init__(self, deck: Deck, horizon: Horizon, network: Network, with_rules: bool) -> None:
+    `plant_stages` is the number of first stages that will run by plant.
+    """
+
+    def __init__(
+        self,
+        deck: Deck,
+        horizon: Horizon,
+        network: Network,
+        with_rules: bool,
+        plant_stages: int = 0,
+    ) -> None:
+        self.plant_stages = plant_stages
+        switch = deck.settings.restricao_turbinamento if with_rules and plant_stages else 0
+        self.turbine_limits = _TURBINE_SWITCH.get(switch, ())
         self.deck, self.horizon, self.network, self.with_rules = deck, horizon, network, with_rules
         needed = (_CODE, "posto", _BELOW, "ree", "volume_inicial_percentual")
         table = deck.table("confhd", "usinas", *needed)
@@ -88,6 +103,9 @@ class Cascades:
                     initial_fraction=percent / 100,
                     diversion=diversions[code],
                     filling=filling,
+                    stands_for=self._real_plant(row),
+                    has_pondage=True,
+                    max_flow=self._max_flow(entries[code]),
                     **self._physical_data(entries[code], percent / 100),
                 )
             )
@@ -100,6 +118,18 @@ class Cascades:
         switch = getattr(self.deck.settings, _SEASONAL.get(keyword, ""), None)
         seasonal = not (self.with_rules and switch == 0)
         return self.horizon.stepwise(entry.dated.get(keyword, {}), otherwise, seasonal)
+
+    def _real_plant(self, row: Any) -> str | None:
+        """The plant that a fictitious one stands for: the real one on its gauge."""
+        name, real = self.names[row.codigo_usina], self.gauges[row.posto]
+        is_twin = name.upper().startswith("FICT") and not real.upper().startswith("FICT")
+        return real if is_twin else None
+
+    def _max_flow(self, entry: Entry) -> ByStage:
+        if "TURBMAXT" not in entry.dated:
+            return np.inf
+        flow = self.dated(entry, "TURBMAXT", _NO_LIMIT)
+        return np.where(flow < _NO_LIMIT, flow, np.inf)
 
     def _check_links(self) -> None:
         for code, below in self.below.items():
@@ -123,7 +153,9 @@ class Cascades:
             entries[code] = Entry(register.loc[code].to_dict())
         modified = set(self.rows[_CODE][self.rows["usina_modificada"] == 1])
         if modified or self.deck.find("modif"):
-            apply_modifications(self.deck, self.horizon, entries, modified, self.with_rules)
+            apply_modifications(
+                self.deck, self.horizon, entries, modified, self.with_rules, self.turbine_limits
+            )
         return entries
 
     def _rees(self) -> dict[int, tuple[str, str, float | None]]:
@@ -133,7 +165,7 @@ class Cascades:
             table = deck.table("ree", "rees", "codigo", "submercado")
             names = distinct_names(table["nome"], table["codigo"])
             regions = [markets[self.network.position(code, "ree")] for code in table["submercado"]]
-            if table["ano_fim_individualizado"].notna().any():
+            if table["ano_fim_individualizado"].notna().any() and not self.plant_stages:
                 deck.note("ree", "the months with individual plants are aggregated like the rest.")
         else:  # decks from before REEs put the submarket in their place
             names = {code: self.network.names[code] for code in self.network.real}
@@ -254,3 +286,16 @@ def _machine_group(register: dict[str, Any], number: int) -> Machines:
 def _registered_machines(register: dict[str, Any]) -> tuple[Machines, ...]:
     groups = min(int(register["numero_conjuntos_maquinas"]), 5)
     return tuple(_machine_group(register, number) for number in range(1, groups + 1))
+
+
+def individual_stages(deck: Deck, horizon: Horizon) -> int:
+    """The first months that the deck plans by plant. REE gives the first one that is not."""
+    if not (deck.find("ree") or deck.open("arquivos").ree):
+        return 0
+    table = deck.table("ree", "rees", "codigo", "submercado")
+    ends = table[["ano_fim_individualizado", "mes_fim_individualizado"]].dropna().to_numpy(float)
+    counts = [max(int(horizon.stage(year, month)) - 1, 0) for year, month in ends]
+    if counts and (len(set(counts)) > 1 or len(counts) < len(table)):
+        message = "its REEs end their months by plant at different dates"
+        deck.note("ree", f"{message}; all of them run by plant for {max(counts)} months.")
+    return max(counts, default=0)

@@ -49,6 +49,8 @@ _WEIGHTY = (
     *("restricoes_eletricas_especiais", "restricoes_rhq", "restricoes_rhv"),
     *(switch for switch in _SWITCHES if switch.startswith("restricao_lpp")),
 )
+# The switches that stages by plant act on, under the deck's rules.
+_BY_PLANT = ("restricao_turbinamento", "restricoes_eletricas_especiais")
 # The kind of record, in the files of INDICES.CSV, that defines one item of a switch's feature.
 _PUMP = "ESTACAO-BOMBEAMENTO"
 _RECORDS = {
@@ -73,7 +75,7 @@ def counted(records: Counter[str]) -> str:
     return listed(f"{kind} ({count})" for kind, count in records.items())
 
 
-def note_left_out(deck: Deck, with_rules: bool, power: Mapping[int, float]) -> None:
+def note_left_out(deck: Deck, with_rules: bool, power: Mapping[int, float], by_plant: bool) -> None:
     """Add a note for every switch and file that was not acted on. Call it after all reading.
 
     `power` is each hydro plant's installed power, by its code.
@@ -92,6 +94,8 @@ def note_left_out(deck: Deck, with_rules: bool, power: Mapping[int, float]) -> N
             off = ", which the deck switches off" if switch and not is_on else ""
             deck.note(key, f"left out: {what}{off}.")
     switched = {name: what for name, what in _SWITCHES.items() if getattr(deck.settings, name)}
+    if by_plant and with_rules:
+        switched = {name: what for name, what in switched.items() if name not in _BY_PLANT}
     unread = [file.name for file in deck.files if file not in deck.used | described]
     for name, what in switched.items():
         if name in _WEIGHTY:

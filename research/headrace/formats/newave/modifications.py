@@ -37,6 +37,8 @@ _BY_GROUP = {
 _VOLUMES = {"VOLMIN": "volume_minimo", "VOLMAX": "volume_maximo"}
 # Keywords that hold from a month on.
 _DATED = ("VAZMINT", "VMAXT", "VMINT", "CFUGA", "CMONT", "VMINP")
+# Dated limits on the turbined flow, which only single plants can keep.
+TURBINE_LIMITS = ("TURBMAXT", "TURBMINT")
 
 
 @dataclass
@@ -59,9 +61,11 @@ def apply_modifications(
     entries: dict[int, Entry],
     modified: Collection[int],
     with_rules: bool,
+    also_dated: Collection[str] = (),
 ) -> None:
     """Change the `entries` of the plants that CONFHD marks as `modified`."""
     skipped: Counter[str] = Counter()
+    dated = (*_DATED, *also_dated)
     code, absent = None, set(modified)
     unused_years = ("PRE",) if with_rules else ("PRE", "POS")
     for number, line in enumerate(deck.text("modif").split("\n")[2:], start=3):
@@ -74,9 +78,9 @@ def apply_modifications(
                 continue
             elif code is None or code not in modified:
                 skipped[f"those of plant {code}, which is not marked as modified"] += 1
-            elif keyword in _DATED and values[1] in unused_years:
+            elif keyword in dated and values[1] in unused_years:
                 skipped[f"{keyword} for {values[1]} years"] += 1
-            elif not _apply(entries[code], horizon, keyword, values):
+            elif not _apply(entries[code], horizon, keyword, values, dated):
                 skipped[keyword] += 1
                 entries[code].unused.add(keyword)
         except (ValueError, IndexError, KeyError):
@@ -88,7 +92,9 @@ def apply_modifications(
         deck.note("modif", f"records left out: {counted(skipped)}.")
 
 
-def _apply(entry: Entry, horizon: Horizon, keyword: str, values: list[str]) -> bool:
+def _apply(
+    entry: Entry, horizon: Horizon, keyword: str, values: list[str], dated: Collection[str]
+) -> bool:
     """Apply one record; False if the model has no place for its keyword."""
     register = entry.register
     if keyword in _COLUMNS:
@@ -99,7 +105,7 @@ def _apply(entry: Entry, horizon: Horizon, keyword: str, values: list[str]) -> b
         register[f"evaporacao_{MONTHS[int(values[1]) - 1]}"] = _number(values[0])
     elif keyword in _VOLUMES:
         register[_VOLUMES[keyword]] = entry.volume(_number(values[0]), values[1])
-    elif keyword in _DATED:
+    elif keyword in dated:
         value = _number(values[2])
         if keyword in ("VMAXT", "VMINT", "VMINP"):
             value = entry.volume(value, values[3])

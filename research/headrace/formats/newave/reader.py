@@ -10,20 +10,21 @@ from headrace.base.errors import InputError, require
 from headrace.formats.newave.deck import Deck
 from headrace.formats.newave.flows import read_flows
 from headrace.formats.newave.horizon import Horizon
-from headrace.formats.newave.hydro import Cascades
+from headrace.formats.newave.hydro import Cascades, individual_stages
 from headrace.formats.newave.left_out import listed, note_left_out
 from headrace.formats.newave.network import Network
 from headrace.formats.newave.rules.reader import read_rules, warn_of_unused_rules
 from headrace.formats.newave.rules.risk import read_risk_aversion
 from headrace.formats.newave.thermals import read_thermals
 from headrace.formats.newave.wind import read_wind
-from headrace.hydro.plants.data import Method, Plant, Rivers
 from headrace.hydro.plants.grouping import Grid, system_of
+from headrace.hydro.rivers import Method, Plant, Rivers, aggregated_after
 from headrace.hydro.rules import RiskAversion
 from headrace.hydro.system import PowerSystem
 
 # Every deck has these. Others are needed when a switch or a plant calls for them.
 _NEEDED = ("dger", "sistema", "patamar", "confhd", "hidr", "vazoes", "conft", "term", "clast")
+_GROUPINGS = ("submarket", "ree", "plant", "deck")
 
 
 def read_deck(
@@ -33,24 +34,36 @@ def read_deck(
     group_by: str = "submarket",
     rules: str = "none",
     revision: int = 3,
+    plant_stages: int | None = None,
+    production: str = "constant",
 ) -> PowerSystem:
     """The system in the NEWAVE deck at `path`, as docs/newave.md describes it.
 
-    Its `notes` and `warnings` list what is left out.
-
     Parameters
     ----------
+    path
+        The folder of an unpacked deck.
     stages, discount
         By default the deck's study period, with the years after it under its rules, and its
         rate as a factor per stage.
     group_by
-        "submarket" or "ree".
+        "submarket" or "ree" for energy reservoirs, "plant" for single plants, or "deck" for
+        single plants in the first months, as the deck asks, and REEs after them.
     rules
         "deck" for the deck's operating rules and a random first month, or "none".
     revision
         2 and 1 give the problems of earlier releases, which their runs and policies belong to.
+    plant_stages, production
+        As for `read_case`.
+
+    Returns
+    -------
+    PowerSystem
+        Its `notes` and `warnings` list what is left out.
     """
-    require(group_by in ("submarket", "ree"), f"group_by is submarket or ree, not {group_by!r}")
+    require(
+        group_by in _GROUPINGS, f"group_by is submarket or ree, or plant or deck, not {group_by!r}"
+    )
     require(rules in ("none", "deck"), f"rules is none or deck, not {rules!r}")
     require(revision in (1, 2, 3), f"revision is 1, 2 or 3, not {revision!r}")
     with_rules, corrected = rules == "deck", revision > 1
@@ -60,8 +73,16 @@ def read_deck(
     deck.require_files(*_NEEDED)
     horizon = Horizon(deck, stages, discount, with_rules)
     network = Network(deck, horizon)
-    cascades = Cascades(deck, horizon, network, with_rules)
-    plants = cascades.plants(group_by)
+    after = aggregated_after(group_by, plant_stages)
+    if group_by == "deck":
+        after = individual_stages(deck, horizon)
+    rivers = Rivers(
+        (), production=production, aggregated_after=after, method=Method(corrected, with_rules)
+    )
+    by_plant = rivers.stages_by_plant(horizon.calendar.stages)
+    require(corrected or not by_plant, "revision 1 has no single plants")
+    cascades = Cascades(deck, horizon, network, with_rules, by_plant)
+    plants = cascades.plants("submarket" if group_by == "submarket" else "ree")
     if not corrected:
         plants = [replace(plant, initial_head=None) for plant in plants]
         deck.warnings.append(
@@ -69,16 +90,17 @@ def read_deck(
             "the mean head of a full lake, ITAIPU has storage, and wind farms are left out."
         )
     flows = read_flows(deck, horizon, cascades)
-    rivers = Rivers(tuple(plants), aggregated_after=0, method=Method(corrected, with_rules))
-    system = system_of(rivers, flows, _grid(network, corrected))
+    system = system_of(replace(rivers, plants=tuple(plants)), flows, _grid(network, corrected))
     if not with_rules:
         warn_of_unused_rules(cascades, plants, system)
     own_rules = read_rules(cascades, plants, system) if with_rules else None
     risk = _risk_aversion(deck, horizon, with_rules)
-    _note_simplifications(deck, horizon, plants)
+    _note_simplifications(deck, horizon, plants, by_plant)
+    if by_plant:
+        _note_plants(deck, system)
     power = _installed_power(cascades, plants)
     _warn_of_unused_changes(cascades, power)
-    note_left_out(deck, with_rules, power)
+    note_left_out(deck, with_rules, power, by_plant > 0)
     return replace(
         system,
         notes=tuple(dict.fromkeys((*deck.notes, *system.notes))),
@@ -128,17 +150,45 @@ def _warn_of_unused_changes(cascades: Cascades, installed: dict[int, float]) -> 
         cascades.deck.warn("modif", message)
 
 
-def _note_simplifications(deck: Deck, horizon: Horizon, plants: Sequence[Plant]) -> None:
+def _note_simplifications(
+    deck: Deck, horizon: Horizon, plants: Sequence[Plant], by_plant: int
+) -> None:
     study, after = horizon.study_stages, 12 * (deck.settings.num_anos_pos_estudo or 0)
     if horizon.calendar.stages > study:
         deck.note("dger", f"the study ends with stage {study}; later stages repeat its last year.")
     elif after:
         message = f"the {after} months after the study are left out; {study + after} stages"
         deck.note("dger", f"{message} include them.")
+    if by_plant == horizon.calendar.stages:
+        return
     small = sum(not plant.useful_volume and bool(np.any(plant.min_outflow)) for plant in plants)
     deck.note(
         "hidr",
-        "left out: tailrace curves, turbine flow limits, diversion channels, daily and weekly "
+        "in aggregated months "
+        * bool(by_plant)
+        + "left out: tailrace curves, turbine flow limits, diversion channels, daily and weekly "
         f"storage, and the evaporation and minimum outflow of run-of-river plants ({small} have "
         "a minimum).",
     )
+
+
+def _note_plants(deck: Deck, system: PowerSystem) -> None:
+    assert system.rivers is not None
+    real = [plant for plant in system.rivers.plants if not plant.stands_for]
+    lakes = sum(plant.useful_volume > 0 for plant in real)
+    deck.note(
+        "confhd",
+        f"the first {system.plant_stages} months run with {len(real)} plants and {lakes} lakes. "
+        "Left out there: tailrace curves, diversion channels, and the evaporation of plants "
+        "without monthly storage.",
+    )
+    if deck.settings.funcao_producao_uhe == 0 and system.rivers.production == "constant":
+        heads = [
+            (np.mean(p.heads.maximum), np.mean(p.heads.minimum)) for p in real if p.productivity
+        ]
+        swing = max((high - low) / (high or 1) for high, low in heads)
+        deck.warn(
+            "dger",
+            "it asks for output that follows the head, which is taken as constant although a lake "
+            f"can lose up to {swing:.0%} of it. case.production=concave follows it, more slowly.",
+        )

@@ -11,7 +11,7 @@ from headrace.formats.newave.deck import Deck, distinct_names, read_status
 from headrace.formats.newave.horizon import Horizon
 from headrace.formats.newave.left_out import counted, listed
 from headrace.formats.newave.network import Network
-from headrace.hydro.plants.data import available_power
+from headrace.hydro.rivers import available_power
 from headrace.hydro.system import Thermals
 
 _CODE = "codigo_usina"

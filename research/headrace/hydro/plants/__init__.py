@@ -1,1 +1,1 @@
-"""Single plants, their configuration by stage, and their aggregation."""
+"""What follows from single plants: their network, their output, and their aggregation."""

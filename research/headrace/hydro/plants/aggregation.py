@@ -6,7 +6,7 @@ import numpy as np
 
 from headrace.base.arrays import Floats, Integers
 from headrace.hydro.plants.configuration import Configuration
-from headrace.hydro.plants.data import MEDIUM_STORAGE, ByStage, Plant, State
+from headrace.hydro.rivers import MEDIUM_STORAGE, ByStage, Plant, State
 from headrace.hydro.system import Line, Link, Reservoirs, seasonal_means
 
 # Positions in `Heads`.

@@ -10,7 +10,7 @@ from headrace.base.errors import InputError, require
 from headrace.base.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.base.names import unknown
 from headrace.hydro.calendar import Calendar
-from headrace.hydro.plants.data import ByStage, Plant, State, describe_loop, find_loops
+from headrace.hydro.rivers import ByStage, Plant, State, describe_loop, find_loops
 
 # About how many (plants, stages, reservoirs) arrays an aggregation holds at once.
 _WORKING_ARRAYS = 10

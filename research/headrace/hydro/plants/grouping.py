@@ -11,8 +11,8 @@ from headrace.base.names import listed, name_key, unknown
 from headrace.hydro.calendar import Calendar
 from headrace.hydro.plants import aggregation
 from headrace.hydro.plants.configuration import Configuration
-from headrace.hydro.plants.data import Rivers
 from headrace.hydro.plants.network import natural_flows
+from headrace.hydro.rivers import Rivers
 from headrace.hydro.system import (
     Deficits,
     Exchanges,

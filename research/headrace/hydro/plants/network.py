@@ -12,7 +12,7 @@ from headrace.base.errors import InputError
 from headrace.base.names import name_key, unknown
 from headrace.hydro.plants.aggregation import EQUIVALENT, stored_energy
 from headrace.hydro.plants.configuration import Configuration, links_from_the_sea
-from headrace.hydro.plants.data import Plant, Rivers
+from headrace.hydro.rivers import Plant, Rivers
 from headrace.hydro.system import PowerSystem
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from headrace.base.arrays import Floats
-from headrace.hydro.plants.data import MEDIUM_STORAGE
+from headrace.hydro.rivers import MEDIUM_STORAGE
 
 _LEVELS = np.array([0, MEDIUM_STORAGE, 1])
 _FLOW_POINTS = 4

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from headrace.base.arrays import Floats
-from headrace.hydro.plants.data import SPILL_COST
+from headrace.hydro.rivers import SPILL_COST
 from headrace.hydro.stage.ledger import Ledger
 from headrace.hydro.stage.reservoir_rules import add_curve, add_min_generation
 from headrace.hydro.system import Line

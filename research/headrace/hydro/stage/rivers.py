@@ -9,9 +9,9 @@ from collections import defaultdict
 import numpy as np
 
 from headrace.hydro.plants.aggregation import fit_line
-from headrace.hydro.plants.data import ByStage, Plant, Reach, State
 from headrace.hydro.plants.network import Network
 from headrace.hydro.plants.production import production_planes
+from headrace.hydro.rivers import ByStage, Plant, Reach, State
 from headrace.hydro.stage.ledger import Ledger
 from headrace.hydro.stage.prices import WaterPrices
 from headrace.hydro.stage.reservoir_rules import add_curve, add_min_generation
@@ -35,6 +35,8 @@ class RiverModel:
         self.states = [plant.states(stages) for plant in network.plants]
         self.power = [plant.available(plant.heads.equivalent, stages) for plant in network.plants]
         self.full_power = [plant.available(plant.heads.maximum, stages) for plant in network.plants]
+        specific_powers = [p.productivity * np.mean(p.heads.equivalent) for p in network.plants]
+        self.mean_energy = float(np.mean(specific_powers)) / system.calendar.unit_volume
         self.has_overflow = {
             reach.origin
             for reach in network.rivers.reaches
@@ -169,7 +171,10 @@ class _Stage:
             max(self._now(plant.max_spill), least),
             prices.or_limit(plant.spill_penalty, at),
         )
-        self.ledger.costs["other"].append(spilled * (plant.spill_cost * energy))
+        if at in self.lakes:
+            # At a low head, the tie-breaker would be too small beside the penalties.
+            cost = plant.spill_cost * max(energy, self.model.mean_energy)
+            self.ledger.costs["other"].append(spilled * cost)
         return spilled
 
     def _flow(

@@ -4,7 +4,7 @@ import numpy as np
 
 from headrace.formats.case.rules import METHODS, RESERVOIR_DEFAULTS
 from headrace.formats.case.writer.rows import NamedTables, by_level, changed, changes
-from headrace.hydro.plants.data import Method
+from headrace.hydro.rivers import Method
 from headrace.hydro.rules import Rules
 from headrace.hydro.system import PowerSystem
 

@@ -8,7 +8,7 @@ from headrace.base.arrays import Floats
 from headrace.formats.case.plants import CHANGING, FIXED, HEADS, PLANTS
 from headrace.formats.case.specs import LINES
 from headrace.formats.case.writer.rows import NamedTables, changed, changes, history, with_changes
-from headrace.hydro.plants.data import ByStage, Plant, Reach
+from headrace.hydro.rivers import ByStage, Plant, Reach
 from headrace.hydro.system import PowerSystem
 
 
@@ -95,7 +95,7 @@ def _plant_tables(system: PowerSystem, plants: Sequence[Plant]) -> NamedTables:
     machines = (
         [plant.name, *group]
         for plant in plants
-        for group in plant.machines or [(0, 0, None, 1)] * (plant.productivity > 0)
+        for group in plant.machines or [(0, 0, None, 1)] * bool(plant.productivity)
     )
     yield "machines", [["plant", "units", "power", "nominal_head", "first_stage"], *machines]
     if curves := [(p.name, str(k + 1), *c) for p in plants for k, c in enumerate(p.curves)]:

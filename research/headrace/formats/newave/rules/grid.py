@@ -43,7 +43,7 @@ def read_level_minima(network: Network, thermals: Thermals) -> dict[str, Floats]
     deck, horizon = network.deck, network.horizon
     if not deck.find("gtminpat") or not deck.content("gtminpat").strip():
         return {}
-    plants, names = deck.table("conft", "usinas"), _thermal_names(network)
+    plants, names = deck.table("conft", "usinas"), thermal_names(network)
     calendar, records = horizon.calendar, blocks(deck, "gtminpat")[0]
     column = np.where(calendar.years == horizon.year, calendar.months, _LATER_YEARS)
     minima = {}
@@ -69,7 +69,7 @@ def read_advance_dispatch(
     network: Network, thermals: Thermals, minima: dict[str, Floats]
 ) -> tuple[dict[str, int], dict[str, Floats]]:
     """Each plant's lead in months, and `minima` raised to what is ordered already."""
-    deck, names, minima = network.deck, _thermal_names(network), dict(minima)
+    deck, names, minima = network.deck, thermal_names(network), dict(minima)
     if not deck.settings.despacho_antecipado_gnl:
         return {}, minima
     table = deck.table("adterm", "despachos", "codigo_usina")
@@ -86,6 +86,6 @@ def read_advance_dispatch(
     return leads, minima
 
 
-def _thermal_names(network: Network) -> dict[int, str]:
+def thermal_names(network: Network) -> dict[int, str]:
     plants = network.deck.table("conft", "usinas")
     return distinct_names(plants["nome_usina"], plants["codigo_usina"])

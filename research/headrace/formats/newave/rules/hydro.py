@@ -1,7 +1,7 @@
 """Rules for the reservoirs: CURVA, MODIF's VMINP, GHMIN, RE and PENALID."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,15 +12,15 @@ from headrace.formats.newave.left_out import listed
 from headrace.formats.newave.rules.records import blocks, fields, levels_of
 from headrace.hydro.plants.aggregation import MEDIUM, operating_power, stored_energy
 from headrace.hydro.plants.configuration import Configuration
-from headrace.hydro.plants.data import Plant
-from headrace.hydro.rules import HydroRules
+from headrace.hydro.rivers import Plant
+from headrace.hydro.rules import Group, HydroRules
 from headrace.hydro.system import PowerSystem
 
 _WORST_OF_THE_YEAR = 1
 
 
 class HydroRuleFiles:
-    """The deck's rules for plants and REEs, summed over each of `system`'s reservoirs."""
+    """The deck's rules for plants and REEs, as they are and summed over each reservoir."""
 
     def __init__(self, cascades: Cascades, plants: Sequence[Plant], system: PowerSystem) -> None:
         self.cascades, self.plants, self.system = cascades, plants, system
@@ -44,6 +44,7 @@ class HydroRuleFiles:
             derating=self.derating(),
             min_outflow_penalty=self._by_reservoir(self._penalties("VAZMIN"), np.inf),
             diversion_penalty=self._by_reservoir(self._penalties("DESVIO"), np.inf),
+            restates_plants=self.system.plant_stages > 0,
         )
 
     def storage_curve(self) -> tuple[Floats, Floats, int]:
@@ -83,7 +84,46 @@ class HydroRuleFiles:
         return np.clip((volume - plant.min_volume) / (plant.useful_volume or np.inf), 0, 1)
 
     def min_generation(self) -> Floats:
-        """A record holds until the plant's next one."""
+        return self._summed(self._plant_minima)
+
+    def derating(self) -> Floats:
+        """The power, at the medium head, by which RE's groups of plants exceed their limits."""
+        usable = self._power.repeat(self.network.levels, axis=2)
+        for plants, limit in self._electrical_limits.values():
+            power = usable[plants].sum(axis=0)
+            usable[plants] *= np.minimum(limit / np.where(power > 0, power, 1), 1)
+        return self._summed(self._power - usable)
+
+    def plant_groups(self) -> Iterator[Group]:
+        """GHMIN, RE and MODIF's TURBMINT, as the deck states them."""
+        unlimited = np.full((len(self.horizon.stages), self.network.levels), np.inf)
+        for at, plant in enumerate(self.plants):
+            entry = self.cascades.entries[self.codes[at]]
+            minima = {"GHMIN": self._plant_minima[at]}
+            if "TURBMINT" in entry.dated:
+                flow = self.cascades.dated(entry, "TURBMINT", 0.0)
+                power = (flow * plant.productivity * plant.heads.equivalent)[:, None]
+                minima["TURBMN"] = np.minimum(power, self._power[at]) * np.ones(unlimited.shape)
+            for keyword, least in minima.items():
+                if least.any():
+                    penalty = self.penalty(keyword, self.rees[at])
+                    yield Group(
+                        f"{keyword} {plant.name}", {}, unlimited, {plant.name: 1}, least, penalty
+                    )
+        for number, (plants, limit) in self._electrical_limits.items():
+            if names := [self.plants[at].name for at in plants if not self.plants[at].stands_for]:
+                penalty = self.penalty("ELETRI", self.rees[plants[0]])
+                yield Group(f"RE {number:g}", {}, limit, dict.fromkeys(names, 1), None, penalty)
+
+    def penalty(self, keyword: str, ree: int | None = None) -> float:
+        """The REE's, or else the largest of any. Without one, a miss costs as much as a deficit."""
+        stated = self._penalties(keyword)
+        largest = max(stated.values(), default=self.system.deficits.cost.max())
+        return float(largest if ree is None else stated.get(ree, largest))
+
+    @cached_property
+    def _plant_minima(self) -> Floats:
+        """(plants, stages, levels). A record of GHMIN holds until the plant's next one."""
         deck, levels = self.deck, range(self.network.levels)
         records: dict[tuple[int, int], dict[int, float]] = defaultdict(dict)
         for record in blocks(deck, "ghmin")[0] if deck.settings.considera_ghmin else ():
@@ -95,28 +135,27 @@ class HydroRuleFiles:
         minima = np.zeros((*self._power.shape[:2], len(levels)))
         for (plant, k), changes in records.items():
             minima[plant, :, k] = self.horizon.stepwise(changes, 0.0)
-        return self._summed(np.minimum(minima, self._power))
+        return np.minimum(minima, self._power)
 
-    def derating(self) -> Floats:
-        """The power, at the medium head, by which RE's groups of plants exceed their limits."""
+    @cached_property
+    def _electrical_limits(self) -> dict[float, tuple[list[int], Floats]]:
+        """RE's groups: their plants, and their limits by stage and load level."""
         deck, horizon = self.deck, self.horizon
-        usable = self._power.repeat(self.network.levels, axis=2)
-        if deck.settings.restricoes_eletricas:
-            members, records, *_ = blocks(deck, "re")
-            groups = {group: self._positions("re", codes) for group, *codes in members}
-            limits = {group: np.full(usable.shape[1:], np.inf) for group in groups}
-            for record in records:
-                group, month, year, last_month, last_year, level, power = fields(
-                    deck, "re", record, 7
-                )
-                deck.require(group in groups, "re", f"limit {group:g} has no list of plants")
-                first, last = horizon.stage(year, month), horizon.stage(last_year, last_month)
-                when = (first <= horizon.seasonal) & (horizon.seasonal <= last)
-                limits[group][when, levels_of(self.network, "re", level)] = max(power, 0)
-            for group, plants in groups.items():
-                power = usable[plants].sum(axis=0)
-                usable[plants] *= np.minimum(limits[group] / np.where(power > 0, power, 1), 1)
-        return self._summed(self._power - usable)
+        if not deck.settings.restricoes_eletricas:
+            return {}
+        members, records, *_ = blocks(deck, "re")
+        shape = (len(horizon.stages), self.network.levels)
+        groups = {
+            group: (self._positions("re", codes), np.full(shape, np.inf))
+            for group, *codes in members
+        }
+        for record in records:
+            group, month, year, last_month, last_year, level, power = fields(deck, "re", record, 7)
+            deck.require(group in groups, "re", f"limit {group:g} has no list of plants")
+            first, last = horizon.stage(year, month), horizon.stage(last_year, last_month)
+            when = (first <= horizon.seasonal) & (horizon.seasonal <= last)
+            groups[group][1][when, levels_of(self.network, "re", level)] = max(power, 0)
+        return groups
 
     @cached_property
     def _power(self) -> Floats:

@@ -7,13 +7,14 @@ import numpy as np
 
 from headrace.base.errors import InputError
 from headrace.formats.newave.hydro import Cascades
+from headrace.formats.newave.rules.electrical import read_electrical_limits
 from headrace.formats.newave.rules.grid import (
     read_advance_dispatch,
     read_exchange_groups,
     read_level_minima,
 )
 from headrace.formats.newave.rules.hydro import HydroRuleFiles
-from headrace.hydro.plants.data import Plant
+from headrace.hydro.rivers import Plant
 from headrace.hydro.rules import Rules
 from headrace.hydro.system import PowerSystem
 
@@ -21,8 +22,11 @@ from headrace.hydro.system import PowerSystem
 def read_rules(cascades: Cascades, plants: Sequence[Plant], system: PowerSystem) -> Rules:
     network, thermals = cascades.network, system.thermals
     leads, minima = read_advance_dispatch(network, thermals, read_level_minima(network, thermals))
-    hydro = HydroRuleFiles(cascades, plants, system).rules()
-    return Rules(hydro, read_exchange_groups(network, system), minima, leads)
+    files = HydroRuleFiles(cascades, plants, system)
+    hydro, groups = files.rules(), read_exchange_groups(network, system)
+    if stages := system.plant_stages:
+        groups += (*files.plant_groups(), *read_electrical_limits(files, stages))
+    return Rules(hydro, groups, minima, leads)
 
 
 def warn_of_unused_rules(cascades: Cascades, plants: Sequence[Plant], system: PowerSystem) -> None:

@@ -112,7 +112,7 @@ class Plant:
     tailrace_rise
         The head that is lost at the turbines' full flow, for concave production.
     cost, spill_cost
-        Per unit of the energy that it makes, and of that which it spills.
+        Per unit of the energy that it makes, and a tie-breaker on that which its lake spills.
     max_spill, spill_penalty, min_outflow_penalty
         Penalties are per hm³. An infinite one is left to `prices.WaterPrices`.
     """

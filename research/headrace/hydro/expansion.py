@@ -10,8 +10,8 @@ from headrace.base.arrays import Floats
 from headrace.base.errors import InputError, require, require_between, require_count
 from headrace.base.names import name_key, position, unknown
 from headrace.hydro.inflows.model import fitting_record
-from headrace.hydro.plants.data import Filling, Heads, Machines, Plant
 from headrace.hydro.plants.grouping import with_rivers
+from headrace.hydro.rivers import Filling, Heads, Machines, Plant
 from headrace.hydro.system import PowerSystem
 
 _PRODUCTIVITY = 0.009
