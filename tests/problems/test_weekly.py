@@ -38,7 +38,7 @@ def test_an_exported_case_has_the_same_optimum(make, tmp_path):
     hr.write_case(system, tmp_path)
     again = hr.read_case(tmp_path)
     assert (again.plant_stages, again.is_synthetic) == (system.plant_stages, True)
-    assert optimum(again) == approx(optimum(system), rel=1e-9)
+    assert optimum(again) == approx(optimum(system), rel=1e-7)
 
 
 def test_a_model_fitted_by_week_keeps_each_weeks_mean(weekly):

@@ -20,8 +20,9 @@ def by_plant(system: PowerSystem) -> PowerSystem:
     if system.rivers is None:
         raise InputError("this case has energy reservoirs only, and no single plants")
     plants = with_rivers(system, replace(system.rivers, aggregated_after=None))
+    own = system.reservoirs.max_generation.intercept
     require(
-        np.allclose(*(s.reservoirs.max_generation.intercept for s in (system, plants))),
+        np.allclose(own, plants.reservoirs.max_generation.intercept),
         "a hydro plant was added to a reservoir as a whole, so it is not among the single plants",
     )
     return plants

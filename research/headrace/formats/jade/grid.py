@@ -280,8 +280,8 @@ class _Steps:
         left = self._demand * (1 - 1e-6)
         for node, depth, power in zip(self._nodes, self._depths, self._powers, strict=True):
             left[:, node] -= depth[:, None] * self._demand[:, node].clip(0) + power
-        is_short = (left > 0).any(axis=(0, 2))
-        return [node for node, short in enumerate(is_short) if short or node not in self._nodes]
+        nodes = range(left.shape[1])
+        return [node for node in nodes if (left[:, node] > 0).any() or node not in self._nodes]
 
     def deficits(self) -> Deficits:
         depth, power = np.stack(self._depths, axis=1), np.stack(self._powers, axis=1)

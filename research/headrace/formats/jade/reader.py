@@ -75,7 +75,7 @@ def read_jade(
     rest = grouping.Grid(grid.calendar, tuple(grid.nodes), (), load, thermals, lines, deficits)
     rivers = replace(rivers, aggregated_after=aggregated_after(group_by, plant_stages))
     system = grouping.system_of(rivers, flows, rest)
-    no_rules = HydroRules.none(*system.reservoirs.max_storage.shape, len(grid.blocks))
+    no_rules = HydroRules.none(calendar.stages, len(system.reservoirs.names), len(grid.blocks))
     if risk.weight.any():
         tables.warnings.append(
             f"{options.table.label}: its risk aversion, λ = {risk.weight[0]:g} on the worst "

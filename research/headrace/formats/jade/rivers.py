@@ -234,7 +234,8 @@ class Water:
         """The fields of `Plant` for a lake. Contingent storage lies below 0, at a price."""
         name, initial = self._lakes["RESERVOIR"][row], float(self._lakes["INI_STATE"][row])
         top = self._level(name, "MAX_LEVEL")
-        floor, paid, curves = np.zeros(len(top)), np.zeros(len(top)), []
+        floor = paid = np.zeros(len(top))
+        curves: list[Curve] = []
         while name_key(f"{name} MIN_{len(curves) + 1}_LEVEL") in self._levels:
             level, penalty = (
                 self._level(name, f"MIN_{len(curves) + 1}_{x}") for x in ("LEVEL", "PENALTY")

@@ -171,7 +171,7 @@ class _Stage:
             max(self._now(plant.max_spill), least),
             prices.or_limit(plant.spill_penalty, at),
         )
-        if at in self.lakes:
+        if at in self.lakes and energy:
             # At a low head, the tie-breaker would be too small beside the penalties.
             cost = plant.spill_cost * max(energy, self.model.mean_energy)
             self.ledger.costs["other"].append(spilled * cost)

@@ -64,7 +64,9 @@ def _group(files: HydroRuleFiles, code: str, records: dict[str, list[list[str]]]
         start, end = (horizon.stage(*map(int, date.split("/")[:2])) for date in (first, last))
         return (start <= horizon.stages) & (horizon.stages <= end)
 
-    is_active = np.any([during(*row[:2]) for row in records["horizon"]] or [True], axis=0)
+    is_active = np.full(len(horizon.stages), not records["horizon"])
+    for row in records["horizon"]:
+        is_active |= during(*row[:2])
     limit = np.full((len(horizon.stages), network.levels), np.inf)
     least = -limit
     for first, last, level, low, high, *_ in records["limits"]:
