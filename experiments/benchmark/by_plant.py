@@ -19,7 +19,7 @@ from headrace.experiments.benchmark.bench import Bench, Row
 from headrace.experiments.benchmark.peers import COBRE, cobre_python
 
 BRIDGE = "cobre-bridge==0.18.0"
-BRANCHES, PATHS, ITERATIONS = 20, 4, 6
+BRANCHES, PATHS, ITERATIONS = 20, 2, 4
 # The lines of DGER that are changed, by how they begin. A value ends in column 25.
 _SETTINGS = {
     "No. DE ANOS DO EST": 2,

@@ -190,6 +190,17 @@ def test_a_group_limits_a_plant(read):
     assert optimum(read(**groups)) == 88 * HOURS * 50
 
 
+@pytest.mark.parametrize("weight", [1, 2])  # pieces of the turbined flow, or a row
+@pytest.mark.parametrize("least", [35, 90])
+def test_a_least_output_and_a_minimum_outflow_are_both_paid_for(read, weight, least):
+    system = read(
+        plants=f"{PLANTS},min_outflow,min_outflow_penalty\n{LAKE},32,500",
+        plant_groups=f"group,name,weight\nG,Lake,{weight}",
+        group_limits=f"group,least,penalty\nG,{least * weight},{8 / weight}",
+    )
+    assert optimum(system) == (70 * 50 + (least - 30) * 8) * HOURS + 2 * WEEK * 500
+
+
 def test_concave_output_is_near_the_true_one_and_rises_with_the_storage(read):
     planes = production_planes((80.0, 96.0, 100.0), 3.0)
     flow, storage = np.random.default_rng(0).random((2, 500))

@@ -109,6 +109,7 @@ def test_what_the_files_can_hold_is_applied_and_exported(tmp_path, files, expect
 def test_what_is_left_out_is_named_with_its_size(tmp_path):
     files = {
         "demand_response": "+homes,cap,N,all,all,all,energy,absolute,3,70",
+        "hydro_arcs": "+Lakke,Tail,na,na",
         "thermal_fuel_storage": "FUEL,TJ\ngas,5",
         "run": "+Maximum iterations,80\nRisk lambda,0.4\nRisk beta,0.2",
     }
@@ -116,6 +117,7 @@ def test_what_is_left_out_is_named_with_its_size(tmp_path):
     told = " ".join((*system.warnings, *system.notes))
     for size in ("3 GWh at 70", "thermal_fuel_storage.csv (2 rows)", "iterations (80)", "λ = 0.4"):
         assert size in told
+    assert "no way out of Lakke" in told
 
 
 def test_a_scenario_replaces_files(tmp_path):

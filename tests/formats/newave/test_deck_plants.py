@@ -29,6 +29,12 @@ def test_rivers_run_on_where_only_fictitious_plants_carry_them(system):
     assert (below["TRES MARIAS"], below["LAJEADO"]) == ("SOBRADINHO", "ESTREITO TOC")
 
 
+def test_a_plan_with_other_names_and_many_minima_fits_the_compiled_solver(public_data):
+    plan = hr.read_deck(public_data / "newave-pde-2031", 1, group_by="plant", rules="deck")
+    assert not any(plant.name.startswith("FIC") for plant in Network(plan).plants)
+    assert len(one_year(plan).stages[0].rhs) < 300
+
+
 def test_the_rules_of_single_plants_are_read(system):
     groups = {group.name: group for group in system.rules.exchange_groups}
     south = groups["special 20"]

@@ -207,6 +207,8 @@ class RuleTables:
             units = [*system.thermals.names, *(p.name for p in hydro if not p.stands_for)]
             for row, at in enumerate(table.positions("name", units, "plant")):
                 name = names.setdefault(name_key(table["group"][row]), table["group"][row])
+                if at >= 0 and list(map(name_key, units)).count(name_key(units[at])) > 1:
+                    table.fault(row, "name", "a thermal and a hydro plant have it: rename one")
                 plants[name][units[at] if at >= 0 else ""] = float(table["weight"][row])
         if names and GROUP_LIMITS.name not in self._tables:
             self._faults.add(f"a table of groups needs the table {GROUP_LIMITS.name}")

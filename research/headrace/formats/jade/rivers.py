@@ -117,6 +117,13 @@ class Water:
         self._worth, self._best = self._best_ways()
         self._regions = stations.positions("POWER_SYSTEM_NODE", grid.nodes, "node")
         arcs.check_order("MIN_FLOW", "MAX_FLOW")
+        for table, column in (
+            (stations, "SPILLWAY_MAX_FLOW"),
+            (arcs, "MIN_FLOW"),
+            (arcs, "MAX_FLOW"),
+        ):
+            if column not in table.given:
+                table.fault(None, None, f"the column {column} is missing")
         tables.faults.raise_if_any()
         # A flow's penalty is the run file's, on the most energy that any lake's water makes.
         energy = max(map(self._power_below, lakes["RESERVOIR"])) / HOUR_VOLUME
@@ -169,7 +176,17 @@ class Water:
         if stray := [name for name in self._limits.other_names if name_key(name) in self._levels]:
             message = f"the column {listed(stray)} is no limit of a listed lake, and was left out"
             self._limits.faults.notes.add(message, self._limits.place())
+        self._warn_of_loose_ends({*gauge_of, *lake_rows})
         return Rivers(tuple(plants), tuple(reaches), is_incremental=True)
+
+    def _warn_of_loose_ends(self, sources: set[str]) -> None:
+        """A misspelt name makes a new node, which the river then misses."""
+        fed = sources | {way.destination for way in self._ways}
+        if loose := [
+            name for key, name in self.nodes.items() if key not in fed & self._best.keys()
+        ]:
+            message = f"Water has no way into or no way out of {listed(loose)}. Is a name misspelt?"
+            self._grid.tables.warnings.append(message)
 
     def _name(self, key: str) -> str:
         way = self._best.get(key)

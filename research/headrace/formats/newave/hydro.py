@@ -1,6 +1,7 @@
 """Hydro plants: CONFHD, HIDR, EXPH, DSVAGUA and REE."""
 
 from collections import defaultdict
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from headrace.hydro.rivers import (
 _CODE, _BELOW = "codigo_usina", "codigo_usina_jusante"
 _KAPLAN, _LOSS_IN_PERCENT = 2, 1
 _NEVER = 10**6
+_FICTITIOUS = ("FICT", "FIC ", "FIC.")
 _NO_LIMIT = 99_999
 _TURBINE_SWITCH = {1: TURBINE_LIMITS, 2: ("TURBMAXT",), 3: ("TURBMINT",)}
 # DGER's switches on whether a dated change repeats its last year after the study.
@@ -111,7 +113,7 @@ class Cascades:
             )
         names = [ree for ree, _, _ in rees.values()]
         order = names if group_by == "ree" else list(self.network.names.values())
-        return sorted(plants, key=lambda plant: order.index(plant.reservoir))
+        return sorted(map(self._reachable, plants), key=lambda plant: order.index(plant.reservoir))
 
     def dated(self, entry: Entry, keyword: str, otherwise: float) -> Floats:
         """The values, by stage, that MODIF's records of `keyword` give a plant."""
@@ -121,9 +123,19 @@ class Cascades:
 
     def _real_plant(self, row: Any) -> str | None:
         """The plant that a fictitious one stands for: the real one on its gauge."""
-        name, real = self.names[row.codigo_usina], self.gauges[row.posto]
-        is_twin = name.upper().startswith("FICT") and not real.upper().startswith("FICT")
-        return real if is_twin else None
+        if not row.nome_usina.upper().startswith(_FICTITIOUS):
+            return None
+        others = self.rows[self.rows["posto"] == row.posto]
+        real = others[_CODE][~others["nome_usina"].str.upper().str.startswith(_FICTITIOUS)]
+        return self.names[real.iloc[0]] if len(real) else None
+
+    def _reachable(self, plant: Plant) -> Plant:
+        """A single lake that starts below its minimum could not keep it."""
+        if not self.plant_stages or np.ravel(plant.min_fraction)[0] <= plant.initial_fraction:
+            return plant
+        message = f"{plant.name} starts below its VMINT, which is lowered to its initial volume."
+        self.deck.note("modif", message)
+        return replace(plant, min_fraction=np.minimum(plant.min_fraction, plant.initial_fraction))
 
     def _max_flow(self, entry: Entry) -> ByStage:
         if "TURBMAXT" not in entry.dated:

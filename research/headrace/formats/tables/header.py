@@ -22,7 +22,7 @@ Synonyms: TypeAlias = Mapping[str, Sequence[str]]
 
 _TITLE_ROWS = 50
 _REMARKS = re.compile(r"((comment|note|remark|nota|comentario)s?|obs\.?|observac(ao|oes))\d*")
-_BRACKETS = re.compile(r"(.*?\S)\s*[(\[]([^()\[\]]*)[)\]]")
+_BRACKETS = re.compile(r"(.*?\S)\s*[(\[（]([^()\[\]（）]*)[)\]）]")
 
 
 class Vocabulary:

@@ -31,6 +31,8 @@ class Ledger:
         The energy into each (region, level).
     output
         Each single plant's energy by level, for the rules on groups.
+    kept_minima
+        The groups whose minimum the plant's own bounds and costs keep already.
     stored
         The energy in each reservoir at the end of the stage.
     """
@@ -49,6 +51,7 @@ class Ledger:
         self.must_run = 0.0  # the part of the thermal cost that no decision changes
         self.supply: dict[tuple[int, int], list[Expression]] = defaultdict(list)
         self.output: dict[str, list[Expression]] = {}
+        self.kept_minima: set[str] = set()
         self.stored: list[Expression] = []
 
     def variable(

@@ -61,7 +61,7 @@ def add_groups(ledger: Ledger, flows: Sent) -> None:
         most += sum(w * capacities[link] for link, w in group.weights.items() if w > 0)
         for level in np.flatnonzero(group.limit[ledger.t] < most):  # the other rows could not bind
             _add_limit(ledger, group, flows, int(level), is_upper=True)
-        if group.least is not None:
+        if group.least is not None and group.name not in ledger.kept_minima:
             lowest = 0 if min([*group.weights.values(), *group.plants.values()]) >= 0 else -np.inf
             for level in np.flatnonzero(group.least[ledger.t] > lowest):
                 _add_limit(ledger, group, flows, int(level), is_upper=False)

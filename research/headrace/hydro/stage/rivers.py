@@ -5,6 +5,7 @@ row. The compiled solver merges such pieces, so a stage has little more than a r
 """
 
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from headrace.hydro.plants.aggregation import fit_line
 from headrace.hydro.plants.network import Network
 from headrace.hydro.plants.production import production_planes
 from headrace.hydro.rivers import ByStage, Plant, Reach, State
+from headrace.hydro.rules import Group
 from headrace.hydro.stage.ledger import Ledger
 from headrace.hydro.stage.prices import WaterPrices
 from headrace.hydro.stage.reservoir_rules import add_curve, add_min_generation
@@ -20,6 +22,14 @@ from headrace.model.builder.expressions import Expression, total
 
 # A tie-breaker above that of surplus, which pumping water round in circles would otherwise hide.
 PUMPING_COST = 0.003
+
+
+class _Floor(NamedTuple):
+    """A flow in m³/s, the cost per hm³ below it, and the part of the cost that this is."""
+
+    flow: float
+    penalty: float
+    part: str = "min_outflow"
 
 
 class RiverModel:
@@ -47,6 +57,11 @@ class RiverModel:
         rules = system.rules
         groups = rules.exchange_groups if rules else ()
         self.held_down = {name for g in groups if np.isfinite(g.limit).any() for name in g.plants}
+        self.minima: dict[str, list[Group]] = defaultdict(list)
+        for group in () if self.is_concave else groups:
+            is_alone = not group.weights and list(group.plants.values()) == [1]
+            if is_alone and group.least is not None and group.penalty < np.inf:
+                self.minima[next(iter(group.plants))].append(group)
         self.held_down |= {plant.name for plant in network.plants if plant.cost}
         if rules and not rules.hydro.restates_plants:
             is_derated = network.member @ rules.hydro.derating.any(axis=(0, 2))
@@ -132,7 +147,8 @@ class _Stage:
         turbined, spilled, outputs = [], [], []
         for level, volume in enumerate(self.volumes):
             label = f"[{plant.name}{ledger.suffixes[level]}]"
-            turbined.append(self._flow(f"turbined{label}", volume, least_turbined, penalty, most))
+            floors = [_Floor(least_turbined, penalty), *self._output_floors(plant, level, most)]
+            turbined.append(self._flow(f"turbined{label}", volume, floors, most))
             spilled.append(self._spill(at, plant, level, least_spilled, energy))
             outflow = turbined[-1] + spilled[-1]
             if needs_row and least:
@@ -166,8 +182,7 @@ class _Stage:
         spilled = self._flow(
             f"spilled[{plant.name}{self.ledger.suffixes[level]}]",
             self.volumes[level],
-            least,
-            prices.min_outflow[at, self.t],
+            [_Floor(least, prices.min_outflow[at, self.t])],
             max(self._now(plant.max_spill), least),
             prices.or_limit(plant.spill_penalty, at),
         )
@@ -181,21 +196,41 @@ class _Stage:
         self,
         name: str,
         volume: float,
-        least: float,
-        min_penalty: float,
+        floors: list[_Floor],
         most: float,
         max_penalty: float = np.inf,
     ) -> Expression:
-        """A flow that pays for leaving the range `least` to `most`, where 1 m³/s is `volume`."""
-        ledger, pieces = self.ledger, []
-        if most and volume:
-            pieces.append(self.stage.variable(name, least * volume, most * volume))
-        if least:
-            name_of_piece, upper = f"{name}_shortfall", least * volume
-            pieces.append(-ledger.variable(name_of_piece, min_penalty, "min_outflow", upper=upper))
-        if max(most, max_penalty) < np.inf and volume:
-            pieces.append(ledger.variable(f"{name}_excess", max_penalty, "max_flow"))
+        """A flow that pays below each of its `floors` and above `most`; 1 m³/s is `volume`."""
+        if not volume:
+            return total([])
+        floors = sorted((floor for floor in floors if floor.flow > 0), reverse=True)
+        flows = [*(floor.flow for floor in floors), 0.0]
+        pieces = [self.stage.variable(name, flows[0] * volume, most * volume)] if most else []
+        for k in range(len(floors)):
+            upper = (flows[k] - flows[k + 1]) * volume
+            short = self.stage.variable(f"{name}_shortfall{k + 1 if k else ''}", upper=upper)
+            for floor in floors[: k + 1]:
+                self.ledger.costs[floor.part].append(short * floor.penalty)
+            pieces.append(-short)
+        if max(most, max_penalty) < np.inf:
+            pieces.append(self.ledger.variable(f"{name}_excess", max_penalty, "max_flow"))
         return total(pieces)
+
+    def _output_floors(self, plant: Plant, level: int, most: float) -> list[_Floor]:
+        """The plant's least output as turbined flows, for groups of it alone."""
+        specific_power = plant.productivity * self._now(plant.heads.equivalent)
+        floors = []
+        for group in self.model.minima.get(plant.name, ()):
+            assert group.least is not None
+            least, reachable = group.least[self.t, level], most * specific_power
+            if least > reachable:
+                missed = (least - reachable) * self.ledger.durations[level]
+                self.ledger.costs["min_generation"].append(total([missed * group.penalty]))
+            if reachable:
+                penalty = group.penalty * specific_power / self.unit_volume
+                floors.append(_Floor(min(least / specific_power, most), penalty, "min_generation"))
+            self.ledger.kept_minima.add(group.name)
+        return floors
 
     def _concave_output(
         self, at: int, plant: Plant, level: int, turbined: Expression, most: float
@@ -224,7 +259,8 @@ class _Stage:
     def _add_reach(self, reach: Reach) -> None:
         ledger, flows = self.ledger, []
         penalty = self.model.prices.or_limit(reach.min_penalty, self.network.position[reach.origin])
-        limits = self._now(reach.min_flow), penalty, self._now(reach.max_flow), reach.max_penalty
+        floors = [_Floor(self._now(reach.min_flow), penalty)]
+        limits = floors, self._now(reach.max_flow), reach.max_penalty
         energy = reach.consumption / self.unit_volume
         for level, volume in enumerate(self.volumes):
             flows.append(self._flow(f"flow[{reach.name}{ledger.suffixes[level]}]", volume, *limits))
