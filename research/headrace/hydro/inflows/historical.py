@@ -16,8 +16,14 @@ from headrace.model.process import FiniteNoise, Process, Shocks
 class HistoricalInflows:
     """Each stage takes its season from one year, all equally likely and independently of the past.
 
-    A year with a gap is left out. `years` is [first, last], or None for the whole history.
-    `series` is "case" for the case's own, or "energy" for one per reservoir.
+    A year with a gap is left out.
+
+    Parameters
+    ----------
+    years
+        [first, last], or None for the whole history.
+    series
+        "case" for the case's own, or "energy" for one per reservoir.
     """
 
     years: Sequence[int] | None = None

@@ -13,8 +13,14 @@ class LognormalInflows:
     """A shifted lognormal for each season and series, as in section 3 of Shapiro et al. (2011).
 
     It has the history's mean, spread and spatial correlation, and its skewness unless that would
-    allow negative inflows. `years` is [first, last], or None for the whole history.
-    `series` is "case" for the case's own, or "energy" for one per reservoir.
+    allow negative inflows.
+
+    Parameters
+    ----------
+    years
+        [first, last], or None for the whole history.
+    series
+        "case" for the case's own, or "energy" for one per reservoir.
     """
 
     years: Sequence[int] | None = None

@@ -18,12 +18,38 @@ _DENSE_ENTRIES = 1024
 
 
 class InflowModel(Protocol):
-    """Makes the inflow process of a power system."""
+    """Makes the inflow process of a power system, from its history and its calendar.
+
+    Examples
+    --------
+    A model in which every stage has the mean inflow of its season:
+
+    >>> import headrace as hr
+    >>> class MeanInflows:
+    ...     def fit(self, system):
+    ...         names, means = system.inflows.series, system.inflows.history.mean(axis=0)
+    ...         return tuple(
+    ...             hr.Step(names, means[season], None, hr.FiniteNoise.none())
+    ...             for season in system.calendar.seasons
+    ...         )
+    >>> system = hr.brazil_case(stages=3)
+    >>> hr.build_problem(system, MeanInflows().fit(system)).length
+    3
+    """
 
     def fit(self, system: PowerSystem) -> InflowProcess:
-        """One step per stage, whose `b` begins with the inflow series.
+        """Fit the model.
 
-        The first is deterministic, unless the system's inflows say otherwise.
+        Parameters
+        ----------
+        system
+            Its `inflows` have the history, as (years, seasons, series).
+
+        Returns
+        -------
+        tuple of Step
+            One per stage, whose components begin with `system.inflows.series`. The first is
+            deterministic, unless the system's inflows say otherwise.
         """
         ...
 

@@ -40,7 +40,7 @@ class MultiplicativeInflows:
     0. A season with a zero or negative flow has no logarithm: it takes the arithmetic mean, and
     an ε of mean 1 with the variance of its errors.
 
-    Attributes
+    Parameters
     ----------
     years
         [first, last], or None for the whole history.

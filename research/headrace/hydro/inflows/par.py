@@ -42,7 +42,7 @@ class PeriodicAutoregressiveInflows:
 
     η is shifted-lognormal, correlated between series and independent of the past.
 
-    Attributes
+    Parameters
     ----------
     years
         [first, last], or None for the whole history.

@@ -32,7 +32,7 @@ class RegimeInflows:
     A season's years on record are clustered by the whole system's energy inflow, so the regime is
     something that an operator can see. Years with a gap are left out.
 
-    Attributes
+    Parameters
     ----------
     window
         The seasons, up to and with the present one, whose energy is summed to tell the regime.
