@@ -94,6 +94,21 @@ def mean_semideviation(program, costs, probabilities):
     return program.equal_to(np.r_[mean, program.excess(costs, mean)], np.r_[1, 0.7 * probabilities])
 
 
+def worst_case(program, costs, probabilities):
+    [level] = program.variables([-np.inf], [np.inf])
+    count = len(costs)
+    matrix = np.hstack([-np.eye(count), np.ones((count, 1))])
+    program.constrain(np.r_[costs, level], matrix, [AT_LEAST] * count, [0] * count)
+    return level
+
+
+def total_variation(program, costs, probabilities):
+    """The cheapest 0.2 of the mass goes to the worst outcome, and the rest is an AV@R."""
+    [level] = program.variables([-np.inf], [np.inf])
+    columns = np.r_[worst_case(program, costs, probabilities), level, program.excess(costs, level)]
+    return program.equal_to(columns, np.r_[0.2, 0.8, probabilities])
+
+
 def optimum(plain, measure, negligible=NEGLIGIBLE):
     """`measure` is one of the functions above, which gives the column of a risk's value."""
     program = Program()

@@ -23,7 +23,14 @@ from scipy import sparse
 import headrace as hr
 from headrace.base.errors import InfeasibleStageError
 from headrace.model.stage import AT_MOST, EQUAL, RandomEntries, Stage
-from random_optima import expectation, mean_avar, mean_semideviation, optimum
+from random_optima import (
+    expectation,
+    mean_avar,
+    mean_semideviation,
+    optimum,
+    total_variation,
+    worst_case,
+)
 
 FALSE, RIGHT = 1e-8, 1e-6
 FEATURES = ("graph", "cycle", "integers", "caps", "warm")
@@ -32,6 +39,12 @@ RISKS = {
     "none": (hr.Expectation(), expectation),
     "avar": (hr.MeanAVaR(0.4, 0.35), mean_avar),
     "semideviation": (hr.MeanSemideviation(0.7), mean_semideviation),
+}
+# These are never drawn, but can be named among the features. The second has a reference only on
+# chains, as two nodes may have equal outcomes, which are at distance 0.
+NAMED_RISKS = {
+    "worst_case": (hr.WorstCase(), worst_case),
+    "wasserstein": (hr.Wasserstein(0.2, lambda a, b: float((a != b).any())), total_variation),
 }
 
 
@@ -221,6 +234,7 @@ def with_features(seed, features):
     plain, rng = plain_problem(seed), np.random.default_rng([seed, 5])
     if features:
         plain.risk = rng.choice(["none", *RISKS])
+    plain.risk = next((name for name in NAMED_RISKS if name in features), plain.risk)
     if "graph" in features:
         make_graph(plain, rng)
     if "cycle" in features:
@@ -343,7 +357,7 @@ def trained(plain, seed, stopping, choices, warm_start=None):
     usual = {
         "stopping": stopping,
         "forward": hr.Forward(3),
-        "risk": RISKS[plain.risk][0],
+        "risk": (RISKS | NAMED_RISKS)[plain.risk][0],
         "solver": "highs" if seed % 4 == 3 else "fast",
         "integer_cuts": (hr.RelaxedCuts(), hr.StrengthenedCuts(), hr.LagrangianCuts(8))[seed % 3],
     }
@@ -359,7 +373,7 @@ def trial(seed, features=(), **choices):
     bound that is too low is *valid*, and elsewhere it is *short*.
     """
     plain, old = with_features(seed, features), None
-    truth, factor = optimum(plain, RISKS[plain.risk][1]), disguised(plain, seed)[1]
+    truth, factor = optimum(plain, (RISKS | NAMED_RISKS)[plain.risk][1]), disguised(plain, seed)[1]
     if np.isnan(truth):
         return "no reference", 0.0, None
     size = max(abs(truth), 100)
@@ -392,7 +406,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("first", type=int)
     parser.add_argument("last", type=int)
-    parser.add_argument("--features", nargs="+", choices=FEATURES, default=())
+    parser.add_argument("--features", nargs="+", choices=[*FEATURES, *NAMED_RISKS], default=())
     parser.add_argument("--mixed", action="store_true", help="draw each seed's features")
     parser.add_argument("--algorithm", default="", help="arguments of hr.Algorithm, in Python")
     given = parser.parse_args()

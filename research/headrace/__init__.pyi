@@ -87,6 +87,7 @@ from .sampling.branches import BranchSchedule as BranchSchedule
 from .sampling.branches import ConstantBranches as ConstantBranches
 from .sampling.branches import ExplicitBranches as ExplicitBranches
 from .sampling.branches import GeometricBranches as GeometricBranches
+from .sampling.clusters import KMeans as KMeans
 from .sampling.paths import GivenPaths as GivenPaths
 from .sampling.points import LatinHypercube as LatinHypercube
 from .sampling.points import MonteCarlo as MonteCarlo
@@ -110,10 +111,13 @@ from .sddp.strategies.integer_cuts import IntegerCuts as IntegerCuts
 from .sddp.strategies.integer_cuts import LagrangianCuts as LagrangianCuts
 from .sddp.strategies.integer_cuts import RelaxedCuts as RelaxedCuts
 from .sddp.strategies.integer_cuts import StrengthenedCuts as StrengthenedCuts
+from .sddp.strategies.risk.measures import Entropic as Entropic
 from .sddp.strategies.risk.measures import Expectation as Expectation
 from .sddp.strategies.risk.measures import MeanAVaR as MeanAVaR
 from .sddp.strategies.risk.measures import MeanSemideviation as MeanSemideviation
 from .sddp.strategies.risk.measures import RiskMeasure as RiskMeasure
+from .sddp.strategies.risk.measures import WorstCase as WorstCase
+from .sddp.strategies.risk.wasserstein import Wasserstein as Wasserstein
 from .sddp.strategies.schedules import Forward as Forward
 from .sddp.strategies.schedules import Growing as Growing
 from .sddp.strategies.schedules import Phases as Phases
@@ -133,8 +137,10 @@ from .sddp.strategies.stopping import TimeLimit as TimeLimit
 from .sddp.strategies.stopping import Verdict as Verdict
 from .sddp.train import train as train
 from .sddp.training import Training as Training
+from .sddp.trials.along_paths import AlongPaths as AlongPaths
 from .sddp.trials.centroids import Centroids as Centroids
 from .sddp.trials.protocol import TrialPoints as TrialPoints
+from .sddp.trials.regularised import Regularised as Regularised
 from .sddp.trials.search import Search as Search
 from .sddp.trials.visited import Visited as Visited
 from .tracking.observer import MlflowLog as MlflowLog

@@ -45,7 +45,7 @@ def test_nodes_with_the_same_lp_share_a_solver():
         (lambda: hr.markov_chain([[1], [[0.5, 0.5]]], back_to=1), "leads back to stage 1"),
         (lambda: hr.cycle(3, back_to=4), "the last stage is 3"),
         (lambda: hr.fit_markov_chain([1, 2, 3], 2), r"the shape \(stages, paths\)"),
-        (lambda: hr.select_stages(valley(climate()), 2), "only a chain"),
+        (lambda: hr.select_stages(valley(climate()), last=2), "only a chain"),
     ],
 )
 def test_a_mistake_is_named(make, message):

@@ -14,6 +14,8 @@ arms:
     cuts=active cuts.iterations=2
   one_path: branches.n=150 forward.paths=1 watch=[paired] watch.paired.every=2 watch.paired.lag=1
   risk: branches.n=300 forward.paths=2 risk=avar assess=pgp assess.sampler=lhs cuts=level1
+  penalty: branches.n=150 forward.paths=20 risk=entropic assess=none trials=regularised
+  outcomes: branches.n=150 forward.paths=2 risk=wasserstein assess=none tree=kmeans tree.draws=300
   highs: branches.n=70 forward.paths=1 solver=highs assess=none simulate=tree
   wide: case=cascade case.plants=20 inflow=par branches.n=8 forward.paths=3 assess=pgp
   expansion: case=inventory dependence=expansion branches.n=5 schedule=fw4 cuts=last cuts.count=9

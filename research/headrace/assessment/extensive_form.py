@@ -20,8 +20,11 @@ from headrace.sddp.strategies.risk.measures import (
     MeanAVaR,
     MeanSemideviation,
     RiskMeasure,
+    WorstCase,
     at_stage,
 )
+from headrace.sddp.strategies.risk.outcomes import seen_outcomes
+from headrace.sddp.strategies.risk.wasserstein import Wasserstein
 
 Linear = tuple[Integers, Floats]  # columns and their coefficients
 
@@ -35,11 +38,13 @@ def solve_extensive_form(tree: Problem, risk: RiskMeasure | None = None) -> floa
         A tree from `sample_tree`, or any problem without a cycle whose outcomes are all listed.
         The program has a copy of a stage for every way to reach it, so it must be small.
     risk : RiskMeasure, optional
-        `Expectation`, which is the default, `MeanAVaR`, or `MeanSemideviation` of order 1.
+        `Expectation`, which is the default, `MeanAVaR`, `MeanSemideviation` of order 1,
+        `WorstCase` or `Wasserstein`.
 
     Returns
     -------
     float
+        The cost, or the reward of a model that maximises.
     """
     require_problem("tree", tree)
     require(tree.is_finite, "the extensive form needs a finite tree: call sample_tree first")
@@ -54,7 +59,8 @@ def solve_extensive_form(tree: Problem, risk: RiskMeasure | None = None) -> floa
     scaled, units = scale_problem(tree)
     pairs = zip(tree.stages, units, strict=True)
     integers = [(stage.integers, own.columns[stage.integers]) for stage, own in pairs]
-    optimum = _ExtensiveForm(scaled, integers, risk or Expectation()).solve(units[0].dearest)
+    form = _ExtensiveForm(scaled, tree, integers, risk or Expectation())
+    optimum = form.solve(units[0].dearest)
     return tree.sign * units[0].money * optimum
 
 
@@ -74,9 +80,12 @@ def _combine(terms: Sequence[tuple[float, Linear]]) -> Linear:
 
 
 class _ExtensiveForm:
-    """`integers` has each node's integer columns and their units, as `tree` is scaled."""
+    """`integers` has each node's integer columns and their units, as `tree` is `given`, scaled."""
 
-    def __init__(self, tree: Problem, integers: list[Linear], risk: RiskMeasure) -> None:
+    def __init__(
+        self, tree: Problem, given: Problem, integers: list[Linear], risk: RiskMeasure
+    ) -> None:
+        self._given = given
         self._tree, self._own_integers, self._risk = tree, integers, risk
         self._integers: list[Linear] = []
         self._column_bounds: list[Floats] = []
@@ -119,8 +128,7 @@ class _ExtensiveForm:
             outcomes = noise.shocks.apply(tree.process[index].forecast(previous))
             costs += [self._node(index, states, realisation) for realisation in outcomes]
             probabilities.append(share * noise.probabilities)
-        stage = tree.first_stage + graph.next_depth(node)
-        return self._measure(costs, np.concatenate(probabilities), stage)
+        return self._measure(costs, np.concatenate(probabilities), node)
 
     def _node(self, index: int, states: Integers, realisation: Floats) -> Linear:
         stage = self._tree.stages[index]
@@ -152,8 +160,9 @@ class _ExtensiveForm:
             self._constrain(_combine([(1, theta), (-1, (states, slopes))]), side)
         return theta
 
-    def _measure(self, costs: list[Linear], probabilities: Floats, stage: int) -> Linear:
-        risk = self._risk
+    def _measure(self, costs: list[Linear], probabilities: Floats, node: int) -> Linear:
+        risk, graph = self._risk, self._tree.graph
+        stage = self._tree.first_stage + graph.next_depth(node)
         if risk.is_neutral or len(costs) == 1:
             return _combine(list(zip(probabilities, costs, strict=True)))
         costs = [self._named(cost) for cost in costs]
@@ -166,7 +175,33 @@ class _ExtensiveForm:
         if isinstance(risk, MeanSemideviation) and at_stage(risk.order, stage) == 1:
             excess = self._mean_excess(costs, probabilities, mean)
             return _combine([(1, mean), (at_stage(risk.weight, stage), excess)])
+        if isinstance(risk, WorstCase):
+            highest = self._variable(-np.inf)
+            for at in np.flatnonzero(probabilities):
+                self._constrain(_combine([(1, highest), (-1, costs[at])]), 0.0)
+            return highest
+        if isinstance(risk, Wasserstein):
+            if not (radius := at_stage(risk.radius, stage)):
+                return mean
+            outcomes = np.vstack(seen_outcomes(self._given, graph.successors[node]))
+            return self._transported(costs, probabilities, risk.distances(outcomes), radius)
         raise InputError(f"{risk} has no extensive form that is a linear program")
+
+    def _transported(
+        self, costs: list[Linear], probabilities: Floats, distances: Floats, radius: float
+    ) -> Linear:
+        """The dual of moving mass: min r λ + Σ p_i s_i, with s_i + d_ij λ ≥ Z_j and λ ≥ 0."""
+        rows = self._rows + distances.size
+        check_limit("rows in the extensive form", rows, MAX_EXTENSIVE_COLUMNS)
+        unit, possible = distances.max() or 1.0, np.flatnonzero(probabilities)
+        price = self._variable(0.0)
+        terms = [(min(radius / unit, 1.0), price)]
+        for source in possible:
+            terms.append((probabilities[source], best := self._variable(-np.inf)))
+            for to in possible:
+                length = distances[source, to] / unit
+                self._constrain(_combine([(1, best), (length, price), (-1, costs[to])]), 0.0)
+        return _combine(terms)
 
     def _mean_excess(self, costs: list[Linear], probabilities: Floats, level: Linear) -> Linear:
         excesses = [self._variable(0.0) for _ in costs]

@@ -27,6 +27,7 @@ class Node(NamedTuple):
     """`key` is the node as its author wrote it, and `depth` is its stage, counted from 0.
 
     `spread` is the unit in which distances from a Markov state's `value` are measured.
+    `original_place` is its index in the graph that this one was cut out of.
     """
 
     key: Hashable
@@ -34,6 +35,7 @@ class Node(NamedTuple):
     markov_state: int = 0
     value: Any = None
     spread: float | Floats = 1.0
+    original_place: int | None = None
 
 
 class Family(NamedTuple):

@@ -166,7 +166,7 @@ def fit_markov_chain(
     check_limit("bytes of transitions", size, MAX_ARRAY_BYTES)
     members, values = [np.zeros(samples.shape[1], int)], []
     for stage, count in zip(samples, counts, strict=False):
-        members.append(own := _clusters(stage.reshape(len(stage), -1), count))
+        members.append(own := clusters(stage.reshape(len(stage), -1), count))
         values.append([stage[own == at].mean(axis=0) for at in range(own.max() + 1)])
     sizes, spreads = [1, *map(len, values)], list(map(_spread, samples))
     if back_to is not None:
@@ -248,7 +248,7 @@ def _spread(points: Floats) -> Floats:
     return np.where(np.ptp(points, axis=0) > 0, points.std(axis=0), np.inf)
 
 
-def _clusters(points: Floats, count: int) -> Integers:
+def clusters(points: Floats, count: int) -> Integers:
     """Each point's cluster, numbered along the main axis. Nothing here is random."""
     from scipy.cluster.vq import kmeans2  # slow to import
 

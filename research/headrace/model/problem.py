@@ -96,6 +96,11 @@ class Problem:
     def stage_number(self, node: int) -> int:
         return self.first_stage + self.graph.nodes[node].depth
 
+    def original_place(self, node: int) -> int:
+        """The node's index before any `select_stages`, by which it keeps its sampled branches."""
+        place = self.graph.nodes[node].original_place
+        return self.first_stage - 1 + node if place is None else place
+
     def key(self, node: int) -> int | str:
         """What a user calls the node: its stage's number, or in a graph its name."""
         return self.first_stage + node if self.graph.is_numbered else self.graph.names[node]

@@ -9,8 +9,33 @@ from headrace.base.errors import require, require_between, require_count
 
 
 class BranchSchedule(Protocol):
+    """Says how many branches a tree has in each stage.
+
+    Examples
+    --------
+    >>> import headrace as hr
+    >>> from headrace.problems.inventory import inventory
+    >>> class Halving:
+    ...     def branches(self, stage):
+    ...         return max(16 >> stage, 2)
+    >>> tree = hr.sample_tree(inventory(stages=4), Halving())
+    >>> [len(tree.outcomes(at).probabilities) for at in range(4)]
+    [1, 8, 4, 2]
+    """
+
     def branches(self, stage: int) -> int:
-        """n(t): the branches out of `stage`, counted from 1."""
+        """n(t).
+
+        Parameters
+        ----------
+        stage : int
+            t, counted from 1.
+
+        Returns
+        -------
+        int
+            The branches out of that stage.
+        """
 
 
 def branch_count(schedule: BranchSchedule, stage: int) -> int:
@@ -21,6 +46,13 @@ def branch_count(schedule: BranchSchedule, stage: int) -> int:
 
 @dataclass(frozen=True)
 class ConstantBranches:
+    """The same number of branches out of every stage.
+
+    Parameters
+    ----------
+    n : int
+    """
+
     n: int = 20
 
     def __post_init__(self) -> None:
@@ -32,7 +64,17 @@ class ConstantBranches:
 
 @dataclass(frozen=True)
 class GeometricBranches:
-    """``n(t) = max(ρ^(t-1) n, n_min)``, rounded half up (de Queiroz 2011, equation 4.3)."""
+    """``n(t) = max(ρ^(t-1) n, n_min)``, rounded half up (de Queiroz 2011, equation 4.3).
+
+    Parameters
+    ----------
+    n : int
+        The branches out of stage 1.
+    rho : float
+        ρ, the factor from one stage to the next.
+    n_min : int
+        The fewest that any stage has.
+    """
 
     n: int = 200
     rho: float = 0.8
@@ -49,7 +91,13 @@ class GeometricBranches:
 
 @dataclass(frozen=True)
 class ExplicitBranches:
-    """n(1), n(2), ... as listed; the last size repeats."""
+    """A listed number of branches out of each stage.
+
+    Parameters
+    ----------
+    sizes : list of int
+        n(1), n(2) and so on. The last one repeats.
+    """
 
     sizes: Sequence[int]
 

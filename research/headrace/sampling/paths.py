@@ -10,7 +10,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from headrace.base.arrays import Floats, Integers
-from headrace.base.errors import InputError, require, require_count, require_methods, require_type
+from headrace.base.errors import InputError, require, require_count, require_type
 from headrace.base.limits import MAX_ARRAY_BYTES, MAX_PATHS, check_limit
 from headrace.base.names import unknown
 from headrace.model.distributions import finite_array
@@ -18,7 +18,7 @@ from headrace.model.graph import ROOT, node_name
 from headrace.model.markov import nearest_states
 from headrace.model.problem import Problem
 from headrace.model.process import FiniteNoise, Process, Step
-from headrace.sampling.points import MonteCarlo, Sampler, drawn_points
+from headrace.sampling.points import MonteCarlo, Sampler, drawn_points, require_path_sampler
 from headrace.sampling.routes import (
     Leg,
     Past,
@@ -308,7 +308,7 @@ class SampledPaths:
 
 def block_size(paths: int, sampler: Sampler, blocks: int) -> int:
     """N'. Monte Carlo paths are independent, so each is its own block."""
-    require_methods("sampler", sampler, ["points"], "a sampler such as LatinHypercube()")
+    require_path_sampler(sampler)
     require_count("paths", paths)
     check_limit("paths", paths, MAX_PATHS)
     require_count("blocks", blocks)

@@ -3,20 +3,54 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from headrace.base.arrays import Floats
-from headrace.base.errors import StrategyError, require_choice, require_count
+from headrace.base.errors import StrategyError, require_choice, require_count, require_methods
 from headrace.base.limits import check_limit
 
 
 class Sampler(Protocol):
-    """Draws points that are each uniform on the cube, though they may depend on each other."""
+    """Draws points that are each uniform on the cube, though they may depend on each other.
+
+    A tree's sampler may instead return a pair of points and their probabilities. One that must
+    see the noise itself has, in place of `points`, ``outcomes(count, noise, rng)``, which returns
+    a `FiniteNoise`. Neither can draw paths, and their trees count as biased.
+
+    Examples
+    --------
+    Antithetic pairs:
+
+    >>> import numpy as np
+    >>> import headrace as hr
+    >>> from headrace.problems.inventory import inventory
+    >>> class Antithetic:
+    ...     def points(self, count, widths, rng):
+    ...         half = rng.random((count, sum(widths)))
+    ...         return np.stack([half, 1 - half], axis=1).reshape(2 * count, -1)[:count]
+    >>> hr.sample_tree(inventory(stages=3), hr.ConstantBranches(6), Antithetic())
+    <ScenarioTree: stages 1 to 3, up to 6 branches, sampled>
+    """
 
     def points(self, count: int, widths: Sequence[int], rng: np.random.Generator) -> Floats:
-        """A (count, sum(widths)) array; `widths` gives each stage's number of coordinates."""
+        """Draw one set of points.
+
+        Parameters
+        ----------
+        count : int
+            The number of points.
+        widths : sequence of int
+            Each stage's number of coordinates.
+        rng : numpy.random.Generator
+            The only source of chance that it may use.
+
+        Returns
+        -------
+        ndarray
+            Of the shape (count, sum(widths)).
+        """
 
 
 @dataclass(frozen=True)
@@ -40,7 +74,12 @@ class LatinHypercube:
 
 @dataclass(frozen=True)
 class QuasiMonteCarlo:
-    """A scrambled "sobol" or "halton" sequence. Sobol' is most even for a power of two."""
+    """A scrambled low-discrepancy sequence. Sobol' is most even for a power of two.
+
+    Parameters
+    ----------
+    sequence : {"sobol", "halton"}
+    """
 
     sequence: str = "sobol"
 
@@ -65,7 +104,14 @@ class QuasiMonteCarlo:
 
 @dataclass(frozen=True)
 class Padded:
-    """Quasi-Monte Carlo for the first `stages` (t0) random stages, a Latin hypercube after."""
+    """Quasi-Monte Carlo in the first random stages, and a Latin hypercube after them.
+
+    Parameters
+    ----------
+    stages : int
+        t0, the random stages that get quasi-Monte Carlo points.
+    sequence : {"sobol", "halton"}
+    """
 
     stages: int = 6
     sequence: str = "sobol"
@@ -80,11 +126,42 @@ class Padded:
         return np.hstack([early, LatinHypercube().points(count, widths[self.stages :], rng)])
 
 
+_ONLY_FOR_TREES = "gives unequal probabilities, so it can sample a tree but cannot draw paths"
+
+
+def require_path_sampler(sampler: object) -> None:
+    if hasattr(sampler, "outcomes") and not hasattr(sampler, "points"):
+        raise StrategyError(sampler, _ONLY_FOR_TREES)
+    require_methods("sampler", sampler, ["points"], "a sampler such as LatinHypercube()")
+
+
 def drawn_points(
     sampler: Sampler, count: int, widths: Sequence[int], rng: np.random.Generator
 ) -> Floats:
-    """The sampler's points, checked, and off the faces."""
-    points, shape = np.asarray(sampler.points(count, widths, rng)), (count, sum(widths))
+    """The sampler's points, which must be equally likely."""
+    points, probabilities = weighted_points(sampler, count, widths, rng)
+    if probabilities is not None:
+        raise StrategyError(sampler, _ONLY_FOR_TREES)
+    return points
+
+
+def weighted_points(
+    sampler: Sampler, count: int, widths: Sequence[int], rng: np.random.Generator
+) -> tuple[Floats, Floats | None]:
+    """The sampler's points, checked and off the faces, and any probabilities that it gave."""
+    answer: Any = sampler.points(count, widths, rng)
+    if not (isinstance(answer, tuple) and len(answer) == 2 and np.ndim(answer[0]) == 2):
+        return _checked(sampler, np.asarray(answer), (count, sum(widths))), None
+    points, weights = map(np.asarray, answer)
+    is_shaped = weights.shape == (count,) and weights.dtype.kind in "fiu"
+    if not (is_shaped and weights.min() >= 0 and abs(weights.sum() - 1) <= 1e-6):
+        found = np.array2string(weights, threshold=6)
+        wanted = f"{count} weights that are at least 0 and add up to 1"
+        raise StrategyError(sampler, f"must return {wanted}, not {found}")
+    return _checked(sampler, points, (count, sum(widths))), weights / weights.sum(dtype=np.float64)
+
+
+def _checked(sampler: Sampler, points: np.ndarray, shape: tuple[int, int]) -> Floats:
     if points.shape != shape or points.dtype.kind not in "fiu":
         found = f"{points.dtype} of shape {points.shape}"
         raise StrategyError(sampler, f"must return numbers of shape {shape}, not {found}")

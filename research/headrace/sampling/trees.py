@@ -7,23 +7,36 @@ from typing import Any
 import numpy as np
 
 from headrace.base.arrays import Floats, Integers
-from headrace.base.errors import require_methods
+from headrace.base.errors import StrategyError, require_methods
 from headrace.base.limits import MAX_ARRAY_BYTES, MAX_BRANCHES, check_limit
 from headrace.model.problem import Problem, require_problem
-from headrace.model.process import FiniteNoise
+from headrace.model.process import ContinuousNoise, FiniteNoise, Shocks, probe_shocks
 from headrace.sampling.branches import BranchSchedule, ConstantBranches, branch_count
-from headrace.sampling.points import QuasiMonteCarlo, Sampler, drawn_points
+from headrace.sampling.clusters import KMeans
+from headrace.sampling.points import QuasiMonteCarlo, Sampler, weighted_points
 from headrace.sampling.streams import Stream, as_stream
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ScenarioTree(Problem):
-    """A finite problem that remembers the true one, `source`, and how it was sampled."""
+    """A finite problem that remembers the true one and how it was sampled. See `sample_tree`.
+
+    Attributes
+    ----------
+    source : Problem
+        The true problem.
+    branches, sampler, sample_finite
+        As `sample_tree` was given them.
+    is_biased : bool
+        Whether the sampler chose the probabilities. The mean optimum of such trees is not known
+        to bound the true one.
+    """
 
     source: Problem
     branches: BranchSchedule
-    sampler: Sampler
+    sampler: Sampler | KMeans
     sample_finite: bool
+    is_biased: bool = False
 
     @property
     def is_exact(self) -> bool:
@@ -57,41 +70,74 @@ class ScenarioTree(Problem):
     def resample(
         self, seed: int | Stream, branches: BranchSchedule | None = None
     ) -> "ScenarioTree":
+        """Another tree of the true problem, which is never biased.
+
+        Parameters
+        ----------
+        seed : int
+        branches : BranchSchedule, optional
+            By default as in this tree.
+
+        Returns
+        -------
+        ScenarioTree
+            From the same sampler, or from `QuasiMonteCarlo` if that one's trees are biased.
+        """
         branches = branches or self.branches
-        return sample_tree(self.source, branches, self.sampler, seed, self.sample_finite)
+        if not self.is_biased:
+            tree = sample_tree(self.source, branches, self.sampler, seed, self.sample_finite)
+            if not tree.is_biased:
+                return tree
+        return sample_tree(self.source, branches, QuasiMonteCarlo(), seed, self.sample_finite)
 
 
 def sample_tree(
     problem: Problem,
     branches: BranchSchedule | None = None,
-    sampler: Sampler | None = None,
+    sampler: Sampler | KMeans | None = None,
     seed: int | Stream = 0,
     sample_finite: bool = False,
 ) -> ScenarioTree:
-    """Replace the noise of each stage, or each node of a graph, by n(t) equally likely draws.
+    """Replace the noise of each stage, or each node of a graph, by n(t) draws.
 
     Parameters
     ----------
-    branches, sampler
-        By default 20 branches, from a scrambled Sobol' sequence. A random first stage gets as
-        many outcomes as the second.
-    sample_finite
+    problem : Problem
+        The true problem.
+    branches : BranchSchedule, optional
+        By default 20 in each stage. A random first stage gets as many outcomes as the second.
+    sampler : Sampler or KMeans, optional
+        By default a scrambled Sobol' sequence. The draws are equally likely, unless the sampler
+        gives their probabilities.
+    seed : int
+        The draws follow from it.
+    sample_finite : bool
         Also sample from stages that have a list of outcomes, which otherwise stand as they are.
+
+    Returns
+    -------
+    ScenarioTree
+
+    Examples
+    --------
+    >>> import headrace as hr
+    >>> from headrace.problems.inventory import inventory
+    >>> hr.sample_tree(inventory(stages=3), hr.ConstantBranches(5), hr.LatinHypercube())
+    <ScenarioTree: stages 1 to 3, up to 5 branches, sampled>
     """
     require_problem("problem", problem)
     branches, sampler = branches or ConstantBranches(), sampler or QuasiMonteCarlo()
     require_methods("branches", branches, ["branches"], "a schedule such as ConstantBranches(20)")
-    require_methods("sampler", sampler, ["points"], "a sampler such as LatinHypercube()")
+    require_tree_sampler(sampler)
     sizes = check_tree_size(problem, branches, sample_finite)
     stream = as_stream(seed).child("tree")
     pasts = problem.typical_pasts
-    steps = []
+    steps, is_biased = [], False
     for index, (stage, step) in enumerate(zip(problem.stages, problem.process, strict=True)):
         if _is_sampled(step.noise, sample_finite):
-            # Keyed by the stage's number, so that a later start keeps the branches of the rest.
-            rng = stream.child(problem.first_stage - 1 + index).generator()
-            points = drawn_points(sampler, sizes[index], [step.noise.dimension], rng)
-            noise = FiniteNoise.equally_likely(step.noise.draw(points))
+            rng = stream.child(problem.original_place(index)).generator()
+            noise, has_weights = _drawn(sampler, sizes[index], step.noise, rng)
+            is_biased |= has_weights
         else:
             noise = problem.outcomes(index)
         realisations = noise.shocks.apply(step.forecast(pasts[index]))
@@ -105,7 +151,34 @@ def sample_tree(
         branches=branches,
         sampler=sampler,
         sample_finite=sample_finite,
+        is_biased=is_biased,
     )
+
+
+def require_tree_sampler(sampler: object) -> None:
+    method = "outcomes" if hasattr(sampler, "outcomes") else "points"
+    require_methods("sampler", sampler, [method], "a sampler such as LatinHypercube()")
+
+
+def _drawn(
+    sampler: Any, count: int, noise: FiniteNoise | ContinuousNoise, rng: np.random.Generator
+) -> tuple[FiniteNoise, bool]:
+    """One node's branches, and whether the sampler chose their probabilities."""
+    if hasattr(sampler, "points"):
+        points, weights = weighted_points(sampler, count, [noise.dimension], rng)
+        if weights is None:
+            return FiniteNoise.equally_likely(noise.draw(points)), False
+        return FiniteNoise(noise.draw(points), weights), True
+    outcomes, like = sampler.outcomes(count, noise, rng), probe_shocks(noise).shocks
+    is_valid = isinstance(outcomes, FiniteNoise) and outcomes.shocks.draws <= count
+    if not is_valid or _widths(outcomes.shocks) != _widths(like):
+        wanted = f"a FiniteNoise of up to {count} finite outcomes, shaped like the noise's draws"
+        raise StrategyError(sampler, f"must return {wanted}")
+    return outcomes, True
+
+
+def _widths(shocks: Shocks) -> list[tuple[int, ...] | None]:
+    return [p.shape[1:] if p is not None and np.isfinite(p).all() else None for p in shocks]
 
 
 def _all_but_process(problem: Problem) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """The choices that make up one variant of SDDP."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,10 +13,12 @@ from headrace.model.problem import Problem
 from headrace.sddp.strategies.cut_removal import CutRemoval, KeepAll
 from headrace.sddp.strategies.integer_cuts import IntegerCuts, RelaxedCuts
 from headrace.sddp.strategies.risk.measures import Expectation, RiskMeasure
-from headrace.sddp.strategies.schedules import Forward
+from headrace.sddp.strategies.schedules import USUAL_ITERATIONS, Forward, Usual
 from headrace.sddp.strategies.stopping import IterationLimit, Stopping, StoppingRule, single_rules
 from headrace.sddp.trials.protocol import TrialPoints
 from headrace.sddp.trials.visited import Visited
+
+FEWEST_PATHS_IN_A_CYCLE = 4
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Algorithm:
     Parameters
     ----------
     stopping : StoppingRule, AnyOf or AllOf
-        When to stop; by default after 25 iterations. There is no other cap.
+        When to stop; by default after 25 iterations, or more in a cycle. There is no other cap.
     watch : sequence of StoppingRule
         Rules that are computed and recorded, but stop nothing.
     forward : Forward
@@ -56,7 +58,7 @@ class Algorithm:
     Visited()
     """
 
-    stopping: Stopping = field(default_factory=IterationLimit)
+    stopping: Stopping = field(default_factory=lambda: IterationLimit(USUAL_ITERATIONS))
     watch: Sequence[StoppingRule] = ()
     forward: Forward = field(default_factory=Forward)
     cuts: CutRemoval = field(default_factory=KeepAll)
@@ -83,6 +85,23 @@ class Algorithm:
                 f"the {rule.name} rule goes by the mean forward cost, which bounds nothing under "
                 "risk aversion; stop by iterations, time, stall or gain_rate",
             )
+
+    def suited_to(self, problem: Problem) -> "Algorithm":
+        """In a cycle each lap of a path gives a cut, so the default is fewer paths for longer."""
+        forward, stopping = self.forward, self.stopping
+        if not (problem.graph.is_cyclic and isinstance(forward.paths, Usual)):
+            return self
+        rules = single_rules(stopping, *self.watch)
+        is_tested = any(getattr(rule, "needs_upper_bound", False) for rule in rules)
+        if is_tested or forward.blocks or forward.backward_paths:
+            return self
+        laps = max(problem.mean_visits.sum() / problem.length, 1)
+        paths = max(round(forward.paths / laps), FEWEST_PATHS_IN_A_CYCLE)
+        if isinstance(stopping, IterationLimit):
+            if not isinstance(stopping.limit, Usual):
+                return self  # in as many iterations, fewer paths would only give a worse policy
+            stopping = IterationLimit(round(stopping.limit * (forward.paths / paths) ** 0.5))
+        return replace(self, forward=replace(forward, paths=paths), stopping=stopping)
 
     def check_stages(self, stages: int) -> None:
         """Refuse a risk measure whose lists of parameters end before the horizon."""

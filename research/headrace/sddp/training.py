@@ -58,6 +58,7 @@ class Training:
         require_type("tree", tree, ScenarioTree, "a tree from sample_tree")
         what = "an Algorithm, such as Algorithm(IterationLimit(100))"
         require_type("algorithm", algorithm, Algorithm, what)
+        algorithm = algorithm.suited_to(tree)
         algorithm.check_problem(tree)
         check_switches(tree)
         self.tree, self.algorithm, self.stream = tree.in_step(), algorithm, stream

@@ -11,7 +11,7 @@ from headrace.app.config.inputs import MSP
 from headrace.app.config.job import Config, Job, override_key
 from headrace.app.config.options import HorizonOptions, SimulateOptions
 from headrace.app.config.risk import is_from_case
-from headrace.app.config.settings import Settings, read_settings
+from headrace.app.config.settings import Settings, follows_history, read_settings
 from headrace.assessment.effort import check_gap_is_defined
 from headrace.base.errors import InputError, require
 from headrace.formats.sof.reader import SofCase
@@ -30,6 +30,9 @@ from headrace.model.problem import Problem
 from headrace.policy.policy import with_terminal_policy
 from headrace.sampling.paths import GivenPaths
 from headrace.sampling.streams import Stream
+from headrace.sddp.trials.along_paths import AlongPaths
+
+MOST_MONTHS_IN_A_CYCLE = 120  # of a historical path to train on
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,11 @@ class Hydrology:
     def record(self, problem: Problem, stages: int) -> GivenPaths:
         process = self.process
         system = as_fitted(self.system, process)
-        longer = unrolled(system, stages)
+        require(
+            problem.first_stage == 1 or not isinstance(process, RegimeProcess),
+            "the record's years start in any regime, so they do not go with horizon.first",
+        )
+        longer = unrolled(system, problem.first_stage - 1 + stages)
         order = system.calendar.repeating(np.arange(longer.calendar.stages))
         by_stage = outline(process)
         paths = historical_paths(longer, tuple(by_stage[t] for t in order), self.years)
@@ -81,7 +88,21 @@ def load_job(job: Job) -> tuple[Settings, Case]:
         if settings.assess.has_interval:
             check_gap_is_defined(risk)
         settings = replace(settings, algorithm=replace(settings.algorithm, risk=risk))
+    if follows_history(job.config):
+        with naming("trials=history"):
+            trials = _along_history(job.config, settings, case)
+        settings = replace(settings, algorithm=replace(settings.algorithm, trials=trials))
     return settings, case
+
+
+def _along_history(config: Config, settings: Settings, case: Case) -> AlongPaths:
+    if not case.hydrology:
+        raise InputError("this case has none")
+    require(settings.algorithm.dependence == "sharing", "it does not go with dependence=expansion")
+    problem, stages = case.problem, case.problem.length
+    if problem.graph.is_cyclic:
+        stages = max(stages, min(round(problem.mean_visits.sum()), MOST_MONTHS_IN_A_CYCLE))
+    return AlongPaths(case.hydrology.record(problem, stages), config["trials"]["iterations"])
 
 
 def load_case(job: Job) -> Case:
@@ -100,9 +121,9 @@ def load_case(job: Job) -> Case:
             hydrology = Hydrology(system, model.fit(system), config["inflow"].get("years"))
         whole = build_problem(system, hydrology.process)
         require(
-            whole.graph.is_numbered or not horizon.selects_stages,
-            "horizon.first and horizon.last need a plain chain of stages, which regimes and "
-            "horizon.cycle do not give: set case.stages instead",
+            whole.graph.is_numbered or horizon.last is None,
+            "horizon.last needs a plain chain of stages, which regimes and horizon.cycle do not "
+            "give: set case.stages instead",
         )
     else:
         _refuse_hydro_keys(job, horizon)

@@ -29,7 +29,7 @@ class _Options:
 
 @dataclass(frozen=True)
 class HorizonOptions(_Options):
-    first: int
+    first: int | str
     last: int | None
     cycle: bool
     valued: int | None

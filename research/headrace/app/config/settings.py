@@ -24,9 +24,9 @@ from headrace.model.problem import Problem
 from headrace.sampling.branches import BranchSchedule
 from headrace.sampling.points import Sampler
 from headrace.sampling.streams import Stream
-from headrace.sampling.trees import ScenarioTree, sample_tree
+from headrace.sampling.trees import ScenarioTree, require_tree_sampler, sample_tree
 from headrace.sddp.algorithm import Algorithm
-from headrace.sddp.strategies.schedules import Forward, Phases
+from headrace.sddp.strategies.schedules import USUAL_ITERATIONS, USUAL_PATHS, Forward, Phases
 from headrace.sddp.strategies.stopping import AllOf, AnyOf, IterationLimit, Stopping, StoppingRule
 
 # For a config that is older than these groups.
@@ -65,12 +65,15 @@ def read_settings(job: Job) -> Settings:
             require(path.exists(), f"{key}: there is no {path}")
     tree, sampler = split(config["tree"], "sample_finite")
     require_flag("tree.sample_finite", tree["sample_finite"])
+    tree_sampler = build("tree", sampler)
+    with naming("tree"):
+        require_tree_sampler(tree_sampler)
     branches = build("branches", config["branches"], "branches")
     check_limit("branches", branches.branches(1), MAX_BRANCHES)
     algorithm = _algorithm(config)
     return Settings(
         Stream(config["seed"]),
-        build("tree", sampler, "points"),
+        tree_sampler,
         tree["sample_finite"],
         branches,
         algorithm,
@@ -80,9 +83,13 @@ def read_settings(job: Job) -> Settings:
         SimulateOptions.of(config),
         CheckpointOptions.of(config),
         TrackingOptions.of(config),
-        config["stopping"]["max_iterations"],
+        _most_iterations(config["stopping"]),
         paths.get("warm_start"),
     )
+
+
+def follows_history(config: Config) -> bool:
+    return "trials" in config and group(config, "trials").get("source") == "history"
 
 
 def _check_plain_keys(config: Config) -> None:
@@ -107,6 +114,8 @@ def _algorithm(config: Config) -> Algorithm:
         with naming("cuts.iterations"):
             Phases(cuts["iterations"])
         cuts["iterations"] = {"_target_": "headrace.Phases", "phases": cuts["iterations"]}
+    # The historical years take their place once `load_job` has read the case.
+    trials = _VISITED if follows_history(config) else config.get("trials", _VISITED)
     return Algorithm(
         stopping=_stopping(config["stopping"], watched),
         watch=tuple(watched.values()),
@@ -116,14 +125,20 @@ def _algorithm(config: Config) -> Algorithm:
         solver=config["solver"],
         dependence=config["dependence"],
         integer_cuts=build("integer_cuts", config.get("integer_cuts", _RELAXED), "plane"),
-        trials=build("trials", config.get("trials", _VISITED), "choose"),
+        trials=build("trials", trials, "choose"),
     )
 
 
+def _most_iterations(node: Config) -> int:
+    if node["max_iterations"] is None and len(node) == 1:
+        return USUAL_ITERATIONS
+    require_count("stopping.max_iterations", node["max_iterations"])
+    return node["max_iterations"]
+
+
 def _stopping(node: Config, watched: dict[str, StoppingRule]) -> Stopping:
-    common, rule = split(node, "max_iterations")
-    require_count("stopping.max_iterations", common["max_iterations"])
-    cap = IterationLimit(common["max_iterations"])
+    _, rule = split(node, "max_iterations")
+    cap = IterationLimit(_most_iterations(node))
     if not rule:
         return cap
     if "combine" not in rule:
@@ -144,6 +159,8 @@ def _forward(config: Config) -> Forward:
     require_flag("forward.weighted", common["weighted"])
     if config["schedule"]:
         common["paths"] = build("schedule", config["schedule"], "at")
-    built = build("forward", sampler, "points")
+    elif common["paths"] is None:
+        common["paths"] = USUAL_PATHS
+    built = build("forward", sampler)
     with naming("forward"):
         return Forward(sampler=built, **common)

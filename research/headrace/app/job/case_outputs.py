@@ -28,6 +28,8 @@ def describe_case(context: Context, training: Training) -> None:
         f"{' (all outcomes, unsampled)' if tree.is_exact else ''}, "
         f"{ranks} rank{'s' * (ranks > 1)}, solver {training.algorithm.solver}"
     )
+    if tree.is_biased:
+        outputs.console.say("The tree is biased by its weights, so any further trees use tree=rqmc")
     system = context.case.hydrology.system if context.case.hydrology else None
     warnings = (
         [*system.warnings, *aggregation_warnings(system), *plausibility_warnings(system)]

@@ -73,7 +73,7 @@ def run_simulation(context: Context, training: Training, paths: Paths | None) ->
     if length := _stages(context):
         result["simulated_stages"] = length
     if system:
-        system = unrolled(system, length or 0)
+        system = unrolled(system, context.case.problem.first_stage - 1 + (length or 0))
         result |= write_planning(outputs, system, path, stages)
         stages = with_dates(system, stages)
     outputs.table(files.STAGE_SUMMARY, stages)

@@ -49,7 +49,7 @@ def run_training(context: Context, training: Training, data_hash: str) -> Result
             outputs.console.say(f"Resuming after iteration {len(training.history):,}")
         for record in training.history:
             log(record)
-        limit = context.settings.max_iterations
+        limit = getattr(training.algorithm.stopping, "limit", context.settings.max_iterations)
         show = _progress(outputs, training, limit)
         path = Path(context.job.folder) / files.CHECKPOINT
         observers = [log, show, Checkpointer(path, context.settings.checkpoint.seconds)]

@@ -17,6 +17,11 @@ from headrace.sampling.estimates import Estimate
 from headrace.sampling.trees import ScenarioTree
 from headrace.sddp.training import Training
 
+BIASED_TREE = (
+    "the policy's tree has unequal probabilities and is biased, so the trees of the bound were "
+    "drawn by QuasiMonteCarlo (tree=rqmc)"
+)
+
 
 class Cic:
     needs_control = False
@@ -55,6 +60,7 @@ def cic_interval(
         tree.sign,
         tree.is_exact,
         is_controlled=costs.controlled is not None,
+        caveats=(BIASED_TREE,) * tree.is_biased,
         policy=trees.training.policy,
     )
     return unrefuted(interval, trees, values, tree_costs)

@@ -71,7 +71,7 @@ def _if_trees_missed_something(
                 f"{sign * on_trees.mean:,.6g} on the trees, which seem to have missed something, "
                 "such as a rare outcome. So this is CIC's interval, not MRP's"
             )
-            return replace(interval, caveats=(caveat,))
+            return replace(interval, caveats=(*interval.caveats, caveat))
     return None
 
 

@@ -12,15 +12,52 @@ from headrace.sampling.streams import Stream
 USUAL_BLOCKS = 5
 
 
-class Schedule(Protocol):
-    """A whole number that may change as training goes on."""
+class Usual(int):
+    """A default that nobody chose, which `Algorithm.suited_to` may therefore change."""
 
-    def at(self, iteration: int) -> int: ...
+
+USUAL_PATHS, USUAL_ITERATIONS = Usual(64), Usual(25)
+
+
+class Schedule(Protocol):
+    """A whole number that may change as training goes on, such as that of the forward paths.
+
+    Examples
+    --------
+    >>> import headrace as hr
+    >>> from headrace.problems.inventory import inventory
+    >>> class Doubling:
+    ...     def at(self, iteration):
+    ...         return 2**iteration
+    >>> algorithm = hr.Algorithm(hr.IterationLimit(3), forward=hr.Forward(Doubling()))
+    >>> [record.paths for record in hr.train(inventory(stages=2), algorithm).history]
+    [2, 4, 8]
+    """
+
+    def at(self, iteration: int) -> int:
+        """The number in one iteration. It must be the same whenever it is asked for.
+
+        Parameters
+        ----------
+        iteration : int
+            Counted from 1.
+
+        Returns
+        -------
+        int
+            At least 1.
+        """
 
 
 @dataclass(frozen=True)
 class Phases:
-    """[first iteration, value] pairs; a value holds until the next phase starts."""
+    """A schedule whose value changes at given iterations.
+
+    Parameters
+    ----------
+    phases : list of pairs
+        Each is [first iteration, value], and holds until the next starts. The first starts at 1.
+    """
 
     phases: Sequence[Sequence[int]]
 
@@ -41,9 +78,16 @@ class Phases:
 
 @dataclass(frozen=True)
 class Growing:
-    """Paths that grow with the run: each iteration has `share` of all the paths before it.
+    """Paths that grow with the run: each iteration has a share of all the paths before it.
 
-    The number is a multiple of `first`, with which the run starts, and stops growing at `most`.
+    Parameters
+    ----------
+    first : int
+        The paths with which the run starts. Later numbers are multiples of it.
+    share : float
+        Of all earlier paths together.
+    most : int
+        Where the growth ends.
     """
 
     first: int = 16
@@ -93,21 +137,25 @@ def check_schedule(name: str, value: int | Schedule) -> list[int]:
 class Forward:
     """How the forward pass samples the tree.
 
-    Attributes
+    Parameters
     ----------
-    backward_paths
+    paths : int or Schedule
+        In each iteration. The default is 64, and fewer in a cycle whose paths make many laps.
+    sampler : Sampler
+        By default the paths are independent.
+    backward_paths : int, optional
         How many of the paths give trial points, and so cuts; None for all.
-    blocks
+    blocks : int, optional
         M, the independent blocks of an LHS or RQMC sample; None for as many as fit, up to 5.
-    window
+    window : int
         An iteration with one path or block has no variance of its own, so its interval comes
         from this many of the latest iterations.
-    weighted
+    weighted : bool
         Under risk aversion, draw branches with the risk measure's weights. The mean forward cost
         is then the mean under those weights.
     """
 
-    paths: int | Schedule = 64
+    paths: int | Schedule = USUAL_PATHS
     sampler: Sampler = field(default_factory=MonteCarlo)
     backward_paths: int | None = None
     blocks: int | None = None

@@ -3,14 +3,18 @@
 import re
 from collections.abc import Sequence
 from dataclasses import fields, is_dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from headrace.base.arrays import Floats, Integers
 from headrace.base.errors import StrategyError
+from headrace.model.graph import ROOT
 from headrace.model.problem import Problem
 from headrace.sddp.strategies.risk.measures import RiskMeasure, at_stage
+from headrace.sddp.strategies.risk.outcomes import seen_outcomes
+from headrace.sddp.strategies.risk.wasserstein import Wasserstein
 
 # Some of a node's successors, each with the indices of some of its outcomes.
 BranchList = Sequence[tuple[int, Integers | slice]]
@@ -29,12 +33,16 @@ class NestedRisk:
         self.has_penalty = hasattr(measure, "adjust")
         self._words = _in_words(measure)  # before any call could change it
         self._is_built_in = type(measure).__module__.startswith("headrace.")
+        self._seen: dict[tuple[int, ...], list[Floats]] = {}
 
     def check(self) -> None:
         """Refuse lists of parameters that end too soon, and weights that lack their penalty."""
+        if self.has_penalty:
+            self._on_own_outcomes(max(self._nodes_before))
+            return
         last = self._tree.first_stage + self._tree.length - 1
-        weights, _ = self._on_test_costs(last, np.array([[1e-3], [1.0], [1e3], [1e7]]))
-        if not (self.has_penalty or np.allclose(weights, weights[0], 0, 1e-3, equal_nan=True)):
+        weights = self._on_test_costs(last, np.array([[1e-3], [1.0], [1e3], [1e7]]))
+        if not np.allclose(weights, weights[0], 0, 1e-3, equal_nan=True):
             raise StrategyError(
                 self.measure,
                 "gives other weights when the costs are scaled, so it is not coherent and its "
@@ -46,7 +54,7 @@ class NestedRisk:
     ) -> tuple[Floats, Floats]:
         """For each row of `values`, the weights and the penalty that give its risk after `node`."""
         stage = self._tree.first_stage + self._tree.graph.next_depth(node)
-        outcomes = self._outcomes(branches) if self.has_penalty else None
+        outcomes = np.vstack(self._blocks(node, branches)) if self.has_penalty else None
         weights, penalties = self._answers(values, probabilities, stage, outcomes)
         if len(values) and not self._is_built_in:
             self._check_answers(weights, penalties, np.ptp(values, axis=1), stage)
@@ -63,18 +71,57 @@ class NestedRisk:
         measure = self.measure
         if self.is_neutral:
             return "", ()
+        if type(measure) is Wasserstein:
+            radius = at_stage(measure.radius, stage)
+            return "Wasserstein", [radius, *self._distances(measure, stage)]
         if self._is_built_in and is_dataclass(measure):
             parameters = [getattr(measure, field.name) for field in fields(measure)]
-            if not any(map(callable, parameters)):
-                return type(measure).__name__, [at_stage(each, stage) for each in parameters]
-        weights, penalties = self._on_test_costs(stage, np.array([[1.0], [-1.0], [1e-3]]))
-        return self._words, [1 + weights, 1 + penalties]
+            return type(measure).__name__, [at_stage(each, stage) for each in parameters]
+        if self.has_penalty:
+            return self._words, self._on_own_outcomes(stage)
+        weights = self._on_test_costs(stage, np.array([[1.0], [-1.0], [1e-3]]))
+        return self._words, [1 + weights, np.ones(3)]
 
-    def _on_test_costs(self, stage: int, factors: Floats) -> tuple[Floats, Floats]:
-        width = max(len(step.names) for step in self._tree.process)
-        outcomes = np.outer(np.sqrt(_TEST_COSTS), np.arange(width) + 1.0)
+    def _on_test_costs(self, stage: int, factors: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return self._answers(factors * _TEST_COSTS, _TEST_PROBABILITIES, stage, outcomes)
+            return self._answers(factors * _TEST_COSTS, _TEST_PROBABILITIES, stage, None)[0]
+
+    def _on_own_outcomes(self, stage: int) -> list[Floats]:
+        """A measure that sees outcomes may be unable to take any but the tree's."""
+        answers = []
+        for outcomes in self._outcomes_in(stage):
+            count = len(outcomes)
+            costs = np.outer([1e-3, 1.0, -1.0, 1e3, -1e3, 1e6], np.cos(np.arange(count)))
+            with np.errstate(all="ignore"):
+                answer = self._answers(costs, np.full(count, 1 / count), stage, outcomes)
+            answers += [1 + answer[0], 1 + answer[1], outcomes]
+        return answers
+
+    def _distances(self, measure: Wasserstein, stage: int) -> list[Floats]:
+        """Few numbers, that change with any of the distances."""
+        tables = map(measure.distances, self._outcomes_in(stage))
+        return [table @ (2 + np.cos(np.arange(len(table)))) for table in tables]
+
+    def _outcomes_in(self, stage: int) -> list[Floats]:
+        """Those after each node before `stage`, in an order that the tree's does not affect."""
+        graph = self._tree.graph
+        nodes = {graph.successors[node]: node for node in self._nodes_before.get(stage, ())}
+        tables = []
+        for successors in sorted(nodes, key=lambda row: sorted(graph.names[to] for to in row)):
+            branches = [(to, slice(None)) for to in sorted(successors, key=graph.names.__getitem__)]
+            blocks = self._blocks(nodes[successors], branches)
+            tables.append(np.vstack([sorted(block.tolist()) for block in blocks]))
+        return tables
+
+    @cached_property
+    def _nodes_before(self) -> dict[int, list[int]]:
+        tree, nodes = self._tree, dict[int, list[int]]()
+        graph, firsts = tree.graph, set(tree.graph.successors[ROOT])
+        # A start inside a cycle brings no new outcomes, and must not make its cuts look foreign.
+        is_covered = any(firsts <= set(graph.successors[node]) for node in graph.inner)
+        for node in graph.inner if is_covered else (ROOT, *graph.inner):
+            nodes.setdefault(tree.first_stage + graph.next_depth(node), []).append(node)
+        return nodes
 
     def _answers(
         self, values: Floats, probabilities: Floats, stage: int, outcomes: Floats | None
@@ -107,16 +154,12 @@ class NestedRisk:
         if not (np.isfinite(penalties) & (penalties >= -TOLERANCE * spreads)).all():
             raise StrategyError(measure, f"returned the penalty {penalties.min():.6g}, not >= 0")
 
-    def _outcomes(self, branches: BranchList) -> Floats:
-        """The random values without their part from the past, on which no measure may depend."""
-        blocks = []
-        for node, indices in branches:
-            step = self._tree.process[node]
-            shocks = self._tree.outcomes(node).shocks.take(indices)
-            is_scaled = step.transition is not None and shocks.scale is not None
-            blocks.append(shocks.apply((step.intercept * (not is_scaled) + is_scaled)[None]))
-        width = max(block.shape[1] for block in blocks)
-        return np.vstack([np.pad(block, ((0, 0), (0, width - block.shape[1]))) for block in blocks])
+    def _blocks(self, node: int, branches: BranchList) -> list[Floats]:
+        successors = self._tree.graph.successors[node]
+        if successors not in self._seen:
+            self._seen[successors] = seen_outcomes(self._tree, successors)
+        by_node = dict(zip(successors, self._seen[successors], strict=True))
+        return [by_node[to][indices] for to, indices in branches]
 
 
 def _in_words(measure: object) -> str:

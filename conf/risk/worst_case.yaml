@@ -1,0 +1,2 @@
+# The highest cost among the outcomes.
+_target_: headrace.WorstCase

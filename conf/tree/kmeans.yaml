@@ -1,0 +1,3 @@
+# The centres of clusters of a large sample, with the clusters' shares as probabilities.
+_target_: headrace.KMeans
+draws: 2048
