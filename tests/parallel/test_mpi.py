@@ -99,7 +99,7 @@ def sweep(folder, name, *arguments, **options):
         *arguments,
         **options,
     )
-    jobs = [folder / name / str(job) for job in range(6)]
+    jobs = [folder / name / str(job) for job in range(8)]
     return [numbers(job) for job in jobs], [
         pd.read_parquet(job / "simulation.parquet") for job in jobs
     ]
