@@ -57,6 +57,11 @@ FAULTS = {
     "narrow points": {"trials": mine(choose=lambda search: [(1, [[0]])])},
     "NaN points": {"trials": mine(choose=lambda search: [(1, [[0, np.nan]])])},
     "odd memory": {"trials": mine(choose=lambda search: search.memory.update(a=object()) or [])},
+    "a list in memory": {"trials": mine(choose=lambda search: search.memory.update(a=[1]) or [])},
+    "nothing, under a wrapper": {
+        "trials": mine(choose=lambda search: None),
+        "forward": hr.Forward(2, weighted=True),
+    },
     "half a path": {"forward": hr.Forward(mine(at=lambda iteration: 1 if iteration < 2 else 0.5))},
     "normal points": {"forward": hr.Forward(4, mine(points=lambda n, w, _: -np.ones((n, sum(w)))))},
     "too few points": {"forward": hr.Forward(4, mine(points=lambda n, w, _: np.ones((1, 1))))},
@@ -80,3 +85,15 @@ def test_a_coherent_measure_of_ones_own_meets_the_built_in_one():
     own = weighing(lambda costs, p: np.eye(len(p))[costs.argmax()])
     optimum = hr.solve_extensive_form(TREE, hr.MeanAVaR(1, 0.25))
     assert train(TREE, 25, risk=own).bound == pytest.approx(optimum)
+
+
+def test_a_stopping_rule_may_keep_anything_until_a_checkpoint_is_asked_for(tmp_path):
+    def check(progress):
+        progress.memory.setdefault("list", []).append(progress.latest.bound)
+        progress.memory.setdefault("dict", {})[progress.latest.number] = True
+        return hr.Verdict(False, {"calls": len(progress.memory["list"])})
+
+    training = train(TREE, 2, watch=[mine(name="mine", check=check)])
+    assert training.run(iterations=2).history[-1].statistics == {"mine/calls": 4}
+    with pytest.raises(hr.InputError, match="'dict' in its memory"):
+        hr.train(TREE, training.algorithm, checkpoint=tmp_path)

@@ -163,3 +163,48 @@ def test_a_node_far_behind_a_rare_arc_in_a_cycle_gets_cuts():
     edges = {"a": {"a": 1 - 1e-5, "b": 1e-5}, "b": {"c": 1}, "c": {"d": 1}, "d": {"a": 1}}
     training = train(valley(hr.Graph(edges), discount=0.5), 6)
     assert all(len(cuts) for cuts in training.policy.cuts)
+
+
+def test_the_far_nodes_of_a_long_cycle_get_cuts():
+    graph = hr.Graph({at: {(at + 1) % 20: 1} for at in range(20)})
+    assert all(len(cuts) for cuts in train(valley(graph, discount=0.6), 16, 1).policy.cuts)
+
+
+def test_fresh_paths_alone_reach_what_is_rare():
+    fresh = strategy(lambda search: reversed(search.run(3)))
+    assert train(crisis(1e-4, True), 4, 1, trials=fresh).bound == pytest.approx(109)
+
+
+def test_training_takes_a_rare_arc_between_common_nodes():
+    """By hand: after a loss the reserve is short, but only where "loss" leads to "risky"."""
+    edges = {"plan": {"calm": 0.5, "loss": 0.5}, "calm": {"risky": 1}, "risky": {"after": 1}}
+    model = hr.Model(hr.Graph(edges | {"loss": {"safe": 1 - 1e-5, "risky": 1e-5}}))
+    for node in model.stages:
+        if node.node == "plan":
+            node.objective(100 + node.state("reserve", initial=0, upper=10).outgoing)
+        elif node.node == "after":
+            short = node.variable("short")
+            node.constraint("need", short + node.incoming("reserve") >= -1)
+            node.objective(1e7 * short)
+        else:
+            reserve = node.state("reserve", lower=-10, upper=10)
+            node.constraint(
+                "keep", reserve.outgoing == reserve.incoming - 10 * (node.node == "loss")
+            )
+    assert train(model.build(), 6, 16).bound == pytest.approx(109)
+
+
+@pytest.mark.parametrize("far", [1e13, 1e17, 1e30])
+def test_a_point_too_far_for_the_digits_of_a_cut_is_moved_in(far):
+    model = hr.Model(3)
+    for stage in model.stages:
+        stock, short = stage.state("stock", initial=1, upper=9), stage.variable("short")
+        need = stage.random("need", hr.Discrete([1.1, 3.3]))
+        stage.constraint("left", stock.outgoing == stock.incoming + short - need)
+        stage.objective(5.3 * short)
+
+    def choose(search):
+        return {stage: -far * search.rng.random((8, 1)) for stage in (2, 1)}
+
+    bound = train(model.build(), 2, trials=strategy(choose)).bound
+    assert bound == pytest.approx(5.3 * (3 * 2.2 - 1), rel=1e-8)

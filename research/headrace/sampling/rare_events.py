@@ -3,7 +3,7 @@
 import numpy as np
 
 from headrace.base.arrays import Floats, Integers
-from headrace.model.graph import ROOT
+from headrace.model.graph import ROOT, Graph
 from headrace.model.problem import Problem
 from headrace.model.process import FiniteNoise
 from headrace.sampling.trees import ScenarioTree
@@ -23,23 +23,29 @@ def rare_events(problem: Problem, paths: int) -> list[Integers]:
 
     An event is a row with a node, the node before it or `ANY`, and its outcome or `ANY`.
     """
-    visits, arcs = np.append(problem.mean_visits, 1.0), problem.graph.matrix.tocoo()
+    visits, (arcs, shares) = np.append(problem.mean_visits, 1.0), small_arcs(problem.graph)
 
     def are_rare(chances: Floats) -> np.ndarray:
         return (chances > NEGLIGIBLE) & (chances < min(RARE, ENOUGH_VISITS / paths))
 
-    tails, heads = arcs.row, arcs.col
-    is_small = arcs.data * np.bincount(tails)[tails] < UNEQUAL
-    # The only arc into a node is no other event than the node itself.
-    is_rare = is_small & are_rare(visits[tails] * arcs.data) & (np.bincount(heads)[heads] > 1)
-    tails = np.where(tails == len(problem.graph), ROOT, tails)
+    arcs = arcs[are_rare(visits[arcs[:, 1]] * shares)]
     outcomes = [np.empty((0, 3), int)]
     for node in range(len(problem.graph)):
         if len(odd := odd_outcomes(problem, node)):
             chances = visits[node] * problem.outcomes(node).probabilities[odd]
             outcomes.append(events(node, ANY, odd[are_rare(chances)]))
     nodes = np.flatnonzero(are_rare(visits))
-    return [events(nodes, ANY, ANY), events(heads, tails, ANY)[is_rare], np.vstack(outcomes)]
+    return [events(nodes, ANY, ANY), arcs, np.vstack(outcomes)]
+
+
+def small_arcs(graph: Graph) -> tuple[Integers, Floats]:
+    """Those that are far less likely than their neighbours, as events, and their probabilities."""
+    arcs = graph.matrix
+    counts, heads = np.diff(arcs.indptr), arcs.indices
+    tails = np.append(np.arange(len(graph)), ROOT).repeat(counts)
+    # The only arc into a node is no other event than the node itself.
+    is_small = (arcs.data * counts[tails] < UNEQUAL) & (np.bincount(heads)[heads] > 1)
+    return events(heads, tails, ANY)[is_small], arcs.data[is_small]
 
 
 def events(node: Integers | int, before: Integers | int, outcome: Integers | int) -> Integers:

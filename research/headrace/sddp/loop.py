@@ -18,11 +18,11 @@ from headrace.sddp.audit import working_floors
 from headrace.sddp.passes.approximation import Approximation
 from headrace.sddp.passes.backward import BackwardPass
 from headrace.sddp.passes.forward import ForwardPass
-from headrace.sddp.records import BEFORE_START, Iteration
-from headrace.sddp.referee import Referee, check_memory, copied
-from headrace.sddp.state import TrainingState
+from headrace.sddp.records import BEFORE_START, Iteration, Trial
+from headrace.sddp.referee import Referee
+from headrace.sddp.state import TrainingState, copied
 from headrace.sddp.strategies.risk.nested import NestedRisk
-from headrace.sddp.trials.protocol import TrialCheck, TrialPoints
+from headrace.sddp.trials.protocol import Checked, TrialPoints
 from headrace.sddp.trials.rarities import Rarities
 from headrace.sddp.trials.search import Passes, Search
 from headrace.sddp.trials.visited import Weighted
@@ -48,8 +48,8 @@ class Loop:
         backward = BackwardPass(approximation, algorithm.integer_cuts)
         rarities = Rarities(approximation.tree)
         self._passes = Passes(tree, approximation, ForwardPass(approximation), backward, rarities)
-        self._check = TrialCheck(tree)
-        self.trials: TrialPoints = algorithm.trials
+        self._check = Checked(algorithm.trials, tree)
+        self.trials: TrialPoints = self._check
         if algorithm.forward.weighted:
             self.trials = Weighted(self.trials)
         self.history: list[Iteration] = []
@@ -59,17 +59,19 @@ class Loop:
     def iterate(self) -> Iteration:
         """One iteration of SDDP. Its record is returned with the trial points."""
         started, number = time.perf_counter(), len(self.history) + 1
-        backward, graph = self._passes.backward, self._passes.tree.graph
+        backward = self._passes.backward
         search = Search(self._passes, self._algorithm.forward, self._stream, number, self._memory)
         made, trials = 0, []
 
-        for node, trial in self._check.chosen(self.trials, search):  # by default, a forward pass
-            made += backward.add_cuts(graph.family(node), trial.points, number)
-            trials.append(trial)
+        for stage, points in self.trials.choose(search):  # by default, a forward pass
+            points = np.asarray(points)
+            made += backward.add_cuts(self._check.family(stage), points, number)
+            trials.append(Trial(stage, points))
+        search.forward_cost()  # if its paths are run only now, cut removal must know what they use
         bound = backward.lower_bound(number)
         self.approximation.remove_cuts(number)
 
-        check_memory(self._algorithm.trials, self._memory)
+        self._check.memory(self._memory)
         self.history.append(self._record(bound, made, search, started))
         self.referee.judge()
         return replace(self.history[-1], trials=tuple(trials))

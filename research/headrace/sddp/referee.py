@@ -3,11 +3,10 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from headrace.base.arrays import Floats
 from headrace.base.errors import StrategyError
 from headrace.sddp.records import Iteration, Progress
+from headrace.sddp.state import copied
 from headrace.sddp.strategies.stopping import (
     Stopping,
     StoppingRule,
@@ -65,25 +64,8 @@ class Referee:
         self.reason = stop_reason(self.stopping, fired)
 
 
-def copied(memory: Mapping[str, Floats]) -> dict[str, Floats]:
-    """A strategy may write into its arrays."""
-    return {key: np.array(kept) for key, kept in memory.items()}
-
-
-def check_memory(strategy: object, memory: Mapping[str, Floats]) -> None:
-    for key, kept in memory.items():
-        try:
-            is_plain = isinstance(key, str) and np.asarray(kept).dtype.kind in "biuf"
-        except ValueError:
-            is_plain = False
-        if not is_plain:
-            what = f"keeps {key!r} in its memory, which takes only arrays of numbers under strings"
-            raise StrategyError(strategy, what)
-
-
 def _checked(rule: StoppingRule, progress: Progress) -> Verdict:
     verdict = rule.check(progress)
-    check_memory(rule, progress.memory)
     try:
         statistics = {key: float(value) for key, value in verdict.statistics.items()}
         return Verdict(bool(verdict.stop), statistics)

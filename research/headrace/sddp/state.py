@@ -1,14 +1,23 @@
 """All that a training has learnt, as one value."""
 
 from collections.abc import Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from headrace.base.arrays import Floats
+from headrace.base.errors import require
 from headrace.sddp.cut_pool import PoolContents
 from headrace.sddp.records import Iteration
 
 Memory = Mapping[str, Floats]
+
+
+def copied(memory: Memory) -> dict[str, Floats]:
+    """A strategy may write into what it keeps."""
+    return {key: copy(kept) for key, kept in memory.items()}
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,9 @@ class TrainingState:
 
     def to_plain(self) -> tuple[list[dict[str, Any]], dict[str, Floats]]:
         """Records for JSON, and arrays by the names that they have in a checkpoint."""
+        for key, kept in self.rules_memory.items():
+            what = f"a stopping rule keeps {key!r} in its memory, but checkpoints hold only arrays"
+            require(np.asarray(kept).dtype.kind != "O", what)
         groups: dict[str, Mapping[Any, Floats]] = {
             name: {node: getattr(held, name) for node, held in self.cuts.items()}
             for name in PoolContents._fields

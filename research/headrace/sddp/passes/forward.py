@@ -85,6 +85,9 @@ class ForwardPass:
             for node, first, end in zip(nodes, firsts, [*firsts[1:], len(visits)], strict=False)
         ]
 
+    def largest_in(self, visits: Floats) -> float:
+        return float(np.abs(visits[:, _POINT:]).max(initial=0.0))
+
     def _follow(self, starts: list[int], walker: Walker) -> tuple[Floats, Integers, Floats]:
         """By path, its cost and the node where it stuck, or -1; and a row for each visit."""
         communicator, tables = self._approximation.communicator, {}

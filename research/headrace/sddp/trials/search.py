@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterator, Mapping
 from copy import copy
+from dataclasses import dataclass
 from functools import cache
 from itertools import takewhile
 from typing import Any, NamedTuple
@@ -53,6 +54,15 @@ class Planes(NamedTuple):
     slopes: Floats
 
 
+@dataclass
+class _Runs:
+    """What the runs of one iteration have come to, in whichever view of the search."""
+
+    cost: tuple[Estimate, int, bool] | None = None
+    has_steered: bool = False
+    largest: float = 0.0
+
+
 class Search:
     """What a strategy for trial points sees in one iteration. It is the same on every rank.
 
@@ -94,11 +104,17 @@ class Search:
         self._guides: Mapping[int, Cuts] = {}
         self._bounds: StateBounds = {}
         self._is_weighted, self._last_step = False, math.inf
-        self._recorded: list[tuple[Estimate, int, bool]] = []
+        self._is_fresh = False  # whether its paths are a number that the strategy asked for
+        self._runs = _Runs()
 
     @property
     def rng(self) -> np.random.Generator:
         return self._generator()
+
+    @property
+    def largest_visited(self) -> float:
+        """The size of the largest number in any point that a run of this iteration has visited."""
+        return self._runs.largest
 
     def names(self, stage: Hashable) -> tuple[str, ...]:
         """The columns of the points after `stage`."""
@@ -111,14 +127,18 @@ class Search:
         ----------
         paths : int or GivenPaths, optional
             So many fresh paths through the tree, or your own. By default they are the iteration's
-            own, with a few more that are steered through any rare nodes and outcomes.
+            own. A few more are steered through any rare events: beside those, and beside the first
+            fresh ones if those have not been run.
         """
         if paths is not None:
             return self.along(paths).run()
         forward, walked = self._passes.forward, self._walked()
         visits = walked.visits_of_first(self.count)
-        if self._paths is self._scheduled and (steered := self._steered()):
+        is_due = self._paths is self._scheduled or (self._is_fresh and not self._runs.has_steered)
+        if is_due and (steered := self._steered()):
             visits = np.vstack([visits, steered.visits])
+        self._runs.has_steered |= is_due
+        self._runs.largest = max(self._runs.largest, forward.largest_in(visits))
         return forward.trials(visits)
 
     def future(self, stage: Hashable, points: ArrayLike) -> Planes:
@@ -150,14 +170,17 @@ class Search:
     def within(self, bounds: Mapping[Any, Mapping[str, tuple[float, float]]]) -> "Search":
         """A search that keeps outgoing states within ``{stage: {state: (least, most)}}``.
 
-        Where that is infeasible, the stage is solved without these bounds.
+        None is no bound. Where that is infeasible, the stage is solved without these bounds.
         """
         by_node = dict(self._bounds)
         for stage, limits in bounds.items():
             node = self.tree.stage_index(stage)
             names = self.tree.stages[node].state_names
             ends = np.tile([-np.inf, np.inf], (self._approximation.pools[node].states, 1))
-            for name, (least, most) in limits.items():
+            for name, pair in limits.items():
+                require(np.shape(pair) == (2,), f"within: give {name} a pair (least, most)")
+                least = -np.inf if pair[0] is None else pair[0]
+                most = np.inf if pair[1] is None else pair[1]
                 require(least <= most, f"within: {name} cannot lie in [{least}, {most}]")
                 at = (
                     names.index(name) if name in names else position("within", "state", name, names)
@@ -179,7 +202,7 @@ class Search:
     def along(self, paths: int | Paths) -> "Search":
         """A search whose own paths are so many fresh ones, or these."""
         require_type("paths", paths, (int, np.integer, Paths), "a number or GivenPaths")
-        size = PATHS_PER_UNIT
+        size, is_fresh = PATHS_PER_UNIT, not isinstance(paths, Paths)
         if not isinstance(paths, Paths):
             size = min(max(int(paths) // 16, size), MOST_PATHS_PER_UNIT)
             paths = SampledPaths(int(paths), Stream(int(self.rng.integers(2**62))))
@@ -190,7 +213,7 @@ class Search:
         width = max(len(pool.trial_points.T) for pool in self._approximation.pools)
         numbers = round(width * self.tree.mean_visits.sum()) * paths.count
         check_limit("bytes for a forward pass", 8 * numbers, MAX_ARRAY_BYTES)
-        return self._with(_paths=paths, count=paths.count, _paths_per_unit=size)
+        return self._with(_paths=paths, count=paths.count, _paths_per_unit=size, _is_fresh=is_fresh)
 
     def up_to(self, stages: int) -> "Search":
         """A search whose paths end after so many stages."""
@@ -200,9 +223,10 @@ class Search:
     def forward_cost(self) -> tuple[Estimate, int, bool]:
         """For the iteration's record: the cost of its own paths, their number, and whether the
         present policy ran them. If the strategy has not run them, that is done now."""
-        if not self._recorded:
+        if self._runs.cost is None:
             self._walked()
-        return self._recorded[-1]
+        assert self._runs.cost is not None
+        return self._runs.cost
 
     def _with(self, **changes: Any) -> "Search":
         search = copy(self)
@@ -235,7 +259,7 @@ class Search:
         walked = walked.whole() if drawn else walked
         if paths is self._scheduled and not self._bounds and self._last_step == math.inf:
             cost = Estimate.of(walked.costs, self._scheduled.block_size)
-            self._recorded.append((cost, paths.count, not self._guides))
+            self._runs.cost = cost, paths.count, not self._guides
         return walked
 
     def _steered(self) -> Walked | None:
