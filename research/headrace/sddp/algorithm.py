@@ -16,6 +16,7 @@ from headrace.sddp.strategies.risk.measures import Expectation, RiskMeasure
 from headrace.sddp.strategies.schedules import USUAL_ITERATIONS, Forward, Usual
 from headrace.sddp.strategies.stopping import IterationLimit, Stopping, StoppingRule, single_rules
 from headrace.sddp.trials.protocol import TrialPoints
+from headrace.sddp.trials.search import WEIGHTS_NEED_A_CHAIN
 from headrace.sddp.trials.visited import Visited
 
 FEWEST_PATHS_IN_A_CYCLE = 4
@@ -113,8 +114,11 @@ class Algorithm:
         width = max(len(problem.cut_names(node)) for node in range(len(problem.stages)))
         numbers = round(width * problem.mean_visits.sum()) * self.forward.most_paths
         check_limit("bytes for a forward pass", 8 * numbers, MAX_ARRAY_BYTES)
+        if self.risk.is_neutral:
+            return
+        require(problem.graph.is_chain or not self.forward.weighted, WEIGHTS_NEED_A_CHAIN)
         require(
-            self.risk.is_neutral or discounts_every_lap(problem.graph, problem.discounts),
+            discounts_every_lap(problem.graph, problem.discounts),
             "this graph has a cycle that does not discount and ends only by chance, so under risk "
             "aversion its cost may have no limit; give it a discount below 1",
         )

@@ -62,6 +62,10 @@ def resumed(job: Job, folder: Path) -> Job:
             f"resume: {key} was {before[key]!r} and cannot become {now[key]!r}; "
             f"a resumed run may change only {', '.join(CHANGEABLE[:7])}",
         )
+    # A run from before the group `trials` had all its paths in a cycle too, and keeps them.
+    paths = f"forward.paths={before.get('forward.paths')}"
+    if "trials" not in saved and "forward.paths" not in map(override_key, job.overrides):
+        job = replace(job, overrides=[*job.overrides, paths])
     return replace(job, config=config, started_in=started_in, resume_from=str(folder))
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from headrace.app.config.building import build, split
 from headrace.app.config.effort import read_effort
 from headrace.app.config.inputs import input_paths
-from headrace.app.config.job import Config, Job
+from headrace.app.config.job import Config, Job, override_key
 from headrace.app.config.options import (
     AssessOptions,
     CheckpointOptions,
@@ -70,7 +70,7 @@ def read_settings(job: Job) -> Settings:
         require_tree_sampler(tree_sampler)
     branches = build("branches", config["branches"], "branches")
     check_limit("branches", branches.branches(1), MAX_BRANCHES)
-    algorithm = _algorithm(config)
+    algorithm = _algorithm(_with_usual_sizes(job))
     return Settings(
         Stream(config["seed"]),
         tree_sampler,
@@ -83,7 +83,7 @@ def read_settings(job: Job) -> Settings:
         SimulateOptions.of(config),
         CheckpointOptions.of(config),
         TrackingOptions.of(config),
-        _most_iterations(config["stopping"]),
+        config["stopping"]["max_iterations"],
         paths.get("warm_start"),
     )
 
@@ -129,16 +129,20 @@ def _algorithm(config: Config) -> Algorithm:
     )
 
 
-def _most_iterations(node: Config) -> int:
-    if node["max_iterations"] is None and len(node) == 1:
-        return USUAL_ITERATIONS
-    require_count("stopping.max_iterations", node["max_iterations"])
-    return node["max_iterations"]
+def _with_usual_sizes(job: Job) -> Config:
+    """The config, with those defaults marked that a cycle may change, as no override sets them."""
+    config, typed = dict(job.config), set(map(override_key, job.overrides))
+    usual = {("forward", "paths"): USUAL_PATHS, ("stopping", "max_iterations"): USUAL_ITERATIONS}
+    for (name, key), default in usual.items():
+        if group(config, name).get(key) == default and f"{name}.{key}" not in typed:
+            config[name] = config[name] | {key: default}
+    return config
 
 
 def _stopping(node: Config, watched: dict[str, StoppingRule]) -> Stopping:
-    _, rule = split(node, "max_iterations")
-    cap = IterationLimit(_most_iterations(node))
+    common, rule = split(node, "max_iterations")
+    require_count("stopping.max_iterations", common["max_iterations"])
+    cap = IterationLimit(common["max_iterations"])
     if not rule:
         return cap
     if "combine" not in rule:
@@ -159,8 +163,6 @@ def _forward(config: Config) -> Forward:
     require_flag("forward.weighted", common["weighted"])
     if config["schedule"]:
         common["paths"] = build("schedule", config["schedule"], "at")
-    elif common["paths"] is None:
-        common["paths"] = USUAL_PATHS
     built = build("forward", sampler)
     with naming("forward"):
         return Forward(sampler=built, **common)

@@ -35,6 +35,10 @@ from headrace.sddp.strategies.schedules import Forward
 from headrace.sddp.trials.rarities import Rarities
 
 MOST_PATHS_PER_UNIT = 256
+WEIGHTS_NEED_A_CHAIN = (
+    "weighted forward paths need a chain of stages, as on a graph the nodes are drawn before any "
+    "LP is solved; leave forward.weighted out"
+)
 
 
 class Passes(NamedTuple):
@@ -192,11 +196,7 @@ class Search:
     def weighted(self) -> "Search":
         """A search whose paths draw each branch with the risk measure's weight."""
         is_averse = not self._approximation.risk.is_neutral
-        require(
-            self.tree.graph.is_chain or not is_averse,
-            "weighted forward paths need a chain of stages, as on a graph the nodes are drawn "
-            "before any LP is solved; leave forward.weighted out",
-        )
+        require(self.tree.graph.is_chain or not is_averse, WEIGHTS_NEED_A_CHAIN)
         return self._with(_is_weighted=is_averse)
 
     def along(self, paths: int | Paths) -> "Search":
