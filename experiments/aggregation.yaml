@@ -9,7 +9,7 @@ arms:
   by_plant: case.group_by=plant
 sizes:
   smoke: {seeds: 0, plants: 6, stages: 3, branches: 3, forward: 2, iterations: 3, paths: 20}
-  default: {seeds: range(3), plants: 24, stages: 24, branches: 16, forward: 20, iterations: 100, paths: 500}
+  default: {seeds: range(3), plants: 24, stages: 24, branches: 16, forward: 8, iterations: 64, paths: 500}
   paper: {seeds: range(5), plants: 150, stages: 60, branches: 32, forward: 32, iterations: 200, paths: 2000}
 report:
   title: What aggregation costs

@@ -16,7 +16,9 @@ def write_water_values(context: Context, policy: Policy) -> None:
         return
     from headrace.reporting.policy_figures import draw_cuts
 
+    label = "water value per hm³" if family == "volume" else "water value"
+
     def draw(path: Path) -> None:
-        draw_cuts(policy, None, family, path, "water value", True, f"{context.title}: ")
+        draw_cuts(policy, None, family, path, label, True, f"{context.title}: ")
 
     outputs.file(f"{files.PLOTS}/water_values.png", draw)

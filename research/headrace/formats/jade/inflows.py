@@ -44,7 +44,8 @@ def read_flows(
     raw = table.other_values
     flows = adjusted(raw, counts % year, length)[first * year - counts[0] :]
     history = flows[: (last - first + 1) * year].reshape(-1, year, raw.shape[1])
-    message = f"of its {len(table) // year} years, only {first} to {last} are the history"
+    sample = f"{first} to {last}" if last > first else str(first)
+    message = f"of its {len(table) // year} years, the history is {sample}"
     message += f", adjusted for a correlation over {length} weeks" * (length > 1)
     if negative := (raw < 0).sum():
         message += f"; as in JADE, {negative} negative flows become 0 and each week keeps its mean"

@@ -12,7 +12,7 @@ from headrace.hydro.calendar import Calendar
 from headrace.hydro.plants import aggregation
 from headrace.hydro.plants.configuration import Configuration
 from headrace.hydro.plants.network import natural_flows
-from headrace.hydro.rivers import Rivers
+from headrace.hydro.rivers import Plant, Rivers
 from headrace.hydro.system import (
     Deficits,
     Exchanges,
@@ -132,14 +132,12 @@ def aggregation_warnings(system: PowerSystem) -> Iterator[str]:
     if reaches := [reach for reach in rivers.reaches if not reach.consumption]:
         least = sum(np.max(reach.min_flow) for reach in reaches)
         parts.append(f"{len(reaches)} reach(es) with minimum flows of {least:,.0f} m³/s in all")
-    limited = [
-        plant.name
-        for plant in rivers.plants
-        if plant.curves
-        or plant.cost
-        or min(np.min(plant.max_flow), np.min(plant.max_spill)) < np.inf
-    ]
-    if limited:
+
+    def is_limited(plant: Plant) -> bool:
+        limits = np.minimum(plant.max_flow, plant.max_spill) * np.ones(system.calendar.stages)
+        return bool(plant.curves or plant.cost or np.isfinite(limits[first:]).any())
+
+    if limited := [plant.name for plant in rivers.plants if is_limited(plant)]:
         parts.append(f"the curves, costs or limits on flow of {listed(limited, 5)}")
     if system.rules and not system.rules.hydro.restates_plants:
         hydro = {plant.name for plant in rivers.plants}
