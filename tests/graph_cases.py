@@ -87,3 +87,32 @@ class Shop:
                 values[at] = costs.min(axis=2).mean(axis=0)
             if np.abs(values - before).max() < 1e-12:
                 return (moves @ values)[-1, 2]
+
+
+def crisis(chance, is_node):
+    """A rare warning, as a node or as an outcome, shows its cost only a stage later."""
+    edges = {"plan": {"calm": 1 - chance, "warning": chance}, "calm": {"after": 1}}
+    edges = (
+        edges | {"warning": {"crisis": 1}}
+        if is_node
+        else {"plan": {"calm": 1}, "calm": {"after": 1}}
+    )
+    model = hr.Model(hr.Graph(edges))
+    for node in model.stages:
+        if node.node == "plan":
+            node.objective(100 + node.state("reserve", initial=0, upper=10).outgoing)
+        elif node.node in ("calm", "warning"):
+            loss = (
+                10 * (node.node == "warning")
+                if is_node
+                else hr.Discrete([0, 10], [1 - chance, chance])
+            )
+            reserve = node.state("reserve", lower=-10, upper=10)
+            node.constraint(
+                "keep", reserve.outgoing == reserve.incoming - node.random("loss", loss)
+            )
+        else:
+            short = node.variable("short")
+            node.constraint("need", short + node.incoming("reserve") >= -1)
+            node.objective(100 / chance * short)
+    return model.build()

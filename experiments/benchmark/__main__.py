@@ -18,6 +18,7 @@ from headrace.app.exit_status import exit_status
 from headrace.base.errors import require
 from headrace.experiments.benchmark import (
     by_plant,
+    centroids,
     cluster,
     commands,
     convergence,
@@ -51,6 +52,9 @@ PARTS = USUAL_PARTS | {
     "scaling": commands.scaling,
     "logging": logging_cost.logging,
     "time_to_bound": in_process.time_to_bound,
+    "centroids": centroids.on_the_case,
+    "centroids_deck": centroids.on_a_deck,
+    "centroids_elsewhere": centroids.elsewhere,
 }
 # Small runs that compile all that the parts need, the index over many cuts included.
 WARM_UPS = (

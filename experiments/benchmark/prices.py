@@ -10,7 +10,7 @@ from headrace.experiments.benchmark.bench import Bench, Row
 BLOCKS = ("night", "morning", "noon", "evening")
 
 
-def _producer() -> hr.Problem:
+def producer() -> hr.Problem:
     """Synthetic: three dams in a cascade, a pump and a gas plant, which meet a contract and trade
     the rest. Inflow and prices are random, and power's price is sometimes negative."""
     rng, model = np.random.default_rng(0), hr.Model(24, "max")
@@ -39,7 +39,7 @@ def _producer() -> hr.Problem:
 
 
 def random_costs(bench: Bench) -> Iterator[Row]:
-    runs = [("Synthetic producer", _producer(), 4, bench.scaled(20))]
+    runs = [("Synthetic producer", producer(), 4, bench.scaled(20))]
     if archive := bench.options.msp:
         problem = hr.read_msp(archive, stages=min(bench.scaled(24), 24))
         runs += [(archive.name, problem, 1, bench.scaled(5)), (archive.name, problem, 16, 2)]

@@ -19,6 +19,7 @@ arms:
   highs: branches.n=70 forward.paths=1 solver=highs assess=none simulate=tree
   wide: case=cascade case.plants=20 inflow=par branches.n=8 forward.paths=3 assess=pgp
   expansion: case=inventory dependence=expansion branches.n=5 schedule=fw4 cuts=last cuts.count=9
+  centroids: trials=centroids branches.n=6 forward.paths=100 assess=none
 """
 
 FAULTY_RULE = """
@@ -99,7 +100,7 @@ def sweep(folder, name, *arguments, **options):
         *arguments,
         **options,
     )
-    jobs = [folder / name / str(job) for job in range(8)]
+    jobs = [folder / name / str(job) for job in range(9)]
     return [numbers(job) for job in jobs], [
         pd.read_parquet(job / "simulation.parquet") for job in jobs
     ]

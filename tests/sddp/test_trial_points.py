@@ -9,7 +9,7 @@ import pytest
 
 import headrace as hr
 from engine_cases import reservoir, train
-from graph_cases import climate, valley
+from graph_cases import climate, crisis, valley
 
 AVAR = hr.MeanAVaR(0.5, 0.3)
 PROBLEMS = {
@@ -120,35 +120,6 @@ def test_the_state_is_a_value_and_a_checkpoint_holds_the_memory(tmp_path):
     training.state = pickle.loads(pickle.dumps(state))
     assert len(training.history) == 3 and cuts(training.run(iterations=4)) == cuts(whole)
     assert cuts(run(7, checkpoint=tmp_path)) == cuts(whole)
-
-
-def crisis(chance, is_node):
-    """A rare warning, as a node or as an outcome, shows its cost only a stage later."""
-    edges = {"plan": {"calm": 1 - chance, "warning": chance}, "calm": {"after": 1}}
-    edges = (
-        edges | {"warning": {"crisis": 1}}
-        if is_node
-        else {"plan": {"calm": 1}, "calm": {"after": 1}}
-    )
-    model = hr.Model(hr.Graph(edges))
-    for node in model.stages:
-        if node.node == "plan":
-            node.objective(100 + node.state("reserve", initial=0, upper=10).outgoing)
-        elif node.node in ("calm", "warning"):
-            loss = (
-                10 * (node.node == "warning")
-                if is_node
-                else hr.Discrete([0, 10], [1 - chance, chance])
-            )
-            reserve = node.state("reserve", lower=-10, upper=10)
-            node.constraint(
-                "keep", reserve.outgoing == reserve.incoming - node.random("loss", loss)
-            )
-        else:
-            short = node.variable("short")
-            node.constraint("need", short + node.incoming("reserve") >= -1)
-            node.objective(100 / chance * short)
-    return model.build()
 
 
 @pytest.mark.parametrize("paths", [1, 64])

@@ -145,6 +145,7 @@ class LbeTrees:
             forward=Forward(Phases([[1, guided_paths], [2, paths]])),
             solver=self.training.algorithm.solver,
             integer_cuts=self.training.algorithm.integer_cuts,
+            trials=self.training.algorithm.trials,
         )
         run = Training(tree, algorithm, stream, communicator)
         run.guide_by(self.training.policy)

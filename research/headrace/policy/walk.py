@@ -1,6 +1,7 @@
 """Follow a policy along a batch of paths, stage by stage."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -39,9 +40,13 @@ def walk(
     routes: Routes,
     with_columns: bool = False,
     explain: bool = True,
+    exact: bool = True,
 ) -> Iterator[Visit]:
-    """A node with no optimum raises `StageError`, or unless `explain` the far cheaper `Stuck`."""
-    solve = solvers.solve if explain else solvers.attempt
+    """A node with no optimum raises `StageError`, or unless `explain` the far cheaper `Stuck`.
+
+    If neither `explain` nor `exact`, an LP may skip cuts that are unlikely to bind.
+    """
+    solve = solvers.solve if explain else partial(solvers.attempt, exact=exact)
     incoming, is_chain = problem.initial_state[None], problem.graph.is_chain
     if not is_chain:
         states = np.empty((routes.size, max(incoming.size, *(each.states for each in cuts))))

@@ -37,8 +37,9 @@ class BoundedSolvers:
         incoming: Floats,
         realisations: Floats,
         with_columns: bool = False,
+        exact: bool = True,
     ) -> Solutions:
         if node in self._bounded:
             with suppress(StageFailure):
-                return self._bounded[node].solve(cuts, incoming, realisations, with_columns)
-        return self._solvers.attempt(node, cuts, incoming, realisations, with_columns)
+                return self._bounded[node].solve(cuts, incoming, realisations, with_columns, exact)
+        return self._solvers.attempt(node, cuts, incoming, realisations, with_columns, exact)

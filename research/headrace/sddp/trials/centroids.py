@@ -1,7 +1,8 @@
 """Cut at the centres of clusters of states, where one cut serves many states well."""
 
-from collections import defaultdict
-from collections.abc import Hashable, Iterable
+import math
+from collections import Counter, defaultdict
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,10 +14,21 @@ from headrace.sddp.trials.clusters import cluster
 from headrace.sddp.trials.search import Search
 from headrace.sddp.trials.visited import Chosen
 
+# After a large pass the policy strays to where that pass did not cut, and the next would follow
+# it there. So a quarter of an iteration's cuts go to small passes, which bring it back first.
+SMALL_PASSES = 6
+SMALL_PASS_SHARE = 1 / 24
+SMALLEST_PASS = 4
+LEAST_RISE = 1e-9
+PATHS_PER_RUN = 4096  # which bounds the memory that a run needs beyond its points
+
 
 @dataclass(frozen=True)
 class Centroids:
     """Run many more paths than cuts are wanted, cluster their states, and cut at the means.
+
+    It gains most from a schedule with a few large iterations. Where the problem has integer
+    variables, a cluster's most central state takes the place of its mean.
 
     Parameters
     ----------
@@ -25,6 +37,15 @@ class Centroids:
     visited_share : float
         The share of the trial points that stay visited states. Means lie inside the cloud of
         states, so without these training might not end at the optimum.
+
+    Examples
+    --------
+    >>> import headrace as hr
+    >>> from headrace.problems.inventory import inventory
+    >>> doubling = hr.Forward(hr.Growing(first=16, share=1.0))
+    >>> algorithm = hr.Algorithm(hr.IterationLimit(4), forward=doubling, trials=hr.Centroids())
+    >>> [iteration.paths for iteration in hr.train(inventory(stages=3), algorithm).history]
+    [16, 16, 32, 64]
     """
 
     paths_per_cut: int = 8
@@ -35,23 +56,50 @@ class Centroids:
         require_between("visited_share", self.visited_share, 0, 1, ends="()")
 
     def choose(self, search: Search) -> Chosen:
-        own = search.run()
-        clouds = _by_stage([*own, *search.run((self.paths_per_cut - 1) * search.count)])
-        for stage, points in reversed(own):
-            kept = int(self.visited_share * len(points) + search.rng.random())
-            centres = _centres(search, stage, np.vstack(clouds[stage]), len(points) - kept)
-            yield stage, np.vstack([centres, points[len(centres) :]])
+        left, small = search.count, int(SMALL_PASS_SHARE * search.count)
+        if small >= SMALLEST_PASS and not search.is_guided:
+            for _ in range(SMALL_PASSES):
+                yield from self._pass(search.along(small), small)
+                left -= small
+        yield from self._pass(search, left)
+
+    def _pass(self, search: Search, cuts: int) -> Chosen:
+        """About so many `cuts` per stage, shared among nodes as the search's own paths are."""
+        own, clouds = search.run(), defaultdict(list)
+        most = max(search.count, PATHS_PER_RUN)
+        for paths in range(self.paths_per_cut * cuts - search.count, 0, -most):
+            for visit, points in _by_visit(search.run(min(paths, most))):
+                clouds[visit].append(points)
+        rounding = search.rng.random()
+        for (stage, lap), points in reversed(list(_by_visit(own))):
+            # The paths that were steered through rare events come last, and keep their states.
+            steered = max(len(points) - search.count, 0)
+            wanted = math.ceil((len(points) - steered) * cuts / search.count)
+            cloud = np.vstack([points, *clouds.pop((stage, lap), [])])
+            averaged = wanted - int(self.visited_share * wanted + rounding)
+            centres = _centres(search, stage, cloud, averaged)
+            spare, visited = np.split(points, [len(points) - (wanted + steered - len(centres))])
+            before = search.future(stage, centres, exact=False).values
+            yield stage, np.vstack([centres, np.unique(visited, axis=0)])
+
+            # Near the optimum the cuts are exact inside the cloud, and lack only at its edges.
+            rise = search.future(stage, centres, exact=False).values - before
+            in_vain = 0 if search.is_guided else np.sum(rise <= LEAST_RISE * np.abs(before))
+            if in_vain:
+                yield stage, np.unique(spare[:in_vain], axis=0)
 
 
-def _by_stage(trials: Iterable[Trial]) -> dict[Hashable, list[Floats]]:
-    clouds = defaultdict(list)
+def _by_visit(trials: list[Trial]) -> Iterator[tuple[tuple[Hashable, int], Floats]]:
+    """In a cycle a stage comes once per lap, and each lap has a cloud of its own."""
+    laps = Counter[Hashable]()
     for stage, points in trials:
-        clouds[stage].append(points)
-    return clouds
+        laps[stage] += 1
+        yield (stage, laps[stage]), points
 
 
 def _centres(search: Search, stage: Hashable, cloud: Floats, most: int) -> Floats:
     if not most:
         return cloud[:0]
-    clusters = cluster(cloud, search.future(stage, cloud).slopes, most)
+    clusters = cluster(cloud, search.future(stage, cloud, exact=False).slopes, most)
+    # With integer variables, no decision may lead to a mean of states, and none may follow it.
     return clusters.central_members() if search.tree.has_integers else clusters.means()

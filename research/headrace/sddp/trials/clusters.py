@@ -14,6 +14,7 @@ from headrace.base.arrays import Floats, Integers
 from headrace.lp.kernel.compiling import cached
 
 ROUNDS_PER_SPLIT = 4
+SMOOTH_SHARE = 0.25
 
 
 class Clusters(NamedTuple):
@@ -37,18 +38,39 @@ class Clusters(NamedTuple):
         return self.points[order[self.starts[:-1]]]
 
     def _means_of(self, rows: Floats) -> Floats:
-        return np.add.reduceat(rows, self.starts[:-1]) / np.diff(self.starts)[:, None]
+        """Taken from each first row, so that rounding moves no state off a bound."""
+        firsts, sizes = rows[self.starts[:-1]], np.diff(self.starts)
+        sums = np.add.reduceat(rows - firsts.repeat(sizes, axis=0), self.starts[:-1])
+        return firsts + sums / sizes[:, None]
 
 
 def cluster(points: Floats, slopes: Floats, most: int) -> Clusters:
     """At most `most` clusters: fewer if the slopes tell no more points apart."""
-    rows = np.hstack([points, slopes])
-    starts = _bisect(rows, most)
+    rows = np.hstack([points, _smoothed(points, slopes)])
+    starts = np.sort(_bisect(rows, most))
     return Clusters(rows[:, : points.shape[1]], rows[:, points.shape[1] :], starts)
 
 
+def _smoothed(points: Floats, slopes: Floats) -> Floats:
+    """The slopes less their mean, plus those of a small quadratic.
+
+    Cuts have one slope over a whole cell, which could then not be split. The quadratic curves
+    in the directions in which the slopes vary.
+    """
+    points, slopes = _centred(points), _centred(slopes)
+    smooth = np.linalg.multi_dot([points, slopes.T, slopes])
+    size = np.vdot(smooth, points)
+    return slopes + SMOOTH_SHARE * np.vdot(slopes, points) / size * smooth if size > 0 else slopes
+
+
+def _centred(rows: Floats) -> Floats:
+    """A constant column becomes exactly 0."""
+    rows = rows - rows[0]
+    return rows - rows.mean(axis=0)
+
+
 @cached
-def _bisect(rows: Floats, most: int) -> Integers:
+def _bisect(rows: Floats, most: int) -> list[int]:
     """Split the cluster with the largest error, again and again. Reorders rows [point, slopes]."""
     starts = [0, len(rows)]
     queue = [(-_error(rows)[0], 0, len(rows))]
@@ -59,7 +81,7 @@ def _bisect(rows: Floats, most: int) -> Integers:
             starts.append(middle)
             heapq.heappush(queue, (-_error(rows[start:middle])[0], start, middle))
             heapq.heappush(queue, (-_error(rows[middle:stop])[0], middle, stop))
-    return np.array(sorted(starts))
+    return starts
 
 
 @cached

@@ -15,7 +15,8 @@ from headrace.base.arrays import Floats
 from headrace.base.errors import require, require_count, require_type
 from headrace.base.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.base.names import position
-from headrace.lp.cuts import Cuts
+from headrace.lp.cuts import MAX_SCANNED_COMPONENTS, Cuts
+from headrace.lp.screening import screened_cuts
 from headrace.model.distributions import finite_array
 from headrace.policy.cut_views import highest_cuts
 from headrace.policy.policy import Policy, require_policy
@@ -120,6 +121,11 @@ class Search:
         """The size of the largest number in any point that a run of this iteration has visited."""
         return self._runs.largest
 
+    @property
+    def is_guided(self) -> bool:
+        """Whether another policy's cuts decide, so that new cuts do not change where runs go."""
+        return bool(self._guides)
+
     def names(self, stage: Hashable) -> tuple[str, ...]:
         """The columns of the points after `stage`."""
         return self.tree.cut_names(self.tree.stage_index(stage))
@@ -145,10 +151,15 @@ class Search:
         self._runs.largest = max(self._runs.largest, forward.largest_in(visits))
         return forward.trials(visits)
 
-    def future(self, stage: Hashable, points: ArrayLike) -> Planes:
-        """The highest of the present cuts after `stage`, at each of `points`. No LP is solved."""
+    def future(self, stage: Hashable, points: ArrayLike, exact: bool = True) -> Planes:
+        """The highest of the present cuts after `stage`, at each of `points`. No LP is solved.
+
+        Unless `exact`, it may now and then be a slightly lower cut, which is found far sooner.
+        """
         node, points = self._checked(stage, points)
-        cuts = highest_cuts(self._guides.get(node, self._approximation.pools[node]), points)
+        pool = self._guides.get(node, self._approximation.pools[node])
+        is_screened = not exact and len(pool) and pool.components <= MAX_SCANNED_COMPONENTS
+        cuts = screened_cuts(pool, points) if is_screened else highest_cuts(pool, points)
         return Planes(cuts[:, 0] + np.vecdot(cuts[:, 1:], points), cuts[:, 1:])
 
     def probe(self, stage: Hashable, points: ArrayLike, branches: int = 2) -> Planes:
@@ -282,7 +293,9 @@ class Search:
         return BoundedSolvers(solvers, self._bounds) if self._bounds else solvers, cuts
 
     def _along(self, routes: Routes) -> Iterator[Visit]:
-        return self._noted(walk(self._approximation.tree, *self._deciders(), routes, explain=False))
+        tree = self._approximation.tree
+        exact = not self._is_fresh  # no cost is read from fresh paths
+        return self._noted(walk(tree, *self._deciders(), routes, explain=False, exact=exact))
 
     def _noted(self, visits: Iterator[Visit]) -> Iterator[Visit]:
         """Cut removal goes by the cuts that were used."""
