@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import optimize, special
 
 import headrace as hr
 from engine_cases import reservoir, train
@@ -97,3 +98,26 @@ def test_a_stopping_rule_may_keep_anything_until_a_checkpoint_is_asked_for(tmp_p
     assert training.run(iterations=2).history[-1].statistics == {"mine/calls": 4}
     with pytest.raises(hr.InputError, match="'dict' in its memory"):
         hr.train(TREE, training.algorithm, checkpoint=tmp_path)
+
+
+def within_divergence(costs, p, bracket):
+    """The worst case within a Kullback-Leibler ball, by a search that has its limits."""
+
+    def tilted(temperature):
+        return special.softmax(np.log(p) + costs / temperature)
+
+    def excess(temperature):
+        return special.rel_entr(tilted(temperature), p).sum() - 0.2
+
+    return p if excess(bracket[0]) < 0 else tilted(optimize.brentq(excess, *bracket))
+
+
+def test_a_measure_that_searches_numerically_need_only_work_on_the_trees_costs():
+    def trained(weights):
+        return train(TREE, 3, risk=weighing(weights))
+
+    exact = trained(lambda c, p: within_divergence(c, p, (1e-6, 1e15))).bound
+    narrow = trained(lambda c, p: within_divergence(c, p, (1e-6, 1e6)))
+    assert narrow.bound == pytest.approx(exact) and narrow.policy
+    rounded = trained(lambda c, p: within_divergence(c, p, (1e-6, 1e15)).round(5))
+    assert rounded.bound == pytest.approx(exact, rel=1e-3)

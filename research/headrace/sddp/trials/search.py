@@ -144,7 +144,8 @@ class Search:
             return self.along(paths).run()
         forward, walked = self._passes.forward, self._walked()
         visits = walked.visits_of_first(self.count)
-        is_due = self._paths is self._scheduled or (self._is_fresh and not self._runs.has_steered)
+        stands_in = self._is_fresh and self._last_step == math.inf and not self._runs.has_steered
+        is_due = self._paths is self._scheduled or stands_in
         if is_due and (steered := self._steered()):
             visits = np.vstack([visits, steered.visits])
         self._runs.has_steered |= is_due

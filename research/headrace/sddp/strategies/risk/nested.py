@@ -1,7 +1,9 @@
 """A risk measure as training consults it: on a tree's branches, and with its answers checked."""
 
 import re
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from functools import cached_property
 from typing import Any
@@ -19,6 +21,7 @@ from headrace.sddp.strategies.risk.wasserstein import Wasserstein
 # Some of a node's successors, each with the indices of some of its outcomes.
 BranchList = Sequence[tuple[int, Integers | slice]]
 TOLERANCE = 1e-7
+SOLVER_ERROR = 1e-4  # in weights that a numerical solver has found
 # Costs and probabilities that reveal a measure's parameters, down to a tail of 1e-9.
 _TEST_COSTS = np.arange(200.0) ** 1.5
 _TEST_PROBABILITIES = np.geomspace(1, 1e-9, 200) / np.geomspace(1, 1e-9, 200).sum()
@@ -34,20 +37,21 @@ class NestedRisk:
         self._words = _in_words(measure)  # before any call could change it
         self._is_built_in = type(measure).__module__.startswith("headrace.")
         self._seen: dict[tuple[int, ...], list[Floats]] = {}
+        self._is_in_doubt = False
+        self._calls = 0
 
     def check(self) -> None:
-        """Refuse lists of parameters that end too soon, and weights that lack their penalty."""
+        """Refuse lists of parameters that end too soon, and look for a lacking penalty."""
         if self.has_penalty:
             self._on_own_outcomes(max(self._nodes_before))
             return
         last = self._tree.first_stage + self._tree.length - 1
+        if self._is_built_in:
+            self.measure.weights(np.zeros(1), np.ones(1), last)
+            return
+        # A measure that searches numerically may fail on such costs, yet be right on the tree's.
         weights = self._on_test_costs(last, np.array([[1e-3], [1.0], [1e3], [1e7]]))
-        if not np.allclose(weights, weights[0], 0, 1e-3, equal_nan=True):
-            raise StrategyError(
-                self.measure,
-                "gives other weights when the costs are scaled, so it is not coherent and its "
-                "weights alone give a false bound. Give it the method adjust, with a penalty",
-            )
+        self._is_in_doubt = weights is None or not np.allclose(weights, weights[0], 0, 1e-3)
 
     def adjust(
         self, node: int, values: Floats, probabilities: Floats, branches: BranchList
@@ -58,6 +62,10 @@ class NestedRisk:
         weights, penalties = self._answers(values, probabilities, stage, outcomes)
         if len(values) and not self._is_built_in:
             self._check_answers(weights, penalties, np.ptp(values, axis=1), stage)
+            weights = _adding_up(weights)
+            self._calls += 1
+            if self._is_in_doubt and self._calls.bit_count() == 1:
+                self._check_scaling(values, probabilities, weights, stage)
         return weights, penalties
 
     def value(self, node: int, values: Floats, probabilities: Floats) -> float:
@@ -80,11 +88,28 @@ class NestedRisk:
         if self.has_penalty:
             return self._words, self._on_own_outcomes(stage)
         weights = self._on_test_costs(stage, np.array([[1.0], [-1.0], [1e-3]]))
+        if weights is None:
+            weights, _ = self._answers(np.arange(101.0)[None], np.full(101, 1 / 101), stage, None)
         return self._words, [1 + weights, np.ones(3)]
 
-    def _on_test_costs(self, stage: int, factors: Floats) -> Floats:
-        with np.errstate(all="ignore"):
+    def _on_test_costs(self, stage: int, factors: Floats) -> Floats | None:
+        """None if the measure cannot take them."""
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
             return self._answers(factors * _TEST_COSTS, _TEST_PROBABILITIES, stage, None)[0]
+        return None
+
+    def _check_scaling(
+        self, values: Floats, probabilities: Floats, weights: Floats, stage: int
+    ) -> None:
+        allowed = 1e-3 * np.ptp(values, axis=1) + 1e-6 * np.abs(values).max()
+        for factor in (1 / 8, 8):
+            scaled = _adding_up(self._answers(factor * values, probabilities, stage, None)[0])
+            if (np.abs(np.vecdot(scaled - weights, values)) > allowed).any():
+                raise StrategyError(
+                    self.measure,
+                    "gives other weights when the costs are scaled, so it is not coherent and its "
+                    "weights alone give a false bound. Give it the method adjust, with a penalty",
+                )
 
     def _on_own_outcomes(self, stage: int) -> list[Floats]:
         """A measure that sees outcomes may be unable to take any but the tree's."""
@@ -145,7 +170,7 @@ class NestedRisk:
     ) -> None:
         measure, sums = self.measure, weights.sum(axis=1)
         worst = sums[np.abs(sums - 1).argmax()]
-        if not (weights.min() >= -1e-12 and abs(worst - 1) <= TOLERANCE):
+        if not (weights.min() >= -SOLVER_ERROR and abs(worst - 1) <= SOLVER_ERROR):
             raise StrategyError(
                 measure,
                 f"must return weights that are at least 0 and add up to 1, but in stage {stage} "
@@ -160,6 +185,14 @@ class NestedRisk:
             self._seen[successors] = seen_outcomes(self._tree, successors)
         by_node = dict(zip(successors, self._seen[successors], strict=True))
         return [by_node[to][indices] for to, indices in branches]
+
+
+def _adding_up(weights: Floats) -> Floats:
+    """Without the error of a solver, which would grow from stage to stage."""
+    is_off = (weights.min(axis=1) < -1e-12) | (np.abs(weights.sum(axis=1) - 1) > 1e-9)
+    mended = weights[is_off].clip(0)
+    weights[is_off] = mended / mended.sum(axis=1, keepdims=True)
+    return weights
 
 
 def _in_words(measure: object) -> str:
