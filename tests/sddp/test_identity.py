@@ -2,6 +2,7 @@
 
 import pickle
 import shutil
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -13,7 +14,9 @@ import headrace as hr
 from command import QUIET, result, run_here
 from engine_cases import hydro_problem, reservoir, train
 from graph_cases import valley
-from headrace.model.identity import identify
+from headrace.base.archive import read_archive, write_archive
+from headrace.model import earlier_identity as earlier
+from headrace.model.identity import Identity, identify
 from headrace.problems.inventory import inventory
 
 SHORT = hr.Algorithm(hr.IterationLimit(2), forward=hr.Forward(2))
@@ -157,3 +160,66 @@ def test_what_format_4_stored_still_opens(tmp_path):
     assert len(hr.train(problem, algorithm, warm_start=stored).warm_start.kept) == 4
     hr.train(problem, algorithm, checkpoint=stored, observers=[seen.append])
     assert [record.number for record in seen] == [3]
+
+
+@pytest.mark.parametrize(
+    "surge",
+    [
+        lambda p: hr.Discrete([10, 90, 20], [0.4, p, 0.6 - p]),
+        lambda p: stats.rv_discrete(values=([10, 15, 20], [0.4, p, 0.6 - p])),
+        lambda p: stats.bernoulli(0.4 + p),
+    ],
+)
+def test_an_edit_between_any_two_probed_quantiles_is_seen(surge):
+    def whole(chance):
+        model = hr.Model(1)
+        [stage] = model.stages
+        demand = stage.random("base", stats.norm(50, 5)) + stage.random("surge", surge(chance))
+        stage.constraint("load", stage.variable("fuel") >= demand)
+        return identify(model.build()).futures[-1]
+
+    assert whole(1e-6) == whole(1e-6) != whole(2e-6)
+
+
+def test_a_draw_that_is_no_number_hides_no_other():
+    def whole(scale):
+        noise = hr.ContinuousNoise(1, lambda u: hr.Shocks(shift=np.where(u > 1e-6, u, np.nan)))
+        problem = valley(1)
+        step = replace(problem.process[0], intercept=scale * np.ones(2), noise=noise)
+        return identify(replace(problem, process=(step,))).futures[-1]
+
+    assert whole(1) == whole(1) != whole(2)
+
+
+def in_earlier_format(training, folder):
+    """As the command of the last release wrote them."""
+    tree, measure = training.tree, training.algorithm.risk
+    header, arrays = read_archive(folder / "checkpoint.npz", "checkpoint", 3)
+    header = {"fingerprint": earlier.fingerprint(tree.source), "history": header["history"]}
+    arrays |= {"risk_weights": earlier.risk_weights(tree, measure)}
+    write_archive(folder / "checkpoint.npz", "checkpoint", 2, header, arrays)
+    stored = training.policy.stored()
+    true, own = (
+        Identity([*earlier.future_signatures(*of), ""], None)
+        for of in ([tree.source], [tree, measure])
+    )
+    return stored._replace(identity=true, origin=stored.origin._replace(identity=own))
+
+
+def test_an_earlier_checkpoint_is_not_taken_under_a_looser_future_bound(tmp_path):
+    in_earlier_format(hr.train(valley(3, future_bound=0), SHORT, checkpoint=tmp_path), tmp_path)
+    with pytest.raises(hr.InputError, match="tighter future_bound"):
+        hr.train(valley(3, future_bound=-50), SHORT, checkpoint=tmp_path)
+    assert hr.train(valley(3, future_bound=0), SHORT, checkpoint=tmp_path).history
+
+
+@pytest.mark.parametrize(("alpha", "kept"), [(0.05, [1, 2]), (0.004, [])])
+def test_an_earlier_policy_keeps_its_cuts_if_it_can_tell_the_measure(alpha, kept, tmp_path):
+    def run(alpha, **options):
+        return hr.train(valley(3), replace(SHORT, risk=hr.MeanAVaR(0.5, alpha)), **options)
+
+    old = in_earlier_format(run(alpha, checkpoint=tmp_path), tmp_path)
+    assert run(alpha, warm_start=old).warm_start.kept == kept
+    assert run(0.9 * alpha, warm_start=old).warm_start.kept == []
+    with nullcontext() if kept else pytest.warns(match="cannot tell this risk measure"):
+        run(alpha, checkpoint=tmp_path)

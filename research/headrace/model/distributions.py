@@ -194,6 +194,28 @@ def joint_noise(
     return FiniteNoise(_shocks(values, multiplies), probabilities.prod(axis=1))
 
 
+def jump_parameters(noise: ContinuousNoise) -> list[Any]:
+    """The numbers that define the discrete sources and histograms in noise from `joint_noise`.
+
+    An edit of these can lie between any two quantiles, whereas one of a smooth family moves all.
+    """
+    if not (isinstance(noise.draw, partial) and noise.draw.func is _draw):
+        return []
+    numbers: list[Any] = []
+    for source in noise.draw.args[0]:
+        if isinstance(source, Discrete):
+            numbers += [source.outcomes, source.probabilities] if source.dimension else []
+            continue
+        given = getattr(source.quantiles, "__self__", None)
+        family = getattr(given, "dist", given)
+        if hasattr(family, "pmf"):
+            named = getattr(given, "kwds", {})
+            numbers += [*getattr(given, "args", ()), *(named[name] for name in sorted(named))]
+            numbers += [getattr(family, name, None) for name in ("xk", "pk", "n", "p")]
+        numbers += getattr(family, "_histogram", ())
+    return [np.asarray(each) for each in numbers if np.asarray(each).dtype.kind in "iuf"]
+
+
 def finite_array(name: str, values: ArrayLike) -> Floats:
     try:
         array = np.array(values, dtype=float)

@@ -82,11 +82,17 @@ def risk_weights(tree: Problem, risk: Any) -> Floats:
     return np.array([risk.weights(costs, even, stage)[[0, -1]] for stage in stages])
 
 
-def future_signatures(
-    problem: Problem,
-) -> list[str]:
-    """For each node, a signature of all that may follow under the expectation."""
-    return _futures(problem, None)[:-1]
+def can_tell(risk: Any) -> bool:
+    """Whether the weights in these signatures tell `risk` from every other measure."""
+    name = type(risk).__name__ if type(risk).__module__.startswith("headrace.") else None
+    if name == "MeanAVaR" and not risk.is_neutral:
+        return bool(np.min(risk.alpha) >= 0.01 and np.max(risk.alpha) <= 0.99)
+    return risk is None or risk.is_neutral or name == "MeanSemideviation"
+
+
+def future_signatures(problem: Problem, risk: Any = None) -> list[str]:
+    """For each node, a signature of all that may follow; by default under the expectation."""
+    return _futures(problem, risk)[:-1]
 
 
 def whole_signature(tree: Problem, risk: Any) -> str:

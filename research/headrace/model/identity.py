@@ -18,6 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from headrace.base.arrays import Floats, Integers
+from headrace.model.distributions import jump_parameters
 from headrace.model.graph import ROOT
 from headrace.model.problem import Problem, Stage
 from headrace.model.process import ContinuousNoise, FiniteNoise, Step
@@ -122,7 +123,7 @@ def _sum_of_logarithms(arrays: list[Any]) -> tuple[float, int]:
     parts = [_entries(array) for array in arrays]
     owners = np.repeat(np.arange(len(parts)), [len(places) for places, _ in parts])
     places, values = (np.concatenate(kind) for kind in zip(*parts, strict=True))
-    sizes, largest = np.abs(np.nan_to_num(values, nan=np.inf)), np.zeros(len(parts))
+    sizes, largest = np.abs(np.nan_to_num(values, nan=1e307)), np.zeros(len(parts))
     np.maximum.at(largest, owners, np.where(np.isfinite(values), sizes, 0.0))
     kept = sizes > np.minimum(DUST_SHARE * largest, DUST_SIZE)[owners]
     # The offset keeps every logarithm away from 0, which stands for no entry.
@@ -182,7 +183,7 @@ def _probed(noise: ContinuousNoise) -> list[Floats | None]:
         else:
             typical = np.median(np.abs(part), axis=0)
             numbers += [typical, np.exp(np.arcsinh(part / np.where(typical > 0, typical, 1.0)))]
-    return numbers
+    return numbers + jump_parameters(noise)
 
 
 @lru_cache(maxsize=8)

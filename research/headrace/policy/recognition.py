@@ -2,24 +2,29 @@
 
 from collections.abc import Sequence
 
-from headrace.model.earlier_identity import future_signatures
+from headrace.model.earlier_identity import can_tell, future_signatures
 from headrace.model.identity import Identity, Weighing, identify
 from headrace.model.problem import Problem
 from headrace.policy.stored import StoredPolicy
 
 
 def same_futures(
-    policy: StoredPolicy, stored: Identity, problem: Problem, weighing: Weighing | None = None
+    policy: StoredPolicy,
+    stored: Identity,
+    problem: Problem,
+    weighing: Weighing | None = None,
+    measure: object = None,
 ) -> dict[int, int]:
     """For each node of `problem` that has one, a node of `policy` with the same future.
 
     `stored` is one of the policy's identities. Its counterpart is taken where that will do.
+    The earlier formats go by the risk `measure` itself, in place of its `weighing`.
     """
     if stored.marks is not None:
         futures = identify(problem, weighing, stored.marks).futures
-    elif weighing is None or not weighing(problem.first_stage)[0]:
-        futures = future_signatures(problem)
-    else:  # the earlier formats cannot tell one risk measure from a similar one
+    elif can_tell(measure):
+        futures = future_signatures(problem, measure)
+    else:
         return {}
     by_future = {future: at for at, future in enumerate(stored.futures[: len(policy.cuts)])}
     same = {}

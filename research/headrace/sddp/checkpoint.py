@@ -11,7 +11,14 @@ import numpy as np
 from headrace.base.archive import read_archive, write_archive
 from headrace.base.arrays import Floats
 from headrace.base.errors import InputError, require
-from headrace.model.earlier_identity import fingerprint, is_blind, risk_weights, whole_signature
+from headrace.lp.floors import future_floors
+from headrace.model.earlier_identity import (
+    can_tell,
+    fingerprint,
+    is_blind,
+    risk_weights,
+    whole_signature,
+)
 from headrace.model.identity import identify
 from headrace.model.problem import Problem
 from headrace.model.process import FiniteNoise, Shocks
@@ -92,11 +99,24 @@ class Checkpoint(NamedTuple):
         stored = identify(self.tree(training.tree))
         if identify(training.tree, known=stored.marks or ()).futures != stored.futures:
             raise self._foreign("it was made on another tree, or with another seed")
+        # The command has its stored config to vouch for the measure, but a program has not.
+        if not ({"tree", "signature"} & self.header.keys() or "risk_weights" in self.arrays):
+            raise self._foreign("its format does not record the risk measure")
+        if "tree" not in self.header and not can_tell(training.algorithm.risk):
+            warnings.warn(
+                f"{self.path} is of an earlier format, which cannot tell this risk measure from "
+                "a similar one. If you changed it, start anew",
+                stacklevel=3,
+            )
         self._take_up(training)
 
     def _take_up(self, training: Training) -> None:
         if not self._is_weighed_as(training):
             raise self._foreign("it was made under another risk measure")
+        if "fingerprint" in self.header and "assumed_floors" in self.arrays:  # it omits the floors
+            proven = future_floors(training.tree, slack=False)
+            if (self.arrays["assumed_floors"] > proven + 1e-9 * np.abs(proven)).any():
+                raise self._foreign("its cuts rest on a tighter future_bound")
         try:
             training.restore(self.header["history"], self.arrays)
         except (KeyError, TypeError) as error:

@@ -10,6 +10,8 @@ from headrace.base.errors import require
 from headrace.base.names import first_few
 from headrace.lp.cuts import Cuts
 from headrace.lp.floors import future_floors
+from headrace.model.earlier_identity import can_tell
+from headrace.model.graph import ROOT
 from headrace.model.problem import Problem
 from headrace.policy.matching import reordered
 from headrace.policy.recognition import counterparts, same_futures
@@ -105,9 +107,13 @@ def _provably_valid(
     that keeps none, why."""
     graph, assumed = tree.graph, np.full(len(tree.stages), -np.inf)
     origin = old.origin
-    if origin is None or old.identity is None:
+    if (
+        origin is None
+        or old.identity is None
+        or not (origin.identity.marks or can_tell(risk.measure))
+    ):
         return {}, assumed, dict.fromkeys(graph.inner, UNRECORDED)
-    found = same_futures(old, origin.identity, tree, risk.weighing)
+    found = same_futures(old, origin.identity, tree, risk.weighing, risk.measure)
     same = {
         node: at
         for node, at in found.items()
@@ -125,10 +131,12 @@ def _provably_valid(
     # A node's cuts rest on the floors of all the nodes after it.
     floors, proven = _old_floors(origin, found, len(graph)), future_floors(tree, slack=False)
     doubtful = np.flatnonzero(floors > proven + 1e-12 * np.abs(proven)).tolist()
+    loose: set[int] = set()
     for node in doubtful:
-        before = [at for at in graph.predecessors[node] if at in same and at not in reasons]
-        reasons |= dict.fromkeys(before, LOOSE)
+        before = set(graph.predecessors[node]) - loose - {ROOT}
+        loose |= before
         doubtful += before
+    reasons = dict.fromkeys(loose, LOOSE) | reasons
     later = [to for node in same.keys() - reasons.keys() for to in graph.successors[node]]
     assumed[later] = floors[later]
     return same, assumed, reasons
