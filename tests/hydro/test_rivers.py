@@ -240,7 +240,7 @@ def test_weeks_may_be_written_as_dates(read):
         ("pumps", "name,from,to,region,consumption,max_flow\nUp,Pond,Lake,A,0.9,5", "for ever"),
         ("reaches", "from,to\nLake,Pomd", "row 2, column to: unknown plant 'Pomd'"),
         ("outages", "name,first,last\nGas,2026-03,2026-02", "row 2, column last"),
-        ("outages", "name,first\nGas,2026", "row 2, column first"),
+        ("outages", "name,first\nGas,soon", "row 2, column first"),
         ("terminal_values", "storage,value\n1,5\n2,6", "must not rise"),
         ("plant_changes", "name,week,min_outflow\nLake,2026-03,1", "is not a week"),
         ("thermals", "name,region,max_generation,cost,fuel\nGas,A,200,50,gas", "heat_rate"),

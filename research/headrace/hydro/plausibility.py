@@ -5,13 +5,16 @@ The thresholds lie far outside what real systems show, so that a stressed one pa
 
 import warnings
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from headrace.base.names import listed, shortened
+from headrace.hydro.plants.configuration import links_from_the_sea
+from headrace.hydro.plants.network import natural_flows, real_plants
 from headrace.hydro.summary import Totals, mean_energy_inflows, totals
-from headrace.hydro.system import PowerSystem, require_system, weighted
+from headrace.hydro.system import PowerSystem, require_system, seasonal_means, weighted
 
 _CODES_FOR_MISSING = (-999, -999.9, -9999, -99999)
 
@@ -42,6 +45,35 @@ def plausibility_warnings(system: PowerSystem) -> tuple[str, ...]:
             *_storage(system),
             *_inflows(system),
             *_costs(system),
+        )
+
+
+def river_warnings(system: PowerSystem) -> Iterator[str]:
+    """Those for plants that a user has listed. A deck has artificial gauges, and its own notes."""
+    if not (rivers := system.rivers):
+        return
+    plants, inflows = real_plants(rivers.plants), system.inflows
+    means = seasonal_means(inflows.history).mean(axis=0)
+    natural = natural_flows(replace(rivers, plants=plants), inflows.series) @ means
+    above = np.zeros(len(plants))
+    for upper, lower in links_from_the_sea(plants):
+        above[lower] += natural[upper]
+    is_less = (natural < 0.9 * above) & (not rivers.is_incremental)
+    if found := _first(is_less, [plant.name for plant in plants]):
+        at, name, more = found
+        yield (
+            f"The mean natural flow at {name}, {_n(natural[at])} m³/s, is less than the "
+            f"{_n(above[at])} just above it{more}. If the history has only what joins the river at "
+            "each plant, set inflows to incremental in the table settings."
+        )
+    least = [np.broadcast_to(plant.min_outflow, system.calendar.stages) for plant in plants]
+    largest = np.array(least)[:, system.plant_stages :].max(axis=1, initial=0)
+    is_dropped = (largest > 0) & [not plant.useful_volume for plant in plants]
+    if found := _first(is_dropped, [plant.name for plant in plants]):
+        at, name, more = found
+        yield (
+            f"{name} has no lake, so the aggregated stages drop its min_outflow of "
+            f"{_n(largest[at])} m³/s{more}. It holds with group_by=plant."
         )
 
 
@@ -112,6 +144,14 @@ def _storage(system: PowerSystem) -> Iterator[str]:
         yield (
             f"{name} starts with {_n(initial[at])} of {_n(full[at])} {unit}{more}. "
             "If that is a share, write it with %."
+        )
+    curve = system.rules.hydro.storage_curve.max(axis=0) if system.rules else 0 * full
+    largest_share = 100 if (curve <= 100).all() else 1
+    if found := _first((curve > 0) & (curve <= largest_share) & (curve < full / 100), data.names):
+        at, name, more = found
+        yield (
+            f"The storage curve of {name} is at most {_n(curve[at])} of {_n(full[at])} {unit}"
+            f"{more}. If that is a share, write it with %."
         )
     inflow = mean_energy_inflows(system).mean(axis=0) * system.calendar.per_year / 12
     if found := _first((inflow > 0) & (full > 200 * inflow), data.names):

@@ -260,6 +260,8 @@ class PowerSystem:
         What a user should know about the data: what is left out, synthetic or missing.
     warnings
         What is left out although it changes the load or the supply, with its size.
+    about_files
+        Those of the notes and warnings that concern only the files which were read.
     is_synthetic
         Whether the data is made up.
     price_unit
@@ -288,6 +290,7 @@ class PowerSystem:
     renewables: tuple[Renewable, ...] = ()
     terminal_values: tuple[TerminalValues, ...] = ()
     is_synthetic: bool = False
+    about_files: frozenset[str] = frozenset()
 
     @property
     def plant_stages(self) -> int:

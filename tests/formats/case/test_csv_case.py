@@ -102,8 +102,8 @@ def test_gaps_and_unread_files_are_noted(tmp_path):
     edit(folder, "inflows", "Vale\n", "Vale\n1999,12,NA,5\n")
     system = read_case(folder)
     assert system.inflows.first_year == 1999
-    assert "prices.csv" in system.notes[0]
-    assert "gaps in 1999, 2000." in system.notes[1]
+    assert "prices.csv" in system.notes[-2]
+    assert "gaps in 1999, 2000." in system.notes[-1]
 
 
 def test_brazil_has_the_papers_figures_and_repeats_its_last_year():
@@ -130,7 +130,8 @@ def test_a_written_case_reads_back_as_the_same_problem(tmp_path, name):
     again = read_case(tmp_path / "out")
     assert np.array_equal(numbers(again), numbers(system))
     assert np.array_equal(again.inflows.past, inflows.past)
-    assert (again.calendar, again.notes) == (system.calendar, system.notes)
+    assert again.calendar == system.calendar
+    assert set(again.notes) - again.about_files == set(system.notes) - system.about_files
 
 
 def test_writing_overwrites_nothing_and_keeps_text_as_text(tmp_path):

@@ -229,12 +229,18 @@ HARMLESS = {
 }
 
 
+def of_layout(system):
+    """The notes, without those on the small case's own tables of changes."""
+    return [note for note in system.notes if " overrule" not in note]
+
+
 @pytest.mark.parametrize("edit", HARMLESS)
 def test_an_edit_gives_the_same_problem(tmp_path, clean, edit):
     tables, note = HARMLESS[edit]
     system = read(tmp_path, **tables)
     assert np.array_equal(numbers(system), clean)
-    assert any(note in each for each in system.notes) if note else not system.notes
+    notes = of_layout(system)
+    assert any(note in each for each in notes) if note else not notes
 
 
 @pytest.mark.parametrize(
@@ -372,7 +378,7 @@ def test_a_table_in_another_format_is_never_passed_over(tmp_path):
     (tmp_path / "thermal_changes.xls").write_bytes(b"\xd0\xcf\x11\xe0")
     with pytest.raises(hr.InputError, match=r"thermal_changes\.xls is in a format that is not"):
         read(tmp_path, thermal_changes=None)
-    assert read(tmp_path).notes == ("thermal_changes.xls was not read.",)
+    assert of_layout(read(tmp_path)) == ["thermal_changes.xls was not read."]
 
 
 def test_a_folder_that_is_no_case(tmp_path):

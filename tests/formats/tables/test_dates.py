@@ -2,7 +2,7 @@ from datetime import date
 
 import pytest
 
-from headrace.formats.tables.dates import read_months
+from headrace.base.dates import read_months
 
 
 @pytest.mark.parametrize(

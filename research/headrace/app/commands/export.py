@@ -46,4 +46,8 @@ def _export(target: Path, overrides: list[str], config_dir: Path | None) -> None
         write_case(case.hydrology.system, target)
     else:
         raise InputError("only a hydro case has CSV tables; name a .sof.json file instead")
+    if case.hydrology:
+        system = case.hydrology.system
+        for line in (*system.notes, *(f"Warning: {text}" for text in system.warnings)):
+            print(f"- {line}")
     print(f"Wrote {target}")

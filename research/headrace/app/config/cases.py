@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,12 +16,14 @@ from headrace.app.config.settings import Settings, follows_history, read_setting
 from headrace.assessment.effort import check_gap_is_defined
 from headrace.base.errors import InputError, require
 from headrace.formats.sof.reader import SofCase
+from headrace.hydro.calendar import Calendar
 from headrace.hydro.cycle import close_cycle, unrolled
 from headrace.hydro.deck_risk import deck_risk
 from headrace.hydro.inflows.check import historical_paths, inflow_statistics
 from headrace.hydro.inflows.energy import as_fitted
 from headrace.hydro.inflows.regime_process import InflowProcess, RegimeProcess, outline
 from headrace.hydro.plausibility import ImplausibleCase
+from headrace.hydro.spans import YEARS, Span, read_span
 from headrace.hydro.stage_model import build_problem
 from headrace.hydro.system import PowerSystem
 from headrace.hydro.what_if import WhatIf
@@ -113,6 +116,7 @@ def load_case(job: Job) -> Case:
     hydrology = sof = None
     if isinstance(loaded, PowerSystem):
         system = build("what_if", {"_target_": WhatIf, **config["what_if"]}).apply(loaded)
+        horizon = _in_stages(horizon, system.calendar)
         if horizon.cycle:
             with naming("horizon.cycle"):
                 system = close_cycle(system)
@@ -133,6 +137,20 @@ def load_case(job: Job) -> Case:
     is_synthetic = hydrology.system.is_synthetic if hydrology else False
     is_sample = str(config["case"]["_target_"]).startswith("headrace.problems.")
     return Case(problem, hydrology, sof if problem is whole else None, is_sample or is_synthetic)
+
+
+def _in_stages(horizon: HorizonOptions, calendar: Calendar) -> HorizonOptions:
+    """A hydro case may give its first and its last stage as dates."""
+    ends: dict[str, Any] = {}
+    for key, stage_of in (("first", Span.first_stage), ("last", Span.last_stage)):
+        value = getattr(horizon, key)
+        if isinstance(value, str) or value in YEARS:
+            with naming(f"horizon.{key}"):
+                ends[key] = stage_of(read_span(value, calendar), calendar)
+                require(
+                    1 <= ends[key] <= calendar.stages, f"{value} lies outside the case's stages"
+                )
+    return replace(horizon, **ends)
 
 
 def _located(job: Job, node: Config) -> Config:

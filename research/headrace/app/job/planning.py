@@ -7,8 +7,8 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from headrace.app.job.outputs import Outputs, Result
+from headrace.base.cells import guarded
 from headrace.base.names import shortened
-from headrace.formats.tables.cells import guarded
 from headrace.hydro.planning import annual_columns, annual_summary, cost_parts, curve_month_cost
 from headrace.hydro.system import PowerSystem
 from headrace.tracking import run_folder as files

@@ -144,6 +144,7 @@ def with_stages(table: Table, spec: Spec, calendar: Calendar) -> Table:
         return table.take(np.flatnonzero(~early))
     # Rows are in the order of their dates, so the latest change before the first stage holds.
     table.columns["is_past"] = stage < 1
+    table.columns["since"] = np.nan_to_num(stage)
     stage[stage < 1] = 1
     return table
 

@@ -87,7 +87,7 @@ def read_fuels(
     energy, place = tables.conventions.stated.setdefault(PRICED_ENERGY, (HOURLY, table.place()))
     if energy != HOURLY:
         table.fault(None, None, f"fuels give costs per MWh, but those in {place} are per {energy}")
-    prices = Schedule(calendar, {"name": table["name"]}, {"price": table["price"]}, changes)[
+    prices = Schedule(calendar, {"name": table["name"]}, {"price": table["price"]}, changes, table)[
         "price"
     ]
     carbon = Schedule(calendar, {}, {"price": np.array([carbon_price or 0.0])}, carbon_changes)
@@ -133,7 +133,9 @@ def read_batteries(
         return ()
     table.check_order("initial_storage", "max_storage")
     changes = tables.read(BATTERY_CHANGES)
-    power = Schedule(calendar, {"name": table["name"]}, {"power": table["power"]}, changes)["power"]
+    power = Schedule(calendar, {"name": table["name"]}, {"power": table["power"]}, changes, table)[
+        "power"
+    ]
     own = [regions[at] for at in table.positions("region", regions, "region")] if regions else []
     numbers = (table[name].tolist() for name in Battery._fields[3:])
     return tuple(map(Battery, table["name"], own, power.T, *numbers))
@@ -167,7 +169,7 @@ class RenewableTables:
 
         calendar, levels, names = system.calendar, system.load.levels, list(table["name"])
         base = {"capacity": table["capacity"]}
-        capacity = Schedule(calendar, {"name": names}, base, self._changes)["capacity"]
+        capacity = Schedule(calendar, {"name": names}, base, self._changes, table)["capacity"]
         keys = {"name": [n for n in names for _ in levels], "level": list(levels) * len(names)}
         flat = {"factor": np.ones(len(keys["name"]))}
         profile = Schedule(calendar, keys, flat, self._profiles)["factor"]

@@ -91,7 +91,7 @@ def read_thermals(
         return None
     table.check_order("min_generation", "max_generation")
     base = {column.name: table[column.name] for column in specs.THERMAL_VALUES}
-    values = Schedule(calendar, {"name": table["name"]}, base, changes)
+    values = Schedule(calendar, {"name": table["name"]}, base, changes, table)
     values.check_order("min_generation", "max_generation")
     region = table.positions("region", regions, "region")
     names, fuels = tuple(table["name"]), read_fuels(tables, table, calendar, carbon_price)
@@ -116,7 +116,7 @@ def read_exchanges(
     keys = {end: np.repeat(table[end], len(levels)) for end in ("from", "to")}
     keys["level"] = np.tile(np.array(levels, dtype=object), len(table))
     base = {name: np.repeat(table[name], len(levels)) for name in ("min_flow", "capacity")}
-    values = Schedule(calendar, keys, base, changes)
+    values = Schedule(calendar, keys, base, changes, table)
     values.check_order("min_flow", "capacity")
     low, high = (values[name].reshape(calendar.stages, len(table), len(levels)) for name in base)
     losses = read_losses(tables, table, (*regions, *virtual))
@@ -159,12 +159,16 @@ def read_deficits(
             table.fault(steps[-1] if len(steps) else None, "depth", message)
         rows.extend(steps)
         region.extend([position] * len(steps))
+    for row in sorted(set(np.flatnonzero(table["region"] == "")) - set(rows)):
+        table.faults.notes.add(
+            "every region has rows of its own, so this one is not used", table.place(row)
+        )
     keys = {
         "region": [regions[position] for position in region],
         "level": list(table["level"][rows]),
     }
     base = {name: table[name][rows] for name in ("depth", "cost")}
-    values = Schedule(calendar, keys, base, changes)
+    values = Schedule(calendar, keys, base, changes, table)
     deficits = Deficits(
         tuple(keys["level"]), np.array(region, int), values["depth"], values["cost"]
     )

@@ -8,9 +8,9 @@ import numpy as np
 from headrace.base.arrays import Floats
 from headrace.base.limits import MAX_SERIES, check_limit
 from headrace.base.names import listed, name_key
-from headrace.formats.case.schedules import Schedule
+from headrace.formats.case.schedules import Schedule, stages_of
 from headrace.formats.case.settings import NO, YES
-from headrace.formats.case.specs import amount, changes_spec, share, text
+from headrace.formats.case.specs import amount, changes_spec, share, stage_or_date, text
 from headrace.formats.case.units import (
     AREA,
     EVAPORATION,
@@ -49,6 +49,8 @@ def unlimited(name: str, unit: Quantity) -> Column:
     return Column(name, default=np.inf, minimum=0, maximum=np.inf, unit=unit)
 
 
+# Minus zero counts as 0, but its sign shows that the cell was blank.
+_BLANK = -0.0
 SEA = ("sea", "mar", "ocean", "oceano")
 HEADS = ("min_head", "medium_head", "max_head", "head")
 # The columns of `plants` that are fields of `Plant` as they stand.
@@ -89,11 +91,12 @@ PLANTS = Spec(
         *(amount(name, AREA, 0.0) for name in ("min_area", "max_area")),
         amount("medium_area", AREA, np.nan),
         amount("initial_inflow", FLOW, np.nan),
-        *(share(name, 0.0) for name in ("initial_fraction", "filling_done")),
+        share("initial_fraction", _BLANK),
+        share("filling_done", 0.0),
         *(share(name, 0.0) for name in ("forced_outage", "planned_outage")),
         Column("turbine_exponent", default=1.5, minimum=0, maximum=10),
         Column("base_units", "integer", default=1, minimum=0),
-        Column("filling_stage", "integer", default=np.nan),
+        *stage_or_date("filling", np.nan),
         Column("filling_seasons", "integer", default=np.nan, minimum=0, unit=SEASONS),
         *CHANGING,
         *(text(name, "") for name in ("lake", "pondage", "stands_for")),
@@ -110,7 +113,7 @@ MACHINES = Spec(
         Column("units", "integer", default=1, minimum=0),
         amount("power", POWER),
         _head("nominal_head"),
-        Column("first_stage", "integer", default=1),
+        *stage_or_date("first", 1),
     ),
     required=False,
 )
@@ -136,13 +139,15 @@ def read_plants(
     # Without a history there is nothing to check the gauges against.
     gauges = used if history is None else history.other_names
     table = _resolve_names(table, regions, gauges, is_incremental)
+    table.columns["filling_stage"] = stages_of(table, "filling", calendar)
     _check_plants(table)
+    _warn_of_empty_lakes(table)
     faults_before = len(tables.faults)
-    groups = _read_machines(tables.read(MACHINES), table)
+    groups = _read_machines(tables.read(MACHINES), table, calendar)
     if len(tables.faults) == faults_before:  # otherwise a plant's machines may be the faulty ones
         _check_capacity(table, groups)
     base = {column.name: table[column.name] for column in (*CHANGING, *_HEADS)}
-    by_stage = Schedule(calendar, {"name": table["name"]}, base, changes)
+    by_stage = Schedule(calendar, {"name": table["name"]}, base, changes, table)
     by_stage.check_order("min_fraction", "max_fraction")
     by_stage.check_order("min_head", "head")
     by_stage.check_order("head", "max_head")
@@ -217,7 +222,17 @@ def _check_plants(table: Table) -> None:
             table.fault(index, "region", f"reservoir {name} already feeds region {feeds[name]}")
 
 
-def _read_machines(machines: Table | None, table: Table) -> list[list[Machines]]:
+def _warn_of_empty_lakes(table: Table) -> None:
+    is_there = np.isnan(table["filling_stage"]) & (table["max_volume"] > table["min_volume"])
+    if names := list(table["name"][is_there & np.signbit(table["initial_fraction"])]):
+        message = f"no initial storage is given for {listed(names)}, which starts empty"
+        table.faults.warnings.add(message, table.place(None, "initial_fraction"))
+    table.columns["initial_fraction"] = abs(table["initial_fraction"])
+
+
+def _read_machines(
+    machines: Table | None, table: Table, calendar: Calendar
+) -> list[list[Machines]]:
     """Each plant's groups. Its `capacity` counts as one machine that is there from the start."""
     groups: list[list[Machines]] = [[] for _ in range(len(table))]
     # A plant without head makes nothing, whatever its nominal head.
@@ -225,11 +240,12 @@ def _read_machines(machines: Table | None, table: Table) -> list[list[Machines]]
     for row in np.flatnonzero(table["capacity"] > 0):
         groups[row].append(Machines(1, table["capacity"][row], usual_head[row]))
     if machines is not None:
+        stages = stages_of(machines, "first", calendar)
         for index, row in enumerate(machines.positions("plant", list(table["name"]), "plant")):
-            units, power, head, stage = (machines[c.name][index] for c in MACHINES.columns[1:])
+            units, power, head = (machines[c.name][index] for c in MACHINES.columns[1:4])
             if row >= 0:
                 head = head if head > 0 else usual_head[row]
-                groups[row].append(Machines(_whole(units), power, head, _whole(stage)))
+                groups[row].append(Machines(_whole(units), power, head, _whole(stages[index])))
     return groups
 
 

@@ -28,8 +28,8 @@ from headrace.formats.case.units import HOURLY, PRICED_ENERGY
 from headrace.formats.case.water import read_water
 from headrace.formats.tables.columns import Table
 from headrace.hydro.calendar import Calendar
-from headrace.hydro.plants.grouping import Grid, system_of
-from headrace.hydro.plausibility import ImplausibleCase, plausibility_warnings
+from headrace.hydro.plants.grouping import Grid, aggregation_warnings, system_of
+from headrace.hydro.plausibility import ImplausibleCase, plausibility_warnings, river_warnings
 from headrace.hydro.rivers import GROUPINGS, PRODUCTIONS, aggregated_after
 from headrace.hydro.system import Load, PowerSystem
 
@@ -86,9 +86,19 @@ def read_case(
     if group_by is not None:
         require_choice("group_by", group_by, GROUPINGS)
     system = _read_system(_open_case(path), stages, discount, group_by, plant_stages, production)
-    for message in plausibility_warnings(system):
+    for message in (
+        *system.warnings,
+        *aggregation_warnings(system),
+        *plausibility_warnings(system),
+    ):
         warnings.warn(message, ImplausibleCase, stacklevel=2)
     return system
+
+
+def read_built_in(path: PathLike[str], *arguments: Any) -> PowerSystem:
+    """As `read_case`, without the notes that are for whoever edits the tables."""
+    written = _open_case(path).read(specs.NOTES)
+    return replace(read_case(path, *arguments), notes=tuple(written["note"]) if written else ())
 
 
 def _read_system(
@@ -144,8 +154,16 @@ def _read_system(
     own_notes = () if written is None else tuple(written["note"])
     if is_synthetic is None:  # earlier releases exported this only as a note
         is_synthetic = "synthetic" in " ".join(own_notes).lower()
-    notes = (*own_notes, *_price_notes(tables), *tables.unread_notes(), *system.inflows.gap_notes())
-    return replace(system, notes=tuple(dict.fromkeys(notes)), is_synthetic=is_synthetic)
+    of_files = tables.unread_notes()
+    notes = (*own_notes, *_price_notes(tables), *of_files, *system.inflows.gap_notes())
+    doubts = (*tables.faults.warnings.lines(), *river_warnings(system))
+    return replace(
+        system,
+        notes=tuple(dict.fromkeys(notes)),
+        warnings=doubts,
+        about_files=frozenset((*of_files, *doubts)),
+        is_synthetic=is_synthetic,
+    )
 
 
 def _read_grid(

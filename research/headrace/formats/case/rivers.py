@@ -46,7 +46,7 @@ PUMP_CHANGES = changes_spec("pump_changes", (_NAME,), (_MAX_FLOW,))
 LAKE_CURVES = changes_spec(
     "lake_curves",
     (_NAME, text("curve", "1")),
-    (Column("volume", unit=VOLUME), amount("penalty", WATER_PRICE)),
+    (Column("volume", unit=VOLUME, share_of="max_volume"), amount("penalty", WATER_PRICE)),
 )
 
 
@@ -87,7 +87,7 @@ def _reaches(tables: Tables, plants: Sequence[Plant], calendar: Calendar) -> lis
     names = [name or f"{a}-{b or 'sea'}" for name, (a, b) in zip(table["name"], ends, strict=True)]
     table.check_order("min_flow", "max_flow")
     base = {column.name: table[column.name] for column in _LIMITS}
-    limits = Schedule(calendar, {"name": names}, base, tables.read(REACH_CHANGES))
+    limits = Schedule(calendar, {"name": names}, base, tables.read(REACH_CHANGES), table)
     limits.check_order("min_flow", "max_flow")
     return [
         Reach(
@@ -109,7 +109,7 @@ def _pumps(
         return []
     ends, own = _ends(table, plants), table.positions("region", regions, "region")
     base = {"max_flow": table["max_flow"]}
-    limits = Schedule(calendar, {"name": table["name"]}, base, tables.read(PUMP_CHANGES))
+    limits = Schedule(calendar, {"name": table["name"]}, base, tables.read(PUMP_CHANGES), table)
     return [
         Reach(
             name,
@@ -142,10 +142,18 @@ def _with_curves(
     values = Schedule(calendar, keys, base, table)
     curves: dict[str, list[Curve]] = {name: [] for name in keys["name"]}
     for at, name in enumerate(keys["name"]):
+        lake, row = by_name[name], list(table["name"]).index(name)
+        volumes, is_share = values["volume"][:, at], values.is_share("volume")[:, at]
+        if (~is_share & (volumes > 0) & (volumes <= min(1, lake.useful_volume / 100))).any():
+            message = (
+                f"a curve of {name} is at most 1 hm³, of {lake.max_volume:g}. If that is a share, "
+                "write it with %"
+            )
+            table.faults.warnings.add(message, table.place(row, "volume"))
+        volumes[is_share] = lake.min_volume + volumes[is_share] * lake.useful_volume
         curves[name].append(Curve(values.of("volume", at), values.of("penalty", at)))
-        row = list(table["name"]).index(name)
         if not values["penalty"][:, at].any():
             table.fault(row, "penalty", f"a curve of {name} needs one above 0", unless_faulty=True)
-        if values["volume"][:, at].max() > by_name[name].max_volume:
+        if values["volume"][:, at].max() > lake.max_volume * (1 + 1e-12):
             table.fault(row, "volume", f"a curve of {name} lies above its max_volume")
     return tuple(replace(plant, curves=tuple(curves.get(plant.name, ()))) for plant in plants)

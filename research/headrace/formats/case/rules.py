@@ -10,7 +10,7 @@ import numpy as np
 
 from headrace.base.arrays import Floats
 from headrace.base.names import name_key
-from headrace.formats.case.schedules import Schedule, rows_by_stage
+from headrace.formats.case.schedules import Schedule, note_overruled, rows_by_stage
 from headrace.formats.case.specs import LEVEL, SEASON, STAGE, amount, changes_spec, share, text
 from headrace.formats.case.units import ENERGY, POWER, PRICE, SEASONS
 from headrace.formats.tables.columns import Column, Spec, Table
@@ -34,7 +34,7 @@ RESERVOIR_RULES = changes_spec(
     "reservoir_rules",
     (_NAME,),
     (
-        amount("storage_curve", ENERGY),
+        amount("storage_curve", ENERGY, share_of="max_storage"),
         amount("storage_curve_penalty", PRICE),
         Column("curve_season", "month"),
         amount("min_generation_penalty", PRICE),
@@ -165,6 +165,9 @@ class RuleTables:
             shape.append(len(levels))
         base = {name: np.full(np.prod(shape[1:]), float(x)) for name, x in defaults.items()}
         values = Schedule(system.calendar, keys, base, self._tables.get(spec.name))
+        if "storage_curve" in base:
+            is_share = values.is_share("storage_curve")
+            values["storage_curve"][is_share] *= system.reservoirs.max_storage[is_share]
         return {name: values[name].reshape(shape) for name in base}
 
     def _hydro(self, system: PowerSystem) -> HydroRules:
@@ -231,6 +234,14 @@ class RuleTables:
     def _minima(self, system: PowerSystem) -> dict[str, Floats]:
         names = system.thermals.names
         values = self._schedule(THERMAL_MINIMA, system, names, min_generation=nan)["min_generation"]
+        if table := self._tables.get(THERMAL_MINIMA.name):
+            is_above = (values > system.thermals.max_generation[..., None]).any(axis=2)
+            for verb, stages in (
+                ("it overrules the min_generation of", ~np.isnan(values).all(axis=2)),
+                ("max_generation overrules it for", is_above),
+            ):
+                lost = dict(zip(names, np.transpose(stages), strict=True))
+                note_overruled(table, "min_generation", verb, lost, system.calendar)
         return {name: values[:, p] for p, name in enumerate(names) if (values[:, p] >= 0).any()}
 
     def _leads(self, system: PowerSystem) -> dict[str, int]:

@@ -35,14 +35,23 @@ def share(name: str, default: float | None = None) -> Column:
 
 
 def changes_spec(name: str, keys: tuple[Column, ...], values: tuple[Column, ...]) -> Spec:
-    """An optional table whose rows change `values` from a stage on, or in a season each year."""
-    columns = (
-        *keys,
-        STAGE,
-        SEASON,
-        *(replace(column, default=nan, share_of="") for column in values),
+    """An optional table whose rows change `values` for some stages, or in a season each year."""
+    own = {column.name for column in values}
+    values = tuple(
+        replace(column, default=nan, share_of="" if column.share_of in own else column.share_of)
+        for column in values
     )
-    return Spec(name, columns, (*(key.name for key in keys), "stage", "season"), required=False)
+    key = (*(key.name for key in keys), "stage", "season", "last")
+    return Spec(name, (*keys, STAGE, SEASON, text("last", ""), *values), key, required=False)
+
+
+def stage_or_date(prefix: str, default: float) -> tuple[Column, ...]:
+    """A column PREFIX_stage, and those that take its dates. `schedules.stages_of` joins them."""
+    return (
+        Column(f"{prefix}_stage", "integer", default, dates_to=f"{prefix}_date"),
+        Column(f"{prefix}_date", "month", nan, year=f"{prefix}_year"),
+        Column(f"{prefix}_year", "integer", nan, minimum=1, maximum=9999),
+    )
 
 
 def text(name: str, default: str | None = None) -> Column:

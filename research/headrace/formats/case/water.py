@@ -94,7 +94,7 @@ def _read_reservoirs(
     """The reservoirs, and the run-of-river share of their inflows by stage."""
     table.check_order("min_storage", "max_storage")
     base = {column.name: table[column.name] for column in specs.RESERVOIR_VALUES}
-    values = Schedule(calendar, {"name": table["name"]}, base, changes)
+    values = Schedule(calendar, {"name": table["name"]}, base, changes, table)
     values.check_order("min_storage", "max_storage")
     table.check_order("initial_storage", "max_storage")
     at_full = values["max_generation"] + values["max_generation_slope"] * values["max_storage"]

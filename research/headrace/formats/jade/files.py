@@ -9,9 +9,9 @@ from os import PathLike
 import numpy as np
 
 from headrace.base.arrays import Floats
+from headrace.base.cells import Cell, Row, as_text
 from headrace.base.errors import InputError, require
 from headrace.base.names import name_key, unknown
-from headrace.formats.tables.cells import Cell, Row, as_text
 from headrace.formats.tables.columns import Column, Spec, Table
 from headrace.formats.tables.files import TextSheet
 from headrace.formats.tables.folder import Source, Tables

@@ -4,9 +4,9 @@ from math import inf
 
 import numpy as np
 
+from headrace.base.cells import as_number
 from headrace.base.names import listed, name_key
 from headrace.formats.jade.files import JadeTables, text
-from headrace.formats.tables.cells import as_number
 from headrace.formats.tables.columns import Column, Spec
 from headrace.hydro.calendar import WEEK, Calendar
 from headrace.hydro.rules import RiskAversion

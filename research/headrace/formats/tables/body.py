@@ -7,8 +7,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from headrace.base.names import name_key
-from headrace.formats.tables.cells import (
+from headrace.base.cells import (
     Cell,
     Row,
     Unreadable,
@@ -17,7 +16,8 @@ from headrace.formats.tables.cells import (
     is_dash,
     is_number,
 )
-from headrace.formats.tables.dates import moments
+from headrace.base.dates import moments
+from headrace.base.names import name_key
 from headrace.formats.tables.faults import Faults, Place
 from headrace.formats.tables.header import Header, cell_at
 from headrace.formats.tables.units import Unit, unit_key

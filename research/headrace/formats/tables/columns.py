@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from headrace.base.arrays import Floats, Integers
+from headrace.base.cells import Cell
+from headrace.base.dates import Moment, read_months, read_weeks
 from headrace.base.names import listed, name_key, unknown
-from headrace.formats.tables.cells import Cell
-from headrace.formats.tables.dates import Moment, read_months, read_weeks
 from headrace.formats.tables.faults import Faults, Place
 from headrace.formats.tables.units import PLAIN, Quantity
 
@@ -31,7 +31,8 @@ class Column:
     unit
         The units that a number may be stated in.
     share_of
-        The column of which a percentage in this one is a share.
+        The column of which a percentage in this one is a share. If it is another table's, the
+        share stays, and `Table.is_share` marks it.
     year
         For a month: the column that takes the year of a date.
     past
@@ -142,6 +143,10 @@ class Table:
     def place(self, row: SupportsIndex | None = None, column: str | None = None) -> Place:
         column = column and self.titles.get(column, column)
         return Place(self.label, None if row is None else int(self.lines[int(row)]), column)
+
+    def is_share(self, column: str) -> NDArray[np.bool_]:
+        """The rows in which `column` is a share of something that this table lacks."""
+        return self.columns.get(f"{column}%", np.zeros(len(self), bool))
 
     def take(self, rows: Integers | Sequence[int]) -> "Table":
         """A table of these `rows`, in their order."""

@@ -80,12 +80,15 @@ class Faults(Findings):
     ----------
     notes
         What is no fault, but was left out or read in a way that the user may not expect.
+    warnings
+        What is no fault, but can hardly be meant.
     """
 
     def __init__(self, subject: str) -> None:
         super().__init__()
         self.subject = subject
         self.notes = Findings()
+        self.warnings = Findings()
 
     def raise_if_any(self) -> None:
         """Raise one `InputError` that lists every fault."""

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from headrace.base.cells import ACCOUNTING_ZERO, Cell, Row
 from headrace.base.errors import InputError, require
 from headrace.base.limits import MAX_FILE_BYTES, check_limit
-from headrace.formats.tables.cells import ACCOUNTING_ZERO, Cell, Row
 
 MAX_CELLS = 20_000_000
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")

@@ -8,9 +8,9 @@ from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
+from headrace.base.cells import as_number
 from headrace.base.errors import InputError, LimitError, require
 from headrace.base.names import closest, listed, name_key
-from headrace.formats.tables.cells import as_number
 from headrace.formats.tables.columns import Spec, Table
 from headrace.formats.tables.faults import Faults
 from headrace.formats.tables.files import TEXT_SUFFIXES, TextSheet, read_text

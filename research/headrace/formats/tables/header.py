@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import TypeAlias
 
+from headrace.base.cells import Cell, Row, as_text
 from headrace.base.errors import InputError
 from headrace.base.limits import MAX_SERIES
 from headrace.base.names import name_key, shortened, unknown
-from headrace.formats.tables.cells import Cell, Row, as_text
 from headrace.formats.tables.columns import Column, Spec
 from headrace.formats.tables.faults import Faults, Place
 from headrace.formats.tables.files import TextSheet

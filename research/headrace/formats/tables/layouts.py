@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from headrace.base.cells import Cell, as_text, is_number
+from headrace.base.dates import Moment, moments, week_of
 from headrace.base.errors import InputError, require
 from headrace.base.limits import MAX_SERIES, check_limit
 from headrace.base.names import listed, name_key
 from headrace.formats.tables.body import is_summary
-from headrace.formats.tables.cells import Cell, as_text, is_number
 from headrace.formats.tables.columns import Column, Spec, Table
-from headrace.formats.tables.dates import Moment, moments, week_of
 from headrace.formats.tables.files import MAX_CELLS
 from headrace.formats.tables.header import Synonyms, Vocabulary, is_aside, without_unit
 

@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from headrace.base.arrays import Floats
+from headrace.base.cells import Cell, Row, as_text
+from headrace.base.dates import is_date, moments
 from headrace.base.limits import MAX_MONTHS, MAX_SERIES, check_limit
 from headrace.base.names import name_key
 from headrace.formats.tables.body import Body
-from headrace.formats.tables.cells import Cell, Row, as_text
 from headrace.formats.tables.columns import Spec, Table
-from headrace.formats.tables.dates import is_date, moments
 from headrace.formats.tables.faults import Faults, Place
 from headrace.formats.tables.files import MAX_CELLS
 from headrace.formats.tables.header import (
@@ -149,7 +149,10 @@ def _own_columns(
         for row in np.flatnonzero(abs(columns[name] - years) > 0).tolist():
             converter.fault(row, name, f"it differs from the date's year, {years[row]:g}")
     for name, rows in converter.percentages.items():
-        if whole := by_name[name].share_of:
+        whole = by_name[name].share_of
+        if whole and whole not in columns:
+            columns[f"{name}%"] = np.isin(np.arange(len(columns[name])), rows)
+        elif whole:
             for row in rows:
                 if np.isinf(columns[whole][row]):
                     converter.fault(row, name, f"a share of an infinite {whole} is no number")

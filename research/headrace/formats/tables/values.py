@@ -8,9 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from headrace.base.arrays import Floats
-from headrace.base.errors import InputError, require
-from headrace.base.names import name_key
-from headrace.formats.tables.cells import (
+from headrace.base.cells import (
     Cell,
     Formatted,
     Number,
@@ -21,8 +19,10 @@ from headrace.formats.tables.cells import (
     is_dash,
     scaled,
 )
+from headrace.base.dates import Moment
+from headrace.base.errors import InputError, require
+from headrace.base.names import name_key
 from headrace.formats.tables.columns import Column
-from headrace.formats.tables.dates import Moment
 from headrace.formats.tables.faults import Faults, Place
 from headrace.formats.tables.units import PERCENT, SHARE, Unit, unit_key
 

@@ -12,9 +12,9 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from headrace.base.cells import Cell, Formatted, Row, Unreadable, scaled
 from headrace.base.errors import InputError
 from headrace.base.limits import MAX_UNPACKED_BYTES, check_limit
-from headrace.formats.tables.cells import Cell, Formatted, Row, Unreadable, scaled
 from headrace.formats.tables.files import MAX_CELLS, read_bytes
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")

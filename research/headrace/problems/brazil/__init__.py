@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from headrace.formats.case.reader import read_case
+from headrace.formats.case.reader import read_built_in
 from headrace.hydro.system import PowerSystem
 
 BRAZIL = Path(__file__).with_name("case")
@@ -21,4 +21,4 @@ def brazil_case(stages: int | None = None, discount: float | None = None) -> Pow
     PowerSystem
         Four regions, each with an energy reservoir.
     """
-    return read_case(BRAZIL, stages, discount)
+    return read_built_in(BRAZIL, stages, discount)

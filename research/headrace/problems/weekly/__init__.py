@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from headrace.formats.case.reader import read_case
+from headrace.formats.case.reader import read_built_in
 from headrace.hydro.system import PowerSystem
 
 WEEKLY = Path(__file__).with_name("case")
@@ -29,4 +29,4 @@ def weekly_case(
     PowerSystem
         Every number in it is made up.
     """
-    return read_case(WEEKLY, stages, discount, group_by, plant_stages, production)
+    return read_built_in(WEEKLY, stages, discount, group_by, plant_stages, production)

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from headrace.base.cells import guarded
 from headrace.base.errors import InputError, require
 from headrace.formats.case.writer.grid import grid_tables
 from headrace.formats.case.writer.rows import Rows
 from headrace.formats.case.writer.rules import rule_tables
 from headrace.formats.case.writer.water import water_tables
-from headrace.formats.tables.cells import guarded
 from headrace.hydro.system import PowerSystem, require_system
 
 

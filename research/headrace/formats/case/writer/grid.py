@@ -11,6 +11,7 @@ from headrace.formats.case.writer.rows import (
     changes,
     history,
     listing,
+    usual_values,
     with_changes,
 )
 from headrace.hydro.system import PowerSystem
@@ -18,7 +19,8 @@ from headrace.hydro.system import PowerSystem
 
 def grid_tables(system: PowerSystem) -> NamedTables:
     yield from _settings(system)
-    if notes := dict.fromkeys((*system.warnings, *system.notes)):
+    said = dict.fromkeys((*system.warnings, *system.notes))
+    if notes := [text for text in said if text not in system.about_files]:
         yield listing("case_notes", {"note": notes})
     yield from _load_tables(system)
     yield from _exchange_tables(system)
@@ -77,9 +79,9 @@ def _exchange_tables(system: PowerSystem) -> NamedTables:
         "to": [system.regions[region] for region in data.destination],
     }
     limits = {"capacity": data.capacity, "min_flow": data.min_flow}
-    first = {name: values[0, :, 0] for name, values in limits.items()}
-    yield listing("exchanges", {**ends, **first, "cost": data.cost})
-    later = {name: changed(values, values[0, :, :1]) for name, values in limits.items()}
+    usual = usual_values({name: np.concatenate(v.transpose(2, 0, 1)) for name, v in limits.items()})
+    yield listing("exchanges", {**ends, **usual, "cost": data.cost})
+    later = {name: changed(values, usual[name][:, None]) for name, values in limits.items()}
     yield from by_level("exchange_changes", ends, system.load.levels, **later)
     if data.losses:
         rows = ([*link, *step] for link, steps in data.losses.items() for step in steps)
@@ -94,7 +96,11 @@ def _thermal_tables(system: PowerSystem) -> NamedTables:
         burnt = [data.fuels.burnt.get(name) for name in data.names]
         fixed["fuel"] = [own and own[0].name for own in burnt]
         fixed["heat_rate"] = [own and own[1] for own in burnt]
-        values["cost"] = np.round(data.cost - data.fuels.cost(data.names), 9).clip(0)
+        values["cost"] = np.round(data.cost - data.fuels.cost(data.names), 9)
+        # A what-if may have put a cost below the fuel's. Such a plant is written without a fuel.
+        for at in np.flatnonzero((values["cost"] < 0).any(axis=0)):
+            values["cost"][:, at] = data.cost[:, at]
+            fixed["fuel"][at] = fixed["heat_rate"][at] = None
         fuels = {fuel.name: fuel for fuel, _ in data.fuels.burnt.values()}
         yield from with_changes(
             ("fuels", "fuel_changes"),

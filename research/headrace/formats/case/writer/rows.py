@@ -1,5 +1,6 @@
 """Arrays by stage as the rows of a table and of its changes."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -10,6 +11,12 @@ from headrace.hydro.system import PowerSystem
 
 Rows: TypeAlias = list[Sequence[Any]]
 NamedTables: TypeAlias = Iterator[tuple[str, Rows]]
+# The columns of which the first must not be above the second.
+_ORDERED = (
+    *((f"min_{name}", f"max_{name}") for name in ("generation", "storage", "fraction", "flow")),
+    *(("min_flow", "capacity"), ("head", "max_head"), ("medium_head", "max_head")),
+    *(("min_head", "head"), ("min_head", "medium_head")),
+)
 
 
 def with_changes(
@@ -18,29 +25,66 @@ def with_changes(
     fixed: Mapping[str, Any],
     values: Mapping[str, Floats],
 ) -> NamedTables:
-    """A table of the first stage's `values`, (stages, items), and one of their changes."""
-    columns = {**keys, **fixed, **{name: array[0] for name, array in values.items()}}
-    yield listing(names[0], columns)
-    yield from changes(names[1], keys, {name: changed(v, v[0]) for name, v in values.items()})
+    """A table of the usual `values`, which are (stages, items), and one of the departures."""
+    base = usual_values(values)
+    yield listing(names[0], {**keys, **fixed, **base})
+    yield from changes(names[1], keys, {name: changed(v, base[name]) for name, v in values.items()})
+
+
+def usual_values(values: Mapping[str, Floats]) -> dict[str, Floats]:
+    """Each item's most frequent value, so that an edit of it holds in most stages."""
+    base = {name: np.array([_usual(own) for own in array.T]) for name, array in values.items()}
+    for low, high in _ORDERED:
+        if low in base and high in base:
+            base[low] = np.minimum(base[low], base[high])
+    return base
+
+
+def _usual(values: Floats) -> float:
+    return Counter(values.tolist()).most_common(1)[0][0]
 
 
 def changed(values: Floats, base: Floats | float) -> Floats:
-    """`values` where they differ from the stage before, and NaN elsewhere."""
-    before = np.roll(values, 1, axis=0)
-    before[0] = base
-    return np.where(values != before, values, np.nan)
+    """`values` where they differ from `base`, and NaN elsewhere."""
+    return np.where(values != base, values, np.nan)
 
 
 def changes(
     name: str, keys: Mapping[str, Sequence[str]], values: Mapping[str, Floats]
 ) -> NamedTables:
-    stacked = np.stack(list(values.values()), axis=2)
-    rows: Rows = [
-        [*(labels[item] for labels in keys.values()), t + 1, *stacked[t, item]]
-        for item, t in np.argwhere(~np.isnan(stacked).all(axis=2).T)
-    ]
+    """A row for each run of stages with one value, and none for NaN."""
+    rows: Rows = []
+    for item in range(next(iter(values.values())).shape[1]):
+        by_period: dict[tuple[int, int], dict[str, float]] = defaultdict(dict)
+        for column, array in values.items():
+            for first, last, value in _runs(array[:, item], column == "storage_correction"):
+                by_period[first, last][column] = value
+        labels = [names[item] for names in keys.values()]
+        rows += [
+            [*labels, first or None, last or None, *map(cells.get, values)]
+            for (first, last), cells in sorted(by_period.items())
+        ]
     if rows:
-        yield name, [[*keys, "stage", *values], *rows]
+        yield name, [[*keys, "stage", "last", *values], *rows]
+
+
+def _runs(values: Floats, acts_once: bool) -> Iterator[tuple[int, int, float]]:
+    """The first stage, the last and the value, with 0 for an open end.
+
+    Where no stage keeps the base value, the usual one gets a row that holds always.
+    """
+    given = ~np.isnan(values)
+    if acts_once:
+        yield from ((t + 1, t + 1, values[t]) for t in np.flatnonzero(given).tolist())
+        return
+    if given.all():
+        yield 0, 0, (usual := _usual(values))
+        given = values != usual
+    differs = values[1:] != values[:-1]
+    firsts = np.flatnonzero(given & np.append(True, differs)).tolist()
+    lasts = np.flatnonzero(given & np.append(differs, True)).tolist()
+    for first, last in zip(firsts, lasts, strict=True):
+        yield first + 1, (last + 1) % len(values), values[first]
 
 
 def listing(name: str, columns: Mapping[str, Any]) -> tuple[str, Rows]:

@@ -75,7 +75,7 @@ def _operating_tables(system: PowerSystem, rules: Rules) -> NamedTables:
     if plants := list(rules.thermal_minima):
         usual = system.thermals.min_generation[:, list(map(system.thermals.names.index, plants))]
         minima = np.stack(list(rules.thermal_minima.values()), axis=1)
-        minima = changed(np.where(np.isnan(minima), usual[..., None], minima), -1.0)
+        minima = changed(minima, usual[..., None])
         yield from by_level("thermal_minima", {"name": plants}, levels, min_generation=minima)
     if rules.lead_months:
         header = ["name", f"lead_{calendar.period.name}s"]

@@ -7,7 +7,14 @@ import numpy as np
 from headrace.base.arrays import Floats
 from headrace.formats.case.plants import CHANGING, FIXED, HEADS, PLANTS
 from headrace.formats.case.specs import LINES
-from headrace.formats.case.writer.rows import NamedTables, changed, changes, history, with_changes
+from headrace.formats.case.writer.rows import (
+    NamedTables,
+    changed,
+    changes,
+    history,
+    usual_values,
+    with_changes,
+)
 from headrace.hydro.rivers import ByStage, Plant, Reach
 from headrace.hydro.system import PowerSystem
 
@@ -37,7 +44,7 @@ def _reservoir_tables(system: PowerSystem) -> NamedTables:
     values = {name: getattr(data, name) for name in plain}
     for name in LINES:
         values[name], values[f"{name}_slope"] = getattr(data, name)
-    base = {name: array[0] for name, array in values.items()}
+    base = usual_values(values)
     # A flood-control limit can lie below the storage that the first stage inherits.
     base["max_storage"] = np.maximum(base["max_storage"], data.initial_storage)
     regions = [system.regions[region] for region in data.region]
@@ -61,7 +68,7 @@ def _reservoir_tables(system: PowerSystem) -> NamedTables:
         name: changed(matrix[..., : len(series)], 0.0).reshape(len(matrix), -1)
         for name, matrix in matrices.items()
     }
-    differing["controllable"][0, 0] = inflows.controllable[0, 0, 0]  # so that the table exists
+    differing["controllable"][:, 0] = inflows.controllable[:, 0, 0]  # so that the table exists
     yield from changes("inflow_energy", keys, differing)
 
 
@@ -88,6 +95,7 @@ def _plant_tables(system: PowerSystem, plants: Sequence[Plant]) -> NamedTables:
         name: cells
         for name, cells in fixed.items()
         if any(cell is not None and cell != defaults.get(name) for cell in cells)
+        or name == "initial_fraction"
     }
     values = {name: array for name, array in values.items() if (array != defaults[name]).any()}
     yield from with_changes(("plants", "plant_changes"), keys, fixed, values)

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
+from headrace.base.cells import Cell, as_number, as_text, is_number
 from headrace.base.names import name_key
-from headrace.formats.tables.cells import Cell, as_number, as_text, is_number
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december",

@@ -1,4 +1,4 @@
-"""Adding a plant to a power system, or bringing one forward in time."""
+"""Adding a plant to a power system."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from headrace.base.arrays import Floats
-from headrace.base.errors import InputError, require, require_between, require_count
+from headrace.base.errors import naming, require, require_between
 from headrace.base.names import name_key, position, unknown
 from headrace.hydro.inflows.model import fitting_record
 from headrace.hydro.plants.grouping import with_rivers
 from headrace.hydro.rivers import Filling, Heads, Machines, Plant
+from headrace.hydro.spans import read_span
 from headrace.hydro.system import PowerSystem
 
 _PRODUCTIVITY = 0.009
@@ -20,54 +21,6 @@ _FIELDS: dict[str, dict[str, Any]] = {
     "thermal": {"region": None, "capacity": None, "cost": None, "min_generation": 0.0},
     "hydro": {"reservoir": None, "capacity": None, "energy": None, "storage": 0.0},
 }
-
-
-def advance_plant(system: PowerSystem, name: str, stage: int) -> PowerSystem:
-    """`system` with an existing plant in operation from `stage`, counted from 1."""
-    key, data = f"what_if.plants.{name}", system.thermals
-    _check_stage(key, stage, system)
-    if name_key(name) not in map(name_key, data.names):
-        if system.rivers is None:
-            raise InputError(
-                f"{key}: {unknown('thermal plant', name, data.names)}. This case has no single "
-                "hydro plants to bring forward; to add a plant, give its kind"
-            )
-        return _advance_hydro(system, name, stage)
-    plant = position(key, "thermal plant", name, data.names)
-    running = np.flatnonzero(data.max_generation[:, plant])
-    require(len(running), f"{key}: it has no capacity within the horizon; add it as a new plant")
-    require(running[0] >= stage, f"{key}: it already runs from stage {running[0] + 1}")
-    arrays = {
-        field: getattr(data, field).copy() for field in ("min_generation", "max_generation", "cost")
-    }
-    for array in arrays.values():
-        array[stage - 1 : running[0], plant] = array[running[0], plant]
-    return replace(system, thermals=replace(data, **arrays))
-
-
-def _advance_hydro(system: PowerSystem, name: str, stage: int) -> PowerSystem:
-    assert system.rivers is not None
-    plants = system.rivers.plants
-    names = [plant.name for plant in plants]
-    chosen = plants[position(f"what_if.plants.{name}", "hydro plant", name, names)]
-    waiting = [plant.name for plant in plants if _is_unfinished(plant, stage)]
-    require(
-        chosen.name in waiting,
-        f"{chosen.name} is complete by stage {stage} as it is; the plants that can be brought "
-        f"forward to that stage are: {', '.join(waiting) or 'none'}",
-    )
-
-    def is_same_dam(plant: Plant) -> bool:
-        """A fictitious plant on the same gauge is the same dam, seen from another reservoir."""
-        return plant is chosen or (plant.gauge == chosen.gauge and plant.productivity == 0)
-
-    moved = tuple(plant.advanced(stage) if is_same_dam(plant) else plant for plant in plants)
-    return with_rivers(system, replace(system.rivers, plants=moved))
-
-
-def _is_unfinished(plant: Plant, stage: int) -> bool:
-    earlier = plant.advanced(stage)
-    return (earlier.machines, earlier.filling) != (plant.machines, plant.filling)
 
 
 def add_plant(system: PowerSystem, name: str, given: Mapping[str, Any]) -> PowerSystem:
@@ -82,18 +35,16 @@ def add_plant(system: PowerSystem, name: str, given: Mapping[str, Any]) -> Power
         require(fields[field] is not None, f"{key}: a {kind} plant needs its {field}")
         if field not in ("region", "reservoir"):
             require_between(f"{key}.{field}", fields[field], 0, 1e12)
-    _check_stage(key, fields["stage"], system)
+    with naming(f"{key}.stage"):
+        stage = read_span(fields["stage"], system.calendar).first_stage(system.calendar)
+    fields["stage"] = max(stage, 1)
+    require_between(f"{key}.stage", fields["stage"], 1, system.calendar.stages)
     running = (np.arange(1, system.calendar.stages + 1) >= fields["stage"]).astype(float)
     if kind == "hydro" and system.plant_stages:
         return _add_single_hydro(system, name, fields)
     if kind == "hydro":
         return _add_hydro(system, key, fields, running)
     return _add_thermal(system, name, fields, running)
-
-
-def _check_stage(key: str, stage: int, system: PowerSystem) -> None:
-    require_count(f"{key}.stage", stage)
-    require_between(f"{key}.stage", stage, 1, system.calendar.stages)
 
 
 def _add_thermal(
