@@ -2,6 +2,7 @@
 
 import copy
 import pickle
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -179,3 +180,9 @@ def test_a_point_too_far_for_the_digits_of_a_cut_is_moved_in(far):
 
     bound = train(model.build(), 2, trials=strategy(choose)).bound
     assert bound == pytest.approx(5.3 * (3 * 2.2 - 1), rel=1e-8)
+
+
+def test_a_training_goes_on_with_the_paths_of_an_algorithm_that_was_set():
+    training = train(PROBLEMS["lags"](), 1, 2)
+    training.algorithm = replace(training.algorithm, forward=hr.Forward(5))
+    assert [record.paths for record in training.run(iterations=1).history] == [2, 5]

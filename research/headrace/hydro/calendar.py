@@ -39,7 +39,6 @@ class Period(NamedTuple):
 MONTH = Period("month", 12, 730.0, MONTH_VOLUME)
 # Week 1 begins on 1 January, and week 52 takes the one or two days that are left over.
 WEEK = Period("week", 52, 168.0, 168 * HOUR_VOLUME)
-PERIODS = {period.name: period for period in (MONTH, WEEK)}
 
 
 @dataclass(frozen=True)

@@ -35,6 +35,7 @@ class Loop:
         self, tree: ScenarioTree, algorithm: Algorithm, stream: Stream, communicator: Communicator
     ) -> None:
         self._algorithm, self._stream, self._communicator = algorithm, stream, communicator
+        self.forward = algorithm.forward
         risk, floors = NestedRisk(algorithm.risk, tree), future_floors(tree)
         risk.check()
         self.approximation = approximation = Approximation(
@@ -60,7 +61,7 @@ class Loop:
         """One iteration of SDDP. Its record is returned with the trial points."""
         started, number = time.perf_counter(), len(self.history) + 1
         backward = self._passes.backward
-        search = Search(self._passes, self._algorithm.forward, self._stream, number, self._memory)
+        search = Search(self._passes, self.forward, self._stream, number, self._memory)
         made, trials = 0, []
 
         for stage, points in self.trials.choose(search):  # by default, a forward pass
@@ -104,7 +105,7 @@ class Loop:
         counts = self.approximation.solvers.take_counts()
         work[self._communicator.rank] = *counts, time.perf_counter() - started
         self._communicator.complete(work)
-        forward, window = own, self._algorithm.forward.window
+        forward, window = own, self.forward.window
         if own.samples == 1:
             earlier = [record.path_mean for record in self.history[1 - window :]]
             forward = Estimate.of(np.array([*earlier, own.mean]))

@@ -106,6 +106,7 @@ class Training:
         if given:
             rules = [AnyOf(*given) if len(given) > 1 else given[0]]
             replace(self.algorithm, stopping=rules[0])  # refuses a rule that does not suit it
+        self._loop.forward = self.algorithm.forward  # a program may have set another algorithm
         own = [each for each in checked_observers(observers) if each not in self.observers]
         auditor = Auditor(self._loop.approximation, self.history, self.stream)
         with one_blas_thread(), observing(self, [*self.observers, *own, auditor]) as observe:
