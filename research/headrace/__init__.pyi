@@ -122,6 +122,7 @@ from .sddp.strategies.schedules import Forward as Forward
 from .sddp.strategies.schedules import Growing as Growing
 from .sddp.strategies.schedules import Phases as Phases
 from .sddp.strategies.schedules import Schedule as Schedule
+from .sddp.strategies.settling import SettledOutputs as SettledOutputs
 from .sddp.strategies.statistical_stopping import BothErrorsTest as BothErrorsTest
 from .sddp.strategies.statistical_stopping import GapTest as GapTest
 from .sddp.strategies.statistical_stopping import IntervalTest as IntervalTest

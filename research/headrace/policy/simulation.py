@@ -112,18 +112,9 @@ def simulation_tables(
     require_policy(policy)
     policy = policy.applied_to(on)
     problem = policy.solved
-    variables = {name for stage in problem.stages for name in stage.column_names}
-    made: dict[tuple[int, tuple[str, ...]], Outputs] = {}
-    keys = [
-        (first, step.names)
-        for first, step in zip(problem.first_with_lp, problem.process, strict=True)
-    ]
-    for node, key in enumerate(keys):
-        if key not in made:
-            made[key] = problem.stages[node].outputs or _everything(problem, node, variables)
-    outputs = [made[key] for key in keys]
+    outputs = stage_outputs(problem)
     leading = LEADING_COLUMNS if problem.graph.is_numbered else (*LEADING_COLUMNS, NODE_COLUMN)
-    names = dict.fromkeys(name for stage in made.values() for name in stage.names)
+    names = dict.fromkeys(name for stage in outputs for name in stage.names)
     place = {name: 2 + at for at, name in enumerate(names)}
     places = [[place[name] for name in stage.names] for stage in outputs]
     titles = [unused_name(f"{name}_", names) if name in leading else name for name in names]
@@ -135,7 +126,7 @@ def simulation_tables(
             at, own = visit.node, np.full((len(visit.cost), values.shape[2]), np.nan)
             own[:, 0] = problem.sign * visit.solutions.costs
             own[:, 1] = problem.sign * visit.cost
-            own[:, places[at]] = (outputs[at].weights @ _known(problem, visit).T).T
+            own[:, places[at]] = values_of(problem, outputs[at], visit)
             values[visit.paths, visit.step], nodes[visit.paths, visit.step] = own, at
         is_reached = nodes >= 0
         rows = values.reshape(-1, values.shape[2]) if is_reached.all() else values[is_reached]
@@ -247,14 +238,30 @@ def _infeasible_error(problem: Problem, first: Stuck, failed: int, paths: int) -
     return error
 
 
-def _known(problem: Problem, visit: Visit) -> Floats:
-    """The vector that `Outputs` weighs, for each path."""
+def stage_outputs(problem: Problem) -> list[Outputs]:
+    """By node, what its model reports, or else everything."""
+    variables = set[str]()
+    if not all(stage.outputs for stage in problem.stages):
+        variables = {name for stage in problem.stages for name in stage.column_names}
+    made: dict[tuple[int, tuple[str, ...]], Outputs] = {}
+    keys = [
+        (first, step.names)
+        for first, step in zip(problem.first_with_lp, problem.process, strict=True)
+    ]
+    for node, key in enumerate(keys):
+        if key not in made:
+            made[key] = problem.stages[node].outputs or _everything(problem, node, variables)
+    return [made[key] for key in keys]
+
+
+def values_of(problem: Problem, outputs: Outputs, visit: Visit) -> Floats:
+    """A row per path."""
     solutions, count = visit.solutions, len(visit.cost)
     assert solutions.columns is not None
     incoming = np.broadcast_to(visit.incoming, (count, visit.incoming.shape[1]))
     values = -problem.stages[visit.node].state_gradients(solutions.duals, visit.realisations)
     parts = [solutions.columns, incoming, visit.realisations, solutions.duals, values]
-    return np.hstack([*parts, np.ones((count, 1))])
+    return (outputs.weights @ np.hstack([*parts, np.ones((count, 1))]).T).T
 
 
 def _everything(problem: Problem, index: int, variables: set[str]) -> Outputs:

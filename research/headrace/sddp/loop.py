@@ -4,13 +4,16 @@ import time
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from headrace.base.arrays import Floats
 from headrace.lp.floors import future_floors
 from headrace.model.expansion import expand_state
 from headrace.parallel.communicator import Communicator
+from headrace.policy.first_stages import mean_outputs, opening_policy
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import SampledPaths
+from headrace.sampling.points import LatinHypercube
 from headrace.sampling.streams import Stream
 from headrace.sampling.trees import ScenarioTree
 from headrace.sddp.algorithm import Algorithm
@@ -36,6 +39,7 @@ class Loop:
     ) -> None:
         self._algorithm, self._stream, self._communicator = algorithm, stream, communicator
         self.forward = algorithm.forward
+        self._source = tree.in_step().source
         risk, floors = NestedRisk(algorithm.risk, tree), future_floors(tree)
         risk.check()
         self.approximation = approximation = Approximation(
@@ -54,7 +58,9 @@ class Loop:
         if algorithm.forward.weighted:
             self.trials = Weighted(self.trials)
         self.history: list[Iteration] = []
-        self.referee = Referee(algorithm.stopping, algorithm.watch, self.history, self._costs_on)
+        self.referee = Referee(
+            algorithm.stopping, algorithm.watch, self.history, self._costs_on, self._outputs_on
+        )
         self.take_up(TrainingState(floors))
 
     def iterate(self) -> Iteration:
@@ -133,3 +139,13 @@ class Loop:
         """The present policy's, on paths that are the same in every iteration."""
         paths = SampledPaths(count, self._stream.child("reference")).for_training()
         return self._passes.forward.costs(paths)
+
+    def _outputs_on(self, family: str, stages: int | None, count: int) -> pd.DataFrame:
+        """Every rank runs a copy of the policy, so that the training notices nothing of it."""
+        problem, approximation = self._source, self.approximation
+        if stages is None or not problem.graph.is_cyclic:
+            stages = min(stages or problem.length, problem.length)
+        cuts = approximation.pools, approximation.solvers.feasibility
+        policy = opening_policy(problem, *cuts, self._algorithm.solver, stages)
+        paths = SampledPaths(count, self._stream.child("outputs"), LatinHypercube(), stages=stages)
+        return mean_outputs(policy, family, paths)

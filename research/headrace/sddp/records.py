@@ -5,7 +5,10 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from headrace.base.arrays import Floats
+from headrace.base.errors import InputError
 from headrace.sampling.estimates import Estimate, relative
 
 INTERVAL_ALPHA = 0.05
@@ -126,6 +129,10 @@ class Iteration:
 BEFORE_START = Iteration(0, -math.inf, 0.0, Estimate(0.0, 0.0, 0), False, 0, 0, 0, 0, 0, 0.0, 0.0)
 
 
+def _no_outputs(family: str, stages: int | None, paths: int) -> pd.DataFrame:
+    raise InputError("this Progress has no policy to simulate: use a training's own")
+
+
 @dataclass(frozen=True)
 class Progress:
     """What a stopping rule may look at. It is the same on every rank.
@@ -137,11 +144,15 @@ class Progress:
         a rule that keeps no other state resumes exactly.
     reference_costs
         The present policy's cost on a fixed sample of so many paths through the tree.
+    reference_outputs
+        Given an output or a family of them, a number of first stages or None, and a number of
+        paths: the present policy's means by stage, on a fixed sample of the true process.
     """
 
     history: Sequence[Iteration]
     memory: dict[str, Floats]
     reference_costs: Callable[[int], Floats]
+    reference_outputs: Callable[[str, int | None, int], pd.DataFrame] = _no_outputs
 
     @property
     def latest(self) -> Iteration:

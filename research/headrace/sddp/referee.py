@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
+import pandas as pd
+
 from headrace.base.arrays import Floats
 from headrace.base.errors import StrategyError
 from headrace.sddp.records import Iteration, Progress
@@ -33,9 +35,10 @@ class Referee:
         watch: Sequence[StoppingRule],
         history: list[Iteration],
         reference_costs: Callable[[int], Floats],
+        reference_outputs: Callable[[str, int | None, int], pd.DataFrame],
     ) -> None:
         self._watch, self._history = watch, history
-        self._progress = Progress(history, {}, reference_costs)
+        self.progress = Progress(history, {}, reference_costs, reference_outputs)
         self.memory_before: Mapping[str, Floats] = {}
         self.stop_by(stopping)
 
@@ -44,16 +47,16 @@ class Referee:
         self.judge_again(self.memory_before)
 
     def judge_again(self, memory: Mapping[str, Floats]) -> None:
-        self._progress.memory.clear()
-        self._progress.memory.update(copied(memory))
+        self.progress.memory.clear()
+        self.progress.memory.update(copied(memory))
         self.memory_before = memory
         self.reason: str | None = None
         if self._history:
             self.judge()
 
     def judge(self) -> None:
-        self.memory_before = copied(self._progress.memory)
-        verdicts = {name: _checked(rule, self._progress) for name, rule in self._rules.items()}
+        self.memory_before = copied(self.progress.memory)
+        verdicts = {name: _checked(rule, self.progress) for name, rule in self._rules.items()}
         statistics = {
             f"{name}/{key}": value
             for name, verdict in verdicts.items()

@@ -22,7 +22,7 @@ from headrace.sddp.algorithm import Algorithm
 from headrace.sddp.audit import Auditor
 from headrace.sddp.loop import Loop
 from headrace.sddp.observers import Observer, checked_observers, observing
-from headrace.sddp.records import Iteration
+from headrace.sddp.records import Iteration, Progress
 from headrace.sddp.state import TrainingState
 from headrace.sddp.strategies.risk.nested import NestedRisk
 from headrace.sddp.strategies.stopping import AnyOf, IterationLimit, Stopping
@@ -187,6 +187,11 @@ class Training:
     def stop_reason(self) -> str | None:
         """The names of the rules that stopped it, joined by "+"."""
         return self._loop.referee.reason
+
+    @property
+    def progress(self) -> Progress:
+        """What the stopping rules see of it."""
+        return self._loop.referee.progress
 
     @property
     def lp_solves(self) -> int:

@@ -11,6 +11,7 @@ from headrace.app.config.building import build, naming
 from headrace.app.config.inputs import MSP
 from headrace.app.config.job import Config, Job, override_key
 from headrace.app.config.options import HorizonOptions, SimulateOptions
+from headrace.app.config.prices import following_prices
 from headrace.app.config.risk import is_from_case
 from headrace.app.config.settings import Settings, follows_history, read_settings
 from headrace.assessment.effort import check_gap_is_defined
@@ -95,7 +96,9 @@ def load_job(job: Job) -> tuple[Settings, Case]:
         with naming("trials=history"):
             trials = _along_history(job.config, settings, case)
         settings = replace(settings, algorithm=replace(settings.algorithm, trials=trials))
-    return settings, case
+    system = case.hydrology.system if case.hydrology else None
+    algorithm = following_prices(settings.algorithm, system, settings.simulate.source != "none")
+    return replace(settings, algorithm=algorithm), case
 
 
 def _along_history(config: Config, settings: Settings, case: Case) -> AlongPaths:

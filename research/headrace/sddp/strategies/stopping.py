@@ -117,7 +117,7 @@ class BoundStalling:
         if len(progress.history) <= self.iterations:
             return Verdict(False)
         gain = _gain(progress, len(progress.history), self.iterations)
-        return Verdict(gain <= self.tolerance and _has_started(progress), {"gain": gain})
+        return Verdict(gain <= self.tolerance and has_started(progress), {"gain": gain})
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,7 @@ class GainPerCpuHour:
             number > self.iterations and self._rate(progress, number) < self.tolerance
             for number in recent
         )
-        return Verdict(is_slow and _has_started(progress), {"rate": self._rate(progress, count)})
+        return Verdict(is_slow and has_started(progress), {"rate": self._rate(progress, count)})
 
     def _rate(self, progress: Progress, number: int) -> float:
         now, then = progress.history[number - 1], progress.history[number - 1 - self.iterations]
@@ -174,7 +174,7 @@ def _rounding(progress: Progress) -> float:
     return 1e-12 * max(abs(first.path_mean), abs(latest.path_mean), spread)
 
 
-def _has_started(progress: Progress) -> bool:
+def has_started(progress: Progress) -> bool:
     first, latest = progress.history[0], progress.latest
     zero = _rounding(progress)
     if abs(latest.bound) > zero and not math.isclose(latest.bound, first.bound, rel_tol=1e-6):

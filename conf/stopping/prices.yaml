@@ -1,0 +1,7 @@
+# The first year's prices have stood still through the second half of the training.
+_target_: headrace.SettledOutputs
+outputs: marginal_cost
+stages: null # null: a hydro case's first year, or all stages of another model
+paths: 100
+tolerance: 0.05
+name: prices
