@@ -32,10 +32,11 @@ from .hydro.inflows.multiplicative import MultiplicativeInflows as Multiplicativ
 from .hydro.inflows.par import PeriodicAutoregressiveInflows as PeriodicAutoregressiveInflows
 from .hydro.inflows.regimes import RegimeInflows as RegimeInflows
 from .hydro.on_plants import on_plants as on_plants
-from .hydro.planning import annual_summary as annual_summary
-from .hydro.planning import cost_parts as cost_parts
 from .hydro.plants.grouping import aggregate as aggregate
 from .hydro.plausibility import plausibility_warnings as plausibility_warnings
+from .hydro.results.annual import annual_summary as annual_summary
+from .hydro.results.costs import cost_parts as cost_parts
+from .hydro.results.monthly import monthly_summary as monthly_summary
 from .hydro.stage_model import build_problem as build_problem
 from .hydro.summary import summarise_case as summarise_case
 from .hydro.system import PowerSystem as PowerSystem

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import headrace as hr
-from headrace.hydro.planning import curve_month_cost
+from headrace.hydro.results.costs import curve_month_cost
 from hydro_cases import problem_numbers, write_small_case
 
 RESERVOIR = "name,region,max_storage,initial_storage,initial_inflow,max_generation"

@@ -20,7 +20,7 @@ from headrace.model.builder.model import Model
 from headrace.model.problem import Problem
 
 
-def build_problem(system: PowerSystem, process: InflowProcess) -> Problem:
+def build_problem(system: PowerSystem, process: InflowProcess, dispatch: bool = False) -> Problem:
     """The multistage LP of a power system.
 
     Parameters
@@ -29,6 +29,8 @@ def build_problem(system: PowerSystem, process: InflowProcess) -> Problem:
         Its stages run by plant or with energy reservoirs, as `system.plant_stages` says.
     process
         What an `InflowModel` fitted to `system`. Its leading components are the inflow series.
+    dispatch
+        Whether simulations also record each thermal plant's output, which widens their table.
 
     Returns
     -------
@@ -48,7 +50,7 @@ def build_problem(system: PowerSystem, process: InflowProcess) -> Problem:
             rivers.add_to(ledger)
         else:
             add_reservoirs(ledger, penalties)
-        add_grid(ledger)
+        add_grid(ledger, dispatch)
     add_terminal_values(ledgers[-1])
     close(ledgers)
     return linked(model.build(), calendar, process)

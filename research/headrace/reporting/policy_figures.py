@@ -187,13 +187,16 @@ def plot_marginal_values(
 
 def draw_cuts(
     policy: Policy,
-    stages: int | Iterable[int] | None,
+    stages: int | Iterable[Any] | None,
     states: str | Sequence[str] | None,
     path: FilePath | None,
     label: str,
     is_slope: bool,
     title: str = "",
+    units: tuple[str, str] | None = None,
+    legend: Mapping[Any, str] | None = None,
 ) -> Figure:
+    """`units` are those of the state and of its value, and `legend` names the stages."""
     require_policy(policy)
     problem, indices = policy.problem, _stage_indices(policy, stages)
     known = dict.fromkeys(name for at in indices for name in problem.stages[at].state_names)
@@ -218,10 +221,11 @@ def draw_cuts(
                     [lines[number]] = axes.plot(values, table.iloc[:, column], color=style)
         for axes, name in zip(grid, names, strict=True):
             axes.xaxis.set_major_locator(MaxNLocator(4))
-            axes.set_xlabel(shortened(name))
+            axes.set_xlabel(shortened(name) + (f", {units[0]}" if units else ""))
         for axes in grid[::4]:
-            axes.set_ylabel(label)
+            axes.set_ylabel(label + (f", {units[1]}" if units else ""))
         labels = [f"after {problem.label(problem.stage_index(number))}" for number in lines]
+        labels = [legend[number] for number in lines] if legend else labels
         grid[0].figure.legend(lines.values(), labels, loc="outside lower center", ncols=4)
         held_at = "; other states at their initial values" * (len(known) > 1)
         grid[0].figure.suptitle(f"{title}{label} by the cuts{held_at}", fontsize=9)

@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from headrace.base.arrays import Integers
+from headrace.base.arrays import Floats, Integers
 from headrace.base.names import shortened
 from headrace.hydro.calendar import Calendar
 from headrace.hydro.system import PowerSystem
@@ -72,12 +72,18 @@ def plot_fans(
                 # Finding the title's height would take a quarter of the time.
                 axes.set_title(shortened(name, 28), y=1)
                 if system:
-                    _mark_dates(axes, system.calendar, rows["stage"].to_numpy())
+                    stages = rows["stage"].to_numpy()
+                    mark_dates(axes, system.calendar, stages)
+                    if family == "storage" and system.rules:
+                        at = system.reservoirs.names.index(name.removeprefix("storage[")[:-1])
+                        mark_curve(axes, stages, system.rules.hydro.storage_curve[stages - 1, at])
                 else:
                     axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
                     axes.set_xlabel("stage")
             unit = f", {_unit(family, system)}" if system else ""
             more = f"; first {len(grid)} of {len(names)}" if len(names) > len(grid) else ""
+            if any(line.get_linestyle() == "--" for axes in grid for line in axes.lines):
+                more += "; the storage curve is dashed"
             grid[0].figure.suptitle(f"{title}{unit}: mean, 25-75% and 5-95%{more}", fontsize=9)
     return paths
 
@@ -89,18 +95,26 @@ def _unit(family: str, system: PowerSystem) -> str:
     return _HYDRO_UNITS[family].format(**units)
 
 
-def _mark_dates(axes: Any, calendar: Calendar, stages: Integers) -> None:
+def date_label(calendar: Calendar, stage: int, gap: str) -> str:
+    day = calendar.period.first_day(int(calendar.counts[stage - 1]))
+    prefix = "" if calendar.start_year else "year "
+    return (
+        f"{f'{day.day} ' * (calendar.per_year > 12)}{_MONTHS[day.month - 1]}{gap}{prefix}{day.year}"
+    )
+
+
+def mark_curve(axes: Any, stages: Integers, curve: Floats) -> None:
+    if curve.any():
+        axes.plot(stages, curve, color=COLOURS[1], lw=1, ls="--", label="storage curve")
+
+
+def mark_dates(axes: Any, calendar: Calendar, stages: Integers) -> None:
     """At most five ticks, on the years' first stages where they are a year or more apart."""
-    year, days = calendar.per_year, calendar.dates
+    year = calendar.per_year
     steps = (1, year // 12, year // 4, year // 2)
     step = next((n for n in steps if len(stages) <= 4 * n), year * -(-len(stages) // (5 * year)))
     ticks = stages[calendar.counts[stages - 1] % min(step, year) == 0][:: max(step // year, 1)]
-    prefix = "" if calendar.start_year else "year "
-    dates = [
-        f"{f'{day.day} ' * (year > 12)}{_MONTHS[day.month - 1]}\n{prefix}{day.year}"
-        for day in (days[t] for t in ticks - 1)
-    ]
-    axes.set_xticks(ticks, dates)
+    axes.set_xticks(ticks, [date_label(calendar, stage, "\n") for stage in ticks])
     if stages[0] <= (calendar.study_stages or stages[-1]) < stages[-1]:
         axes.axvspan(calendar.study_stages, stages[-1], color="0.5", alpha=0.12, lw=0)
 

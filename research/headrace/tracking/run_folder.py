@@ -31,6 +31,9 @@ SIMULATION = "simulation.parquet"
 STAGE_SUMMARY = "stage_summary.parquet"
 INFLOW_CHECK = "inflows.parquet"
 ANNUAL = "annual.csv"
+MONTHLY = "monthly.csv"
+FIRST_YEAR = "first_year.parquet"
+WORKBOOK = "results.xlsx"
 COST_PARTS = "cost_parts.csv"
 SOF_RESULTS = "sof_results.json"
 NOTES = "notes.txt"
@@ -49,6 +52,9 @@ _RESULTS = (
     INFLOW_CHECK,
     SOF_RESULTS,
     ANNUAL,
+    MONTHLY,
+    FIRST_YEAR,
+    WORKBOOK,
     COST_PARTS,
 )
 

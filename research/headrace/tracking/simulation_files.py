@@ -1,6 +1,6 @@
 """Stream a simulation to Parquet, and summarise it by stage."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -32,6 +32,13 @@ def write_tables(path: Path, tables: Iterable[pd.DataFrame]) -> None:
                 pq.ParquetWriter(file, batch.schema, use_dictionary=False, write_statistics=False)
             )
             writer.write_table(batch)
+
+
+def read_columns(file: pq.ParquetFile, names: list[str]) -> Iterator[Floats]:
+    """Batch by batch, an array with these columns."""
+    for group in range(file.num_row_groups):
+        table = file.read_row_group(group, names, use_threads=False)
+        yield np.array([table[name].to_numpy() for name in names]).T
 
 
 def path_costs(path: Path) -> Floats:

@@ -126,7 +126,8 @@ def load_case(job: Job) -> Case:
         model = build("inflow", _located(job, config["inflow"]), "fit")
         with naming("inflow"):
             hydrology = Hydrology(system, model.fit(system), config["inflow"].get("years"))
-        whole = build_problem(system, hydrology.process)
+        will_simulate = SimulateOptions.of(config).source != "none"
+        whole = build_problem(system, hydrology.process, dispatch=will_simulate)
         require(
             whole.graph.is_numbered or horizon.last is None,
             "horizon.last needs a plain chain of stages, which regimes and horizon.cycle do not "

@@ -2,6 +2,7 @@
 
 from textwrap import indent
 
+from headrace.app.config.risk import is_from_case
 from headrace.app.job.context import Context
 from headrace.app.job.outputs import Result
 from headrace.hydro.inflows.check import mean_warning
@@ -38,17 +39,27 @@ def describe_case(context: Context, training: Training) -> None:
     )
     if system:
         outputs.console.say(summary_text(system))
-    if context.case.notes:
-        outputs.console.say("\n".join(f"- {note}" for note in context.case.notes))
+    told = [*context.case.notes, *_risk_notes(context)]
+    if told:
+        outputs.console.say("\n".join(f"- {note}" for note in told))
     for message in warnings:
         outputs.console.warn(message)
-    lines = (*(f"Warning: {message}" for message in warnings), *context.case.notes)
+    lines = (*(f"Warning: {message}" for message in warnings), *told)
     if notes := "\n".join(f"- {line}" for line in lines):
         # As code, since MLflow shows this as Markdown and notes quote the user's names.
         outputs.tracker.tags({"mlflow.note.content": indent(notes, "    ")})
         outputs.text(files.NOTES, notes + "\n")
     if warning := scaling_warning(tree):
         outputs.console.warn(warning)
+
+
+def _risk_notes(context: Context) -> list[str]:
+    stated = context.case.hydrology and context.case.hydrology.system.risk_aversion
+    if not (stated and stated.weight.any()):
+        return []
+    if is_from_case(context.job.config):
+        return ["The case's own risk aversion is applied."]
+    return ["The case's own risk aversion is not applied; risk=deck would apply it."]
 
 
 def _shape(problem: Problem) -> str:

@@ -107,6 +107,9 @@ def summary(result: Result) -> str:
         rows += _interval_rows(result, side, value)
     if "no_interval" in result:
         rows.append(("No interval on the gap", result["no_interval"]))
+    if "prices_settled" in result:
+        verdict = "settled" if result["prices_settled"] else "not settled; see the warning"
+        rows.append(("The first year's prices", verdict))
     if result.get("has_integers"):
         rows.append(("Integer variables", INTEGER_GAP))
     width = max(len(label) for label, _ in rows)

@@ -11,7 +11,7 @@ from headrace.app.job.planning import write_planning
 from headrace.base.errors import naming, require
 from headrace.hydro.cycle import unrolled
 from headrace.hydro.on_plants import by_plant, on_plants
-from headrace.hydro.planning import with_dates
+from headrace.hydro.results.annual import with_dates
 from headrace.policy.simulation import simulation_tables
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import Paths, SampledPaths
@@ -53,7 +53,10 @@ def _stages(context: Context) -> int | None:
     )
 
 
-def run_simulation(context: Context, training: Training, paths: Paths | None) -> Result:
+def run_simulation(
+    context: Context, training: Training, paths: Paths | None, warning: str | None
+) -> Result:
+    """`warning` is that of prices which have not settled."""
     if paths is None:
         return {}
     if not (outputs := context.outputs):
@@ -74,7 +77,7 @@ def run_simulation(context: Context, training: Training, paths: Paths | None) ->
         result["simulated_stages"] = length
     if system:
         system = unrolled(system, context.case.problem.first_stage - 1 + (length or 0))
-        result |= write_planning(outputs, system, path, stages)
+        result |= write_planning(context, system, stages, warning)
         stages = with_dates(system, stages)
     outputs.table(files.STAGE_SUMMARY, stages)
     if outputs.wants_plots:
@@ -82,6 +85,10 @@ def run_simulation(context: Context, training: Training, paths: Paths | None) ->
 
         if "paths" in stages:
             stages = stages[stages["paths"] >= min(FEWEST_PATHS_DRAWN, stages["paths"].max() / 10)]
+        if training.tree.maximise:
+            names = {"cost": "profit", "present_cost": "present_profit"}
+            if not stages["output"].isin(names.values()).any():
+                stages = stages.replace({"output": names})
         outputs.announce(plot_fans(outputs.folder / files.PLOTS, stages, context.title, system))
     return result
 

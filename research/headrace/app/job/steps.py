@@ -12,6 +12,7 @@ from headrace.app.job.assessment import check_assessment, check_interval, run_as
 from headrace.app.job.case_outputs import describe_case, write_case_outputs
 from headrace.app.job.context import Context
 from headrace.app.job.cpu_clock import CpuClock
+from headrace.app.job.prices import judge_prices
 from headrace.app.job.recording import Recording
 from headrace.app.job.simulation import run_simulation, simulation_paths
 from headrace.app.job.training import prepare_training, run_training
@@ -55,9 +56,12 @@ def run_job(job: Job, communicator: Communicator, stop: StopRequest) -> None:
         logged = set(training.history[-1].metrics(1.0, True))
         training, figures = run_assessment(context, training, finished)
         result |= figures | clock.lap("assess_cpu_seconds")
-        result |= run_simulation(context, training, paths)
+        prices = judge_prices(context, training)
+        result |= prices.result | run_simulation(context, training, paths, prices.warning)
         write_water_values(context, training.policy)
         result |= write_case_outputs(context, training.policy)
+        if context.outputs and prices.warning:
+            context.outputs.console.warn(prices.warning)
         recording.finish(result, logged)
 
 

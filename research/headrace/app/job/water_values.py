@@ -1,7 +1,5 @@
 """The picture of a hydro policy: water value against storage."""
 
-from pathlib import Path
-
 from headrace.app.job.context import Context
 from headrace.policy.policy import Policy
 from headrace.tracking import run_folder as files
@@ -14,11 +12,7 @@ def write_water_values(context: Context, policy: Policy) -> None:
     family = "volume" if context.case.hydrology.system.plant_stages > 1 else "storage"
     if not any(map(len, policy.cuts)) or not any(name.startswith(f"{family}[") for name in states):
         return
-    from headrace.reporting.policy_figures import draw_cuts
+    from headrace.reporting.hydro_figures import plot_water_values
 
-    label = "water value per hm³" if family == "volume" else "water value"
-
-    def draw(path: Path) -> None:
-        draw_cuts(policy, None, family, path, label, True, f"{context.title}: ")
-
-    outputs.file(f"{files.PLOTS}/water_values.png", draw)
+    system, name = context.case.hydrology.system, f"{files.PLOTS}/water_values.png"
+    outputs.file(name, lambda path: plot_water_values(path, policy, family, context.title, system))

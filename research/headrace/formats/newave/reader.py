@@ -130,8 +130,6 @@ def _risk_aversion(deck: Deck, horizon: Horizon, is_needed: bool) -> RiskAversio
             raise
         deck.notes.append(f"risk=deck cannot be used: {error}")
         return None
-    if risk.weight.any():
-        deck.note("cvar", "the deck's risk aversion applies only with risk=deck.")
     return risk
 
 

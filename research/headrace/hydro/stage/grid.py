@@ -14,10 +14,12 @@ CHARGING_COST = 0.003
 CLIPPING_COST = 0.003
 
 
-def add_grid(ledger: Ledger) -> None:
+def add_grid(ledger: Ledger, dispatch: bool) -> None:
     grid = _Grid(ledger)
     grid.add_thermals()
     grid.add_orders()
+    if dispatch:
+        grid.report_dispatch()
     grid.add_deficits()
     grid.add_batteries()
     grid.add_renewables()
@@ -30,6 +32,7 @@ class _Grid:
         self.ledger, self.system, self.stage, self.t = ledger, ledger.system, ledger.stage, ledger.t
         self.durations, self.suffixes, load = ledger.durations, ledger.suffixes, ledger.system.load
         self.demand = (load.demand[self.t] - load.other_generation[self.t]) * self.durations
+        self.ordered: dict[str, Expression] = {}
         self.by_region: dict[tuple[str, int], list[Expression]] = defaultdict(list)
 
     def add_thermals(self) -> None:
@@ -69,8 +72,9 @@ class _Grid:
         plants = [plant for plant, name in enumerate(data.names) if leads.get(name)]
         orders: dict[tuple[int, int], list[Expression]] = defaultdict(list)
         for plant in plants:
-            lead = leads[data.names[plant]]
-            orders[int(data.region[plant]), lead].append(self._order(plant, lead))
+            name = data.names[plant]
+            self.ordered[name] = self._order(plant, leads[name])
+            orders[int(data.region[plant]), leads[name]].append(self.ordered[name])
         # Bounds out of reach: on one, an empty or full queue would have no one marginal value.
         beyond = 2 * data.max_generation[:, plants].max(axis=0).sum() + 1
         for region in sorted({region for region, _ in orders}):
@@ -94,6 +98,12 @@ class _Grid:
         spare = data.max_generation[due, plant] - max(self._minima(plant, due))
         cost = data.cost[due, plant] * calendar.discount**lead * calendar.durations[due]
         return self.ledger.variable(f"order[{data.names[plant]}]", cost, "thermal", upper=spare)
+
+    def report_dispatch(self) -> None:
+        for name in self.system.thermals.names:
+            self.stage.report(f"dispatch[{name}]", total(self.ledger.output[name]))
+        for name, power in self.ordered.items():
+            self.stage.report(f"order[{name}]", power)
 
     def add_deficits(self) -> None:
         data, links, t = self.system.deficits, self.system.exchanges, self.t
@@ -180,6 +190,9 @@ class _Grid:
         self._report_emissions(region, name)
         weights = dict(zip(rows, self.ledger.shares, strict=True))
         self.stage.report_price(f"marginal_cost[{name}]", weights)
+        for row, suffix in zip(rows, self.suffixes, strict=True):
+            if suffix:
+                self.stage.report_price(f"level_price[{name}{suffix}]", row)
 
     def _report_emissions(self, region: int, name: str) -> None:
         data, unit_hours = self.system.thermals, self.system.calendar.unit_hours

@@ -1,0 +1,70 @@
+"""Say whether a hydro policy's prices have settled, and draw how they moved."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from headrace.app.config.prices import price_rule
+from headrace.app.job.context import Context
+from headrace.app.job.outputs import Result
+from headrace.base.names import shortened
+from headrace.sddp.strategies.settling import SettledOutputs, Settling
+from headrace.sddp.training import Training
+from headrace.sddp.trials.visited import Visited
+from headrace.tracking import run_folder as files
+
+
+class Prices(NamedTuple):
+    """The figures for result.json, and the warning that is due if they have not settled."""
+
+    result: Result
+    warning: str | None = None
+
+
+def judge_prices(context: Context, training: Training) -> Prices:
+    rule = price_rule(context.settings.algorithm)
+    outputs, hydrology = context.outputs, context.case.hydrology
+    if not (rule and outputs and hydrology):
+        return Prices({})
+    found, unit = rule.settling(training.progress), hydrology.system.price_unit
+    regions = {name: name.partition("[")[2][:-1] for name in found.moves.index}
+    found = found._replace(means=found.means.rename(columns=regions))
+    if outputs.wants_plots:
+        from headrace.reporting.hydro_figures import plot_settling
+
+        name = f"{files.PLOTS}/prices.png"
+        outputs.file(name, lambda path: plot_settling(path, found, context.title, unit))
+    result: Result = {"prices_settled": found.is_settled}
+    if len(found.means) > 1:
+        result["prices_move"] = float(found.moves.max(skipna=False))
+    if found.is_settled:
+        return Prices(result)
+    advice = "Raise stopping.max_iterations or forward.paths"
+    if isinstance(training.algorithm.trials, Visited):
+        advice += "; trials=centroids needs fewer of them"
+    return Prices(
+        result,
+        f"the prices have not settled, so do not quote them: {_reason(found, rule, unit)}. "
+        f"{advice}. With stopping=prices, training goes on until they settle.",
+    )
+
+
+def _reason(found: Settling, rule: SettledOutputs, unit: str) -> str:
+    if len(found.means) == 1:
+        return "there is no earlier check in this training to compare them with"
+    if found.moves.isna().any():
+        return "the policy met an infeasible stage on the paths that follow them"
+    worst = int(np.argmax(found.moves))
+    means = found.means.loc[found.since :].iloc[:, worst]
+    move = (
+        f"since iteration {found.since:,}, the first year's prices in "
+        f"{shortened(str(means.name))} have moved by {found.moves.iloc[worst]:.1%} "
+        f"(their mean went from {means.iloc[0]:z,.1f} to {means.iloc[-1]:z,.1f} {unit})"
+    )
+    if found.moves.iloc[worst] > rule.tolerance:
+        return f"{move}, where {100 * rule.tolerance:g}% counts as settled"
+    if not found.is_long_enough:
+        return f"{move}, but that was less than half of the work behind this policy"
+    if found.shortfall > 2 * rule.tolerance:
+        return f"{move}, but the policy still costs at least {found.shortfall:.0%} above its bound"
+    return f"{move}, but the policy is still learning, and its bound rose by {found.gain:.2%}"
