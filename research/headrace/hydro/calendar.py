@@ -100,6 +100,15 @@ class Calendar:
         return [self.period.first_day(count) for count in self.counts.tolist()]
 
     @property
+    def labels(self) -> tuple[str, ...]:
+        """Such as "2025-08" or "2025-W31"; without a `start_year`, the season alone."""
+        if self.start_year is None:
+            return tuple(f"{self.period.name} {season + 1}" for season in self.seasons)
+        mark = "" if self.period == MONTH else "W"
+        dates = zip(self.years, self.seasons, strict=True)
+        return tuple(f"{year}-{mark}{season + 1:02}" for year, season in dates)
+
+    @property
     def months(self) -> Integers:
         """The month in which each stage begins, with 0 for January."""
         if self.period == MONTH:

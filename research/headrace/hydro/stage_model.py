@@ -5,6 +5,8 @@ duration. docs/cases.md writes the LP out, docs/plants.md its form by plant, and
 what the operator's rules add.
 """
 
+from dataclasses import replace
+
 from headrace.base.errors import require
 from headrace.hydro.inflows.energy import as_fitted
 from headrace.hydro.inflows.regime_process import InflowProcess, outline
@@ -53,4 +55,4 @@ def build_problem(system: PowerSystem, process: InflowProcess, dispatch: bool = 
         add_grid(ledger, dispatch)
     add_terminal_values(ledgers[-1])
     close(ledgers)
-    return linked(model.build(), calendar, process)
+    return linked(replace(model.build(), stage_labels=calendar.labels), calendar, process)

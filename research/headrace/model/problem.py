@@ -53,6 +53,9 @@ class Problem:
         The number of the first stage, for a problem cut out of a longer one.
     initial_past
         The realisation before the first, for a graph whose first node has a transition R.
+    stage_labels
+        A text for each stage from number 1 on, such as its date, by which a warm start finds the
+        stages of an earlier policy. It may be empty.
     """
 
     stages: tuple[Stage, ...]
@@ -65,6 +68,7 @@ class Problem:
     first_stage: int = 1
     graph: Graph = None  # type: ignore[assignment]
     initial_past: Floats = field(default_factory=lambda: np.empty(0))
+    stage_labels: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require(self.stages, "a problem needs at least one stage")
@@ -100,6 +104,13 @@ class Problem:
         """The node's index before any `select_stages`, by which it keeps its sampled branches."""
         place = self.graph.nodes[node].original_place
         return self.first_stage - 1 + node if place is None else place
+
+    @property
+    def node_labels(self) -> list[str] | None:
+        """The label of each node's stage, if all of them have one."""
+        if len(self.stage_labels) < self.first_stage + self.length - 1:
+            return None
+        return [str(self.stage_labels[self.stage_number(at) - 1]) for at in range(len(self.stages))]
 
     def key(self, node: int) -> int | str:
         """What a user calls the node: its stage's number, or in a graph its name."""

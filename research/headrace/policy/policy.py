@@ -247,6 +247,7 @@ class Policy:
             self.origin,
             None if problem.graph.is_numbered else list(problem.graph.names),
             [node.depth for node in problem.graph.nodes],
+            labels=problem.node_labels,
         )
 
     def save(self, path: FilePath) -> None:

@@ -38,7 +38,8 @@ class StoredPolicy(NamedTuple):
     """The lists have an entry per node; `nodes` has their names, or is None for a chain.
 
     `identity` is that of the true problem. Format 1 has neither it nor `origin`, formats 1 and 2
-    hold only chains, and only formats 1 to 3 have a `fingerprint`.
+    hold only chains, and only formats 1 to 3 have a `fingerprint`. From format 4 on, `labels`
+    are those of the nodes' stages, if the problem had any.
     """
 
     first_stage: int
@@ -52,6 +53,7 @@ class StoredPolicy(NamedTuple):
     nodes: list[str] | None
     depths: list[int]
     fingerprint: str = ""
+    labels: list[str] | None = None
 
 
 def write_policy(path: Path, policy: StoredPolicy) -> None:
@@ -85,6 +87,7 @@ def read_policy(path: Path) -> StoredPolicy:
             header.get("nodes"),
             [int(depth) for depth in header.get("depths", range(len(names)))],
             header.get("fingerprint", ""),
+            [str(label) for label in header["labels"]] if header.get("labels") else None,
         )
         is_whole = _is_whole(policy)
     except KeyError as error:
@@ -107,6 +110,8 @@ def _file_in(path: Path) -> Path:
 
 def _is_whole(policy: StoredPolicy) -> bool:
     lists: list[Any] = [policy.floors, policy.depths, policy.nodes or policy.depths]
+    if policy.labels:
+        lists.append(policy.labels)
     if policy.identity:
         lists.append(policy.identity.futures[:-1])
     if policy.origin:

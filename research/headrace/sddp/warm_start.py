@@ -1,5 +1,6 @@
 """What an earlier policy can give a new training: its cuts, or else the first trial points."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import NamedTuple
@@ -14,7 +15,12 @@ from headrace.model.earlier_identity import can_tell
 from headrace.model.graph import ROOT
 from headrace.model.problem import Problem
 from headrace.policy.matching import reordered
-from headrace.policy.recognition import counterparts, same_futures
+from headrace.policy.recognition import (
+    counterparts,
+    labelled_shift,
+    same_futures,
+    shifted_counterparts,
+)
 from headrace.policy.stored import Origin, StoredPolicy
 from headrace.sampling.streams import Stream
 from headrace.sampling.trees import ScenarioTree
@@ -39,9 +45,13 @@ class StageStart(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class WarmStart:
-    """What became of the old policy in each stage that has a future."""
+    """What became of the old policy in each stage that has a future.
+
+    `matched` says how the stages were paired, if their labels tell otherwise than their numbers.
+    """
 
     stages: tuple[StageStart, ...]
+    matched: str = ""
 
     @property
     def kept(self) -> list[int]:
@@ -55,6 +65,7 @@ class WarmStart:
 
     def __repr__(self) -> str:
         lines = ["Warm start:" if self.stages else "Warm start: a single stage needs no cuts"]
+        lines += [f"  {self.matched}"] * bool(self.matched)
         for (use, reason), group in groupby(self.stages, lambda start: (start.use, start.reason)):
             starts = list(group)
             first, last = starts[0].stage, starts[-1].stage
@@ -70,7 +81,7 @@ def start_warm(loop: Loop, old: StoredPolicy, tree: ScenarioTree, stream: Stream
         old.maximise == tree.maximise, "warm_start: the policy optimises in the other direction"
     )
     same, floors, reasons = _provably_valid(old, tree, loop.approximation.risk)
-    places = counterparts(old, tree, _shift(old, tree, same))
+    places, matched = _places(old, tree, same)
     starts, cuts, feasibility, guides = [], {}, {}, {}
     for node in tree.graph.inner:
         at, use, reason = same.get(node, places[node]), GUIDED, reasons.get(node)
@@ -97,7 +108,7 @@ def start_warm(loop: Loop, old: StoredPolicy, tree: ScenarioTree, stream: Stream
     loop.take_up(replace(cold, floors=floors, cuts=cuts, feasibility=feasibility))
     if guides or 0 < len(cuts) == len(starts):
         loop.trials = Opening(guides, len(cuts), stream.child("warm start"), loop.trials)
-    return WarmStart(tuple(starts))
+    return WarmStart(tuple(starts), matched)
 
 
 def _provably_valid(
@@ -148,6 +159,17 @@ def _old_floors(origin: Origin, found: dict[int, int], count: int) -> np.ndarray
     for future, floor in zip(futures, origin.floors, strict=False):
         highest[future] = max(floor, highest.get(future, -np.inf))
     return np.array([highest[futures[found[at]]] if at in found else np.inf for at in range(count)])
+
+
+def _places(old: StoredPolicy, tree: Problem, same: dict[int, int]) -> tuple[Sequence[int], str]:
+    """Each node's counterpart, and a sentence if labels such as dates have moved them."""
+    shift = labelled_shift(old, tree)
+    if not shift:
+        return counterparts(old, tree, _shift(old, tree, same) if shift is None else 0), ""
+    places = shifted_counterparts(old, tree, shift)
+    stage = next(tree.stage_number(node) for node, at in enumerate(places) if at >= 0)
+    label = tree.stage_labels[stage - 1]
+    return places, f"stage {stage} is {label}, which was the policy's stage {stage + shift}"
 
 
 def _shift(old: StoredPolicy, tree: Problem, same: dict[int, int]) -> int:

@@ -60,7 +60,8 @@ def write_planning(
         study = annual[~annual["post_study"]]
         outputs.console.say(_annual_text(study, system.price_unit, is_settled=not warning))
     outputs.console.say(_parts_text(parts, has_post_study))
-    result = {f"cost/{row.part}": float(row.cost) for row in parts.itertuples()}
+    result: Result = {"price_unit": system.price_unit}
+    result |= {f"cost/{row.part}": float(row.cost) for row in parts.itertuples()}
     result["study_cost"] = float(parts["study_cost"].sum())
     if (curve := curve_month_cost(system, _batches(path, system))) is not None:
         others = float(parts["study_cost"][parts["part"] != "storage_curve"].sum())

@@ -44,4 +44,5 @@ class Tally:
             return np.array([Estimate.of_series(*each).standard_error for each in columns])
         if self.paths < 2:
             return np.full(self._sum.shape, math.nan)
-        return self.kept.std(axis=0, ddof=1) / math.sqrt(self.paths)
+        kept = self.kept  # less its first row, so that equal values have no error at all
+        return (kept - kept[0]).std(axis=0, ddof=1) / math.sqrt(self.paths)

@@ -94,6 +94,12 @@ class Page:
         else:
             self._links.append(f"- [{name}](tables/{name}.md): {markdown_text(table.caption)}\n")
 
+    def data(self, name: str, table: pd.DataFrame, caption: str) -> None:
+        """A table that is too large for a page, and so is written as CSV alone."""
+        own = table.assign(Data="synthetic") if self._sweep.is_synthetic else table
+        self._write(f"tables/{name}.csv", Table(own).to_csv())
+        self._links.append(f"- [{name}](tables/{name}.csv): {markdown_text(caption)}\n")
+
     def _write_table(self, name: str, table: Table) -> str:
         require(not (self._folder / f"tables/{name}.md").exists(), f"two tables are called {name}")
         table = replace(table, caption=self._labelled(table.caption))

@@ -11,6 +11,7 @@ from headrace.reporting import effects, factors
 from headrace.reporting.pages.findings import sentences
 from headrace.reporting.pages.layout import Layout, Part
 from headrace.reporting.pages.page import Page
+from headrace.reporting.pages.scenarios import scenarios
 from headrace.reporting.sweeps import Run, Sweep
 from headrace.reporting.tables import Table
 from headrace.reporting.words import Words, uncapitalised
@@ -158,4 +159,4 @@ def _costs(run: Run) -> PolicyCosts:
     return PolicyCosts(values, values, len(table) // table["block"].nunique())
 
 
-SECTIONS = (findings, pairs_of_methods, pairs_of_policies)
+SECTIONS = (findings, scenarios, pairs_of_methods, pairs_of_policies)
