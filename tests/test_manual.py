@@ -40,6 +40,7 @@ def test_a_rule_from_outside_is_swept_against_built_in_ones(tmp_path):
         ("policies", "cuts kept, as the future is the same problem"),
         ("clusters", "2 ranks"),
         ("studies", "Wrote reports/mine/README.md"),
+        ("results", "stopped by prices"),
         ("cases", "Wrote my_case"),
         ("plants", "Wrote my_rivers"),
     ],

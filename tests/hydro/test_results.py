@@ -24,7 +24,7 @@ def trained(problem, iterations=3, **options):
 
 
 def test_means_errors_and_quantiles_are_those_of_the_rows(tmp_path):
-    system = hr.WhatIf(demand_scale=0.9).apply(hr.read_case(write_small_case(tmp_path)))
+    system = hr.WhatIf(demand_scale=0.7).apply(hr.read_case(write_small_case(tmp_path)))
     rows = hr.simulate(trained(problem_of(system)).policy, 40)
     table = hr.monthly_summary(system, rows.sample(frac=1, random_state=0))
     own, stages = table[table["region"] == "São Paulo"], rows.groupby("stage")
