@@ -24,7 +24,7 @@ def trained(problem, iterations=3, **options):
 
 
 def test_means_errors_and_quantiles_are_those_of_the_rows(tmp_path):
-    system = hr.WhatIf(demand_scale=0.7).apply(hr.read_case(write_small_case(tmp_path)))
+    system = hr.read_case(write_small_case(tmp_path))
     rows = hr.simulate(trained(problem_of(system)).policy, 40)
     table = hr.monthly_summary(system, rows.sample(frac=1, random_state=0))
     own, stages = table[table["region"] == "São Paulo"], rows.groupby("stage")
@@ -35,8 +35,8 @@ def test_means_errors_and_quantiles_are_those_of_the_rows(tmp_path):
     levels = 0.25 * own["marginal_cost[peak]"] + 0.75 * own["marginal_cost[off peak]"]
     assert list(levels) == approx(list(price.mean()))
     assert list(own["storage_percent"]) == approx(list(stages["storage[Vale]"].mean() / 8))
-    short = (rows["deficit[São Paulo]"] > 1e-4).groupby(rows["stage"]).mean()
-    assert list(own["deficit_risk"]) == approx(list(short)) and 0 < short.sum() < 3
+    rarely = rows.assign(**{"deficit[Norte]": np.where(rows["path"] < 10, 5.0, 1e-9)})
+    assert list(hr.monthly_summary(system, rarely)["deficit_risk"]) == [0.25, 1] * 3
     flows = rows["exchange[Hub,São Paulo]"] - rows["exchange[São Paulo,Norte]"]
     assert list(own["net_import"]) == approx(list(flows.groupby(rows["stage"]).mean()))
 

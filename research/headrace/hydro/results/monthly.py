@@ -78,9 +78,11 @@ def monthly_summary(system: PowerSystem, simulation: pd.DataFrame) -> pd.DataFra
 def by_month(system: PowerSystem, simulated: Simulated) -> Monthly:
     calendar, t = system.calendar, simulated.stages - 1
     years = np.arange(len(t)) / calendar.per_year if simulated.is_record else None
-    tables, early, owners = {}, {}, {}
+    tables, early = {}, {}
+    owners: dict[str, Quantity] = {}
     for region in real_regions(system):
-        columns, means = {}, {}
+        columns: dict[str, Floats] = {}
+        means: dict[str, Floats] = {}
         for quantity in quantities(system, region):
             name, terms = (
                 quantity.name,
@@ -124,7 +126,9 @@ def _tally(quantity: Quantity, simulated: Simulated) -> Tally:
             values = np.where(np.isnan(column), 0, column).reshape(total.shape)
             values = values * _in_stages(term.weight, t)
             total[:, term.delay :] += values[:, : max(len(t) - term.delay, 0)]
-        tally.add(total if quantity.threshold is None else 1.0 * (total > quantity.threshold))
+        tally.add(
+            total if quantity.threshold is None else (total > quantity.threshold).astype(float)
+        )
     return tally
 
 
