@@ -5,15 +5,15 @@ from dataclasses import replace
 from headrace.base.errors import require
 from headrace.hydro.system import PowerSystem
 from headrace.sddp.algorithm import Algorithm
-from headrace.sddp.strategies.settling import SettledOutputs
-from headrace.sddp.strategies.stopping import AllOf, AnyOf, Stopping, single_rules
+from headrace.sddp.strategies.settling import SettledOutputs, followed_outputs
+from headrace.sddp.strategies.stopping import AllOf, AnyOf, Stopping
 
 PRICES = SettledOutputs("marginal_cost", name="prices")
 
 
 def price_rule(algorithm: Algorithm) -> SettledOutputs | None:
-    rules = single_rules(algorithm.stopping, *algorithm.watch)
-    return next((r for r in rules if isinstance(r, SettledOutputs) and _is_on_prices(r)), None)
+    rules = followed_outputs(algorithm.stopping, *algorithm.watch)
+    return next((rule for rule in rules if rule.outputs == PRICES.outputs), None)
 
 
 def following_prices(
@@ -34,10 +34,6 @@ def following_prices(
         stopping=_for_a_year(algorithm.stopping, year),
         watch=tuple(_for_a_year(rule, year) for rule in watch),  # type: ignore[misc]
     )
-
-
-def _is_on_prices(rule: SettledOutputs) -> bool:
-    return rule.outputs == PRICES.outputs
 
 
 def _for_a_year(rule: Stopping, year: int) -> Stopping:

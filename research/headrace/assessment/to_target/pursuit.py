@@ -20,6 +20,7 @@ from headrace.base.limits import MAX_PATHS
 from headrace.sampling.streams import Stream
 from headrace.sampling.trees import ScenarioTree
 from headrace.sddp.strategies.schedules import Forward, Growing
+from headrace.sddp.strategies.settling import followed_outputs
 from headrace.sddp.strategies.stopping import IterationLimit
 from headrace.sddp.training import Training
 
@@ -167,7 +168,10 @@ class Pursuit:
             tree = tree.resample(first.stream, Widened(tree.branches, widening))
             self._schedule = _GrowingOn(0, 0)
         forward = Forward(self._schedule, first.algorithm.forward.sampler)
-        algorithm = replace(first.algorithm, forward=forward, stopping=IterationLimit(), watch=())
+        watch = followed_outputs(first.algorithm.stopping, *first.algorithm.watch)
+        algorithm = replace(
+            first.algorithm, forward=forward, stopping=IterationLimit(), watch=watch
+        )
         self.training = Training(tree, algorithm, first.stream, first.communicator)
         if self.state.kept_widening == widening:
             self.training = self._log.restored(self.training)

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 
+from headrace.base.cells import as_text
 from headrace.base.names import first_few, shortened
-from headrace.formats.tables.cells import as_text
 from headrace.reporting.pages.page import Page
 from headrace.reporting.pages.parts import MOST_LINES
 from headrace.reporting.style import panels

@@ -11,7 +11,7 @@ from headrace.base.arrays import Floats
 from headrace.base.errors import require_between, require_count, require_type
 from headrace.sampling.estimates import Estimate, relative
 from headrace.sddp.records import Iteration, Progress
-from headrace.sddp.strategies.stopping import Verdict, has_started
+from headrace.sddp.strategies.stopping import Stopping, Verdict, has_started, single_rules
 
 # A check is due when the LPs solved have grown by a factor, and by so many times a check's own.
 SPACINGS = ((1.2, 150), (2, 20), (4, 0))
@@ -171,6 +171,10 @@ class SettledOutputs:
             bool(len(first_half)),
             bool(len(first_half) and (moves <= self.tolerance).all() and has_learnt),
         )
+
+
+def followed_outputs(*rules: Stopping) -> list[SettledOutputs]:
+    return [rule for rule in single_rules(*rules) if isinstance(rule, SettledOutputs)]
 
 
 def _inherited_work(first: Iteration) -> float:
