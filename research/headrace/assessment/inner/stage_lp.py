@@ -43,26 +43,28 @@ class InnerLp:
         self._cuts = Cuts(states, terminal.cuts.shape[1] - 1 - states, terminal.floor)
         self._cuts.add(terminal.cuts)
         self._solver = stage_solver(stage, solver, units)
-        self._magnitudes = abs(stage.matrix)
+        self._matrix = stage.matrix.tocsc()
 
     def values(self, incoming: Floats, realisations: Floats) -> Floats:
         """The cost of a feasible solution of each LP; infinite where it fails the check."""
         stage, units, cuts = self._stage, self._units, self._cuts
         found = self._solver.solve(cuts, incoming, realisations, with_columns=True)
         assert found.columns is not None
-        columns = found.columns.clip(stage.lower, stage.upper)
-        used = np.flatnonzero(columns.any(axis=0))
-        amounts = columns[:, used]
+        columns = found.columns
+        # Nearly all weights are 0 throughout a batch.
+        used = np.flatnonzero(columns.any(axis=0) | (stage.lower > 0) | (stage.upper < 0))
+        columns[:, used] = amounts = columns[:, used].clip(stage.lower[used], stage.upper[used])
 
         sides = stage.right_hand_sides(incoming, realisations)
-        excess = amounts @ stage.matrix[:, used].T - sides
+        matrix = self._matrix[:, used].T
+        excess = amounts @ matrix - sides
         if (entries := stage.random_coefficients) is not None:
             random = entries.values(realisations) * columns[:, entries.column]
             np.add.at(excess.T, entries.row, random.T)
         least = np.where(stage.sense == AT_MOST, 0.0, -np.inf)
         most = np.where(stage.sense == AT_LEAST, 0.0, np.inf)
         missed = np.abs(excess.clip(least, most))
-        terms = np.abs(amounts) @ self._magnitudes[:, used].T
+        terms = np.abs(amounts) @ abs(matrix)
         allowed = ROW_TOLERANCE * units.rows + 1e-9 * np.abs(sides) + 10 * ROUNDING * terms
 
         costs = stage.constant + amounts @ stage.cost[used]
