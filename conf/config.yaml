@@ -54,6 +54,8 @@ assess:
   dual_paths: 512 # the paths that the dual bound solves with hindsight
   dual_draws: 32 # the realisations of each stage that their penalty averages over
   dual_smoothing: null # of the cuts' slopes, as a share of the states' spread; null: by a pilot
+  inner_points: 256 # the states per stage that the inner bound draws
+  lipschitz: null # for it, the steepest slope of any future cost, or a dict by state; null: derived
   alpha: 0.05
   target: null # tighten the interval to this share of the policy's cost
   minutes: 30 # the time that tightening may take

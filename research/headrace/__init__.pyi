@@ -4,7 +4,9 @@ from .assessment.comparison import compare as compare
 from .assessment.control_variate import ControlVariate as ControlVariate
 from .assessment.dual.bound import DualBound as DualBound
 from .assessment.effort import PathSample as PathSample
+from .assessment.estimators.inner import TreeGap as TreeGap
 from .assessment.extensive_form import solve_extensive_form as solve_extensive_form
+from .assessment.inner.bound import InnerBound as InnerBound
 from .assessment.interval import GapInterval as GapInterval
 from .assessment.pgp import PolicyCosts as PolicyCosts
 from .assessment.pgp import evaluate_policy as evaluate_policy

@@ -6,6 +6,8 @@ from headrace.assessment.control_variate import ControlVariate
 from headrace.assessment.dual.bound import DualBound
 from headrace.assessment.effort import Effort, PathSample, as_sample
 from headrace.assessment.estimators.family import ESTIMATORS
+from headrace.assessment.estimators.inner import NO_TARGET, tree_gap
+from headrace.assessment.inner.bound import InnerBound
 from headrace.assessment.interval import Assessment, GapInterval
 from headrace.assessment.monitor import Monitor
 from headrace.assessment.pgp import policy_costs
@@ -28,6 +30,7 @@ def assess(
     control: ControlVariate | None = None,
     guided_paths: int | None = None,
     dual: DualBound | None = None,
+    inner: InnerBound | None = None,
     target: float | None = None,
     minutes: float = 30.0,
 ) -> GapInterval:
@@ -43,16 +46,19 @@ def assess(
         LBE's trees, their n'(t) and the iterations on each; the last two by default the policy's.
     alpha : float
         The risk of each side that is estimated.
-    method : {"cic", "mrp", "dual"}
+    method : {"cic", "mrp", "dual", "inner"}
         "cic" subtracts LBE's bound from PGP's cost. "mrp" measures the gap on each tree, which
         has far less error, and always uses a control variate. So does "dual", which subtracts a
-        bound that needs no trees.
+        bound that needs no trees. "inner" samples nothing and holds under any risk measure: it
+        bounds the tree's optimum from the side that the cuts do not, and returns a `TreeGap`.
     control : ControlVariate, optional
         Estimate the policy's cost with its cuts as a control variate.
     guided_paths : int, optional
         Start each tree with one iteration on so many of the policy's own paths.
     dual : DualBound, optional
         The sizes of the dual bound.
+    inner : InnerBound, optional
+        The points of the inner bound, and any Lipschitz constant.
     target, minutes : float, optional
         With a target, this is `train_to_gap`.
 
@@ -86,10 +92,14 @@ def assess(
     sample, communicator = as_sample(paths), training.communicator
     effort = Effort(sample, trees, branches, iterations, alpha, method, control, guided_paths)
     effort = effort if dual is None else replace(effort, dual=dual)
+    effort = effort if inner is None else replace(effort, inner=inner)
     with communicator.shared_failures(), progress_line("Assessment", communicator) as show:
         monitor = Monitor(
             lambda task, done, total, *left: show(", ".join([f"{task} {done:,}/{total:,}", *left]))
         )
+        if method == "inner":  # without PGP, which it does not use
+            require(target is None, NO_TARGET)
+            return tree_gap(training, effort.inner, monitor)
         if target is None:
             return assess_training(training, effort, monitor).interval
         return Pursuit(training, effort, Target(target, minutes), monitor).run().interval

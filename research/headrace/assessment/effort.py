@@ -5,6 +5,7 @@ from types import NoneType
 
 from headrace.assessment.control_variate import ControlVariate
 from headrace.assessment.dual.bound import DualBound
+from headrace.assessment.inner.bound import InnerBound
 from headrace.base.errors import require, require_between, require_count, require_type
 from headrace.base.limits import MAX_PATHS, MAX_TREES, check_limit
 from headrace.sampling.branches import BranchSchedule
@@ -72,10 +73,12 @@ class Effort:
     guided_paths: int | None = None
     first_stages: int | None = field(default=None, repr=False)
     dual: DualBound = field(default_factory=DualBound, repr=False)
+    inner: InnerBound = field(default_factory=InnerBound, repr=False)
 
     def __post_init__(self) -> None:
         require_type("control", self.control, (ControlVariate, NoneType), "a ControlVariate")
         require_type("dual", self.dual, DualBound, "a DualBound")
+        require_type("inner", self.inner, InnerBound, "an InnerBound")
         if self.guided_paths is not None:
             require_count("guided_paths", self.guided_paths)
             check_limit("guided paths", self.guided_paths, MAX_PATHS)
@@ -90,5 +93,6 @@ def check_gap_is_defined(risk: RiskMeasure) -> None:
     require(
         risk.is_neutral,
         "under risk aversion the policy's mean cost bounds nothing, so there is no interval on the "
-        "gap; use PGP alone (assess=pgp), which reports the distribution of the cost",
+        "gap. Use assess=inner, which bounds the tree's optimum from the other side, or PGP alone "
+        "(assess=pgp), which reports the distribution of the cost",
     )

@@ -7,6 +7,7 @@ from headrace.assessment.control_variate import ControlVariate
 from headrace.assessment.dual.bound import DualBound
 from headrace.assessment.effort import Effort, PathSample
 from headrace.assessment.estimators.family import ESTIMATORS
+from headrace.assessment.inner.bound import InnerBound
 from headrace.base.errors import require, require_choice
 from headrace.base.limits import MAX_BRANCHES, check_limit
 from headrace.sampling.branches import BranchSchedule, ExplicitBranches
@@ -45,6 +46,7 @@ def read_effort(config: Config, risk: RiskMeasure) -> Effort:
             options.guided_paths,
             valued,
             DualBound(options.dual_paths, options.dual_draws, options.dual_smoothing),
+            InnerBound(options.inner_points, options.lipschitz),
         )
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from headrace.assessment.estimators.family import ESTIMATORS
+from headrace.assessment.estimators.inner import NO_TARGET
 from headrace.base.errors import require, require_between, require_choice, require_count
 from headrace.base.limits import MAX_PATHS, MAX_STAGES, check_limit
 
@@ -59,6 +60,8 @@ class AssessOptions(_Options):
     dual_paths: int
     dual_draws: int
     dual_smoothing: float | None
+    inner_points: int
+    lipschitz: float | dict[str, float] | None
     alpha: float
     target: float | None
     minutes: float
@@ -67,6 +70,7 @@ class AssessOptions(_Options):
         require_choice("assess.method", self.method, (*ESTIMATORS, "pgp", "none"))
         if self.target is not None:
             require(self.has_interval, "assess.target is a width of the interval: use assess=cic")
+            require(self.method != "inner", f"assess.target: {NO_TARGET}")
             require_between("assess.target", self.target, 0, 1, ends="()")
             require_between("assess.minutes", self.minutes, 0)
 

@@ -11,6 +11,7 @@ from headrace.app.job.results import interval_result, pgp_result
 from headrace.app.job.target import TargetFolder
 from headrace.assessment.assess import assess_training
 from headrace.assessment.estimators.family import ESTIMATORS
+from headrace.assessment.inner.lipschitz import check_names
 from headrace.assessment.monitor import Monitor, ignore
 from headrace.assessment.pgp import PolicyCosts, check_first_stages, policy_costs
 from headrace.assessment.to_target.pursuit import Pursuit, Target, check_target_is_possible
@@ -34,6 +35,7 @@ def check_assessment(context: Context) -> None:
         check_tree_size(problem, effort.branches, settings.sample_finite)
     if settings.assess.method != "none":
         with naming("assess"):
+            check_names(effort.inner.lipschitz, problem)
             next(effort.paths.draw(settings.stream).routes(problem, 0, 1).legs)
 
 

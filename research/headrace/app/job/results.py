@@ -57,6 +57,14 @@ def _quantiles(prefix: str, values: np.ndarray) -> Result:
 
 def interval_result(assessment: Assessment) -> Result:
     interval, width = assessment.interval, assessment.width
+    if not width:  # sure bounds on the tree have no errors to share it among
+        caveats = list(interval.caveats)
+        return {
+            "method": interval.method,
+            **interval.metrics(),
+            **assessment.figures,
+            "caveats": caveats,
+        }
     largest = max(width, key=width.__getitem__)
     return {
         "method": interval.method,
@@ -100,11 +108,13 @@ def summary(result: Result) -> str:
         if not result["risk_neutral"]:
             bad_tail = (50, 5, 1) if result["sense"] == "max" else (50, 95, 99)
             tails = ", ".join(f"{q}%: {_number(result[f'cost_q{q:02}'])}" for q in bad_tail)
-            rows.append(("  no bound under risk aversion", tails))
+            rows.append(("  quantiles; the mean is no bound", tails))
     if "valued_mean" in result:
         rows.append(("  over the first stages", _with_error(result, "valued")))
     if "gap_bound" in result:
         rows += _interval_rows(result, side, value)
+    if "upper_bound" in result:
+        rows += _inner_rows(result, tree)
     if "no_interval" in result:
         rows.append(("No interval on the gap", result["no_interval"]))
     if "prices_settled" in result:
@@ -140,6 +150,18 @@ def _interval_rows(result: Result, side: str, value: str) -> list[tuple[str, str
         verdict = "met" if result["target_met"] else "not met"
         size = f"{result['policy_iterations']:,} iterations on {result['policy_branches']:,}"
         rows.append(("  target", f"{verdict}, for a policy of {size} branches"))
+    return rows
+
+
+def _inner_rows(result: Result, tree: str) -> list[tuple[str, str]]:
+    side = "Lower" if result["sense"] == "max" else "Upper"
+    rows = [
+        (f"{side} bound, {tree} (inner)", _number(result["upper_bound"])),
+        ("Gap between the bounds", f"{_number(result['gap'])}, {result['gap_relative']:.2%}"),
+        *[("  caveat", caveat) for caveat in result["caveats"]],
+    ]
+    if result["gap_relative"] > NEGLIGIBLE_WIDTH:
+        rows.append(("  to narrow it", "raise assess.inner_points or stopping.max_iterations"))
     return rows
 
 

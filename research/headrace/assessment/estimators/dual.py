@@ -27,8 +27,8 @@ class Dual:
         require(
             risk.is_neutral,
             "under risk aversion there is no dual bound: its penalty has a mean of 0, which a risk "
-            "measure does not value at 0, and the policy's mean cost bounds nothing. Use PGP alone "
-            "(assess=pgp), which reports the distribution of the cost",
+            "measure does not value at 0, and the policy's mean cost bounds nothing. Use "
+            "assess=inner, or PGP alone (assess=pgp), which reports the distribution of the cost",
         )
 
     def check_tree(self, tree: ScenarioTree) -> None:

@@ -5,6 +5,7 @@ from typing import Protocol
 from headrace.assessment.effort import Effort
 from headrace.assessment.estimators.cic import Cic
 from headrace.assessment.estimators.dual import Dual
+from headrace.assessment.estimators.inner import Inner
 from headrace.assessment.estimators.mrp import Mrp
 from headrace.assessment.interval import Assessment
 from headrace.assessment.monitor import Monitor
@@ -31,4 +32,4 @@ class Estimator(Protocol):
         """Bound the gap of the training's policy, whose cost PGP has found to be `costs`."""
 
 
-ESTIMATORS: dict[str, Estimator] = {"cic": Cic(), "mrp": Mrp(), "dual": Dual()}
+ESTIMATORS: dict[str, Estimator] = {"cic": Cic(), "mrp": Mrp(), "dual": Dual(), "inner": Inner()}

@@ -45,7 +45,7 @@ def layers_of(tree: Problem) -> list[Layer]:
 
 def _read_by(tree: Problem, node: int) -> Integers:
     stage = tree.stages[node]
-    is_read = stage.state_matrix.any(axis=0)
+    is_read = np.count_nonzero(stage.state_matrix, axis=0) > 0
     if stage.random_state_coefficients is not None:
         is_read[stage.random_state_coefficients.column] = True
     if (transition := tree.process[node].transition) is not None:
@@ -73,7 +73,9 @@ class Fans(NamedTuple):
         states = self.tree.stages[node].state_matrix.shape[1]
 
         def after(some: Floats) -> Floats:
-            forecasts = np.broadcast_to(step.forecast(some[:, states:]), (len(some), len(step.names)))
+            forecasts = np.broadcast_to(
+                step.forecast(some[:, states:]), (len(some), len(step.names))
+            )
             realisations = np.vstack(list(shocks.apply(forecasts[:, None])))
             incoming = some[:, :states].repeat(shocks.draws, axis=0)
             try:

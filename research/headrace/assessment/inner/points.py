@@ -121,8 +121,8 @@ def _chosen(
     drawn, drawn_mass = _drawn(mass[mass > 0], count, rng)
     frame = np.vstack(
         [
-            _outermost(likely, count // 4, rng),
-            _outermost(children, count // 8, rng),
+            _outermost(likely, count // 16, rng),
+            _outermost(children, count // 16, rng),
             _corners(children, slopes, max(count // 2, FEW_CORNERS)),
         ]
     )
@@ -133,7 +133,7 @@ def _merged(points: Floats, mass: Floats, rng: np.random.Generator) -> tuple[Flo
     """Points that differ only by rounding become the first of them."""
     keys = np.round(points @ rng.uniform(1, 2, points.shape[1]), 11)
     _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
-    return points[firsts], np.bincount(places, mass)
+    return points[firsts], np.bincount(places, mass).astype(float)
 
 
 def _drawn(mass: Floats, count: int, rng: np.random.Generator) -> tuple[Integers, Floats]:
