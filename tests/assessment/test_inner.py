@@ -80,9 +80,7 @@ def test_reference_optima(public_data, stages, years, discount, risk, optimum, i
 @pytest.mark.parametrize("is_multiplicative", [False, True])
 def test_two_lags(risk, dependence, solver, is_multiplicative):
     problem = many_series(3, is_multiplicative)
-    training = train(
-        problem, 45, risk=risk, dependence=dependence, solver=solver
-    )
+    training = train(problem, 45, risk=risk, dependence=dependence, solver=solver)
     optimum = hr.solve_extensive_form(problem, risk)
     # The expanded LPs break ties otherwise, so the policy meets states that have no cuts.
     assert_meets(training, optimum, 1e-3 if dependence == "expansion" else 1e-6)
@@ -148,7 +146,34 @@ def test_rays_serve_where_the_corners_are_too_many():
     assert unclipped(training, 1) >= hr.solve_extensive_form(training.tree, AVAR) - 1e-9
 
 
-def test_a_constant_tightens_the_bound_unless_the_cuts_refute_it():
+def test_a_constant_serves_where_none_can_be_derived():
+    """Every variable has limits, and nine states have too many corners."""
+    model, rng = hr.Model(3), np.random.default_rng(0)
+    for stage in model.stages:
+        wind, cost = stage.random("wind", hr.Discrete([-1, 0, 1, 2])), 0
+        for at in range(9):
+            place = stage.state(f"place[{at}]", initial=0, lower=-20, upper=20)
+            drift = rng.uniform(-3, 3) * wind
+            stage.constraint(f"drift[{at}]", place.outgoing == place.incoming + drift)
+            distance = stage.variable(f"distance[{at}]", upper=20)
+            stage.constraint(f"above[{at}]", distance >= place.outgoing)
+            stage.constraint(f"below[{at}]", distance >= -place.outgoing)
+            cost += distance
+        stage.objective(cost)
+    training = train(model.build(), 5, risk=AVAR)
+    with pytest.raises(hr.InputError, match="infinite"):
+        inner(training, 1)
+    optimum = hr.solve_extensive_form(training.tree, AVAR)
+    assert optimum <= inner(training, 1, {"place": 2}).upper_bound * (1 + 1e-9) < 3 * optimum
+
+
+@pytest.mark.parametrize("risk", [hr.WorstCase(), hr.Wasserstein(3.0)], ids=repr)
+def test_other_measures(risk):
+    tree = hr.sample_tree(reservoir(3), hr.ConstantBranches(4))
+    assert_meets(train(tree, 30, risk=risk), hr.solve_extensive_form(tree, risk))
+
+
+def test_a_constant_is_refused_if_the_cuts_refute_it():
     tree = hr.sample_tree(reservoir(4, hr.Discrete([5, 20, 45, 90])))
     training = train(tree, 20, risk=AVAR)
     found = inner(training, 1, {"volume": 50})
