@@ -148,12 +148,13 @@ def test_rays_serve_where_the_corners_are_too_many():
 
 def test_a_constant_serves_where_none_can_be_derived():
     """Every variable has limits, and nine states have too many corners."""
-    model, rng = hr.Model(3), np.random.default_rng(0)
+    model, rng = hr.Model(2), np.random.default_rng(0)
     for stage in model.stages:
-        wind, cost = stage.random("wind", hr.Discrete([-1, 0, 1, 2])), 0
+        count, cost = 5 if stage.number == 1 else 1, 0
+        winds = [stage.random(f"wind[{at}]", hr.Discrete([-1, 1])) for at in range(count)]
         for at in range(9):
             place = stage.state(f"place[{at}]", initial=0, lower=-20, upper=20)
-            drift = rng.uniform(-3, 3) * wind
+            drift = sum(rng.uniform(-3, 3) * wind for wind in winds)
             stage.constraint(f"drift[{at}]", place.outgoing == place.incoming + drift)
             distance = stage.variable(f"distance[{at}]", upper=20)
             stage.constraint(f"above[{at}]", distance >= place.outgoing)
@@ -164,7 +165,7 @@ def test_a_constant_serves_where_none_can_be_derived():
     with pytest.raises(hr.InputError, match="infinite"):
         inner(training, 1)
     optimum = hr.solve_extensive_form(training.tree, AVAR)
-    assert optimum <= inner(training, 1, {"place": 2}).upper_bound * (1 + 1e-9) < 3 * optimum
+    assert optimum <= inner(training, 1, {"place": 1}).upper_bound * (1 + 1e-9) < 3 * optimum
 
 
 @pytest.mark.parametrize("risk", [hr.WorstCase(), hr.Wasserstein(3.0)], ids=repr)
