@@ -7,4 +7,4 @@ group_by: submarket # or ree; plant: every lake is a state; deck: by plant in th
 plant_stages: null # with plant: the months before the plants are aggregated by REE; null: all
 production: constant # of single plants; or concave
 rules: none # or deck: its penalties and limits, the years after the study, and a random first month
-revision: 3 # of the reader; a stored run resumes with its own, or with 1 if it names none
+revision: 4 # of the reader; a stored run resumes with its own, or with 1 if it names none

@@ -221,7 +221,7 @@ class Reach:
 
 
 class Method(NamedTuple):
-    """Two refinements of the dissertation's aggregation.
+    """Departures from the dissertation's aggregation.
 
     Attributes
     ----------
@@ -230,10 +230,13 @@ class Method(NamedTuple):
     inflow_losses
         Inflows are valued at the medium head, lose or gain with the actual storage, and are
         spilled where they exceed a run-of-river plant's turbines.
+    constant_diversion
+        Diverted water is valued at the equivalent head, whatever the storage.
     """
 
     linked: bool = False
     inflow_losses: bool = False
+    constant_diversion: bool = False
 
 
 @dataclass(frozen=True, eq=False)

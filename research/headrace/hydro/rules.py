@@ -54,8 +54,10 @@ class Group(NamedTuple):
     Attributes
     ----------
     weights, plants
-        By the names of a link's regions, and by the name of a hydro or thermal plant. A group
-        with a hydro plant holds only in the stages that run by plant.
+        By the names of a link's regions, and by the name of a hydro or thermal plant.
+    reservoirs
+        Weights on whole reservoirs' output. In a group with hydro plants they stand in for those
+        in the aggregated stages, where without them such a group does not hold.
     limit, least
         (stages, levels), in MW: infinite where there is none.
     penalty
@@ -68,6 +70,7 @@ class Group(NamedTuple):
     plants: Mapping[str, float] = {}
     least: Floats | None = None
     penalty: float = np.inf
+    reservoirs: Mapping[str, float] = {}
 
     @property
     def applies(self) -> np.ndarray:

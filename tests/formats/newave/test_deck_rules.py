@@ -250,18 +250,30 @@ def test_a_run_of_the_second_revision_resumes_with_its_own_noise(public_data, tm
     assert "Resuming after iteration 1" in done.out
 
 
-def test_the_decks_noise_comes_nearer_to_the_spread_of_the_whole_systems_inflow(system):
-    def spread(noise):
-        process = hr.PeriodicAutoregressiveInflows(series="energy", annual=True, noise=noise)
+def test_the_presets_inflow_model_is_the_nearest_to_the_history(system):
+    """With -s, it prints the figures that docs/newave.md gives."""
+
+    def figures(months):
+        """Of the whole system's inflow, as (years, months, paths)."""
+        years = months.mean(axis=1)
+        driest = np.sort(years, axis=None)[: years.size // 4].mean() / years.mean()
+        memory = np.corrcoef(years[:-1].ravel(), years[1:].ravel())[0, 1]
+        return np.array([years.std() / years.mean(), driest, memory])
+
+    def modelled(noise=None, annual=True):
+        process = hr.PeriodicAutoregressiveInflows(series="energy", annual=annual, noise=noise)
         rng, inflows, totals = np.random.default_rng(0), np.empty((2000, 0)), []
-        for step in process.fit(system)[:48]:
+        for step in process.fit(system)[:72]:
             inflows = step.sample(inflows, rng.random((2000, step.noise.dimension)))
             totals.append(inflows[:, :12].sum(axis=1))
-        return np.std(totals[-12:], axis=1)
+        return figures(np.reshape(totals[-36:], (3, 12, -1)))
 
-    history = in_energy(system).inflows.history.sum(axis=2).std(axis=0)
-    assert np.mean(spread(None) / history) == approx(1, abs=0.06)
-    assert np.mean(spread("bounded") / history) < 0.92
+    history = figures(in_energy(system).inflows.history.sum(axis=2)[..., None])
+    preset, bounded, forgetful = modelled(), modelled("bounded"), modelled(annual=False)
+    print(np.round([history, preset, bounded, forgetful], 3))
+    assert preset == approx(history, abs=0.03)
+    assert (abs(preset - history) < abs(bounded - history))[:2].all()
+    assert forgetful[2] < history[2] - 0.1
 
 
 def test_pumping_and_special_constraints_are_warned_of_with_their_size(public_data, tmp_path):
@@ -276,7 +288,9 @@ def test_pumping_and_special_constraints_are_warned_of_with_their_size(public_da
         "&RE ; code ; formula\n"
         "RE ; 1 ; 1.0ger_usih(66) + ener_interc(1,2) + ger_usit(1)\n"
     )
-    warnings = " ".join(read(deck, 1).warnings)
+    assert "cannot be read are left out: 1 (" in " ".join(read(deck, 1).warnings)
+    warnings = " ".join(hr.read_deck(deck, 1).warnings)
+    assert "1 of them limit exchanges" in warnings
     assert "pumping stations, 2 of them, which draw up to 50 MW" in warnings
     assert "electrical constraints, 1 of them, on 1 hydro plants with 14,000 MW" in warnings
     assert "on volume, of unknown size, as no file has a record RHV" in warnings

@@ -45,13 +45,21 @@ def listing(folder, name, label=r"\d"):
 @pytest.mark.parametrize("keys", [{}, {"group_by": "ree", "rules": "deck"}])
 def test_the_initial_water_is_valued_at_its_own_heads(folder, keys):
     sums = hr.summarise_case(hr.read_deck(folder, stages=1, **keys))["initial_storage"]
-    assert sums.tolist() == approx([145_991, 14_262, 33_422, 12_532], abs=1)
+    assert sums.tolist() == approx([146_145, 14_259, 33_423, 12_532], abs=1.5)
+
+
+def test_each_plants_productivity_is_newaves_to_the_last_digit_listed(system, report):
+    table = report.produtibilidades_equivalentes.query("configuracao == 1").set_index("nome_usina")
+    theirs = table["produtibilidade_equivalente_volmin_volmax"].dropna()
+    ours = {p.name: p.productivity * p.heads.equivalent[0] for p in system.rivers.plants}
+    assert len(theirs) == 165
+    assert [ours[name] for name in theirs.index] == approx(theirs.tolist(), abs=1e-4)
 
 
 def test_each_ree_stores_what_newave_says(system, report):
     data, names = system.reservoirs, list(system.reservoirs.names)
     initial = report.energia_armazenada_inicial.set_index("nome_ree")["valor_MWmes"]
-    assert data.initial_storage == approx(initial[names].to_numpy(), rel=0.002, abs=0.1)
+    assert data.initial_storage == approx(initial[names].to_numpy(), rel=1e-4, abs=0.1)
     table = report.energia_armazenada_maxima
     full = table.pivot(index="configuracao", columns="nome_ree", values="valor_MWmes")[names]
     assert not data.max_storage[:, names.index("ITAIPU")].any()

@@ -61,6 +61,7 @@ LINK_GROUPS = Spec(
 PLANT_GROUPS = Spec(
     "plant_groups", (_GROUP, _NAME, Column("weight", default=1)), ("group", "name"), required=False
 )
+RESERVOIR_GROUPS = replace(PLANT_GROUPS, name="reservoir_groups")
 GROUP_LIMITS = changes_spec(
     "group_limits",
     (_GROUP, LEVEL),
@@ -102,6 +103,7 @@ STUDY_PERIOD = Spec(
         Column("price_unit", "text", ""),
         Column("energy_noise", "text", PowerSystem.energy_noise),
         text("aggregation", "plain"),
+        text("diversion", "variable"),
     ),
     required=False,
 )
@@ -112,6 +114,7 @@ _RULES = (
     ADVANCE_DISPATCH,
     LINK_GROUPS,
     PLANT_GROUPS,
+    RESERVOIR_GROUPS,
     GROUP_LIMITS,
 )
 
@@ -128,7 +131,9 @@ class RuleTables:
     def method(self) -> Method:
         if not (table := self._tables.get(STUDY_PERIOD.name)):
             return Method()
-        return [*METHODS.values()][table.positions("aggregation", [*METHODS], "aggregation")[0]]
+        method = [*METHODS.values()][table.positions("aggregation", [*METHODS], "aggregation")[0]]
+        is_constant = table.positions("diversion", ("variable", "constant"), "diversion")[0] == 1
+        return method._replace(constant_diversion=bool(is_constant))
 
     def amend(self, system: PowerSystem) -> PowerSystem:
         given, data = self._tables, system.reservoirs
@@ -213,6 +218,12 @@ class RuleTables:
                 if at >= 0 and list(map(name_key, units)).count(name_key(units[at])) > 1:
                     table.fault(row, "name", "a thermal and a hydro plant have it: rename one")
                 plants[name][units[at] if at >= 0 else ""] = float(table["weight"][row])
+        reservoirs: dict[str, dict[str, float]] = defaultdict(dict)
+        if table := self._tables.get(RESERVOIR_GROUPS.name):
+            own = system.reservoirs.names
+            for row, at in enumerate(table.positions("name", own, "reservoir")):
+                name = names.setdefault(name_key(table["group"][row]), table["group"][row])
+                reservoirs[name][own[at]] = float(table["weight"][row])
         if names and GROUP_LIMITS.name not in self._tables:
             self._faults.add(f"a table of groups needs the table {GROUP_LIMITS.name}")
         unstated = {"limit": inf, "least": -inf, "penalty": inf}
@@ -228,7 +239,9 @@ class RuleTables:
             if (least > 0).any() and penalty == inf:
                 self._fault(GROUP_LIMITS, name, "has a least, so it needs a penalty")
             lower = least if np.isfinite(least).any() else None
-            groups.append(Group(name, links[name], limit, plants[name], lower, penalty))
+            groups.append(
+                Group(name, links[name], limit, plants[name], lower, penalty, reservoirs[name])
+            )
         return tuple(groups)
 
     def _minima(self, system: PowerSystem) -> dict[str, Floats]:

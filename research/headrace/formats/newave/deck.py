@@ -13,6 +13,8 @@ from headrace.base.errors import InputError, require
 from headrace.base.limits import MAX_FILE_BYTES, check_limit
 from headrace.base.names import name_key
 
+# Today's reading of a deck. docs/newave.md says how the earlier ones differ.
+REVISION = 4
 # inewave's class for a file, where it is not the file's key with a capital letter.
 _CLASSES = {"c_adic": "Cadic"}
 # How many lines of 999 or 9999 close the blocks of a whole file.
@@ -33,7 +35,7 @@ _PASSING_SETTINGS = re.compile(r"^(COMP\. ?COR|SEMENTE).*\n", re.MULTILINE | re.
 class Deck:
     """A deck's folder. A file goes by its key: inewave's name for its line in ARQUIVOS.DAT."""
 
-    def __init__(self, path: str | PathLike[str]) -> None:
+    def __init__(self, path: str | PathLike[str], revision: int = REVISION) -> None:
         require(isinstance(path, str | PathLike), f"a path must be text, not {path!r}")
         folder = Path(path).expanduser()
         require(folder.exists(), f"{folder} does not exist")
@@ -45,6 +47,7 @@ class Deck:
         except OSError as error:
             raise InputError(f"cannot read {folder}: {error.strerror}") from None
         self.folder = folder
+        self.revision = revision
         self.used: set[Path] = set()
         self.notes: list[str] = []
         self.warnings: list[str] = []

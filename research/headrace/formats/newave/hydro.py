@@ -244,7 +244,9 @@ class Cascades:
         low, high = register["volume_minimo"], register["volume_maximo"]
         if register["tipo_regulacao"].upper() != "M" or high <= low:
             # A lake that evens out a day or a week holds nothing from month to month.
-            low = high = float(np.clip(register["volume_referencia"] or high, low, high))
+            reference = register["volume_referencia"] or high
+            is_clipped = self.deck.revision < 4 or register["tipo_regulacao"].upper() == "M"
+            low = high = float(np.clip(reference, low, high) if is_clipped else reference)
         level = Polynomial([register[f"a{k}_volume_cota"] for k in range(5)])
         area = Polynomial([register[f"a{k}_cota_area"] for k in range(5)])
         levels = level(low + (high - low) * np.array([0, MEDIUM_STORAGE, 1]))

@@ -49,8 +49,22 @@ _WEIGHTY = (
     *("restricoes_eletricas_especiais", "restricoes_rhq", "restricoes_rhv"),
     *(switch for switch in _SWITCHES if switch.startswith("restricao_lpp")),
 )
-# The switches that stages by plant act on, under the deck's rules.
-_BY_PLANT = ("restricao_turbinamento", "restricoes_eletricas_especiais")
+# Settings of which one value only is followed: that value, and what is done whatever they say.
+_FIXED = {
+    "duracao_periodo": (1, "a stage is always one month"),
+    "representacao_submotorizacao": (2, "a plant that is being fitted out always gives its energy"),
+    "modif_automatica_adterm": (1, "orders in ADTERM are always kept within the plant's limits"),
+    "enso": (0, "no ENSO index is used"),
+    "num_anos_pos_sim_final": (0, "the simulation always covers all stages"),
+}
+# Settings of NEWAVE's method, the keys that do their job, and what the preset gives those.
+_KEYS = {
+    "num_forwards": ("forward.paths", 200),
+    "num_aberturas": ("branches.n", 20),
+    "num_max_iteracoes": ("stopping.max_iterations", 50),
+    "num_series_sinteticas": ("simulate.paths", 2000),
+    "ordem_maxima_parp": ("inflow.max_order", 6),
+}
 # The kind of record, in the files of INDICES.CSV, that defines one item of a switch's feature.
 _PUMP = "ESTACAO-BOMBEAMENTO"
 _RECORDS = {
@@ -94,17 +108,39 @@ def note_left_out(deck: Deck, with_rules: bool, power: Mapping[int, float], by_p
             off = ", which the deck switches off" if switch and not is_on else ""
             deck.note(key, f"left out: {what}{off}.")
     switched = {name: what for name, what in _SWITCHES.items() if getattr(deck.settings, name)}
-    if by_plant and with_rules:
-        switched = {name: what for name, what in switched.items() if name not in _BY_PLANT}
+    if with_rules and by_plant:
+        switched.pop("restricao_turbinamento", None)
+    if with_rules and (by_plant or deck.revision > 3):
+        switched.pop("restricoes_eletricas_especiais", None)
     unread = [file.name for file in deck.files if file not in deck.used | described]
     for name, what in switched.items():
         if name in _WEIGHTY:
             deck.warn("dger", f"switched on but left out: {what}, {_extent(deck, name, power)}.")
     if features := [what for name, what in switched.items() if name not in _WEIGHTY]:
         deck.note("dger", f"switched on but left out: {listed(features)}.")
-    deck.note("dger", "its settings for sampling, inflow models and convergence are not used.")
+    _note_settings(deck)
     if unread:
         deck.notes.append(f"Other files that are not read: {', '.join(unread)}.")
+
+
+def _note_settings(deck: Deck) -> None:
+    settings = deck.settings
+    for name, (followed, what) in _FIXED.items():
+        if (value := getattr(settings, name)) not in (None, followed):
+            deck.note("dger", f"its {name} of {value} is not followed: {what}.")
+    tendency = settings.considera_tendencia_hidrologica_calculo_politica
+    if settings.considera_tendencia_hidrologica_sim_final not in (None, tendency):
+        deck.note("dger", "the simulation starts from the same past inflows as the training.")
+    keys = [
+        f"{key}={value}"
+        for name, (key, usual) in _KEYS.items()
+        if (value := getattr(settings, name)) not in (None, usual)
+    ]
+    keys += ["inflow.annual=false"] * (not settings.consideracao_media_anual_afluencias)
+    own = f" It differs from preset=newave by {' '.join(keys)}." if keys else ""
+    deck.note(
+        "dger", f"its settings for sampling, inflow models and convergence are not used.{own}"
+    )
 
 
 def _extent(deck: Deck, switch: str, power: Mapping[int, float]) -> str:
@@ -125,7 +161,8 @@ def _extent(deck: Deck, switch: str, power: Mapping[int, float]) -> str:
     named = {int(code) for values in records for code in _PLANT_TERM.findall(values[-1])}
     installed = sum(power.get(code, 0) for code in named)
     plants = f", on {len(named)} hydro plants with {installed:,.0f} MW" if named else ""
-    return f"{len(records)} of them{plants}"
+    links = sum("ener_interc" in values[-1].lower() for values in records)
+    return f"{len(records)} of them{plants}" + f"; {links} of them limit exchanges" * bool(links)
 
 
 def _size(deck: Deck, key: str) -> str:

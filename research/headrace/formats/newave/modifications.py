@@ -5,7 +5,8 @@ keywords in lower case and has no place for the ones it does not know.
 """
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -68,9 +69,10 @@ def apply_modifications(
     dated = (*_DATED, *also_dated)
     code, absent = None, set(modified)
     unused_years = ("PRE",) if with_rules else ("PRE", "POS")
+    records = []
     for number, line in enumerate(deck.text("modif").split("\n")[2:], start=3):
         keyword, *values = line.upper().replace("'", " ").split() or ["*"]
-        try:
+        with _reading(deck, number, line):
             if keyword == "USINA":
                 code = int(values[0])
                 absent.discard(code)
@@ -80,16 +82,35 @@ def apply_modifications(
                 skipped[f"those of plant {code}, which is not marked as modified"] += 1
             elif keyword in dated and values[1] in unused_years:
                 skipped[f"{keyword} for {values[1]} years"] += 1
-            elif not _apply(entries[code], horizon, keyword, values, dated):
+            else:
+                records.append((keyword, values, entries[code], number, line))
+    if deck.revision > 3:
+        records.sort(key=lambda record: _turn(*record[:2]))
+    for keyword, values, entry, number, line in records:
+        with _reading(deck, number, line):
+            if not _apply(entry, horizon, keyword, values, dated):
                 skipped[keyword] += 1
-                entries[code].unused.add(keyword)
-        except (ValueError, IndexError, KeyError):
-            message = f"line {number} is unreadable or cut off: {line.strip()[:80]!r}"
-            raise deck.error("modif", message) from None
+                entry.unused.add(keyword)
     what = f"no records for plant {listed(sorted(absent))}, which CONFHD marks as modified"
     deck.check_coverage("modif", len(absent), len(modified), what)
     if skipped:
         deck.note("modif", f"records left out: {counted(skipped)}.")
+
+
+@contextmanager
+def _reading(deck: Deck, number: int, line: str) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, IndexError, KeyError):
+        message = f"line {number} is unreadable or cut off: {line.strip()[:80]!r}"
+        raise deck.error("modif", message) from None
+
+
+def _turn(keyword: str, values: list[str]) -> int:
+    """A percentage is of the useful volume, so the volumes come first, and those in hm³ before."""
+    if keyword not in _VOLUMES:
+        return 3
+    return 0 if "%" not in "".join(values[:2]) else 1 if keyword == "VOLMAX" else 2
 
 
 def _apply(

@@ -7,7 +7,7 @@ from os import PathLike
 import numpy as np
 
 from headrace.base.errors import InputError, require
-from headrace.formats.newave.deck import Deck
+from headrace.formats.newave.deck import REVISION, Deck
 from headrace.formats.newave.flows import read_flows
 from headrace.formats.newave.horizon import Horizon
 from headrace.formats.newave.hydro import Cascades, individual_stages
@@ -33,7 +33,7 @@ def read_deck(
     discount: float | None = None,
     group_by: str = "submarket",
     rules: str = "none",
-    revision: int = 3,
+    revision: int = REVISION,
     plant_stages: int | None = None,
     production: str = "constant",
 ) -> PowerSystem:
@@ -52,7 +52,7 @@ def read_deck(
     rules
         "deck" for the deck's operating rules and a random first month, or "none".
     revision
-        2 and 1 give the problems of earlier releases, which their runs and policies belong to.
+        1 to 3 give the problems of earlier releases, which their runs and policies belong to.
     plant_stages, production
         As for `read_case`.
 
@@ -65,10 +65,10 @@ def read_deck(
         group_by in _GROUPINGS, f"group_by is submarket or ree, or plant or deck, not {group_by!r}"
     )
     require(rules in ("none", "deck"), f"rules is none or deck, not {rules!r}")
-    require(revision in (1, 2, 3), f"revision is 1, 2 or 3, not {revision!r}")
+    require(revision in range(1, REVISION + 1), f"revision is 1 to {REVISION}, not {revision!r}")
     with_rules, corrected = rules == "deck", revision > 1
     require(corrected or not with_rules, "revision 1 has no rules")
-    deck = Deck(path)
+    deck = Deck(path, revision)
     deck.require(deck.open("arquivos").dsvagua, "arquivos", "the file is cut off")
     deck.require_files(*_NEEDED)
     horizon = Horizon(deck, stages, discount, with_rules)
@@ -76,9 +76,8 @@ def read_deck(
     after = aggregated_after(group_by, plant_stages)
     if group_by == "deck":
         after = individual_stages(deck, horizon)
-    rivers = Rivers(
-        (), production=production, aggregated_after=after, method=Method(corrected, with_rules)
-    )
+    method = Method(corrected, with_rules, revision > 3 and deck.settings.correcao_desvio == 0)
+    rivers = Rivers((), production=production, aggregated_after=after, method=method)
     by_plant = rivers.stages_by_plant(horizon.calendar.stages)
     require(corrected or not by_plant, "revision 1 has no single plants")
     cascades = Cascades(deck, horizon, network, with_rules, by_plant)

@@ -48,8 +48,10 @@ def read_thermals(deck: Deck, horizon: Horizon, network: Network) -> Thermals:
     available = available_power(
         power, data["TEIFT"] / 100, data["IPTER"] / 100, factor=data["FCMAX"] / 100
     )
-    # Past the study, the plants stay as they are in its last month.
-    high, low = available[horizon.frozen - 1], data["GTMIN"][horizon.frozen - 1]
+    # Past the study, the plants stay as they are in its last month, or repeat its last year.
+    is_seasonal = deck.revision > 3 and deck.settings.sazonaliza_gtmin_gtmax == 1
+    stages = horizon.seasonal if is_seasonal else horizon.frozen
+    high, low = available[stages - 1], data["GTMIN"][stages - 1]
     lowered = (low > high + 0.5).any(axis=0)  # a deck rounds its minima
     if lowered.any():
         message = "minimum generation is lowered to the available power in some months for"

@@ -17,6 +17,7 @@ from headrace.hydro.system import (
     Deficits,
     Exchanges,
     Inflows,
+    Line,
     Load,
     PowerSystem,
     Reservoirs,
@@ -144,7 +145,7 @@ def aggregation_warnings(system: PowerSystem) -> Iterator[str]:
         groups = [
             group.name
             for group in system.rules.exchange_groups
-            if hydro & set(group.plants) and group.applies[first:].any()
+            if hydro & set(group.plants) and not group.reservoirs and group.applies[first:].any()
         ]
         if groups:
             parts.append(f"the limits of the group {listed(groups, 5)}")
@@ -171,6 +172,9 @@ def _as_energy(
         other[first:, index] += power[first:]
     reservoirs = aggregation.energy_reservoirs(configuration, region)
     reservoirs = replace(reservoirs, links=aggregation.links(configuration, mean_flow, level))
+    if method.constant_diversion:
+        diverted = aggregation.diversion(configuration, aggregation.EQUIVALENT)
+        reservoirs = replace(reservoirs, diversion=Line.constant(diverted))
     if method.inflow_losses:
         at_plants = weighted(history, natural)
         reservoirs = replace(

@@ -29,8 +29,8 @@ class Ledger:
         The time that the stage and each load level last, and the levels' shares of it.
     supply
         The energy into each (region, level).
-    output
-        Each single plant's energy by level, for the rules on groups.
+    output, reservoir_output
+        Each single plant's and each reservoir's energy by level, for the rules on groups.
     kept_minima
         The groups whose minimum the plant's own bounds and costs keep already.
     stored
@@ -52,6 +52,7 @@ class Ledger:
         self.supply: dict[tuple[int, int], list[Expression]] = defaultdict(list)
         self.output: dict[str, list[Expression]] = {}
         self.kept_minima: set[str] = set()
+        self.reservoir_output: dict[str, list[Expression]] = {}
         self.stored: list[Expression] = []
 
     def variable(

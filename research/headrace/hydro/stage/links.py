@@ -54,23 +54,36 @@ def _add_flow(
 
 def add_groups(ledger: Ledger, flows: Sent) -> None:
     capacities = dict(zip(flows, ledger.system.exchanges.capacity[ledger.t], strict=True))
-    for group in ledger.rules.exchange_groups:
-        if not group.plants.keys() <= ledger.output.keys():
-            continue  # its hydro plants are aggregated in this stage
-        most = np.full(len(ledger.durations), np.inf if group.plants else 0.0)
+    for stated in ledger.rules.exchange_groups:
+        if (group := _in_this_form(ledger, stated)) is None:
+            continue
+        most = np.full(len(ledger.durations), np.inf if group.plants or group.reservoirs else 0.0)
         most += sum(w * capacities[link] for link, w in group.weights.items() if w > 0)
         for level in np.flatnonzero(group.limit[ledger.t] < most):  # the other rows could not bind
             _add_limit(ledger, group, flows, int(level), is_upper=True)
         if group.least is not None and group.name not in ledger.kept_minima:
-            lowest = 0 if min([*group.weights.values(), *group.plants.values()]) >= 0 else -np.inf
+            weights = [*group.weights.values(), *group.plants.values(), *group.reservoirs.values()]
+            lowest = 0 if min(weights) >= 0 else -np.inf
             for level in np.flatnonzero(group.least[ledger.t] > lowest):
                 _add_limit(ledger, group, flows, int(level), is_upper=False)
+
+
+def _in_this_form(ledger: Ledger, group: Group) -> Group | None:
+    """`group` with either its hydro plants or the reservoirs that stand in for them."""
+    if not (hydro := group.plants.keys() - set(ledger.system.thermals.names)):
+        return group
+    if hydro <= ledger.output.keys():
+        return group._replace(reservoirs={})
+    thermal = {name: weight for name, weight in group.plants.items() if name not in hydro}
+    return group._replace(plants=thermal) if group.reservoirs else None
 
 
 def _add_limit(ledger: Ledger, group: Group, flows: Sent, level: int, is_upper: bool) -> None:
     terms = [flows[link][level] * weight for link, weight in group.weights.items()]
     for plant, weight in group.plants.items():
         terms += [output * weight for output in ledger.output[plant][level : level + 1]]
+    for name, weight in group.reservoirs.items():
+        terms += [output * weight for output in ledger.reservoir_output[name][level : level + 1]]
     label = f"[{group.name}{ledger.suffixes[level]}]"
     beyond = total([])
     if group.penalty < np.inf:

@@ -129,5 +129,6 @@ class _Reservoir:
             ledger.supply[data.region[r], level].append(output)
             released.append(release)
             generated.append(output)
+        ledger.reservoir_output[self.name] = generated
         add_min_generation(ledger, r, generated)
         return total(released), total(generated)

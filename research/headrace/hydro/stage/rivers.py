@@ -62,7 +62,13 @@ class RiverModel:
             is_alone = not group.weights and list(group.plants.values()) == [1]
             if is_alone and group.least is not None and group.penalty < np.inf:
                 self.minima[next(iter(group.plants))].append(group)
-        self.held_down |= {plant.name for plant in network.plants if plant.cost}
+        whole = {
+            name
+            for g in groups
+            if network.position.keys().isdisjoint(g.plants)
+            for name in g.reservoirs
+        }
+        self.held_down |= {p.name for p in network.plants if p.cost or p.reservoir in whole}
         if rules and not rules.hydro.restates_plants:
             is_derated = network.member @ rules.hydro.derating.any(axis=(0, 2))
             self.held_down |= {network.plants[at].name for at in np.flatnonzero(is_derated)}
@@ -339,6 +345,7 @@ class _Stage:
             total(each)
             for each in zip(*(ledger.output[plants[at].name] for at in own), strict=True)
         ]
+        ledger.reservoir_output[name] = outputs
         if own and not ledger.rules.hydro.restates_plants:
             add_min_generation(ledger, r, outputs)
             self._add_derating(r, name, outputs, sum(self.model.power[at][t] for at in own))

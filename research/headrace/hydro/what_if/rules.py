@@ -39,7 +39,10 @@ def drop_rule(system: PowerSystem, rule: Any) -> PowerSystem:
     groups = rules.exchange_groups
     # The same two rules, where they are stated for single plants.
     if rule == "min_generation":
-        groups = tuple(group._replace(least=None) if group.plants else group for group in groups)
+        groups = tuple(
+            group._replace(least=None) if group.plants or group.reservoirs else group
+            for group in groups
+        )
     if rule == "derating":
         groups = tuple(g if g.weights else g._replace(limit=g.limit + np.inf) for g in groups)
     return replace(system, rules=replace(rules, hydro=hydro, exchange_groups=groups))

@@ -25,7 +25,11 @@ def rule_tables(system: PowerSystem) -> NamedTables:
             "energy_noise": system.energy_noise,
         }
         if any(method):
-            period["aggregation"] = next(name for name, own in METHODS.items() if own == method)
+            period["aggregation"] = next(
+                name for name, own in METHODS.items() if own[:2] == method[:2]
+            )
+        if method.constant_diversion:
+            period["diversion"] = "constant"
         yield "study_period", [list(period), list(period.values())]
     if (risk := system.risk_aversion) is not None:
         rows = list(zip(range(1, calendar.stages + 1), *risk, strict=True))
@@ -85,13 +89,21 @@ def _operating_tables(system: PowerSystem, rules: Rules) -> NamedTables:
 
 def _group_tables(system: PowerSystem, rules: Rules) -> NamedTables:
     thermals = set(system.thermals.names)
-    groups = [g for g in rules.exchange_groups if system.plant_stages or thermals >= set(g.plants)]
+    groups = list(rules.exchange_groups)
+    if not system.plant_stages:  # the case then has no hydro plants
+        groups = [
+            group._replace(plants={n: w for n, w in group.plants.items() if n in thermals})
+            for group in groups
+            if group.reservoirs or thermals >= set(group.plants)
+        ]
     if not groups:
         return
     if rows := [[g.name, *link, weight] for g in groups for link, weight in g.weights.items()]:
         yield "link_groups", [["group", "from", "to", "weight"], *rows]
     if rows := [[g.name, name, weight] for g in groups for name, weight in g.plants.items()]:
         yield "plant_groups", [["group", "name", "weight"], *rows]
+    if rows := [[g.name, name, weight] for g in groups for name, weight in g.reservoirs.items()]:
+        yield "reservoir_groups", [["group", "name", "weight"], *rows]
     limit = np.stack([group.limit for group in groups], axis=1)
     values = {"limit": changed(limit, -1.0)}
     if any(group.least is not None for group in groups):

@@ -26,8 +26,8 @@ _TERM = re.compile(r"([+-]?)(\d*\.?\d*)\*?(ger_usih|ger_usit|ener_interc)\((\d+)
 _NO_LIMIT = 1e20
 
 
-def read_electrical_limits(files: HydroRuleFiles, stages: int) -> Iterator[Group]:
-    """Those of the first `stages`. One that is no sum of such terms is left out with a warning."""
+def read_electrical_limits(files: HydroRuleFiles) -> Iterator[Group]:
+    """One that is no sum of such terms is left out with a warning."""
     deck = files.deck
     if not deck.settings.restricoes_eletricas_especiais:
         return
@@ -37,24 +37,37 @@ def read_electrical_limits(files: HydroRuleFiles, stages: int) -> Iterator[Group
             records[code][_KINDS[kind]].append(values)
     if not records:
         deck.warn(INDEX, "special electrical constraints are switched on, but no file has one.")
-    unread, later = [], []
+    unread = []
     for code, own in records.items():
         try:
             group = _group(files, code, own)
         except (ValueError, IndexError, KeyError):
             unread.append(f"{code} ({own['formula'][0][0] if own['formula'] else 'no formula'})")
             continue
-        assert group.least is not None
-        later += [code] * bool(group.applies[stages:].any())
-        group.limit[stages:], group.least[stages:] = np.inf, -np.inf
         if group.weights or group.plants:
-            yield group
+            yield group._replace(reservoirs=_stand_ins(files, group))
     if unread:
         deck.warn(
             INDEX, f"electrical constraints that cannot be read are left out: {listed(unread)}."
         )
-    if later:
-        deck.warn(INDEX, f"electrical constraint {listed(later)} is left out after stage {stages}.")
+
+
+def _stand_ins(files: HydroRuleFiles, group: Group) -> dict[str, float]:
+    """In aggregated stages a plant makes the share of its reservoir's output that it has of the
+    power, in the mean over the stages that have a limit.
+    """
+    applies = np.asarray(group.applies.any(axis=1))
+    power = files.power[:, applies if applies.any() else slice(None), 0].sum(axis=1)
+    whole = files.member @ (power @ files.member)
+    weights: dict[str, float] = defaultdict(float)
+    for plant, own, total in zip(files.plants, power, whole, strict=True):
+        if plant.name in group.plants:
+            weights[plant.reservoir] += group.plants[plant.name] * float(own / (total or np.inf))
+    if weights and applies[files.system.plant_stages :].any():
+        shares = ", ".join(f"{weight:.3g} of {name}" for name, weight in weights.items())
+        message = f"in aggregated months, {group.name} counts its hydro plants as {shares}."
+        files.deck.note(INDEX, message)
+    return dict(weights)
 
 
 def _group(files: HydroRuleFiles, code: str, records: dict[str, list[list[str]]]) -> Group:
@@ -64,6 +77,8 @@ def _group(files: HydroRuleFiles, code: str, records: dict[str, list[list[str]]]
         start, end = (horizon.stage(*map(int, date.split("/")[:2])) for date in (first, last))
         return (start <= horizon.stages) & (horizon.stages <= end)
 
+    if not records["limits"]:
+        raise ValueError(code)
     is_active = np.full(len(horizon.stages), not records["horizon"])
     for row in records["horizon"]:
         is_active |= during(*row[:2])

@@ -88,11 +88,11 @@ class HydroRuleFiles:
 
     def derating(self) -> Floats:
         """The power, at the medium head, by which RE's groups of plants exceed their limits."""
-        usable = self._power.repeat(self.network.levels, axis=2)
+        usable = self.power.repeat(self.network.levels, axis=2)
         for plants, limit in self._electrical_limits.values():
             power = usable[plants].sum(axis=0)
             usable[plants] *= np.minimum(limit / np.where(power > 0, power, 1), 1)
-        return self._summed(self._power - usable)
+        return self._summed(self.power - usable)
 
     def plant_groups(self) -> Iterator[Group]:
         """GHMIN, RE and MODIF's TURBMINT, as the deck states them."""
@@ -103,7 +103,7 @@ class HydroRuleFiles:
             if "TURBMINT" in entry.dated:
                 flow = self.cascades.dated(entry, "TURBMINT", 0.0)
                 power = (flow * plant.productivity * plant.heads.equivalent)[:, None]
-                minima["TURBMN"] = np.minimum(power, self._power[at]) * np.ones(unlimited.shape)
+                minima["TURBMN"] = np.minimum(power, self.power[at]) * np.ones(unlimited.shape)
             for keyword, least in minima.items():
                 if least.any():
                     penalty = self.penalty(keyword, self.rees[at])
@@ -132,10 +132,10 @@ class HydroRuleFiles:
             for k in levels[levels_of(self.network, "ghmin", level)]:
                 for plant in self._positions("ghmin", [code]):
                     records[plant, k][stage] = power
-        minima = np.zeros((*self._power.shape[:2], len(levels)))
+        minima = np.zeros((*self.power.shape[:2], len(levels)))
         for (plant, k), changes in records.items():
             minima[plant, :, k] = self.horizon.stepwise(changes, 0.0)
-        return np.minimum(minima, self._power)
+        return np.minimum(minima, self.power)
 
     @cached_property
     def _electrical_limits(self) -> dict[float, tuple[list[int], Floats]]:
@@ -158,7 +158,7 @@ class HydroRuleFiles:
         return groups
 
     @cached_property
-    def _power(self) -> Floats:
+    def power(self) -> Floats:
         return operating_power(self.configuration, MEDIUM)
 
     def _summed(self, by_plant: Floats) -> Floats:

@@ -24,8 +24,10 @@ def read_rules(cascades: Cascades, plants: Sequence[Plant], system: PowerSystem)
     leads, minima = read_advance_dispatch(network, thermals, read_level_minima(network, thermals))
     files = HydroRuleFiles(cascades, plants, system)
     hydro, groups = files.rules(), read_exchange_groups(network, system)
-    if stages := system.plant_stages:
-        groups += (*files.plant_groups(), *read_electrical_limits(files, stages))
+    if system.plant_stages:
+        groups += tuple(files.plant_groups())
+    if system.plant_stages or cascades.deck.revision > 3:
+        groups += tuple(read_electrical_limits(files))
     return Rules(hydro, groups, minima, leads)
 
 
