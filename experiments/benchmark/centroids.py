@@ -13,13 +13,13 @@ from headrace.problems.portfolio import portfolio
 VISITED, CENTROIDS = hr.Visited(), hr.Centroids()
 # A schedule is a list of pairs: so many iterations, of so many paths each.
 Steps = list[tuple[int, int]]
-CASE_RUNS = [
+CASE_RUNS: list[tuple[hr.TrialPoints, Steps]] = [
     (CENTROIDS, [(8, 32), (1, 512), (1, 1536), (4, 32)]),
     (VISITED, [(16, 64), (8, 256), (1, 6144), (4, 64)]),
     (CENTROIDS, [(25, 64)]),
     (VISITED, [(50, 64)]),
 ]
-DECK_RUNS = [
+DECK_RUNS: list[tuple[hr.TrialPoints, Steps]] = [
     (CENTROIDS, [(8, 8), (4, 16), (1, 192)]),
     (VISITED, [(40, 16), (1, 1024)]),
 ]
