@@ -12,11 +12,8 @@ SWEEP = $(BIN)/headrace -m hydra/launcher=joblib hydra.launcher.n_jobs=$(JOBS)
 DATA = ../shared/data
 # The commit that the benchmark compares with, whose solver scans every cut.
 AGAINST = 1ea849e
-# One year of the built-in case, to an interval of 5%. ARGS can override it, and another case drops it.
-FIRST_RUN = case.stages=12 assess=quick $(if $(filter $(SIZE_KEYS),$(ARGS)),,$(FIRST_SIZES))
-# In so short a time, it pays to start with a policy that is nearly good enough.
-FIRST_SIZES = branches.n=64 schedule=growing assess.trees=8 assess.minutes=1.3
-SIZE_KEYS = assess% branches% forward% schedule% stopping% ~%
+# One year of the built-in case, to an interval of 2%. ARGS can override it, and another case drops it.
+FIRST_RUN = case.stages=12 assess=quick
 QUICK = tests/model tests/sampling tests/formats/tables tests/sddp/test_optima.py \
 	tests/app/config tests/app/commands/test_run.py tests/test_stored_formats.py
 

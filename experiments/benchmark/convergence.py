@@ -6,7 +6,7 @@ from headrace.experiments.benchmark.bench import Bench, Row
 
 PROBLEM = "case.stages=24 case.discount=1 inflow=multiplicative"
 # The width of the interval, and the minutes allowed for it.
-TARGETS = ((0.04, 5), (0.02, 15))
+TARGETS = ((0.02, 10), (0.01, 10))
 
 
 def time_to_gap(bench: Bench) -> Iterator[Row]:
@@ -21,6 +21,7 @@ def time_to_gap(bench: Bench) -> Iterator[Row]:
             "Minutes, whole command": run.seconds / 60,
             "Gap, %": 100 * run["gap_bound_relative"],
             "Confidence": run["confidence"],
+            "Method": run["method"],
         }
 
 

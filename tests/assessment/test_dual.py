@@ -138,8 +138,6 @@ def test_a_cycle_with_sampled_noise_gets_an_interval():
     interval = hr.assess(training, **SMALL, dual=hr.DualBound(64, 8, 0.05))
     assert 0.95 * optimum < interval.lower_mean - interval.lower_error < optimum
     assert interval.gap_bound_relative < 0.1
-    with pytest.raises(hr.InputError, match="in a cycle bound only themselves"):
-        hr.assess(training, method="dual", target=0.1)
 
 
 def lots():

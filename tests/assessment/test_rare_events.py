@@ -157,7 +157,6 @@ def test_trees_that_missed_a_sampled_surge_give_way_to_cic(sense):
     result = interval_result(assess_training(training, effort, Monitor()))
     assert result["method"].startswith("cic") and result["gap_bound"] > 100
     assert "missed something" in result["caveats"][0] and result["raise_key"] == "assess.branches"
-    assert not hr.train_to_gap(training, 0.05, trees=4).target_met
 
 
 @pytest.mark.parametrize(

@@ -2,16 +2,20 @@
 
 import copy
 import time
+from dataclasses import replace
 
 import pytest
 from scipy import stats
 
 import headrace as hr
 from engine_cases import reservoir, train
-from headrace.assessment import lbe
+from headrace.assessment import lbe, pgp
+from headrace.assessment.dual import bound
+from headrace.assessment.dual.tangents import TangentSolver
 from headrace.assessment.effort import Effort
 from headrace.assessment.monitor import Monitor
-from headrace.assessment.to_target import forecast
+from headrace.assessment.to_target import by_paths, method
+from headrace.assessment.to_target.forecast import Forecast
 from headrace.assessment.to_target.pursuit import Pursuit, Target
 from headrace.assessment.to_target.state import PursuitLog, State
 from headrace.experiments.coverage import problems
@@ -35,13 +39,27 @@ def clock(monkeypatch):
         clock.now += 1e-3 * len(realisations) * (1 + clock.slowing * len(cuts))
         return solve(self, stage, cuts, incoming, realisations, *rest, **options)
 
+    def counted_tangents(self, node, incoming, *rest):
+        clock.now += 1e-3 * len(incoming)
+        return tangents(self, node, incoming, *rest)
+
+    tangents = TangentSolver._solve
     monkeypatch.setattr(Solvers, "attempt", counted)
+    monkeypatch.setattr(TangentSolver, "_solve", counted_tangents)
     monkeypatch.setattr(time, "perf_counter", lambda: clock.now)
     return clock
 
 
-def pursue(training, target, log=None, monitor=None):
-    return Pursuit(training, EFFORT, target, monitor or Monitor(), log).run()
+@pytest.fixture(autouse=True)
+def few_paths(monkeypatch):
+    monkeypatch.setattr(by_paths, "FEWEST_CONTROLLED", 96)
+    monkeypatch.setattr(by_paths, "FEWEST_PATHS", 4)
+
+
+def pursue(training, target, log=None, monitor=None, method="mrp"):
+    return Pursuit(
+        training, replace(EFFORT, method=method), target, monitor or Monitor(), log
+    ).run()
 
 
 def rough(problem=None, branches=4):
@@ -51,12 +69,14 @@ def rough(problem=None, branches=4):
     return train(tree, 2)
 
 
-@pytest.mark.parametrize("make", [problems.reservoir, problems.sales])
-def test_a_target_is_met_early_by_a_better_policy(clock, make):
+@pytest.mark.parametrize(
+    ("make", "method"), [(problems.reservoir, "mrp"), (problems.sales, "dual")]
+)
+def test_a_target_is_met_early_by_a_better_policy(clock, make, method):
     truth = Truth(make(12))
     training = rough(truth.problem)
-    interval = hr.train_to_gap(training, 0.03, 600, paths=100, trees=4)
-    assert interval.target_met and interval.method == "mrp+control_variate"
+    interval = hr.train_to_gap(training, 0.03, 600, paths=100, trees=4, method=method)
+    assert interval.target_met and interval.method == f"{method}+control_variate"
     assert truth.gap(interval.policy) <= interval.gap_bound < truth.gap(training.policy)
     assert len(training.history) == 2 and clock.now < 60 * 100
 
@@ -68,12 +88,15 @@ def test_an_exact_tree_needs_only_training_and_paths(clock):
     assert truth.gap(interval.policy) <= interval.gap_bound
 
 
-@pytest.mark.parametrize(("minutes", "slowing"), [(0.3, 0), (2, 0.02), (10, 0.01)])
-def test_a_target_out_of_reach_takes_the_whole_time_and_no_more(clock, minutes, slowing):
+@pytest.mark.parametrize(
+    ("minutes", "slowing", "method"),
+    [(0.3, 0, "mrp"), (2, 0.02, "mrp"), (2, 0, "dual"), (10, 0.01, "cic")],
+)
+def test_a_target_out_of_reach_takes_the_whole_time_and_no_more(clock, minutes, slowing, method):
     clock.slowing = slowing
     training = rough()
     started = clock.now
-    interval = pursue(training, Target(1e-6, minutes)).interval
+    interval = pursue(training, Target(1e-6, minutes), method=method).interval
     assert not interval.target_met
     assert 0.85 < (clock.now - started) / (60 * minutes) < 1.05
 
@@ -86,17 +109,19 @@ def test_so_does_an_exact_tree(clock):
     assert 0.85 < (clock.now - started) / 600 < 1.05
 
 
-def test_no_time_at_all_still_gives_an_interval(clock):
-    assert pursue(rough(), Target(0.01, 0)).interval.gap_bound > 0
+@pytest.mark.parametrize("method", ["mrp", "cic"])
+def test_no_time_at_all_still_gives_an_interval(clock, method):
+    assert pursue(rough(), Target(0.01, 0), method=method).interval.gap_bound > 0
 
 
 def test_the_clock_changes_nothing_while_time_suffices(clock):
-    first = pursue(rough(), Target(0.05, 600)).interval
+    first = pursue(rough(), Target(0.05, 600), method="cic").interval
     clock.slowing = 0.01
-    assert pursue(rough(), Target(0.05, 600)).interval == first
+    assert pursue(rough(), Target(0.05, 600), method="cic").interval == first
 
 
-def test_the_reported_samples_steer_nothing(clock, monkeypatch):
+@pytest.mark.parametrize("name", ["mrp", "dual"])
+def test_the_reported_samples_steer_nothing(clock, monkeypatch, name):
     streams = []
 
     def noting(function, place):
@@ -106,14 +131,16 @@ def test_the_reported_samples_steer_nothing(clock, monkeypatch):
 
         return call
 
-    for module in (lbe, forecast):
+    for module in (lbe, method, pgp):
         monkeypatch.setattr(module, "controlled_costs", noting(module.controlled_costs, 2))
     monkeypatch.setattr(lbe.LbeTrees, "guided_bound", noting(lbe.LbeTrees.guided_bound, 2))
-    run = Pursuit(rough(), EFFORT, Target(0.05, 600), Monitor())
-    final, steering = run.prepare(), set(streams)
+    monkeypatch.setattr(bound.Penalties, "paths", noting(bound.Penalties.paths, 3))
+    run = Pursuit(rough(), replace(EFFORT, method=name), Target(0.05, 600), Monitor())
+    run.prepare()
+    steering = set(streams)
     streams.clear()
-    assessment = run.conclude(final)
-    assert steering and len(set(streams)) == 2 * len(assessment.steps)
+    run.run()
+    assert steering and len(set(streams)) == len(streams) > 2
     assert not steering & set(streams)
 
 
@@ -138,13 +165,19 @@ class Disk(PursuitLog):
 
 
 @pytest.mark.parametrize(
-    ("task", "call"), [("Training a better policy", 5), ("PGP paths", 1), ("LBE trees", 3)]
+    ("task", "call", "method"),
+    [
+        ("Training a better policy", 3, "mrp"),
+        ("PGP paths", 1, "mrp"),
+        ("LBE trees", 3, "mrp"),
+        ("Paths of the dual bound", 3, "dual"),
+    ],
 )
-def test_a_break_repeats_no_iteration(clock, monkeypatch, task, call):
-    training, target, disk, calls, steps = rough(), Target(0.02, 600), Disk(), [], []
+def test_a_break_repeats_no_iteration(clock, monkeypatch, task, call, method):
+    training, target, disk, calls, steps = rough(), Target(0.04, 600), Disk(), [], []
     step = hr.Training._iterate
     monkeypatch.setattr(hr.Training, "_iterate", lambda *a, **k: steps.append(1) or step(*a, **k))
-    unbroken, needed = pursue(training, target).interval, len(steps)
+    unbroken, needed = pursue(training, target, method=method).interval, len(steps)
 
     def break_off(name, *_):
         calls.append(name)
@@ -152,8 +185,8 @@ def test_a_break_repeats_no_iteration(clock, monkeypatch, task, call):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        pursue(training, target, disk, Monitor(break_off))
-    assert pursue(training, target, disk).interval == unbroken
+        pursue(training, target, disk, Monitor(break_off), method)
+    assert pursue(training, target, disk, method=method).interval == unbroken
     assert len(steps) == 2 * needed
 
 
@@ -176,3 +209,58 @@ def test_an_infeasible_policy_gets_a_count_and_no_interval(clock):
     second.constraint("stock", sold <= second.incoming("stock"))
     with pytest.raises(hr.StageError, match=r"infeasible stage on \d+ of 500 paths"):
         hr.assess(train(hr.sample_tree(model.build(), hr.ConstantBranches(4)), 3), 500, target=0.1)
+
+
+def test_the_interval_of_a_target_keeps_its_level(clock):
+    """With few paths, and a target near the width, so that luck decides when to stop."""
+    truth, misses = Truth(problems.sales(6)), 0
+    for seed in range(20):
+        tree = hr.sample_tree(truth.problem, hr.ConstantBranches(4), seed=seed, sample_finite=True)
+        training = hr.train(tree, hr.Algorithm(hr.IterationLimit(1), forward=hr.Forward(256)), seed)
+        dual = hr.DualBound(smoothing=0)
+        interval = hr.train_to_gap(training, 0.05, 600, paths=10, method="dual", dual=dual)
+        misses += truth.gap(interval.policy) > interval.gap_bound
+    assert misses <= stats.binom.ppf(0.99, 20, 0.1)
+
+
+def test_the_pilots_pass_over_a_looser_method(clock, monkeypatch):
+    monkeypatch.setattr(by_paths.ByDualBound, "pilot", lambda _: Forecast(0.5))
+    assert pursue(rough(), Target(0.05, 600), method="cic").interval.gaps
+
+
+@pytest.mark.parametrize("has_pilot", [True, False])
+def test_an_infinite_dual_bound_gives_way_to_mrp(clock, monkeypatch, has_pilot):
+    monkeypatch.setattr(bound, "hindsight_value", lambda *_: -float("inf"))
+    target = Target(0.05, 600 * has_pilot)
+    assert pursue(rough(), target, method="cic").interval.method.startswith("mrp")
+    if not has_pilot:
+        with pytest.raises(hr.InputError, match="the dual bound is infinite"):
+            pursue(rough(), target, method="dual")
+
+
+def test_trees_that_missed_a_surge_lead_to_one_more_attempt(clock):
+    model = hr.Model(3)
+    for stage in model.stages:
+        stage.objective(bought := stage.variable("bought"))
+        demand = stats.rv_discrete(values=([1, 2, 10**4], [0.5, 0.499, 0.001]))
+        stage.constraint("demand", bought >= stage.random("demand", demand))
+    disk = Disk()
+    found = pursue(
+        train(hr.sample_tree(model.build(), hr.ConstantBranches(4)), 2), Target(0.05, 600), disk
+    )
+    assert disk.state["has_retried"] and disk.state["attempt"] == 1
+    assert found.figures["policy_branches"] >= 16
+
+
+@pytest.mark.parametrize("demand", [hr.Discrete([1, 3]), stats.uniform(1, 2)])
+def test_integers_that_put_a_target_out_of_reach_end_it_early(clock, demand):
+    """Crates of 10 are bought whole, so every policy pays 10 where the relaxation pays 2."""
+    model = hr.Model(2)
+    first, second = model.stages
+    first.objective(first.variable("idle"))
+    second.objective(10 * (crates := second.variable("crates", integer=True)))
+    second.constraint("demand", 10 * crates >= second.random("demand", demand))
+    training = train(hr.sample_tree(model.build(), hr.ConstantBranches(2)), 2)
+    interval = hr.train_to_gap(training, 0.05, 600, paths=10)
+    assert interval.gap_bound == pytest.approx(8, rel=0.05) and not interval.target_met
+    assert "integer variables" in interval.caveats[-1] and clock.now < 60 * 100

@@ -1,6 +1,6 @@
 """Integer variables through the command, and the page on them."""
 
-from command import QUIET, numbers, result, run, run_here
+from command import QUIET, numbers, result, run
 from doc_pages import run_page
 
 
@@ -16,5 +16,3 @@ def test_the_page_runs_and_two_ranks_give_the_same_numbers(tmp_path):
     sizes = ["stopping.max_iterations=5", "assess.paths=2000"]
     run(tmp_path, *keys, *sizes, "ranks=2", "hydra.run.dir=two")
     assert numbers(tmp_path / "two") == numbers(first) and result(first)["has_integers"]
-    refusal = run_here(tmp_path, *keys, "assess.target=0.1", status=2).err
-    assert "assess.target: a target counts on" in refusal

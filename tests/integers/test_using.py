@@ -77,8 +77,8 @@ def test_lbe_uses_the_chosen_cuts_and_a_target_is_refused():
         cuts.calls = 0
         interval = hr.assess(training, 20, 2, iterations=1, guided_paths=guided_paths)
         assert cuts.calls and interval.gap > 10
-    with pytest.raises(hr.InputError, match="with integer variables neither holds"):
-        hr.assess(training, target=0.1)
+    with pytest.raises(hr.InputError, match="with integer variables they need not"):
+        hr.assess(training, method="mrp", target=0.1)
 
 
 def test_a_strategy_must_return_a_finite_plane():

@@ -1,5 +1,7 @@
 """The assessment as one call, which the command makes too."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 from headrace.assessment.control_variate import ControlVariate
@@ -60,7 +62,7 @@ def assess(
     inner : InnerBound, optional
         The points of the inner bound, and any Lipschitz constant.
     target, minutes : float, optional
-        With a target, this is `train_to_gap`.
+        With a target, this calls `train_to_gap`, which under "cic" chooses the method.
 
     Returns
     -------
@@ -84,25 +86,28 @@ def assess(
     >>> round(interval.upper_mean, 6), round(interval.gap_bound, 6), interval.confidence
     (6.0, 0.0, 0.95)
     """
-    require_type("training", training, Training, "a Training, as train returns")
-    require(training.history, "this training has not finished an iteration: call its run()")
-    require_choice("method", method, list(ESTIMATORS))
-    ESTIMATORS[method].check_risk(training.algorithm.risk)
-    ESTIMATORS[method].check_tree(training.tree)
-    sample, communicator = as_sample(paths), training.communicator
+    _check(training, method)
+    sample = as_sample(paths)
     effort = Effort(sample, trees, branches, iterations, alpha, method, control, guided_paths)
     effort = effort if dual is None else replace(effort, dual=dual)
     effort = effort if inner is None else replace(effort, inner=inner)
-    with communicator.shared_failures(), progress_line("Assessment", communicator) as show:
-        monitor = Monitor(
-            lambda task, done, total, *left: show(", ".join([f"{task} {done:,}/{total:,}", *left]))
+    if target is not None:
+        return train_to_gap(
+            training,
+            target,
+            minutes,
+            paths=sample,
+            trees=trees,
+            branches=branches,
+            alpha=alpha,
+            method=None if method == "cic" else method,
+            dual=dual,
         )
+    ESTIMATORS[method].check_tree(training.tree)
+    with _shown(training) as monitor:
         if method == "inner":  # without PGP, which it does not use
-            require(target is None, NO_TARGET)
             return tree_gap(training, effort.inner, monitor)
-        if target is None:
-            return assess_training(training, effort, monitor).interval
-        return Pursuit(training, effort, Target(target, minutes), monitor).run().interval
+        return assess_training(training, effort, monitor).interval
 
 
 def train_to_gap(
@@ -114,6 +119,8 @@ def train_to_gap(
     trees: int = 10,
     branches: BranchSchedule | None = None,
     alpha: float = 0.05,
+    method: str | None = None,
+    dual: DualBound | None = None,
 ) -> GapInterval:
     """Train on, and choose the effort, until the interval is narrow enough or the time is used.
 
@@ -127,6 +134,10 @@ def train_to_gap(
         The time that this may take.
     paths, trees, branches, alpha
         As for `assess`. The trees and their branches grow from these as needed.
+    method : {"dual", "mrp"}, optional
+        By default, pilots choose the one that gives the narrower interval.
+    dual : DualBound, optional
+        The dual bound's least `draws`, and its `smoothing`. Its paths are chosen.
 
     Returns
     -------
@@ -134,7 +145,29 @@ def train_to_gap(
         For the better policy that it holds as `policy`. `target_met` says whether it sufficed.
     """
     require(target is not None, "target must be a share of the policy's cost, such as 0.05")
-    return assess(training, paths, trees, branches, alpha=alpha, target=target, minutes=minutes)
+    method = "cic" if method is None else method
+    _check(training, method)
+    require(method != "inner", NO_TARGET)
+    effort = Effort(as_sample(paths), trees, branches, alpha=alpha, method=method)
+    effort = effort if dual is None else replace(effort, dual=dual)
+    with _shown(training) as monitor:
+        return Pursuit(training, effort, Target(target, minutes), monitor).run().interval
+
+
+def _check(training: Training, method: str) -> None:
+    require_type("training", training, Training, "a Training, as train returns")
+    require(training.history, "this training has not finished an iteration: call its run()")
+    require_choice("method", method, list(ESTIMATORS))
+    ESTIMATORS[method].check_risk(training.algorithm.risk)
+
+
+@contextmanager
+def _shown(training: Training) -> Iterator[Monitor]:
+    communicator = training.communicator
+    with communicator.shared_failures(), progress_line("Assessment", communicator) as show:
+        yield Monitor(
+            lambda task, done, total, *left: show(", ".join([f"{task} {done:,}/{total:,}", *left]))
+        )
 
 
 def assess_training(training: Training, effort: Effort, monitor: Monitor) -> Assessment:

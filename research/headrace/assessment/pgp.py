@@ -171,14 +171,16 @@ def _steered_costs(
         return np.hstack([np.empty((2, 0)), *communicator.map(work, len(units))])
 
 
-def policy_costs(training: Training, effort: Effort, monitor: Monitor) -> PolicyCosts:
-    """PGP as the first step of an assessment."""
+def policy_costs(
+    training: Training, effort: Effort, monitor: Monitor, stream: Stream | None = None
+) -> PolicyCosts:
+    """PGP as the first step of an assessment, by default on the training's stream."""
     started = time.perf_counter()
     total = effort.paths.count + (effort.control.paths if effort.control else 0)
     costs = evaluate_policy(
         training.policy,
         effort.paths,
-        training.stream,
+        stream or training.stream,
         effort.first_stages,
         communicator=training.communicator,
         on_progress=lambda done: monitor.on_progress("PGP paths", done, total),

@@ -17,7 +17,8 @@ TARGET = [
     *QUIET,
     "case=inventory",
     "stopping.max_iterations=2",
-    "assess.target=0.001",
+    "case.stages=3",
+    "assess.target=0.002",
     "simulate=none",
 ]
 
@@ -48,7 +49,7 @@ def test_the_estimators_are_swept_against_the_papers(tmp_path):
 def test_a_target_gives_the_same_numbers_on_any_ranks_and_across_a_break(tmp_path):
     done = run_here(tmp_path, *TARGET, "hydra.run.dir=whole")
     figures = result(tmp_path / "whole")
-    assert figures["target_met"] and figures["gap_bound_relative"] <= 0.001
+    assert figures["target_met"] and figures["gap_bound_relative"] <= 0.002
     assert "Pilot 2" in done.out and figures["iterations"] == 2
     assert f"a policy of {figures['policy_iterations']} iterations" in done.out
 
@@ -71,6 +72,14 @@ def test_a_stored_target_keeps_its_policy_and_its_trees(tmp_path):
     done = run_here(tmp_path, "resume=run")
     assert "Resuming the target after iteration 14" in done.out and "Pilot" not in done.out
     assert result(tmp_path / "run")["tree_gaps"] == result(stored)["tree_gaps"]
+
+
+def test_a_stored_target_keeps_its_dual_paths(tmp_path):
+    stored = Path(__file__).parents[2] / "stored/target-2"
+    shutil.copytree(stored, tmp_path / "run")
+    assert "Pilot" not in run_here(tmp_path, "resume=run").out
+    for key in ("dual_paths", "control_paths", "policy_iterations"):
+        assert result(tmp_path / "run")[key] == result(stored)[key]
 
 
 def test_overlapping_start_years_are_not_taken_as_independent(tmp_path):

@@ -84,7 +84,7 @@ def test_a_sampled_cycle_gets_its_cost_and_the_reason_for_having_no_interval(fol
     [
         ("sampled_cycle", "assess=cic", "every lap of a sampled tree"),
         ("sampled_cycle", "assess=mrp", "every lap of a sampled tree"),
-        ("sampled_cycle", "assess.target=0.1", "every lap of a sampled tree"),
+        ("sampled_cycle", "assess=mrp assess.target=0.1", "every lap of a sampled tree"),
         ("cycle", "tree.sample_finite=true assess=cic", "every lap of a sampled tree"),
         ("markov", "risk=avar assess=pgp forward.weighted=true", "need a chain"),
         ("markov", "horizon.last=2", "only a chain"),
@@ -109,7 +109,7 @@ def test_a_resumed_run_has_the_numbers_of_an_unbroken_one(folder, kind):
     assert warm["lower_bound"] == pytest.approx(first["lower_bound"], rel=0.01)
 
 
-@pytest.mark.parametrize("kind", ["sampled_markov", "cycle"])
+@pytest.mark.parametrize("kind", ["sampled_markov", "cycle", "sampled_cycle"])
 def test_a_target_is_met(folder, kind):
     job(folder, kind, "assess.target=0.1", "simulate=none")
     assert result(folder / "run")["target_met"]

@@ -14,7 +14,7 @@ from headrace.assessment.estimators.family import ESTIMATORS
 from headrace.assessment.inner.lipschitz import check_names
 from headrace.assessment.monitor import Monitor, ignore
 from headrace.assessment.pgp import PolicyCosts, check_first_stages, policy_costs
-from headrace.assessment.to_target.pursuit import Pursuit, Target, check_target_is_possible
+from headrace.assessment.to_target.pursuit import Pursuit, Target, methods_for
 from headrace.sampling.trees import ScenarioTree, check_tree_size
 from headrace.sddp.training import Training
 from headrace.tracking import run_folder as files
@@ -43,13 +43,12 @@ def check_interval(context: Context, tree: ScenarioTree) -> None:
     """Refuse an interval that was asked for and cannot be had. The default one is left out."""
     options = context.settings.assess
     typed = {*map(override_key, context.job.overrides)}
-    is_chosen = options.target is not None or typed & {"assess", "assess.method"}
-    if options.has_interval and (options.method != "cic" or is_chosen):
+    if options.target is not None:
+        with naming("assess.target"):
+            methods_for(tree, options.method)
+    elif options.has_interval and (options.method != "cic" or typed & {"assess", "assess.method"}):
         with naming("assess"):
             ESTIMATORS[options.method].check_tree(tree)
-    if options.method != "none" and options.target is not None:
-        with naming("assess.target"):
-            check_target_is_possible(tree)
 
 
 def run_assessment(
@@ -73,7 +72,7 @@ def run_assessment(
 
     on_tree = finished.save if outputs else ignore
     monitor = Monitor(context.progress, context.stop.honour, on_costs, finished.trees, on_tree)
-    if options.method == "cic" and training.tree.repeats_samples:
+    if options.method == "cic" and options.target is None and training.tree.repeats_samples:
         policy_costs(training, effort, monitor)
         return training, result | {"no_interval": SAMPLED_CYCLE}
     if options.method == "pgp":

@@ -13,13 +13,18 @@ from headrace.sddp.checkpoint import Checkpoint, Checkpointer
 from headrace.sddp.training import Training
 from headrace.tracking.run_folder import CHECKPOINT, TARGET
 
-STATE_FILE, STATE_FORMAT = "state.json", 1
+STATE_FILE, STATE_FORMAT = "state.json", 2
 _RAISED = {
     "points": "training on",
     "trees": "taking more trees",
     "paths": "taking more paths",
     "branches": "starting again with more branches",
     None: "assessing on new samples",
+}
+_BY = {"dual": "of the dual bound", "mrp": "of MRP", "exact": "on the exact tree"}
+_GIVEN_UP = {
+    "dual": "The dual bound failed on the final paths; turning to MRP",
+    "mrp": "MRP's trees missed something; going on with more branches and new samples",
 }
 
 
@@ -67,10 +72,16 @@ class TargetFolder(PursuitLog):
             outputs.console.say(f"Resuming the target after iteration {len(training.history):,}")
         return training
 
-    def on_pilot(self, number: int, seen: Forecast, raised: str | None) -> None:
+    def on_pilot(self, number: int, method: str, seen: Forecast, raised: str | None) -> None:
         if outputs := self._context.outputs:
-            outputs.figures({"pilot_gap_bound_relative": seen.width}, number)
-            widths = f"{seen.width:.2%}, at worst {seen.width + seen.doubt:.2%}"
+            expected = "no interval"
+            if np.isfinite(seen.width):
+                outputs.figures({"pilot_gap_bound_relative": seen.width}, number)
+                expected = f"{seen.width:.2%}, at worst {seen.width + seen.doubt:.2%}"
             outputs.console.say(
-                f"Pilot {number}: expect an interval of {widths}; {_RAISED[raised]}"
+                f"Pilot {number}, {_BY[method]}: expect {expected}; {_RAISED[raised]}"
             )
+
+    def on_retry(self, method: str) -> None:
+        if outputs := self._context.outputs:
+            outputs.console.say(_GIVEN_UP[method])

@@ -13,11 +13,15 @@ from headrace.assessment.interval import Assessment, GapInterval
 from headrace.assessment.lbe import remaining_gain
 from headrace.assessment.monitor import Monitor
 from headrace.assessment.pgp import PolicyCosts
-from headrace.base.errors import require
+from headrace.base.errors import InputError, require
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.trees import ScenarioTree
 from headrace.sddp.strategies.risk.measures import RiskMeasure
 from headrace.sddp.training import Training
+
+
+class UnboundedDualError(InputError):
+    """A path's LP was unbounded, so that there is no dual bound."""
 
 
 class Dual:
@@ -60,12 +64,12 @@ def dual_assessment(
         exact = Cic().estimate(training, effort, costs, monitor).interval
         upper = exact.upper
         bounds.append(Estimate(sign * exact.lower_mean, 0.0, count))
-    require(
-        bounds,
-        f"the dual bound is infinite: on {unbounded:,} of {count:,} paths, hindsight gains without "
-        "limit despite the penalty. Give the states finite bounds that no good policy reaches, "
-        "train for longer, or raise assess.dual_draws",
-    )
+    if not bounds:
+        raise UnboundedDualError(
+            f"the dual bound is infinite: on {unbounded:,} of {count:,} paths, hindsight gains "
+            "without limit despite the penalty. Give the states finite bounds that no good policy "
+            "reaches, train for longer, or raise assess.dual_draws"
+        )
     lower = max(bounds, key=lambda bound: bound.mean - bound.error(effort.alpha))
     interval = GapInterval(
         upper,

@@ -3,32 +3,43 @@
 The clock only ever takes effort away, so while time suffices no result depends on it.
 """
 
+import math
+from bisect import bisect_left
 from dataclasses import dataclass, replace
 
-from headrace.assessment.effort import Effort, PathSample
-from headrace.assessment.estimators.mrp import mrp_assessment
+from headrace.assessment.dual.bound import DualBound
+from headrace.assessment.effort import Effort
+from headrace.assessment.estimators.dual import UnboundedDualError
+from headrace.assessment.estimators.family import ESTIMATORS
 from headrace.assessment.interval import Assessment
-from headrace.assessment.lbe import LbeTrees, TreeBound
 from headrace.assessment.monitor import Monitor
 from headrace.assessment.pgp import policy_costs
 from headrace.assessment.to_target.budget import Budget
-from headrace.assessment.to_target.forecast import Forecast, forecast, remedies
-from headrace.assessment.to_target.plan import Plan, Widened, most_guided, pilot_of
+from headrace.assessment.to_target.by_paths import ByDualBound, ByExactTree
+from headrace.assessment.to_target.by_trees import ByTrees
+from headrace.assessment.to_target.forecast import MOST_GROWTH, Forecast, remedies, widened
+from headrace.assessment.to_target.method import Method
+from headrace.assessment.to_target.plan import FEWEST_POINTS, Plan
 from headrace.assessment.to_target.state import Final, PursuitLog, State
+from headrace.assessment.to_target.trainer import Trainer, first_points
 from headrace.base.errors import StageError, require, require_between
-from headrace.base.limits import MAX_PATHS
-from headrace.sampling.streams import Stream
 from headrace.sampling.trees import ScenarioTree
-from headrace.sddp.strategies.schedules import Forward, Growing
-from headrace.sddp.strategies.settling import followed_outputs
-from headrace.sddp.strategies.stopping import IterationLimit
 from headrace.sddp.training import Training
 
-# The first plan's trial points are the training's own, within these limits.
-FIRST_POINTS = 256, 4096
-# Where time is short: the plain paths' share of all of it, the controlled paths' of what is left.
-PLAIN_SHARE, CONTROLLED_SHARE = 0.1, 0.3
-FEWEST_PATHS = 32
+METHODS: dict[str, type[Method]] = {"dual": ByDualBound, "mrp": ByTrees, "exact": ByExactTree}
+MOST_FIRST_POINTS = 4096
+# After a pilot only the best method goes on, and the likeliest unless it is so many times as wide.
+CLEARLY_WIDER = 1.5
+# A later pilot can only end the work early, so it needs this many times its and the final's time.
+SPARE_TIME = 1.5
+# An iteration is worth making if it adds this share to the points.
+LEAST_STEP = 0.1
+# A gap has stopped falling if a larger plan leaves this share of it.
+STALLED = 0.9
+INTEGER_GAP = (
+    "the gap includes what the integer variables cost beyond the bound's relaxation of them, and "
+    "as it no longer falls with training, more time is unlikely to meet the target"
+)
 
 
 @dataclass(frozen=True)
@@ -43,39 +54,24 @@ class Target:
         require_between("minutes", self.minutes, 0)
 
 
-def check_target_is_possible(tree: ScenarioTree) -> None:
-    require(
-        not tree.has_integers,
-        "a target counts on more iterations and larger trees to close the gap, and plans its time "
-        "by LPs; with integer variables neither holds. Leave the target out, and choose the effort",
-    )
-    require(
-        not tree.repeats_samples,
-        "a target measures the gap on sampled trees, which in a cycle bound only themselves. "
-        "Leave the target out, and use assess=dual",
-    )
-
-
-@dataclass(frozen=True)
-class _GrowingOn:
-    """`Growing`, for a training that has had `iterations` with `points` in all by another rule."""
-
-    iterations: int
-    points: int
-
-    def at(self, iteration: int) -> int:
-        rule, total, paths = Growing(), self.points, 0
-        for _ in range(max(iteration - self.iterations, 1)):
-            total += paths
-            paths = max(int(rule.share * total / rule.first), 1) * rule.first
-            if paths >= rule.largest:
-                return rule.largest
-        return paths
+def methods_for(tree: ScenarioTree, asked: str) -> list[str]:
+    """Those that a target may use, the likelier first. "cic", the default, leaves it the choice."""
+    if asked == "dual":
+        return ["dual"]
+    if tree.is_exact:
+        return ["exact"]
+    if asked == "mrp":
+        ESTIMATORS["mrp"].check_tree(tree)
+        require(
+            not tree.has_integers,
+            "under MRP a target counts on larger trees to close the gap, and with integer "
+            "variables they need not. Use assess=dual, or leave the target out",
+        )
+        return ["mrp"]
+    return ["dual"] if tree.has_integers or tree.repeats_samples else ["dual", "mrp"]
 
 
 class Pursuit:
-    """`first` is left as it is; `training` is the one that goes on."""
-
     def __init__(
         self,
         first: Training,
@@ -84,233 +80,220 @@ class Pursuit:
         monitor: Monitor,
         log: PursuitLog | None = None,
     ) -> None:
-        check_target_is_possible(first.tree)
-        self._first, self._given, self._target = first, given, target
-        self._branches = given.branches or first.tree.branches
-        self._log = log or PursuitLog()
+        self._allowed = methods_for(first.tree, given.method)
+        self._given, self._target, self._log = given, target, log or PursuitLog()
         self._monitor = replace(
             monitor, on_progress=lambda *done: monitor.on_progress(*done, self.budget.time_left())
         )
-        self.state = self._starting_state(self._log.earlier)
-        self.budget = Budget(60 * target.minutes, self.state.seconds, first.communicator)
-        self._start_training()
-        self._note_pace(self.training if self.training.history else first)
+        self.state = state = self._starting_state(first, self._log.earlier)
+        state.methods = [name for name in state.methods if name in self._allowed] or self._allowed
+        self.budget = Budget(60 * target.minutes, state, first.communicator)
+        self.trainer = Trainer(first, state, self.budget, self._log)
+        parts = self.trainer, state, given, self.budget, self._monitor, self._save
+        self._methods = {name: METHODS[name](*parts) for name in self._allowed}
 
     def run(self) -> Assessment:
-        return self.conclude(self.prepare())
-
-    def prepare(self) -> Final:
-        """Train and run pilots, until the sizes of the assessment to report are fixed."""
-        while self.state.final is None:
-            is_safe = False
-            if self._train() and self._fits(self.state.plan, self._tree):
-                seen = self._pilot()
-                is_safe = seen.is_safely_within(self._target.width)
-                raised = None if is_safe else self._raise_plan(seen)
-                self._log.on_pilot(self.state.pilots, seen, raised)
-                if raised:
-                    self._save()
-                    continue
-            self.state.final = self._fix_final(is_safe)
-            self._save()
-        return self.state.final
-
-    def conclude(self, final: Final) -> Assessment:
-        training, effort = self.training, self.state.plan.final(self._given, self._tree)
-        assert effort.control
-        paths = effort.paths if final.paths == effort.paths.count else PathSample(final.paths)
-        control = replace(effort.control, paths=final.control_paths)
-        effort = replace(effort, paths=paths, control=control)
-        costs = policy_costs(training, effort, self._monitor)
-        stream = training.stream.child("final", self.state.attempt)
-        trees = LbeTrees(training, effort, stream, self._monitor)
-        if training.tree.is_exact:
-            final.trees = trees.bounds()
-        else:
-            final.tree_costs = final.tree_costs or trees.policy_costs()
-            self._save()
-            self._solve_final(final, trees)
-        trees = trees.guided_by(min(final.tree_paths, default=None))
-        found = mrp_assessment(trees, costs, final.trees, final.tree_costs)
+        """A method that proves not to suit the problem is given up, once."""
+        started, state = self.budget.left(), self.state
+        final = self.prepare()
+        try:
+            with self.trainer.training.communicator.shared_failures():
+                found = self._method.conclude(final)
+        except (UnboundedDualError, StageError):
+            if state.methods[0] != "dual" or state.has_retried or len(self._allowed) == 1:
+                raise
+            return self._retry(state.plan)
         interval = replace(found.interval, target=self._target.width)
+        has_given_way = state.methods[0] == "mrp" and not interval.gaps
+        may_retry = not (interval.target_met or state.has_retried) and final.was_met is None
+        if has_given_way and may_retry and self.budget.left() > started / 2:
+            tree = self.trainer.training.tree
+            return self._retry(widened(state.plan, 4, tree) or state.plan)
+
+        if (
+            state.has_stalled
+            and not interval.target_met
+            and self.trainer.training.tree.has_integers
+        ):
+            interval = replace(interval, caveats=(*interval.caveats, INTEGER_GAP))
         final.was_met = interval.target_met
         self._save()
         figures = {
             "target_met": interval.target_met,
             "target_seconds": self.budget.spent,
-            "policy_iterations": len(training.history),
-            "policy_branches": training.tree.branches.branches(1),
+            "policy_iterations": len(found.training.history),
+            "policy_branches": found.training.tree.branches.branches(1),
         }
         return replace(found, interval=interval, figures=found.figures | figures)
 
-    def _starting_state(self, earlier: State | None) -> State:
-        first, given = self._first, self._given
-        sizes = [self._branches.branches(at + 1) for at in range(first.tree.length)]
-        request = repr((self._target, replace(given, branches=None), sizes))
-        if earlier is None or earlier.first_iterations != len(first.history):
-            points = min(max(_first_points(first), FIRST_POINTS[0]), FIRST_POINTS[1])
-            attempt = earlier.attempt + 1 if earlier else 0
-            return State(request, len(first.history), Plan(points, 1, given.trees), attempt=attempt)
-        if earlier.request == request:
-            return earlier
-        # Another request has its own time, and keeps the policy. Trees that have been seen may
-        # have led to it, so it gets new ones.
-        was_met = earlier.final.was_met if earlier.final else None
-        attempt, plan = earlier.attempt + (was_met is not None), earlier.plan
-        points = plan.points * (2 if was_met is False else 1)
-        plan = replace(plan, points=points, trees=max(plan.trees, given.trees))
-        return replace(earlier, request=request, plan=plan, seconds=0, attempt=attempt, final=None)
-
-    def _start_training(self) -> None:
-        first, widening = self._first, self.state.plan.widening
-        tree, self._schedule = first.tree, _GrowingOn(len(first.history), _first_points(first))
-        if widening > 1:
-            tree = tree.resample(first.stream, Widened(tree.branches, widening))
-            self._schedule = _GrowingOn(0, 0)
-        forward = Forward(self._schedule, first.algorithm.forward.sampler)
-        watch = followed_outputs(first.algorithm.stopping, *first.algorithm.watch)
-        algorithm = replace(
-            first.algorithm, forward=forward, stopping=IterationLimit(), watch=watch
-        )
-        self.training = Training(tree, algorithm, first.stream, first.communicator)
-        if self.state.kept_widening == widening:
-            self.training = self._log.restored(self.training)
-        elif widening == 1:
-            self.training.state = first.state
-        self._tree = self._lbe_tree(self.state.plan)
-
-    def _lbe_tree(self, plan: Plan) -> ScenarioTree:
-        """One of the size that LBE's have under `plan`, to count LPs on."""
-        return self._first.tree.resample(0, Widened(self._branches, plan.widening))
+    def prepare(self) -> Final:
+        """Train and run pilots, until the sizes of the assessment to report are fixed."""
+        state = self.state
+        while state.final is None:
+            is_safe, goes_on = False, self._train()
+            if goes_on and self._has_time_for_pilots():
+                seen = self._pilots()
+                is_safe = seen.is_safely_within(self._target.width)
+                goes_on = not (is_safe or self._has_stalled(seen))
+                name = state.methods[0]
+                self._log.on_pilot(state.pilots, name, seen, self._raise(seen) if goes_on else None)
+            elif goes_on:
+                longer = replace(state.plan, points=int(MOST_GROWTH * state.plan.points))
+                state.plan = self.trainer.balanced(longer)
+            if not goes_on:
+                state.final = self._method.fix(is_safe or state.has_stalled)
+            self._save()
+        return state.final
 
     @property
-    def _points(self) -> int:
-        later = self.training.history[self._schedule.iterations :]
-        return self._schedule.points + sum(record.paths for record in later)
+    def _method(self) -> Method:
+        return self._methods[self.state.methods[0]]
+
+    def _starting_state(self, first: Training, earlier: State | None) -> State:
+        given, branches = self._given, self._given.branches or first.tree.branches
+        sizes = [branches.branches(at + 1) for at in range(first.tree.length)]
+        request = repr((self._target, replace(given, branches=None), sizes))
+        request += "" if given.dual == DualBound() else repr(given.dual)
+        iterations, smoothing = len(first.history), given.dual.smoothing
+        if earlier is None or earlier.first_iterations != iterations:
+            points = min(max(first_points(first), FEWEST_POINTS), MOST_FIRST_POINTS)
+            plan, attempt = Plan(points, 1, given.trees), earlier.attempt + 1 if earlier else 0
+            return State(request, iterations, plan, attempt=attempt, smoothing=smoothing)
+        if earlier.request == request:
+            return earlier
+        # Another request has its own time, and keeps the policy. Samples that have been seen may
+        # have led to it, so it gets new ones.
+        was_met = earlier.final.was_met if earlier.final else None
+        points = earlier.plan.points * (2 if was_met is False else 1)
+        return State(
+            request,
+            iterations,
+            replace(earlier.plan, points=points, trees=max(earlier.plan.trees, given.trees)),
+            pilots=earlier.pilots,
+            kept_widening=earlier.kept_widening,
+            attempt=earlier.attempt + (was_met is not None),
+            smoothing=smoothing,
+            paces=earlier.paces,
+        )
 
     def _train(self) -> bool:
         """Up to the plan's points; false if the final assessment needed the time before that."""
-        training, plan, has_unsaved = self.training, self.state.plan, False
-        while (points := self._points) < plan.points:
-            more = self._schedule.at(len(training.history) + 1)
-            needed = self.budget.for_points(training.tree, more)
-            needed += self._final_seconds(replace(plan, points=points + more), self._tree)
-            if training.history and needed > self.budget.left():
-                self.state.plan = replace(plan, points=points)
+        trainer, state, wanted = self.trainer, self.state, self.state.plan
+        plan, has_begun, has_unsaved = wanted, False, False
+        while trainer.points_toward(plan) < plan.points:
+            # Settling is worth more than the last of the final assessment's time.
+            is_settling = has_begun and trainer.is_settling(plan)
+            if not is_settling or self.budget.left() < self._method.final_seconds(plan) / 2:
+                plan = self._within_time(wanted)
+            if trainer.points_toward(plan) >= plan.points:
                 break
-            training.run(iterations=1)
-            self._note_pace(training)
+            has_begun = True
+            trainer.iterate(plan, trainer.next_points(plan))
+            wanted = replace(wanted, widening=plan.widening)
             has_unsaved = not self._log.is_due()
             if not has_unsaved:
-                self._save(training)
-            done = min(points + more, plan.points)
-            self._monitor.on_progress("Training a better policy", done, plan.points)
+                self._save(trainer.training)
+            self._monitor.on_progress(
+                "Training a better policy", min(trainer.points, plan.points), plan.points
+            )
         if has_unsaved:
-            self._save(training)
-        return points >= plan.points
+            self._save(trainer.training)
+        state.plan = plan
+        return plan.points >= wanted.points
 
-    def _note_pace(self, training: Training) -> None:
-        *earlier, last = training.history[-2:]
-        seconds = last.seconds - sum(record.seconds for record in earlier)
-        lps = last.lp_solves - sum(record.lp_solves for record in earlier)
-        self.budget.policy_pace = seconds / lps
+    def _within_time(self, plan: Plan) -> Plan:
+        """With the most points that leave time for the final assessment."""
+        trainer, left = self.trainer, self.budget.left()
 
-    def _final_seconds(self, plan: Plan, tree: ScenarioTree) -> float:
-        budget, final = self.budget, plan.final(self._given, tree)
-        assert final.guided_paths
-        plain = min(budget.for_plain_paths(tree, final), PLAIN_SHARE * budget.seconds)
-        paths = min(budget.for_controlled_paths(tree, final), CONTROLLED_SHARE * budget.seconds)
-        return plain + paths + budget.for_trees(tree, final.trees, final.guided_paths)
+        def is_too_long(points: int) -> bool:
+            shorter = replace(plan, points=points)
+            return trainer.seconds(shorter) + self._method.final_seconds(shorter) > left
 
-    def _fits(self, plan: Plan, tree: ScenarioTree, before: float = 0.0) -> bool:
-        """Whether a pilot and the final assessment do, after `before` seconds of other work."""
-        budget, pilot = self.budget, pilot_of(plan.final(self._given, tree), tree)
-        assert pilot.guided_paths
-        needed = budget.for_controlled_paths(tree, pilot) + self._final_seconds(plan, tree)
-        # Each pilot tree is also solved at a quarter of its size, and so is the policy's own.
-        needed += 1.25 * budget.for_trees(tree, pilot.trees + 1, pilot.guided_paths)
-        return before + needed <= budget.left()
+        most = bisect_left(range(1, plan.points + 1), True, key=is_too_long)
+        if most == plan.points:
+            return plan
+        if plan.widening > trainer.widening and most < 2 * trainer.points:
+            return self._within_time(replace(plan, widening=plan.widening // 2))
+        is_worth_it = most > (1 + LEAST_STEP) * trainer.points
+        return replace(plan, points=most if is_worth_it else trainer.points)
 
-    def _pilot(self) -> Forecast:
-        final = self.state.plan.final(self._given, self._tree)
-        training, pilot = self.training, pilot_of(final, self._tree)
-        _ = training.policy  # copying the cuts is no part of the pace that is measured here
-        started, solved = self.budget.spent, []
+    def _has_time_for_pilots(self) -> bool:
+        """If not for those of all methods, the less likely are left out."""
+        state, left = self.state, self.budget.left()
+        while True:
+            needed = sum(self._methods[name].pilot_seconds(state.plan) for name in state.methods)
+            needed += self._method.final_seconds(state.plan)
+            has_time = needed * (SPARE_TIME if state.pilots else 1) <= left
+            if has_time or len(state.methods) == 1:
+                return has_time
+            state.methods = state.methods[:-1]
 
-        def solve(trees: LbeTrees, tree: ScenarioTree, stream: Stream) -> float:
-            solved.append(self._solve(trees, tree, stream))
-            return solved[-1].bound
-
-        trees = LbeTrees(training, pilot, training.stream.child("pilot"), self._monitor)
+    def _pilots(self) -> Forecast:
+        """Put the method with the narrowest interval first, and return its forecast."""
+        state, training, seen = self.state, self.trainer.training, {}
         try:
             with training.communicator.shared_failures():
-                seen, self.state.unconverged = forecast(trees, final, solve)
+                for name in state.methods:
+                    seen[name] = self._methods[name].pilot()
+                    if seen[name].is_safely_within(self._target.width):
+                        seen = {name: seen[name]}
+                        break
         except StageError:
             # Plain paths tell how often the policy meets an infeasible stage.
             policy_costs(training, replace(self._given, control=None), self._monitor)
             raise
-        seconds = self.budget.spent - started - sum(tree.seconds for tree in solved)
-        self.budget.note_controlled_paths(seconds, self._tree, pilot)
-        self.state.pilots += 1
-        return seen
+        # At equal work, with whose root a width falls.
+        widths = {
+            name: forecast.width * self._methods[name].effort_per_point(state.plan) ** 0.5
+            for name, forecast in seen.items()
+        }
+        best, likeliest = min(widths, key=widths.__getitem__), self._allowed[0]
+        state.methods = [best]
+        if best != likeliest and widths.get(likeliest, math.inf) < CLEARLY_WIDER * widths[best]:
+            state.methods.append(likeliest)
+        state.pilots += 1
+        return seen[best]
 
-    def _solve(self, trees: LbeTrees, tree: ScenarioTree, stream: Stream) -> TreeBound:
-        """All ranks share each tree, so that none idles however many trees there are."""
-        assert trees.effort.guided_paths
-        found = trees.guided_bound(tree, stream, self.training.communicator, self.budget.left())
-        self.budget.note_tree(found.seconds, tree, trees.effort.guided_paths)
-        return found
+    def _has_stalled(self, seen: Forecast) -> bool:
+        """Whether integers, or a bound that stays infinite, put the target out of reach."""
+        state, earlier = self.state, self.state.last_gap
+        state.last_gap = min(seen.gap, 1e300)  # JSON has no infinity
+        can_stall = self.trainer.training.tree.has_integers or math.isinf(seen.gap)
+        is_level = earlier is not None and seen.gap >= STALLED * earlier
+        state.has_stalled = can_stall and is_level and seen.gap - seen.doubt > self._target.width
+        return state.has_stalled
 
-    def _raise_plan(self, seen: Forecast) -> str:
+    def _raise(self, seen: Forecast) -> str:
         """More points fit whenever anything does, as training stops in time by itself."""
-        before = self.state.plan
-        for name, plan in remedies(before, seen, self._target.width, self.training.tree).items():
-            factor = plan.widening // before.widening
-            anew = factor * self.budget.for_points(self.training.tree, plan.points) * (factor > 1)
-            if name == "points" or self._fits(plan, self._lbe_tree(plan), anew):
+        state, trainer, method = self.state, self.trainer, self._method
+        tree, uses_trees = trainer.training.tree, state.methods[0] == "mrp"
+        for name, plan in remedies(state.plan, seen, self._target.width, tree, uses_trees).items():
+            if name == "points":
+                plan = trainer.balanced(plan)
                 break
-        self.state.plan = plan
-        if factor > 1:
-            self._start_training()
+            needed = trainer.seconds(plan) + method.pilot_seconds(plan) + method.final_seconds(plan)
+            if needed <= self.budget.left():
+                break
+        if name == "branches" and not state.has_retried:
+            # Training was not what held this method back, so another may now be the better.
+            state.methods = list(dict.fromkeys(state.methods + self._allowed))
+        state.plan = plan
         return name
 
-    def _fix_final(self, is_safe: bool) -> Final:
-        budget, tree = self.budget, self._tree
-        effort = self.state.plan.final(self._given, tree)
-        assert effort.control
-        left = max(budget.left(), 0.0)
-        plain, controlled = effort.paths.count, effort.control.paths
-        if (needed := budget.for_plain_paths(tree, effort)) > PLAIN_SHARE * budget.seconds:
-            plain = min(
-                plain, max(int(plain * PLAIN_SHARE * budget.seconds / needed), FEWEST_PATHS)
-            )
-        # With no trees to solve, paths are all that the time can buy.
-        seconds = (0.9 if tree.is_exact else CONTROLLED_SHARE) * left
-        needed = budget.for_controlled_paths(tree, effort)
-        if needed > left or (not is_safe and (needed > seconds or tree.is_exact)):
-            controlled = min(max(int(controlled * seconds / needed), FEWEST_PATHS), MAX_PATHS)
-        return Final(plain, controlled, effort.guided_paths if is_safe else None)
-
-    def _solve_final(self, final: Final, trees: LbeTrees) -> None:
-        """Each tree gets at most an equal share of the time, by the pace of the one before."""
-        for index in range(len(final.trees), count := trees.effort.trees):
-            self._monitor.on_progress("LBE trees", index, count)
-            tree = trees.tree(index)
-            share = self.budget.left() / (count - index)
-            most = final.guided_paths or most_guided(tree)
-            paths = self.budget.guided_paths_within(tree, share, most)
-            found = self._solve(trees.guided_by(paths), tree, trees.stream.child("lbe", index))
-            final.trees.append(found._replace(remaining=self.state.unconverged))
-            final.tree_paths.append(paths)
-            self._save()
+    def _retry(self, plan: Plan) -> Assessment:
+        """With another method if there is one, and with samples of its own."""
+        state, failed = self.state, self.state.methods[0]
+        state.methods = [name for name in self._allowed if name != failed] or [failed]
+        state.plan = plan
+        state.attempt += 1
+        state.final = None
+        state.has_retried = True
+        self._log.on_retry(failed)
+        self._save()
+        return self.run()
 
     def _save(self, training: Training | None = None) -> None:
         if training:
-            self.state.kept_widening = self.state.plan.widening
+            self.state.kept_widening = self.trainer.widening
         self.state.seconds = self.budget.spent
         self._log.save(self.state, training)
-
-
-def _first_points(first: Training) -> int:
-    most = first.algorithm.forward.backward_paths
-    return sum(min(record.paths, most or record.paths) for record in first.history)

@@ -14,17 +14,19 @@ from headrace.sddp.training import Training
 class Final:
     """The sizes of the reported assessment, fixed before it sees a sample, and its trees so far.
 
-    `guided_paths` is None if the trees are to take all the time that is left, and
-    `was_met` until the interval has been reported.
+    `guided_paths` is None if the trees are to take all the time that is left, as the dual bound's
+    paths do unless `is_safe`. `was_met` is None until the interval has been reported.
     """
 
     paths: int
     control_paths: int
-    guided_paths: int | None
+    guided_paths: int | None = None
     tree_costs: list[Estimate] = field(default_factory=list)
     trees: list[TreeBound] = field(default_factory=list)
     tree_paths: list[int] = field(default_factory=list)
     was_met: bool | None = None
+    is_safe: bool = False
+    dual_paths: int | None = None
 
 
 @dataclass
@@ -37,9 +39,17 @@ class State:
     kept_widening
         The widening of the policy's training that was last saved; 0 if there is none.
     attempt
-        Counts the reported assessments, each of which has trees of its own.
+        Counts the reported assessments, each of which has samples of its own.
     unconverged
         What a final tree is expected to have yet to gain.
+    methods
+        Those that are still in question, the best first.
+    smoothing, paces
+        The dual bound's, once it is chosen; and the `Budget`'s.
+    last_gap, has_stalled
+        The gap that the last pilot saw, and whether it has stopped falling.
+    has_retried
+        Whether a final assessment was given up.
     """
 
     request: str
@@ -51,6 +61,12 @@ class State:
     attempt: int = 0
     unconverged: float = 0.0
     final: Final | None = None
+    methods: list[str] = field(default_factory=list)
+    smoothing: float | None = None
+    paces: dict[str, tuple[float, int]] = field(default_factory=dict)
+    last_gap: float | None = None
+    has_stalled: bool = False
+    has_retried: bool = False
 
     def to_plain(self) -> dict[str, Any]:
         return asdict(self)
@@ -60,6 +76,7 @@ class State:
         state = cls(**plain)
         state.plan = Plan(**plain["plan"])
         if final := plain["final"]:
+            state.methods = plain.get("methods", ["mrp"])  # format 1 knew no other
             state.final = Final(**final)
             state.final.trees = [TreeBound(*tree) for tree in final["trees"]]
             state.final.tree_costs = [Estimate(**cost) for cost in final["tree_costs"]]
@@ -85,5 +102,8 @@ class PursuitLog:
         """Given a new training, the one that was last saved, on its stored tree."""
         return new
 
-    def on_pilot(self, number: int, seen: Forecast, raised: str | None) -> None:
+    def on_pilot(self, number: int, method: str, seen: Forecast, raised: str | None) -> None:
         """`raised` is what grows next, if anything."""
+
+    def on_retry(self, method: str) -> None:
+        """The final assessment by this method was given up."""

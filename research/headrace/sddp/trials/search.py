@@ -73,8 +73,8 @@ class Search:
 
     A *point* is a row [x, b]: a stage's outgoing states, then its random values if the future
     depends on them. `names` lists its columns. On a graph, a `stage` is the name of a node.
-    `following`, `within`, `weighted`, `along` and `up_to` each return a search that runs
-    differently, and leave this one as it is.
+    `following`, `within`, `weighted`, `off_tree`, `along` and `up_to` each return a search that
+    runs differently, and leave this one as it is.
 
     Attributes
     ----------
@@ -111,6 +111,7 @@ class Search:
         self._is_weighted, self._last_step = False, math.inf
         self._is_fresh = False  # whether its paths are a number that the strategy asked for
         self._runs = _Runs()
+        self._is_off_tree = False
 
     @property
     def rng(self) -> np.random.Generator:
@@ -211,6 +212,14 @@ class Search:
         require(self.tree.graph.is_chain or not is_averse, WEIGHTS_NEED_A_CHAIN)
         return self._with(_is_weighted=is_averse)
 
+    def off_tree(self) -> "Search":
+        """A search that draws any further paths from the true process, and not from the tree."""
+        require(
+            self._approximation.tree is self.tree,
+            "paths off the tree do not go with dependence=expansion",
+        )
+        return self._with(_is_off_tree=True)
+
     def along(self, paths: int | Paths) -> "Search":
         """A search whose own paths are so many fresh ones, or these."""
         require_type("paths", paths, (int, np.integer, Paths), "a number or GivenPaths")
@@ -258,17 +267,19 @@ class Search:
     def _walked(self) -> Walked:
         paths, tree = self._paths, self._approximation.tree
         drawn = paths.for_training() if isinstance(paths, SampledPaths) else None
+        is_off_tree = self._is_off_tree and paths is not self._scheduled
+        process = self.tree.source if is_off_tree else tree
 
         def walker(start: int, stop: int) -> Iterator[Visit]:
             solvers, cuts = self._deciders()
             if self._is_weighted and drawn:
                 risk = self._approximation.risk
                 return self._noted(weighted_walk(tree, solvers, cuts, drawn, start, stop, risk))
-            return self._along(checked_routes(drawn or paths, tree, start, stop))
+            return self._along(checked_routes(drawn or paths, process, start, stop))
 
         walked = self._passes.forward.run(paths.count, walker, self._paths_per_unit)
         # Paths from outside the tree may meet what no cut of the tree can prevent, and end there.
-        walked = walked.whole() if drawn else walked
+        walked = walked.whole() if drawn and not is_off_tree else walked
         if paths is self._scheduled and not self._bounds and self._last_step == math.inf:
             cost = Estimate.of(walked.costs, self._scheduled.block_size)
             self._runs.cost = cost, paths.count, not self._guides
