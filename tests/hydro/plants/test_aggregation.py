@@ -13,7 +13,6 @@ from pytest import approx
 
 from headrace.base.errors import InputError
 from headrace.hydro.calendar import Calendar
-from headrace.hydro.expansion import advance_plant
 from headrace.hydro.plants import aggregation
 from headrace.hydro.plants.aggregation import fit_line
 from headrace.hydro.plants.configuration import Configuration
@@ -27,6 +26,7 @@ from headrace.hydro.rivers import (
     available_power,
     find_loops,
 )
+from headrace.hydro.what_if.plants import change_plant
 from headrace.problems.cascade import synthetic_cascade
 
 STAGES = 6
@@ -173,16 +173,20 @@ def test_filling_with_no_storage_draws_on_the_river():
 
 
 def test_a_plant_brought_forward():
-    built = advance_plant(pickle.loads(pickle.dumps(system(C=NEW_C))), "c", 3)
+    built = change_plant(pickle.loads(pickle.dumps(system(C=NEW_C))), "c", {"stage": 3})
     assert built.reservoirs.max_storage[:, 0] == approx([120, 120, 275, 275, 275, 275])
     assert built.reservoirs.filling_loss[:, 0] == approx([5, 5, 0, 0, 0, 0])
     assert built.reservoirs.correction[2, 0] == approx(165 / 120)
 
 
-@pytest.mark.parametrize(("name", "message"), [("A", "that stage are: C"), ("Z", "unknown hydro")])
-def test_only_an_unfinished_plant_can_be_brought_forward(name, message):
-    with pytest.raises(InputError, match=message):
-        advance_plant(system(C=NEW_C), name, 1)
+def test_only_an_unfinished_plant_can_be_brought_forward():
+    before = system(C=NEW_C)
+    after = change_plant(before, "A", {"stage": 1})
+    assert after.reservoirs.max_storage == approx(before.reservoirs.max_storage)
+    limits = [one.reservoirs.max_generation.intercept for one in (before, after)]
+    assert limits[1] == approx(limits[0])
+    with pytest.raises(InputError, match="unknown plant 'Z'"):
+        change_plant(before, "Z", {"stage": 1})
 
 
 def test_a_cascade_across_reservoirs_equals_one_with_a_fictitious_plant():
