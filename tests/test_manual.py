@@ -13,6 +13,7 @@ from headrace.app.config.job import flatten
 PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
 
 
+@pytest.mark.usefixtures("ready_store")
 def test_a_rule_from_outside_is_swept_against_built_in_ones(tmp_path):
     output, _ = run_page("docs/extending.md", tmp_path)
     assert [result(tmp_path / f"sweep/{job}")["stop_reason"] for job in range(3)] == [

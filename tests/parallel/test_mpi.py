@@ -116,6 +116,7 @@ def test_any_number_of_ranks_gives_identical_bounds_and_cuts(tmp_path):
         assert f"{ranks} ranks" in (tmp_path / str(ranks) / "0/headrace.log").read_text()
 
 
+@pytest.mark.usefixtures("ready_store")
 def test_ranks_starts_mpiexec_and_can_be_swept(tmp_path):
     done = run(tmp_path, "-m", *SMALL, "ranks=1,2", "tracking.plots=false", "hydra.sweep.dir=sweep")
     assert numbers(tmp_path / "sweep/0") == numbers(tmp_path / "sweep/1")
@@ -125,6 +126,7 @@ def test_ranks_starts_mpiexec_and_can_be_swept(tmp_path):
     assert {job.data.tags["mlflow.parentRunId"] for job in jobs} == {parent.info.run_id}
 
 
+@pytest.mark.usefixtures("ready_store")
 def test_an_error_on_one_rank_fails_its_job_alone(tmp_path):
     (tmp_path / "faulty.py").write_text(FAULTY_RULE)
     done = run(
@@ -150,6 +152,7 @@ def test_an_error_reaches_a_rank_that_is_deep_in_a_tree_of_its_own(tmp_path):
     assert "a bug in one tree" in run(tmp_path, *SMALL, *QUIET, *endless, "ranks=2", status=1).err
 
 
+@pytest.mark.usefixtures("ready_store")
 def test_a_rank_that_dies_leaves_a_failed_run_and_no_process(tmp_path):
     (tmp_path / "faulty.py").write_text(FAULTY_RULE)
     done = run(tmp_path, *FAULTY, "+stopping.how=die", "ranks=2", "hydra.run.dir=run", status=1)

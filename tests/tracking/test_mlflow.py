@@ -157,6 +157,7 @@ def test_separate_commands_share_a_new_store_without_touching_the_network(tmp_pa
     assert not (tmp_path / "sockets.txt").exists()
 
 
+@pytest.mark.usefixtures("ready_store")
 def test_the_late_courier_of_a_killed_run_does_not_fail_its_resumption(tmp_path):
     (tmp_path / "run").mkdir()
     with (tmp_path / "run" / JOURNAL_FILE).open("ab") as held:
@@ -170,6 +171,7 @@ def test_the_late_courier_of_a_killed_run_does_not_fail_its_resumption(tmp_path)
     assert [logged.info.status for logged in store(tmp_path)[1]] == ["FINISHED"]
 
 
+@pytest.mark.usefixtures("ready_store")
 def test_a_refused_job_does_not_spoil_a_sweep(tmp_path):
     done = run_here(tmp_path, "-m", *NO_PLOTS, "branches.n=0,3", "hydra.sweep.dir=sweep", status=2)
     assert (

@@ -53,6 +53,7 @@ def journal_size(folder):
     return path.stat().st_size if path.exists() else 0
 
 
+@pytest.mark.usefixtures("ready_store")
 def test_sigkill_at_random_moments_and_during_a_write(tmp_path, unbroken):
     folder, rng = tmp_path / "run", np.random.default_rng(0)
     partial = folder / "checkpoint.npz.partial"
@@ -172,6 +173,7 @@ def test_a_full_disk_spares_the_last_checkpoint(tmp_path, unbroken):
     assert numbers(tmp_path / "run") == unbroken
 
 
+@pytest.mark.usefixtures("ready_store")
 def test_an_interrupted_sweep_skips_its_finished_jobs(tmp_path, unbroken):
     process = start(tmp_path, "-m", *LONG, "seed=1,0,2", "hydra.sweep.dir=sweep")
     wait_for(lambda: journal_size(tmp_path / "sweep/1") > 8000, process)

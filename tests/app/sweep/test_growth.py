@@ -3,6 +3,8 @@
 import json
 import shutil
 
+import pytest
+
 from command import QUIET, numbers, run, run_here, store
 from headrace.tracking.sweep_folder import job_folders, read_plan
 
@@ -94,6 +96,7 @@ def test_a_study_grows_in_the_arms_that_sweep_the_key(tmp_path):
     assert "differ in tree" in run_here(tmp_path, "resume=sweep", "tree=mc,lhs", status=2).err
 
 
+@pytest.mark.usefixtures("ready_store")
 def test_mlflow_gets_new_jobs_and_the_end_of_one_that_was_cut_off(tmp_path):
     start(tmp_path, "seed=0")
     journal = tmp_path / "sweep/0/tracking.jsonl"
