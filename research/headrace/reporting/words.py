@@ -38,6 +38,8 @@ _METRICS = {
     "forward_mean": "Forward {cost}",
     "forward_gap_relative": "Forward gap",
     "gap": "Point gap",
+    "upper_bound": "Inner bound",
+    "gap_relative": "Gap on the tree",
     "gap_bound": "Interval on the gap",
     "gap_bound_relative": "Interval on the gap",
     "iteration": "Iteration",
