@@ -86,6 +86,7 @@ def test_prices_that_stand_still_have_not_always_settled():
     assert not verdict(still, lambda n: 0.0, cost=50).is_settled
     assert not verdict(still, slow, cost=150).is_settled
     assert not verdict(still, slow, paths=8).is_settled
+    assert not verdict(still, lambda n: 100.0, paths=2).is_settled
     assert not verdict(still, slow, kept=1000).is_settled
 
 

@@ -42,7 +42,7 @@ def plot_storage(path: Path, monthly: pd.DataFrame, title: str, system: PowerSys
             axes.set_ylim(bottom=0)
             axes.set_title(shortened(str(region), 28), y=1)
             mark_dates(axes, system.calendar, stages)
-        grid[0].legend(fontsize=7)
+        grid[0].legend(fontsize=7, loc="lower right")
         unit = system.calendar.energy_unit
         grid[0].figure.suptitle(f"{title}, storage by region, {unit}: mean and 5-95%", fontsize=9)
 
@@ -55,8 +55,9 @@ def plot_water_values(
     first: dict[int, int] = {}
     for node in (node for node, cuts in enumerate(policy.cuts) if len(cuts)):
         first.setdefault(problem.stage_number(node), node)
+    span = "" if calendar.per_year == 12 else f"the {calendar.period.name} of "
     legend = {
-        problem.key(node): f"end of {date_label(calendar, stage, ' ')}"
+        problem.key(node): f"end of {span}{date_label(calendar, stage, ' ')}"
         + ("" if len(problem.graph) == problem.length else f", {problem.label(node)}")
         for stage, node in list(first.items())[:: calendar.per_year // 12][:STAGES_SHOWN]
     }

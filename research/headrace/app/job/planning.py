@@ -73,8 +73,8 @@ def write_planning(
         shares = _slack_shares(parts, has_post_study)
         outputs.console.warn(_slack_warning(system, shares, result["inflow_slack"]))
     elif result["inflow_slack"] > 1e-6:
-        used = result["inflow_slack"]
-        outputs.console.say(f"Penalised slack made up for {used:,.4g} of inflow per path")
+        used = f"{result['inflow_slack']:,.4g} {system.calendar.energy_unit}"
+        outputs.console.say(f"Penalised slack made up for {used} of inflow per path")
     return result
 
 

@@ -58,13 +58,13 @@ def _reason(found: Settling, rule: SettledOutputs, unit: str) -> str:
     means = found.means.loc[found.since :].iloc[:, worst]
     move = (
         f"since iteration {found.since:,}, the first year's prices in "
-        f"{shortened(str(means.name))} have moved by {found.moves.iloc[worst]:.1%} "
-        f"(their mean went from {means.iloc[0]:z,.1f} to {means.iloc[-1]:z,.1f} {unit})"
+        f"{shortened(str(means.name))} have moved by {found.moves.iloc[worst]:.1%} stage by stage "
+        f"(their mean has been between {means.min():z,.1f} and {means.max():z,.1f} {unit})"
     )
     if found.moves.iloc[worst] > rule.tolerance:
         return f"{move}, where {100 * rule.tolerance:g}% counts as settled"
     if not found.is_long_enough:
-        return f"{move}, but that was less than half of the work behind this policy"
+        return f"{move}, but this training is too short to tell from that"
     if found.shortfall > 2 * rule.tolerance:
         return f"{move}, but the policy still costs at least {found.shortfall:.0%} above its bound"
     return f"{move}, but the policy is still learning, and its bound rose by {found.gain:.2%}"

@@ -15,8 +15,9 @@ from headrace.sddp.strategies.stopping import Stopping, Verdict, has_started, si
 
 # A check is due when the LPs solved have grown by a factor, and by so many times a check's own.
 SPACINGS = ((1.2, 150), (2, 20), (4, 0))
-# Fewer paths than this miss the rare states that the bound still lacks, so it may gain less.
-AMPLE_PATHS = 1000
+# Few forward paths miss the rare states that the bound still lacks. So on fewer than the first
+# number it shows nothing, and on fewer than the second it may gain less.
+FEWEST_PATHS, AMPLE_PATHS = 32, 1000
 # An output near 0 is measured against this share of the largest one.
 LEAST_SCALE = 0.1
 
@@ -36,7 +37,7 @@ class Settling(NamedTuple):
         What the bound has gained since then, and how far it clearly is below the forward paths'
         cost, as shares of it.
     is_long_enough
-        Whether there is a check from the first half of the training.
+        Whether there is a check from the first half of the work, and enough paths since then.
     """
 
     means: pd.DataFrame
@@ -160,6 +161,7 @@ class SettledOutputs:
         gain = relative(latest.bound - since.bound, latest.bound)
         shortfall = _shortfall(progress, since.number)
         explored = sum(record.paths for record in history[since.number :])
+        is_long_enough = bool(len(first_half)) and explored >= FEWEST_PATHS
         is_slow = gain <= self.tolerance * min(explored / AMPLE_PATHS, 1) + 1e-9
         has_learnt = has_started(progress) and is_slow and shortfall <= 2 * self.tolerance
         return Settling(
@@ -168,8 +170,8 @@ class SettledOutputs:
             pd.Series(moves, names),
             gain,
             shortfall,
-            bool(len(first_half)),
-            bool(len(first_half) and (moves <= self.tolerance).all() and has_learnt),
+            is_long_enough,
+            bool(is_long_enough and (moves <= self.tolerance).all() and has_learnt),
         )
 
 
