@@ -8,7 +8,8 @@ from headrace.app.config.prices import price_rule
 from headrace.app.job.context import Context
 from headrace.app.job.outputs import Result
 from headrace.base.names import shortened
-from headrace.sddp.strategies.settling import SettledOutputs, Settling
+from headrace.sddp.algorithm import Algorithm
+from headrace.sddp.strategies.settling import SettledOutputs, Settling, followed_outputs
 from headrace.sddp.training import Training
 from headrace.sddp.trials.visited import Visited
 from headrace.tracking import run_folder as files
@@ -39,14 +40,18 @@ def judge_prices(context: Context, training: Training) -> Prices:
         result["prices_move"] = float(found.moves.max(skipna=False))
     if found.is_settled:
         return Prices(result)
-    advice = "Raise stopping.max_iterations or forward.paths"
-    if isinstance(training.algorithm.trials, Visited):
-        advice += "; trials=centroids needs fewer of them"
-    return Prices(
-        result,
-        f"the prices have not settled, so do not quote them: {_reason(found, rule, unit)}. "
-        f"{advice}. With stopping=prices, training goes on until they settle.",
-    )
+    reason, advice = _reason(found, rule, unit), _advice(context.settings.algorithm, rule)
+    return Prices(result, f"the prices have not settled, so do not quote them: {reason}. {advice}")
+
+
+def _advice(algorithm: Algorithm, rule: SettledOutputs) -> str:
+    has_schedule = hasattr(algorithm.forward.paths, "at")
+    sentences = [f"Raise stopping.max_iterations{'' if has_schedule else ' or forward.paths'}."]
+    if isinstance(algorithm.trials, Visited):
+        sentences.append("trials=centroids learns more from each cut.")
+    if rule not in followed_outputs(algorithm.stopping):
+        sentences.append("With stopping=prices, training goes on until they settle.")
+    return " ".join(sentences)
 
 
 def _reason(found: Settling, rule: SettledOutputs, unit: str) -> str:
