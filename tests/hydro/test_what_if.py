@@ -6,6 +6,7 @@ import pytest
 from omegaconf import OmegaConf
 
 import headrace as hr
+from command import run_here
 from headrace.base.errors import InputError
 from headrace.formats.case.reader import read_case
 from headrace.hydro.inflows.historical import HistoricalInflows
@@ -218,3 +219,19 @@ def test_a_hydro_plant_makes_energy_only_between_its_dates(
     problem = build_problem(system, HistoricalInflows(years=[2000, 2000]).fit(system))
     expected = (200 - np.array(hydro)) @ system.calendar.durations
     assert hr.solve_extensive_form(problem) == pytest.approx(expected, rel=2e-3)
+
+
+@pytest.mark.parametrize(
+    ("keys", "shape"),
+    [
+        (["horizon.first=2010-04", "horizon.last=2010"], "9 stages"),
+        (["inflow=regimes", "horizon.first=2011-10:dry"], "4 stages"),
+        (["inflow=regimes", "horizon.first=21:dry"], "4 stages"),
+    ],
+)
+def test_the_command_takes_dates_for_stages(tmp_path, keys, shape):
+    quick = ["branches.n=2", "stopping.max_iterations=1", "assess=none", "simulate=none"]
+    quiet = ["tracking.enabled=false", "tracking.plots=false"]
+    done = run_here(tmp_path, "what_if.demand_scale={2011..:1.05}", *keys, *quick, *quiet)
+    assert f"{shape}, " in done.out
+    assert "What-if: the demand of SE goes from" in done.out

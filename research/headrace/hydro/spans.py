@@ -78,8 +78,9 @@ def stages_text(chosen: np.ndarray, calendar: Calendar) -> str:
     word = "" if calendar.start_year else "stages " if count > 1 else "stage "
     if count == 1:
         return word + first
-    has_gaps = np.ptp(np.flatnonzero(chosen)) >= count
-    return f"{count} of " * bool(has_gaps) + f"{word}{first} to {last}"
+    if np.ptp(np.flatnonzero(chosen)) >= count:
+        return f"{count} stages between {first} and {last}"
+    return f"{word}{first} to {last}"
 
 
 def _dated(text: str, moment: Moment | str) -> Span:

@@ -144,16 +144,17 @@ def load_case(job: Job) -> Case:
 
 
 def _in_stages(horizon: HorizonOptions, calendar: Calendar) -> HorizonOptions:
-    """A hydro case may give its first and its last stage as dates."""
+    """A hydro case may give its first and its last stage as dates, also as in 2026-07:dry."""
     ends: dict[str, Any] = {}
     for key, stage_of in (("first", Span.first_stage), ("last", Span.last_stage)):
         value = getattr(horizon, key)
-        if isinstance(value, str) or value in YEARS:
+        when, _, regime = str(value).partition(":")
+        is_date = int(when) in YEARS if when.isdecimal() else isinstance(value, str)
+        if is_date:
             with naming(f"horizon.{key}"):
-                ends[key] = stage_of(read_span(value, calendar), calendar)
-                require(
-                    1 <= ends[key] <= calendar.stages, f"{value} lies outside the case's stages"
-                )
+                stage = stage_of(read_span(when, calendar), calendar)
+                require(1 <= stage <= calendar.stages, f"{when} lies outside the case's stages")
+            ends[key] = f"{stage}:{regime}" if regime else stage
     return replace(horizon, **ends)
 
 
