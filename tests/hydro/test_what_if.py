@@ -235,3 +235,14 @@ def test_the_command_takes_dates_for_stages(tmp_path, keys, shape):
     done = run_here(tmp_path, "what_if.demand_scale={2011..:1.05}", *keys, *quick, *quiet)
     assert f"{shape}, " in done.out
     assert "What-if: the demand of SE goes from" in done.out
+
+
+@pytest.mark.parametrize("fields", [{"retire": 2}, {"remove": True}])
+def test_a_changed_plant_is_exported_as_it_is(tmp_path, fields):
+    def optimum(system):
+        process = HistoricalInflows(years=[int(system.inflows.first_year)] * 2).fit(system)
+        return hr.solve_extensive_form(build_problem(system, process))
+
+    changed = WhatIf(plants={"Crater": fields}).apply(hr.weekly_case(stages=3))
+    hr.write_case(changed, tmp_path)
+    assert optimum(read_case(tmp_path)) == pytest.approx(optimum(changed))

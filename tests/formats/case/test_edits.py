@@ -52,6 +52,7 @@ def read(tmp_path):
     [
         ("stage,last,cost\nT,2,3,9", [50, 9, 9, 50, 50]),
         ("date,until,cost\nT,2026-02,mar/2026,9", [50, 9, 9, 50, 50]),
+        ("stage,last,cost\nT,46054,46112,9", [50, 9, 9, 50, 50]),  # a spreadsheet's days
         ("last,cost\nT,2026-02,9", [9, 9, 50, 50, 50]),
         ("stage,last,cost\nT,2,,7\nT,2,3,9", [50, 9, 9, 7, 7]),
         ("month,last,cost\nT,2,2026,9", [50, 9, 50, 50, 50]),

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from headrace.base.arrays import Floats
 from headrace.base.cells import Cell, Row, as_text
-from headrace.base.dates import is_date, moments
+from headrace.base.dates import moments
 from headrace.base.limits import MAX_MONTHS, MAX_SERIES, check_limit
 from headrace.base.names import name_key
 from headrace.formats.tables.body import Body
@@ -163,7 +163,9 @@ def _own_columns(
 
 def _move_dates(source: list[Cell], target: list[Cell]) -> None:
     for row, cell in enumerate(source):
-        if cell != "" and target[row] == "" and is_date(cell):
+        # That includes 202603 and a spreadsheet's count of days, as no horizon is so long.
+        is_dated = any(moment.year is not None for moment in moments(cell).values())
+        if target[row] == "" and is_dated:
             source[row], target[row] = "", cell
 
 
