@@ -9,6 +9,7 @@ from headrace.base.errors import InputError, require
 from headrace.hydro.inflows.regime_process import InflowProcess
 from headrace.hydro.plants.grouping import with_rivers
 from headrace.hydro.plants.network import Network
+from headrace.hydro.results.dispatch import reports_dispatch
 from headrace.hydro.stage_model import build_problem
 from headrace.hydro.system import PowerSystem, require_system
 from headrace.policy.policy import Policy, require_policy
@@ -55,7 +56,11 @@ def on_plants(
     """
     require_policy(policy)
     system = by_plant(system)
-    own, problem, network = policy.problem, build_problem(system, process), Network(system)
+    own, problem, network = (
+        policy.problem,
+        build_problem(system, process, reports_dispatch(policy.problem)),
+        Network(system),
+    )
     require(
         own.graph.names == problem.graph.names and own.first_stage == 1 and own.terminal is None,
         "the policy must cover the system's whole horizon, with no other policy as its end",

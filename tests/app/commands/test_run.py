@@ -13,8 +13,8 @@ def test_a_default_run_leaves_a_whole_folder_and_a_whole_mlflow_run(tmp_path):
     done = run(tmp_path, *SMALL, "watch=[gap]", "hydra.run.dir=run")
     assert "Optimality gap, 90% interval" in done.out and "ui --backend-store-uri" in done.out
     assert done.out.count("history is synthetic") == 1
-    [warning] = done.err.splitlines()
-    assert "inflow.keep_mean=true" in warning
+    inflows, prices = done.err.splitlines()
+    assert "inflow.keep_mean=true" in inflows and "have not settled" in prices
     figures = result(tmp_path / "run")
     assert (figures["format_version"], figures["iterations"]) == (1, 8)
     ends = figures["gap"] + figures["upper_error"] + figures["lower_error"]
@@ -52,6 +52,8 @@ def test_a_default_run_leaves_a_whole_folder_and_a_whole_mlflow_run(tmp_path):
     }
     assert {"config.yaml", "policy.npz", "iterations.csv", "plots/convergence.png"} <= artifacts
     assert {"plots/inflows.png", "plots/fan_storage.png", "plots/water_values.png"} <= artifacts
+    assert {"monthly.csv", "results.xlsx", "plots/prices.png", "plots/storage.png"} <= artifacts
+    assert steps(client, logged, "prices/move") == [4]
 
 
 @pytest.mark.parametrize(

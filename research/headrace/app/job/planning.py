@@ -1,6 +1,6 @@
 """What a job writes and says about the simulation of a hydro case."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import partial
 from pathlib import Path
 
@@ -9,6 +9,7 @@ import pyarrow.parquet as pq
 
 from headrace.app.job.context import Context
 from headrace.app.job.outputs import Outputs, Result
+from headrace.base.arrays import Floats
 from headrace.base.cells import guarded
 from headrace.base.names import shortened
 from headrace.hydro.results.annual import annual_columns, annual_summary
@@ -37,17 +38,21 @@ _PART_NAMES = {
 
 
 def write_planning(
-    context: Context, system: PowerSystem, stages: pd.DataFrame, warning: str | None
+    context: Context,
+    system: PowerSystem,
+    stages: pd.DataFrame,
+    dispatch: pd.DataFrame,
+    warning: str | None,
 ) -> Result:
-    """`stages` is the simulation's summary by stage, and `warning` that of unsettled prices."""
+    """`stages` and `dispatch` summarise the simulation, and `warning` is of unsettled prices."""
     outputs, is_record = context.outputs, context.settings.simulate.source == "history"
     assert outputs
     path = outputs.folder / files.SIMULATION
     annual = annual_summary(system, _batches(path, system), is_record)
     means = stages.pivot(index="stage", columns="output", values="mean").reset_index()
     parts = cost_parts(system, means)
-    read = partial(read_columns, pq.ParquetFile(path))
-    monthly = by_month(system, Simulated(means["stage"].to_numpy(), set(means), read, is_record))
+    read, columns = partial(_read, pq.ParquetFile(path), dispatch), {*means, *dispatch}
+    monthly = by_month(system, Simulated(means["stage"].to_numpy(), columns, read, is_record))
     _write_tables(outputs, monthly, annual, parts, _about(context, system, warning))
     if outputs.wants_plots and "storage" in monthly.table:
         from headrace.reporting.hydro_figures import plot_storage
@@ -76,6 +81,11 @@ def write_planning(
         used = f"{result['inflow_slack']:,.4g} {system.calendar.energy_unit}"
         outputs.console.say(f"Penalised slack made up for {used} of inflow per path")
     return result
+
+
+def _read(file: pq.ParquetFile, dispatch: pd.DataFrame, names: list[str]) -> Iterable[Floats]:
+    """Only the mean of a plant's dispatch is wanted, so that stands in as its one path."""
+    return [dispatch[names].to_numpy()] if names[0] in dispatch else read_columns(file, names)
 
 
 def _batches(path: Path, system: PowerSystem) -> Iterator[pd.DataFrame]:

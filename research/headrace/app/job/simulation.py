@@ -12,6 +12,7 @@ from headrace.base.errors import naming, require
 from headrace.hydro.cycle import unrolled
 from headrace.hydro.on_plants import by_plant, on_plants
 from headrace.hydro.results.annual import with_dates
+from headrace.hydro.results.dispatch import MeanDispatch
 from headrace.policy.simulation import simulation_tables
 from headrace.sampling.estimates import Estimate
 from headrace.sampling.paths import Paths, SampledPaths
@@ -63,7 +64,8 @@ def run_simulation(
         deque(_tables(context, training, paths), maxlen=0)  # this rank's share goes to rank 0
         return {}
     path = outputs.folder / files.SIMULATION
-    write_tables(path, _tables(context, training, paths))
+    tables, dispatch = _tables(context, training, paths), MeanDispatch()
+    write_tables(path, dispatch.taken_from(tables) if context.case.hydrology else tables)
     stages, costs = summarise_stages(path), path_costs(path)
     cost = Estimate.of(costs)
     system = context.case.hydrology.system if context.case.hydrology else None
@@ -77,7 +79,7 @@ def run_simulation(
         result["simulated_stages"] = length
     if system:
         system = unrolled(system, context.case.problem.first_stage - 1 + (length or 0))
-        result |= write_planning(context, system, stages, warning)
+        result |= write_planning(context, system, stages, dispatch.means, warning)
         stages = with_dates(system, stages)
     outputs.table(files.STAGE_SUMMARY, stages)
     if outputs.wants_plots:
