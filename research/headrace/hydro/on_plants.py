@@ -56,11 +56,8 @@ def on_plants(
     """
     require_policy(policy)
     system = by_plant(system)
-    own, problem, network = (
-        policy.problem,
-        build_problem(system, process, reports_dispatch(policy.problem)),
-        Network(system),
-    )
+    own, network = policy.problem, Network(system)
+    problem = build_problem(system, process, reports_dispatch(own))
     require(
         own.graph.names == problem.graph.names and own.first_stage == 1 and own.terminal is None,
         "the policy must cover the system's whole horizon, with no other policy as its end",
