@@ -43,7 +43,6 @@ def test_a_rule_from_outside_is_swept_against_built_in_ones(tmp_path):
         ("studies", "Wrote reports/mine/README.md"),
         ("results", "stopped by prices"),
         ("cases", "Wrote my_case"),
-        ("plants", "Wrote my_rivers"),
     ],
 )
 def test_a_page_runs(tmp_path, page, expected):

@@ -3,7 +3,7 @@
 import pandas as pd
 import pytest
 
-from command import QUIET, SMALL, numbers, processes_in, run, store, wait_for
+from command import QUIET, SMALL, numbers, processes_in, run, run_here, store, wait_for
 
 # One job each. Together they use every exchange between ranks, and units of every kind.
 JOBS = """
@@ -89,17 +89,9 @@ FAULTY = [
 ]
 
 
-def sweep(folder, name, *arguments, **options):
+def sweep(folder, name, launch, **options):
     (folder / "jobs.yaml").write_text(JOBS)
-    run(
-        folder,
-        "-m",
-        "experiment=jobs.yaml",
-        *QUIET,
-        f"hydra.sweep.dir={name}",
-        *arguments,
-        **options,
-    )
+    launch(folder, "-m", "experiment=jobs.yaml", *QUIET, f"hydra.sweep.dir={name}", **options)
     jobs = [folder / name / str(job) for job in range(9)]
     return [numbers(job) for job in jobs], [
         pd.read_parquet(job / "simulation.parquet") for job in jobs
@@ -107,10 +99,10 @@ def sweep(folder, name, *arguments, **options):
 
 
 def test_any_number_of_ranks_gives_identical_bounds_and_cuts(tmp_path):
-    expected, simulations = sweep(tmp_path, "1")
+    expected, simulations = sweep(tmp_path, "1", run_here)
     # Eight is more ranks than cores, and than the units of most steps.
     for ranks in (2, 3, 8):
-        found, tables = sweep(tmp_path, str(ranks), ranks=ranks)
+        found, tables = sweep(tmp_path, str(ranks), run, ranks=ranks)
         assert found == expected
         assert all(map(pd.DataFrame.equals, tables, simulations))
         assert f"{ranks} ranks" in (tmp_path / str(ranks) / "0/headrace.log").read_text()
