@@ -264,3 +264,18 @@ def test_integers_that_put_a_target_out_of_reach_end_it_early(clock, demand):
     interval = hr.train_to_gap(training, 0.05, 600, paths=10)
     assert interval.gap_bound == pytest.approx(8, rel=0.05) and not interval.target_met
     assert "integer variables" in interval.caveats[-1] and clock.now < 60 * 100
+
+
+def test_paths_off_the_tree_meet_what_its_branches_do_not():
+    seen = {}
+
+    class Looking:
+        def choose(self, search):
+            for name, view in (("on", search), ("off", search.off_tree())):
+                seen[name] = len({tuple(point) for point in view.run(64)[1].points})
+            return reversed(search.run())
+
+    inflow = hr.Autoregressive([0.5], hr.Discrete(range(0, 60, 3)), initial=[50])
+    tree = hr.sample_tree(reservoir(4, inflow), hr.ConstantBranches(2), sample_finite=True)
+    hr.train(tree, hr.Algorithm(hr.IterationLimit(1), trials=Looking()))
+    assert seen["on"] <= 4 < seen["off"]

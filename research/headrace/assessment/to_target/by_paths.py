@@ -142,7 +142,8 @@ class ByDualBound(ByExactTree):
     @property
     def _tries_smoothings(self) -> bool:
         """The best one changes with the cuts. The first pilot does without, to be quick."""
-        return self.given.dual.smoothing is None and self.state.pilots > 0
+        _, earlier_points = self.state.paces.get("dual", (0.0, math.inf))
+        return self.given.dual.smoothing is None and earlier_points < self.trainer.points
 
     def _dual(self, stream: Stream) -> DualPaths:
         draws = self._draws(self.state.plan)
