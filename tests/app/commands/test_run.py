@@ -60,7 +60,7 @@ def test_a_default_run_leaves_a_whole_folder_and_a_whole_mlflow_run(tmp_path):
     ("arguments", "message"),
     [
         ("brances.n=3", "no key 'brances.n'"),
-        ("tree=sobol", "tree must be one of lhs, mc, rqmc"),
+        ("tree=sobol", "tree must be one of kmeans, lhs, mc, rqmc"),
         ("stopping=5", "must be a string"),
         ("branches.n=0", "branches: n must be"),
         ("case=csv", "case.path must be given"),
