@@ -101,11 +101,15 @@ def test_a_target_out_of_reach_takes_the_whole_time_and_no_more(clock, minutes, 
     assert 0.85 < (clock.now - started) / (60 * minutes) < 1.05
 
 
-def test_so_does_an_exact_tree(clock):
+@pytest.mark.parametrize("fewest", [96, 4000])
+def test_so_does_an_exact_tree(clock, monkeypatch, fewest):
+    """Even if the time is too short for the fewest paths, the policy gets its share."""
+    monkeypatch.setattr(by_paths, "FEWEST_CONTROLLED", fewest)
     inflow = hr.Autoregressive([0.5], hr.Discrete(range(0, 60, 3)), initial=[50])
     training = train(reservoir(12, inflow), 1)
     started = clock.now
-    assert not pursue(training, Target(1e-9, 10)).interval.target_met
+    found = pursue(training, Target(1e-9, 10))
+    assert not found.interval.target_met and len(found.training.history) > 4
     assert 0.85 < (clock.now - started) / 600 < 1.05
 
 

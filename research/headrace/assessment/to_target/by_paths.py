@@ -22,8 +22,10 @@ from headrace.sampling.streams import Stream
 
 # The final paths' work as a share of the training's. Their errors fall with the root of it, and
 # the gap more slowly with the training, so that about here a second gains the same in both.
-FINAL_SHARE = 0.3
-FEWEST_CONTROLLED, PILOT_SHARE = 768, 0.25
+FINAL_SHARE = 0.5
+FEWEST_CONTROLLED, PILOT_SHARE = 1152, 1 / 6
+# Where time is too short even for the fewest, training leaves them only this share of it.
+MOST_TIME_SHARE = 0.4
 # A dual path solves about this many times the LPs of a controlled one with as many draws, and
 # varies as much. The sum of the two errors is least if their numbers go by the power -2/3 of that.
 DUAL_PATH = 14
@@ -37,7 +39,7 @@ class ByExactTree(Method):
 
     def pilot(self) -> Forecast:
         training, paths = self.trainer.training, self._paths(self.state.plan)
-        control = self._control(int(PILOT_SHARE * paths))
+        control = self._control(round(PILOT_SHARE * paths))
         own = self._controlled(control, training.stream.child("pilot"), training.tree)
         coming = replace(own, samples=paths)
         doubt = DOUBT * math.hypot(own.standard_error, coming.standard_error)
@@ -48,10 +50,16 @@ class ByExactTree(Method):
         return PILOT_SHARE * self._paths(plan) * self._path_seconds(plan)
 
     def final_seconds(self, plan: Plan) -> float:
-        return self._plain_paths(plan)[1] + self._paths(plan) * self._path_seconds(plan)
+        seconds = self._paths(plan) * self._path_seconds(plan)
+        return self._plain_paths(plan)[1] + min(seconds, MOST_TIME_SHARE * self.budget.seconds)
 
     def fix(self, is_safe: bool) -> Final:
-        plan = self.state.plan
+        plan, training = self.state.plan, self.trainer.training
+        if "controlled" not in self.state.paces and self.budget.left() > 0:
+            # Only to time them. The final paths will say more of an infeasible stage.
+            with suppress(StageError), training.communicator.shared_failures():
+                stream = training.stream.child("pace")
+                self._controlled(self._control(FEWEST_PATHS), stream, training.tree.source)
         plain, seconds = self._plain_paths(plan)
         most = _within(self.budget.left() - seconds, self._path_seconds(plan))
         return Final(plain, min(self._paths(plan), most) if is_safe else most, is_safe=is_safe)
@@ -93,7 +101,7 @@ class ByDualBound(ByExactTree):
     def pilot(self) -> Forecast:
         training, state, alpha = self.trainer.training, self.state, self.given.alpha
         tree, paths, stream = training.tree, self._paths(state.plan), training.stream.child("pilot")
-        control = self._control(int(PILOT_SHARE * paths))
+        control = self._control(round(PILOT_SHARE * paths))
         upper = self._controlled(control, stream, tree.source)
         count = max(control.paths // CONTROLLED_PER_DUAL, 2 * FEWEST_PATHS)
         bounds = [Estimate(training.history[-1].bound, 0.0, count)] if tree.is_exact else []
