@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from headrace.assessment.control_variate import ControlVariate
+from headrace.assessment.control_variate import PATHS_PER_UNIT, ControlVariate
 from headrace.assessment.dual.bound import SMOOTHINGS, DualPaths, Sample
 from headrace.assessment.estimators.cic import Cic
 from headrace.assessment.estimators.dual import dual_assessment
@@ -54,12 +54,9 @@ class ByExactTree(Method):
         return self._plain_paths(plan)[1] + min(seconds, MOST_TIME_SHARE * self.budget.seconds)
 
     def fix(self, is_safe: bool) -> Final:
-        plan, training = self.state.plan, self.trainer.training
-        if "controlled" not in self.state.paces and self.budget.left() > 0:
-            # Only to time them. The final paths will say more of an infeasible stage.
-            with suppress(StageError), training.communicator.shared_failures():
-                stream = training.stream.child("pace")
-                self._controlled(self._control(FEWEST_PATHS), stream, training.tree.source)
+        plan = self.state.plan
+        if not is_safe:
+            self._time_paths()
         plain, seconds = self._plain_paths(plan)
         most = _within(self.budget.left() - seconds, self._path_seconds(plan))
         return Final(plain, min(self._paths(plan), most) if is_safe else most, is_safe=is_safe)
@@ -72,6 +69,20 @@ class ByExactTree(Method):
 
     def effort_per_point(self, plan: Plan) -> float:
         return 1 + FINAL_SHARE * plan.paths
+
+    def _time_paths(self) -> None:
+        """With the final policy, on every rank. The first run only sets up the solvers."""
+        training = self.trainer.training
+        stream, ranks = training.stream.child("pace"), training.communicator.size
+        # The final paths will say more of an infeasible stage.
+        with suppress(StageError), training.communicator.shared_failures():
+            for _ in range(2):
+                paths = PATHS_PER_UNIT * ranks
+                if (
+                    4 * paths * self._lps * self._controlled_pace(self.state.plan)
+                    < self.budget.left()
+                ):
+                    self._controlled(self._control(paths), stream, training.tree.source)
 
     def _control(self, paths: int) -> ControlVariate:
         return ControlVariate.listing(self.trainer.training.tree.source, paths)
