@@ -24,6 +24,13 @@ def folder(tmp_path):
     return tmp_path
 
 
+def test_prices_that_fell_to_nothing_have_no_percentage(tmp_path):
+    case = "case=cascade case.plants=20 case.stages=4 inflow=par tree=lhs branches.n=8"
+    run = "forward.paths=3 stopping.max_iterations=5 assess=none simulate.paths=30"
+    done = run_here(tmp_path, *case.split(), *run.split(), *QUIET)
+    assert "have moved by many times their present size" in done.err
+
+
 def test_a_short_run_warns_and_a_rule_waits(folder):
     done = run_here(folder, *RUN, "stopping.max_iterations=2", "hydra.run.dir=short")
     assert result(folder / "short")["prices_settled"] is False

@@ -61,12 +61,15 @@ def _reason(found: Settling, rule: SettledOutputs, unit: str) -> str:
         return "the policy met an infeasible stage on the paths that follow them"
     worst = int(np.argmax(found.moves))
     means = found.means.loc[found.since :].iloc[:, worst]
+    # A share of prices that are now nearly 0 runs to millions of percent.
+    share = found.moves.iloc[worst]
+    size = f"{share:.1%}" if share <= 10 else "many times their present size"
     move = (
         f"since iteration {found.since:,}, the first year's prices in "
-        f"{shortened(str(means.name))} have moved by {found.moves.iloc[worst]:.1%} stage by stage "
+        f"{shortened(str(means.name))} have moved by {size} stage by stage "
         f"(their mean has been between {means.min():z,.1f} and {means.max():z,.1f} {unit})"
     )
-    if found.moves.iloc[worst] > rule.tolerance:
+    if share > rule.tolerance:
         return f"{move}, where {100 * rule.tolerance:g}% counts as settled"
     if not found.is_long_enough:
         return f"{move}, but this training is too short to tell from that"
