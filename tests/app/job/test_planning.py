@@ -31,6 +31,13 @@ def test_prices_that_fell_to_nothing_have_no_percentage(tmp_path):
     assert "have moved by many times their present size" in done.err
 
 
+@pytest.mark.parametrize(("keys", "told"), [([], "is not applied"), (["risk=deck"], "is applied")])
+def test_a_run_says_whether_the_risk_aversion_of_its_case_applies(folder, keys, told):
+    (folder / "case/risk_aversion.csv").write_text("weight,alpha\n0.4,0.5")
+    done = run_here(folder, *RUN, *keys, "stopping.max_iterations=1")
+    assert done.out.count("own risk aversion") == 1 and f"own risk aversion {told}" in done.out
+
+
 def test_a_short_run_warns_and_a_rule_waits(folder):
     done = run_here(folder, *RUN, "stopping.max_iterations=2", "hydra.run.dir=short")
     assert result(folder / "short")["prices_settled"] is False

@@ -128,7 +128,7 @@ def test_rees_add_up_to_their_submarkets(system, original):
 
 
 def test_what_is_left_out_is_noted_once(system):
-    for name in ("ADTERM", "AGRINT", "CVAR", "GHMIN", "LOSS", "PENALID", "POSTOS", "RE"):
+    for name in ("ADTERM", "AGRINT", "GHMIN", "LOSS", "PENALID", "POSTOS", "RE"):
         assert sum(f"{name}.DAT" in note for note in (*system.notes, *system.warnings)) == 1
 
 
