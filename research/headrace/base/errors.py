@@ -89,6 +89,10 @@ def require_choice(name: str, value: object, options: Sequence[str]) -> None:
     require(value in options, f"{name} must be one of {', '.join(options)}, not {value!r}")
 
 
+def require_flag(name: str, value: object) -> None:
+    require(isinstance(value, bool), f"{name} must be true or false, not {value!r}")
+
+
 def require_count(name: str, value: object, minimum: int = 1) -> None:
     """Refuse anything but a whole number of at least `minimum`."""
     if isinstance(value, bool) or not hasattr(value, "__index__") or value.__index__() < minimum:

@@ -5,12 +5,14 @@ from typing import Any, Self
 
 from headrace.assessment.estimators.family import ESTIMATORS
 from headrace.assessment.estimators.inner import NO_TARGET
-from headrace.base.errors import require, require_between, require_choice, require_count
+from headrace.base.errors import (
+    require,
+    require_between,
+    require_choice,
+    require_count,
+    require_flag,
+)
 from headrace.base.limits import MAX_PATHS, MAX_STAGES, check_limit
-
-
-def require_flag(key: str, value: object) -> None:
-    require(isinstance(value, bool), f"{key} must be true or false, not {value!r}")
 
 
 def group(config: dict[str, Any], name: str) -> dict[str, Any]:

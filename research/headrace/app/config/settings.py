@@ -14,11 +14,10 @@ from headrace.app.config.options import (
     SimulateOptions,
     TrackingOptions,
     group,
-    require_flag,
 )
 from headrace.app.config.risk import read_risk
 from headrace.assessment.effort import Effort
-from headrace.base.errors import naming, require, require_choice, require_count
+from headrace.base.errors import naming, require, require_choice, require_count, require_flag
 from headrace.base.limits import MAX_BRANCHES, check_limit
 from headrace.model.problem import Problem
 from headrace.sampling.branches import BranchSchedule

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from os import PathLike
 
-from headrace.base.errors import require, require_choice
+from headrace.base.errors import require, require_choice, require_flag
 from headrace.formats.jade.files import JadeTables
 from headrace.formats.jade.grid import Grid
 from headrace.formats.jade.inflows import read_flows
@@ -48,10 +48,7 @@ def read_jade(
         file asks for a steady state. Its `notes` and `warnings` list what is left out.
     """
     require(isinstance(run, str) and run, f"run must name a run file, not {run!r}")
-    require(
-        isinstance(first_week_known, bool),
-        f"first_week_known must be true or false, not {first_week_known!r}",
-    )
+    require_flag("first_week_known", first_week_known)
     require_choice("group_by", group_by, GROUPINGS)
     tables = JadeTables(path)
     options = Run(tables, run.removesuffix(".csv"))

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from headrace.base.arrays import Floats
-from headrace.base.errors import InputError, require, require_between, require_count
+from headrace.base.errors import InputError, require_between, require_count
 from headrace.hydro.inflows.regime_process import InflowProcess
 from headrace.hydro.system import PowerSystem
 from headrace.model.process import ContinuousNoise, FiniteNoise, Process, Step
@@ -65,10 +65,6 @@ class Equation(NamedTuple):
 def require_order(name: str, order: object) -> None:
     require_count(name, order, minimum=0)
     require_between(name, order, 0, MAX_ORDER)
-
-
-def require_flag(name: str, value: object) -> None:
-    require(isinstance(value, bool), f"{name} must be true or false, not {value!r}")
 
 
 def random_seasons(system: PowerSystem) -> list[int]:

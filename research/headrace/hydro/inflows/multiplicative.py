@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from headrace.base.arrays import Floats
+from headrace.base.errors import require_flag
 from headrace.hydro.inflows.energy import require_series, with_series
 from headrace.hydro.inflows.model import (
     Equation,
@@ -15,7 +16,6 @@ from headrace.hydro.inflows.model import (
     lagged,
     random_seasons,
     regress,
-    require_flag,
     require_order,
 )
 from headrace.hydro.inflows.noise import (
