@@ -4,7 +4,7 @@ Volumes are in hm³, flows in m³/s, heads in m, areas in km² and power in MW. 
 from 1; something that happened before the horizon has a stage of 0 or less.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import NamedTuple, TypeAlias
@@ -194,6 +194,15 @@ class Plant:
         if filling is not None:
             filling = filling._replace(first_stage=min(filling.first_stage, stage - filling.stages))
         return replace(self, machines=machines, filling=filling)
+
+    def is_unfinished(self, stage: int) -> bool:
+        earlier = self.advanced(stage)
+        return (earlier.machines, earlier.filling) != (self.machines, self.filling)
+
+    def same_dam(self, plants: Sequence["Plant"]) -> set[str]:
+        """A fictitious plant on the same gauge is the same dam, seen from another reservoir."""
+        on_gauge = (plant for plant in plants if self.gauge and plant.gauge == self.gauge)
+        return {self.name, *(plant.name for plant in on_gauge if plant.productivity == 0)}
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,7 @@ Power is in MW. Energy is in the calendar's unit, MWh or MW-month, and costs are
 Arrays have the stage, counted from 0, as their first axis, and refer to regions by position.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -296,6 +296,15 @@ class PowerSystem:
     def plant_stages(self) -> int:
         """The number of first stages that run by plant. The others are aggregated."""
         return self.rivers.stages_by_plant(self.calendar.stages) if self.rivers else 0
+
+    @property
+    def advance_plant(self) -> Callable[[str, int], "PowerSystem"] | None:
+        """What brings a hydro plant forward to a stage; None if the system has no single plants."""
+        return None
+
+    def amended(self, amend: Callable[["PowerSystem"], "PowerSystem"]) -> "PowerSystem":
+        """``amend(self)``. Released programs call this; any change now outlasts `advance_plant`."""
+        return amend(self)
 
     def __repr__(self) -> str:
         water = f"{len(self.reservoirs.names)} reservoirs"

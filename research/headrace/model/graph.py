@@ -180,6 +180,8 @@ class Graph:
         labels[list(self.leaves)] = -1
         return labels
 
+    kinship = property(lambda self: self.family_labels)  # its released name
+
     def family(self, node: int) -> Family:
         """That of a node with a future. `ROOT` gets no cuts, and is alone in its own."""
         return self._families[None if node == ROOT else self.family_labels[node]]

@@ -226,6 +226,11 @@ class Problem:
             groups.setdefault(first, []).append(node)
         return groups
 
+    # Released names, which programs may still use.
+    links = property(lambda self: self.graph)
+    twins = property(lambda self: self.first_with_lp)
+    twin_groups = property(lambda self: self.nodes_by_lp)
+
     @cached_property
     def typical_pasts(self) -> list[Floats]:
         """For each node, roughly the mean realisation of one before it, as a batch of one."""

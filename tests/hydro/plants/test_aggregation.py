@@ -172,14 +172,24 @@ def test_filling_with_no_storage_draws_on_the_river():
     assert reservoirs.run_of_river_diversion[:, 0] == approx([0, 5, 5, 0, 0, 0])
 
 
-def test_a_plant_brought_forward():
-    built = change_plant(pickle.loads(pickle.dumps(system(C=NEW_C))), "c", {"stage": 3})
+@pytest.mark.parametrize(
+    "advance",
+    [lambda one: one.advance_plant("c", 3), lambda one: change_plant(one, "c", {"stage": 3})],
+)
+def test_a_plant_brought_forward(advance):
+    built = advance(pickle.loads(pickle.dumps(system(C=NEW_C))))
     assert built.reservoirs.max_storage[:, 0] == approx([120, 120, 275, 275, 275, 275])
     assert built.reservoirs.filling_loss[:, 0] == approx([5, 5, 0, 0, 0, 0])
     assert built.reservoirs.correction[2, 0] == approx(165 / 120)
 
 
-def test_only_an_unfinished_plant_can_be_brought_forward():
+@pytest.mark.parametrize(("name", "message"), [("A", "that stage are: C"), ("Z", "unknown hydro")])
+def test_only_an_unfinished_plant_can_be_brought_forward(name, message):
+    with pytest.raises(InputError, match=message):
+        system(C=NEW_C).advance_plant(name, 1)
+
+
+def test_a_what_if_leaves_a_finished_plant_as_it_is():
     before = system(C=NEW_C)
     after = change_plant(before, "A", {"stage": 1})
     assert after.reservoirs.max_storage == approx(before.reservoirs.max_storage)

@@ -1,6 +1,6 @@
 """A power system from single plants, and the step that aggregates them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,6 +54,29 @@ class Grid:
     notes: tuple[str, ...] = ()
 
 
+class _SystemOfPlants(PowerSystem):
+    """`advance_plant` needs the aggregation, which lies above `PowerSystem`."""
+
+    @property
+    def advance_plant(self) -> Callable[[str, int], PowerSystem] | None:
+        return self._advance_plant if self.rivers else None
+
+    def _advance_plant(self, name: str, stage: int) -> PowerSystem:
+        assert self.rivers is not None
+        require_count(f"the stage of plant {name!r}", stage)
+        plants = self.rivers.plants
+        chosen = plants[_positions([name], [plant.name for plant in plants], "hydro plant")[0]]
+        waiting = [plant.name for plant in plants if plant.is_unfinished(stage)]
+        require(
+            chosen.name in waiting,
+            f"{chosen.name} is complete by stage {stage} as it is; the plants that can be brought "
+            f"forward to that stage are: {', '.join(waiting) or 'none'}",
+        )
+        dam = chosen.same_dam(plants)
+        moved = tuple(plant.advanced(stage) if plant.name in dam else plant for plant in plants)
+        return with_rivers(self, replace(self.rivers, plants=moved))
+
+
 def aggregate(system: PowerSystem, after: int = 0) -> PowerSystem:
     """Put energy reservoirs in the place of a system's single plants.
 
@@ -88,7 +111,7 @@ def system_of(rivers: Rivers, flows: Flows, grid: Grid) -> PowerSystem:
     reservoirs, matrices, other = _as_energy(rivers, flows.gauges, flows.history, grid)
     record = (flows.gauges, flows.first_year, flows.history, flows.initial)
     inflows = Inflows(*record, *matrices, flows.past, flows.first_is_random)
-    return PowerSystem(
+    return _SystemOfPlants(
         calendar=grid.calendar,
         regions=grid.regions,
         virtual_regions=grid.virtual_regions,
@@ -185,9 +208,9 @@ def _as_energy(
     return reservoirs, aggregation.energy_matrices(configuration, natural, level), other
 
 
-def _positions(names: Sequence[str], regions: Sequence[str]) -> Integers:
-    index = {name_key(region): position for position, region in enumerate(regions)}
+def _positions(names: Sequence[str], known: Sequence[str], kind: str = "region") -> Integers:
+    index = {name_key(name): position for position, name in enumerate(known)}
     for name in names:
         if name_key(name) not in index:
-            raise InputError(unknown("region", name, regions))
+            raise InputError(unknown(kind, name, known))
     return np.array([index[name_key(name)] for name in names], dtype=np.int64)

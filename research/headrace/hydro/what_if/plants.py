@@ -136,8 +136,7 @@ class _Hydro(_Unit):
     def start(self, stage: int) -> None:
         """All that is still to be built comes in `stage`."""
         plant, waiting = self._plant(), self._waiting()
-        earlier = plant.advanced(stage)
-        if (earlier.machines, earlier.filling) != (plant.machines, plant.filling):
+        if plant.is_unfinished(stage):
             self._change_dam(lambda plant: plant.advanced(stage))
         elif waiting:
             self._postpone(stage - min(waiting), stage)
@@ -210,15 +209,8 @@ class _Hydro(_Unit):
         self._replace(change, {self.name}, eases_rules=True)
 
     def _change_dam(self, change: Callable[[Plant], Plant], eases_rules: bool = False) -> None:
-        """A fictitious plant on the same gauge is the same dam, seen from another reservoir."""
         assert self.system.rivers is not None
-        gauge = self._plant().gauge
-        twins = {
-            plant.name
-            for plant in self.system.rivers.plants
-            if gauge and plant.gauge == gauge and plant.productivity == 0
-        }
-        self._replace(change, {self.name, *twins}, eases_rules)
+        self._replace(change, self._plant().same_dam(self.system.rivers.plants), eases_rules)
 
     def _replace(
         self, change: Callable[[Plant], Plant], names: set[str], eases_rules: bool
