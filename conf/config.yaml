@@ -1,4 +1,4 @@
-# docs/config.md explains every key. A group's YAML adds its own keys to those given here.
+# docs/reference/config.md explains every key. A group's YAML adds its own keys to those given here.
 defaults:
   - _self_
   - inflow: multiplicative # before the case, which may choose another
@@ -33,7 +33,7 @@ objective: null # the figure of result.json that a job returns to a sweeper such
 tree:
   sample_finite: false # also sample from a finite distribution, such as the historical years
 forward:
-  paths: 64 # fewer in a cycle, unless you set it; see docs/graphs.md
+  paths: 64 # fewer in a cycle, unless you set it; see docs/guides/graphs.md
   backward_paths: null # null: all forward paths
   blocks: null # for lhs, rqmc and padded; null: as many as fit, up to 5
   window: 100 # iterations behind the interval, when one has a single path or block

@@ -10,12 +10,12 @@ from command import result, steps, store
 from doc_pages import PROJECT, run_page
 from headrace.app.config.job import flatten
 
-PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/*.md"))]
+PAGES = [PROJECT / "README.md", *sorted(PROJECT.glob("docs/**/*.md"))]
 
 
 @pytest.mark.usefixtures("ready_store")
 def test_a_rule_from_outside_is_swept_against_built_in_ones(tmp_path):
-    output, _ = run_page("docs/extending.md", tmp_path)
+    output, _ = run_page("docs/guides/extending.md", tmp_path)
     assert [result(tmp_path / f"sweep/{job}")["stop_reason"] for job in range(3)] == [
         "doubling",
         "stall",
@@ -32,17 +32,17 @@ def test_a_rule_from_outside_is_swept_against_built_in_ones(tmp_path):
 @pytest.mark.parametrize(
     ("page", "expected"),
     [
-        ("running", "Resuming after iteration 20"),
-        ("config", "stopped by gap+stall"),
-        ("methods", "5 stages"),
-        ("python", "with 90% confidence"),
-        ("graphs", "4:wet"),
-        ("horizons", "25 nodes in 13 stages, with a cycle"),
-        ("policies", "cuts kept, as the future is the same problem"),
-        ("clusters", "2 ranks"),
-        ("studies", "Wrote reports/mine/README.md"),
-        ("results", "stopped by prices"),
-        ("cases", "Wrote my_case"),
+        ("guides/running", "Resuming after iteration 20"),
+        ("reference/config", "stopped by gap+stall"),
+        ("explanation/methods", "5 stages"),
+        ("reference/python", "with 90% confidence"),
+        ("guides/graphs", "4:wet"),
+        ("guides/horizons", "25 nodes in 13 stages, with a cycle"),
+        ("guides/policies", "cuts kept, as the future is the same problem"),
+        ("guides/clusters", "2 ranks"),
+        ("guides/studies", "Wrote reports/mine/README.md"),
+        ("guides/results", "stopped by prices"),
+        ("reference/cases", "Wrote my_case"),
     ],
 )
 def test_a_page_runs(tmp_path, page, expected):
@@ -62,14 +62,15 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_public_name_is_listed():
-    listed = set(re.findall(r"`(\w+)`", (PROJECT / "docs/python.md").read_text()))
+    listed = set(re.findall(r"`(\w+)`", (PROJECT / "docs/reference/python.md").read_text()))
     assert set(hr.__all__) <= listed
     assert all(getattr(hr, name).__module__.startswith("headrace.") for name in hr.__all__)
 
 
 def test_every_key_and_option_is_in_the_reference():
     text = "".join(
-        (PROJECT / f"docs/{page}.md").read_text() for page in ("config", "methods", "cases")
+        (PROJECT / f"docs/{page}.md").read_text()
+        for page in ("reference/config", "explanation/methods", "reference/cases")
     )
     keys = flatten(yaml.safe_load((PROJECT / "conf/config.yaml").read_text()))
     options = {path.stem for path in PROJECT.glob("conf/*/*.yaml")} - {"fw2", "fw3"}  # "fw1 to fw4"

@@ -14,7 +14,7 @@ def shown_output(page):
 
 
 def test_the_tutorial_goes_from_an_empty_folder_to_a_sweep(tmp_path):
-    output, names = run_page("docs/tutorial.md", tmp_path)
+    output, names = run_page("docs/start/tutorial.md", tmp_path)
     assert len((tmp_path / "first.py").read_text().splitlines()) <= 20
     assert "gap at most" in output
     exact = hr.solve_extensive_form(names["training"].tree)
@@ -27,17 +27,17 @@ def test_the_tutorial_goes_from_an_empty_folder_to_a_sweep(tmp_path):
 
 def test_the_modelling_page(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
-    output, names = run_page("docs/modelling.md", tmp_path)
+    output, names = run_page("docs/guides/modelling.md", tmp_path)
     assert names["training"].bound == pytest.approx(names["exact"])
     cascade = names["river_training"]
     assert cascade.bound == pytest.approx(hr.solve_extensive_form(cascade.tree))
     assert 0 <= names["diet_bound"] - 3 * math.log(2) <= names["diet"].tangent_error
-    [message] = shown_output("docs/modelling.md")
+    [message] = shown_output("docs/guides/modelling.md")
     assert message in output
 
 
 def test_the_sof_page(tmp_path):
-    _, names = run_page("docs/sof.md", tmp_path)
+    _, names = run_page("docs/reference/sof.md", tmp_path)
     exact = hr.solve_extensive_form(names["tree"])
     assert names["training"].bound == pytest.approx(exact)
     result = json.loads((tmp_path / "run" / "result.json").read_text())

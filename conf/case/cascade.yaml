@@ -1,4 +1,4 @@
-# A synthetic plant-level system: every number in it is made up. See docs/plants.md.
+# A synthetic plant-level system: every number in it is made up. See docs/reference/plants.md.
 _target_: headrace.synthetic_cascade
 plants: 150
 stages: 24

@@ -1,4 +1,4 @@
-# A folder of CSV tables, or one .xlsx workbook: see docs/cases.md.
+# A folder of CSV tables, or one .xlsx workbook: see docs/reference/cases.md.
 _target_: headrace.read_case
 path: ???
 stages: null # null: the case's settings, or else two years

@@ -1,5 +1,5 @@
 # @package _global_
-# A case in the format of JADE, New Zealand's model, with JADE's own inflow model. See docs/jade.md.
+# A case in the format of JADE, New Zealand's model, with JADE's own inflow model. See docs/reference/jade.md.
 defaults:
   - override /inflow: historical
 

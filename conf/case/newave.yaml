@@ -1,4 +1,4 @@
-# A NEWAVE deck. See docs/newave.md.
+# A NEWAVE deck. See docs/guides/newave.md.
 _target_: headrace.read_deck
 path: ???
 stages: null # the deck's study period, and under its rules the years after it

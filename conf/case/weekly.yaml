@@ -1,4 +1,4 @@
-# A synthetic weekly system by plant: every number in it is made up. See docs/plants.md.
+# A synthetic weekly system by plant: every number in it is made up. See docs/reference/plants.md.
 _target_: headrace.weekly_case
 stages: null # null: 52
 discount: null # factor per stage; null: 7% a year

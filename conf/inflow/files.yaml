@@ -1,4 +1,4 @@
-# Your own coefficients and noise, from tables: see docs/inflows.md.
+# Your own coefficients and noise, from tables: see docs/reference/inflows.md.
 _target_: headrace.FileInflows
 path: ???
 noise: additive # or multiplicative

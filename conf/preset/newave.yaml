@@ -1,5 +1,5 @@
 # @package _global_
-# A NEWAVE deck as NEWAVE runs it, and at its sizes. See docs/newave.md.
+# A NEWAVE deck as NEWAVE runs it, and at its sizes. See docs/guides/newave.md.
 defaults:
   - override /case: newave
   - override /inflow: par

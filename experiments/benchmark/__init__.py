@@ -1,1 +1,1 @@
-"""Headrace against its speed and memory targets, and beside Cobre. See docs/performance.md."""
+"""Speed and memory against targets and beside Cobre. See docs/explanation/performance.md."""

@@ -5,7 +5,7 @@ from doc_pages import run_page
 
 
 def test_the_page_runs_and_two_ranks_give_the_same_numbers(tmp_path):
-    output = run_page("docs/integers.md", tmp_path).output
+    output = run_page("docs/guides/integers.md", tmp_path).output
     optimum = output.split()[1]
     assert f"LagrangianCuts(steps=100) {optimum}" in output
     assert f"RelaxedCuts() {optimum}" not in output

@@ -1,4 +1,4 @@
-"""A policy's cost with its own cuts as a control variate; docs/methods.md has the argument."""
+"""A policy's cost with its own cuts as a control variate. See docs/explanation/methods.md."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace

@@ -1,4 +1,4 @@
-"""What an operator asks of a power system beyond its physics. docs/rules.md explains each rule."""
+"""What an operator asks of a power system beyond its physics. See docs/reference/rules.md."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field

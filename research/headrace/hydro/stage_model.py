@@ -1,8 +1,8 @@
 """The stage LP. With aggregate reservoirs it is the dissertation's (2.14) to (2.18).
 
 Every variable of the grid is an energy, so a power limit is multiplied by its load level's
-duration. docs/cases.md writes the LP out, docs/plants.md its form by plant, and docs/rules.md
-what the operator's rules add.
+duration. docs/reference/cases.md writes the LP out, docs/reference/plants.md its form by
+plant, and docs/reference/rules.md what the operator's rules add.
 """
 
 from dataclasses import replace

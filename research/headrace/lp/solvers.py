@@ -18,7 +18,7 @@ from headrace.model.problem import Problem
 from headrace.model.stage import Stage
 from headrace.model.state_domain import incoming_domain
 
-# Where HiGHS overtakes the dense kernel; docs/performance.md has the measurement.
+# Where HiGHS overtakes the dense kernel; docs/explanation/performance.md has the measurement.
 MAX_KERNEL_ROWS = 400
 MAX_KERNEL_ENTRIES = 400_000
 

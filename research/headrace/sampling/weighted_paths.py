@@ -1,4 +1,4 @@
-"""Plain paths, and more that are steered through rare events; docs/methods.md has the argument."""
+"""Plain paths, and more that are steered through rare events. See docs/explanation/methods.md."""
 
 from dataclasses import replace
 from functools import cached_property

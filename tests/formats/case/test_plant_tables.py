@@ -97,7 +97,7 @@ def test_a_fault_is_named(tmp_path, tables, message):
 
 
 def test_the_examples_in_the_docs(tmp_path):
-    output, names = run_page("docs/plants.md", tmp_path)
+    output, names = run_page("docs/reference/plants.md", tmp_path)
     assert "Wrote my_rivers" in output
     limits = [names[key].reservoirs.max_generation.intercept[2] for key in ("system", "earlier")]
     assert limits[1].sum() > limits[0].sum()

@@ -251,7 +251,7 @@ def test_a_run_of_the_second_revision_resumes_with_its_own_noise(public_data, tm
 
 
 def test_the_presets_inflow_model_is_the_nearest_to_the_history(system):
-    """With -s, it prints the figures that docs/newave.md gives."""
+    """With -s, it prints the figures that docs/guides/newave.md gives."""
 
     def figures(months):
         """Of the whole system's inflow, as (years, months, paths)."""

@@ -1,4 +1,4 @@
-"""The groups of the config that hold plain values, typed and checked. docs/config.md has them."""
+"""The groups of the config that hold plain values, typed and checked."""
 
 from dataclasses import dataclass, fields
 from typing import Any, Self

@@ -1,4 +1,4 @@
-"""Read a study: the overrides of its jobs, and its report. docs/studies.md has the format."""
+"""Read a study: the overrides of its jobs, and its report. See docs/guides/studies.md."""
 
 from importlib import resources
 from pathlib import Path

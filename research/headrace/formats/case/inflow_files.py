@@ -50,7 +50,7 @@ COVARIANCE = _spec("covariance", (_SERIES,), unit=PLAIN)
 
 @dataclass(frozen=True)
 class FileInflows:
-    """μ, R and the noise from the tables at `path`, as docs/inflows.md describes them.
+    """μ, R and the noise from the tables at `path`, as docs/reference/inflows.md describes them.
 
     Parameters
     ----------

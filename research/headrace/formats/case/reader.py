@@ -44,7 +44,7 @@ def read_case(
     plant_stages: int | None = None,
     production: str | None = None,
 ) -> PowerSystem:
-    """Read a power system from tables, as docs/cases.md describes them.
+    """Read a power system from tables, as docs/reference/cases.md describes them.
 
     An argument that is None is taken from the case's table settings.
 

@@ -1,4 +1,4 @@
-"""The optional tables of a CSV case that state an operator's rules. docs/rules.md explains each."""
+"""The optional tables of a CSV case that state an operator's rules. See docs/reference/rules.md."""
 
 from collections import defaultdict
 from collections.abc import Sequence

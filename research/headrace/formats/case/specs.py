@@ -1,4 +1,4 @@
-"""The tables of a CSV case and their columns. docs/cases.md explains each.
+"""The tables of a CSV case and their columns. docs/reference/cases.md explains each.
 
 Where a name here has "season", the case's own has "month" or "week".
 """

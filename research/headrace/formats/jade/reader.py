@@ -26,7 +26,7 @@ def read_jade(
     group_by: str = "plant",
     plant_stages: int | None = None,
 ) -> PowerSystem:
-    """Read a weekly system by plant from JADE's input files, as docs/jade.md describes them.
+    """Read a weekly system by plant from JADE's input files, as docs/reference/jade.md says.
 
     Parameters
     ----------

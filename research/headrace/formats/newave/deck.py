@@ -13,7 +13,7 @@ from headrace.base.errors import InputError, require
 from headrace.base.limits import MAX_FILE_BYTES, check_limit
 from headrace.base.names import name_key
 
-# Today's reading of a deck. docs/newave.md says how the earlier ones differ.
+# Today's reading of a deck. docs/guides/newave.md says how the earlier ones differ.
 REVISION = 4
 # inewave's class for a file, where it is not the file's key with a capital letter.
 _CLASSES = {"c_adic": "Cadic"}

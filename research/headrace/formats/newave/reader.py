@@ -37,7 +37,7 @@ def read_deck(
     plant_stages: int | None = None,
     production: str = "constant",
 ) -> PowerSystem:
-    """The system in the NEWAVE deck at `path`, as docs/newave.md describes it.
+    """The system in the NEWAVE deck at `path`, as docs/guides/newave.md describes it.
 
     Parameters
     ----------

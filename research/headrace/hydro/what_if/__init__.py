@@ -17,7 +17,7 @@ from headrace.hydro.what_if.typed import items
 
 @dataclass(frozen=True)
 class WhatIf:
-    """Changes to any case, as docs/cases.md describes them. None leaves a thing as it is.
+    """Changes to any case, as docs/reference/cases.md describes them. None leaves a thing as it is.
 
     Wherever a stage is asked for, a year, a month, a week or a day does as well.
 
@@ -35,7 +35,7 @@ class WhatIf:
         By name, the fields "stage", "delay", "retire", "remove", "out", "cost" and "cost_scale"
         change a plant. With a "kind", "thermal" or "hydro", the plant is a new one.
     without
-        The names of operating rules to leave out; docs/rules.md lists them.
+        The names of operating rules to leave out; docs/reference/rules.md lists them.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""What a report shows: the `report` block of a study's file. docs/studies.md has the format."""
+"""What a report shows: the `report` block of a study's file. See docs/guides/studies.md."""
 
 import re
 from collections.abc import Mapping

@@ -17,7 +17,7 @@ INTRODUCTION = f"""# What to choose
 {COMMAND} wrote this page from the reports below. A figure such as 5 ± 2 is a mean over seeds
 with its 95% interval. A choice is the best of those tried in these very runs, so its lead may be
 overstated. Each report says how it weighs gain against cost. The advice holds for the cases and
-horizons named, and [the same studies](../docs/studies.md) run on your own case.
+horizons named, and [the same studies](../docs/guides/studies.md) run on your own case.
 """
 
 

@@ -1,6 +1,6 @@
 """How a stage with integer variables gives a cut (Zou, Ahmed and Sun 2019).
 
-Each strategy finds a plane below the stage's value; docs/integers.md has the arguments.
+Each strategy finds a plane below the stage's value; docs/guides/integers.md has the arguments.
 """
 
 from dataclasses import dataclass
