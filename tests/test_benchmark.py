@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import headrace as hr
+from headrace.experiments.benchmark import stage_models, turns
 from headrace.experiments.benchmark.bench import Bench
 from headrace.experiments.benchmark.cobre_case import write_cobre_case
 
@@ -21,6 +22,23 @@ def test_the_benchmark_writes_its_table(tmp_path, public_data):
     )
     text = (tmp_path / "benchmark.md").read_text()
     assert text.count("## ") == 4 and "| 128 |" in text
+
+
+def test_the_kinds_of_stage_are_what_their_labels_say():
+    for build, rows in ((stage_models.lakes_305, 305), (stage_models.lakes_505, 505)):
+        assert build().stages[1].state_matrix.shape == (rows, 50)
+    assert len(stage_models.markov_producer().stages) == 1 + 23 * 5
+    stage = stage_models.unit_commitment().stages[1]
+    assert len(stage.integers) == 6 and len(stage.states) == 7
+
+
+def test_a_trainee_reports_each_iteration(tmp_path):
+    bench = Bench(Namespace(), tmp_path)
+    with turns._in_turns(bench, None, "markov_producer", tmp_path, 2, 3) as trainees:
+        history = trainees[turns.TODAY].history
+    algorithm = hr.Algorithm(hr.IterationLimit(6), forward=hr.Forward(1))
+    assert len(history) == 7
+    assert history[-1].bound == hr.train(stage_models.markov_producer(), algorithm).bound
 
 
 def test_a_commands_memory_leaves_out_the_benchmarks_own(tmp_path):

@@ -34,6 +34,7 @@ from headrace.reporting.tables import to_markdown
 # Those whose figures are in the manual, the most important first.
 USUAL_PARTS = {
     "one_path": turns.one_path,
+    "stage_kinds": turns.stage_kinds,
     "random_costs": prices.random_costs,
     "ranks": commands.ranks,
     "peers": peers.peers,
@@ -46,6 +47,7 @@ USUAL_PARTS = {
 }
 PARTS = USUAL_PARTS | {
     "by_plant": by_plant.by_plant,
+    "deck_speed": turns.deck_speed,
     "largest_run": cluster.largest_run,
     "cluster_estimate": cluster.cluster_estimate,
     "simulation": commands.simulation,
@@ -94,6 +96,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("case", type=Path, help="a simple CSV case, such as brazil-4")
     parser.add_argument("--deck", type=Path, help="a NEWAVE deck; else the synthetic cascade")
+    parser.add_argument("--deck-iterations", type=int, default=50, help="for deck_speed")
     parser.add_argument("--plant-deck", type=Path, help="a recent NEWAVE deck, for by_plant")
     parser.add_argument("--msp", type=Path, help="a zipped MSPLib problem with random costs")
     parser.add_argument("--against", metavar="COMMIT", help="for one_path and many_cuts")

@@ -51,10 +51,9 @@ class Bench:
     options: Namespace
     scratch: Path
 
-    @property
-    def earlier_code(self) -> Path:
-        """Where the commit of `--against` is unpacked."""
-        return self.scratch / "earlier"
+    def code_of(self, commit: str) -> Path:
+        """Where an earlier commit is unpacked."""
+        return self.scratch / f"commit-{commit}"
 
     def scaled(self, count: int) -> int:
         return max(2, round(count * self.options.effort))

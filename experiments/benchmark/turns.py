@@ -7,14 +7,25 @@ import subprocess
 import sys
 import zipfile
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from headrace.base.errors import require
+from headrace.base.errors import require, require_count
 from headrace.experiments.benchmark.bench import Bench, Row
 
 TODAY = "Today's"
+# The release against which the kinds of stage and the deck are timed.
+RELEASE = "dfc4632"
+# A label, the work's name in `trainee`, the turns, and the iterations in each.
+STAGE_KINDS = (
+    ("50 lakes, 505 rows (synthetic)", "lakes_505", 20, 5),
+    ("50 lakes, 305 rows (synthetic)", "lakes_305", 12, 5),
+    ("Markov producer (synthetic)", "markov_producer", 20, 10),
+    ("Unit commitment, Lagrangian cuts (synthetic)", "unit_commitment", 15, 1),
+    ("The benchmark problem, solver=highs", "highs", 60, 1),
+    ("The benchmark problem", "one_path", 60, 5),
+)
 
 
 class _State(NamedTuple):
@@ -26,9 +37,9 @@ class _State(NamedTuple):
 class _Trainee:
     """A process that trains when it is told to, with the package in `folder` or else today's."""
 
-    def __init__(self, case: Path, paths: int, folder: Path | None) -> None:
+    def __init__(self, work: str, source: Path, folder: Path | None) -> None:
         self.process = subprocess.Popen(
-            [sys.executable, "-P", Path(__file__).with_name("trainee.py"), case, str(paths)],
+            [sys.executable, "-P", Path(__file__).with_name("trainee.py"), work, source],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             text=True,
@@ -51,33 +62,73 @@ def export(commit: str, folder: Path) -> None:
         return
     command = ["git", "archive", "--format=zip", f"{commit}:research"]
     done = subprocess.run(command, cwd=Path(__file__).parents[2], capture_output=True)
-    require(done.returncode == 0, f"--against {commit}: {done.stderr.decode().strip()}")
+    require(done.returncode == 0, f"commit {commit}: {done.stderr.decode().strip()}")
     zipfile.ZipFile(io.BytesIO(done.stdout)).extractall(folder)
 
 
 def one_path(bench: Bench) -> Iterator[Row]:
     """The benchmark problem."""
-    return _in_turns(bench, paths=1, turns=bench.scaled(60), per_turn=5)
+    return _by_code(bench, "one_path", turns=bench.scaled(60), per_turn=5)
 
 
 def many_cuts(bench: Bench) -> Iterator[Row]:
     """17,000 trial points per stage. If today's bound is then the lower, it trains on."""
-    return _in_turns(bench, paths=64, turns=bench.scaled(266), per_turn=1, to_same_bound=True)
+    return _by_code(bench, "many_cuts", turns=bench.scaled(266), per_turn=1, to_same_bound=True)
 
 
+def stage_kinds(bench: Bench) -> Iterator[Row]:
+    """Large stages, a graph, MIPs and HiGHS, each with one path per iteration."""
+    for label, work, turns, per_turn in STAGE_KINDS:
+        yield _beside_release(bench, label, work, bench.options.case, bench.scaled(turns), per_turn)
+
+
+def deck_speed(bench: Bench) -> Iterator[Row]:
+    """The training of `preset=newave`, on one core."""
+    deck, iterations = bench.options.deck, bench.options.deck_iterations
+    require(deck, "the part deck_speed needs --deck")
+    require_count("--deck-iterations", iterations)
+    yield _beside_release(bench, deck.name, "deck", deck, iterations, per_turn=1)
+
+
+@contextmanager
 def _in_turns(
-    bench: Bench, paths: int, turns: int, per_turn: int, to_same_bound: bool = False
-) -> Iterator[Row]:
+    bench: Bench, commit: str | None, work: str, source: Path, turns: int, per_turn: int
+) -> Iterator[dict[str, _Trainee]]:
+    """Any commit's trainee and then today's, after their turns. They can still train on."""
     folders: dict[str, Path | None] = {TODAY: None}
-    if commit := bench.options.against:
-        export(commit, bench.earlier_code)
-        folders = {f"Commit {commit}": bench.earlier_code} | folders
+    if commit:
+        export(commit, bench.code_of(commit))
+        folders = {f"Commit {commit}": bench.code_of(commit)} | folders
     with ExitStack() as stack:
-        trainees = {name: _Trainee(bench.options.case, paths, at) for name, at in folders.items()}
+        trainees = {name: _Trainee(work, source, at) for name, at in folders.items()}
         for trainee in trainees.values():
             stack.enter_context(trainee.process)
         for trainee in turns * list(trainees.values()):
             trainee.train(per_turn)
+        yield trainees
+
+
+def _beside_release(
+    bench: Bench, label: str, work: str, source: Path, turns: int, per_turn: int
+) -> Row:
+    with _in_turns(bench, RELEASE, work, source, turns, per_turn) as trainees:
+        earlier, today = (trainee.history[-1] for trainee in trainees.values())
+    return {
+        "Work": label,
+        "Iterations": turns * per_turn,
+        f"CPU seconds, {RELEASE}": earlier.seconds,
+        "CPU seconds, today": today.seconds,
+        "Speed": earlier.seconds / today.seconds,
+        f"Bound, {RELEASE}": earlier.bound,
+        "Bound, today": today.bound,
+    }
+
+
+def _by_code(
+    bench: Bench, work: str, turns: int, per_turn: int, to_same_bound: bool = False
+) -> Iterator[Row]:
+    options = bench.options
+    with _in_turns(bench, options.against, work, options.case, turns, per_turn) as trainees:
         goal, today = next(iter(trainees.values())).history[-1], trainees[TODAY]
         for name, trainee in trainees.items():
             yield _row(name, trainee.history, goal.seconds)
