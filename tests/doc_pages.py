@@ -47,6 +47,10 @@ def run_page(page, folder):
     return PageRun(output.getvalue(), names)
 
 
+def shown_output(page):
+    return re.findall(r"```text\n(.*?)```", (PROJECT / page).read_text("utf-8"), re.DOTALL)
+
+
 @contextlib.contextmanager
 def _inside(folder):
     """Work in `folder` and import from it, as a user would; forget its modules afterwards."""

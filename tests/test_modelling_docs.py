@@ -1,16 +1,11 @@
 import json
 import math
-import re
 import tempfile
 
 import pytest
 
 import headrace as hr
-from doc_pages import PROJECT, run_page
-
-
-def shown_output(page):
-    return re.findall(r"```text\n(.*?)```", (PROJECT / page).read_text("utf-8"), re.DOTALL)
+from doc_pages import run_page, shown_output
 
 
 def test_the_tutorial_goes_from_an_empty_folder_to_a_sweep(tmp_path):
