@@ -9,7 +9,13 @@ STUDIES ?= $(basename $(notdir $(wildcard experiments/*.yaml)))
 HEADLINES = solution_quality sampling risk interval
 JOBS ?= 2
 SWEEP = $(BIN)/headrace -m hydra/launcher=joblib hydra.launcher.n_jobs=$(JOBS)
-DATA = ../shared/data
+# DATA=FOLDER is another way to set HEADRACE_DATA.
+ifeq ($(origin DATA),command line)
+export HEADRACE_DATA := $(DATA)
+endif
+# Succeeds if the data sets after it are on this machine, and otherwise says how to get them.
+HAVE = $(BIN)/headrace-data >/dev/null --where
+VALIDATION_DATA = brazil-4 newave-2018-01 newave-2023-10 newave-2021-01
 # The commit that the benchmark compares with, whose solver scans every cut.
 AGAINST = 1ea849e
 # One year of the built-in case, to an interval of 2%. ARGS can override it, and another case drops it.
@@ -37,18 +43,21 @@ lint: $(READY)
 
 reports: $(READY)
 	for study in $(STUDIES); do \
-		if [ $$study = validation ] && [ ! -d $(DATA) ]; then echo "validation needs $(DATA)"; continue; fi; \
+		if [ $$study = validation ] && ! $(HAVE) $(VALIDATION_DATA); then echo "Skipped: $$study"; continue; fi; \
 		$(SWEEP) experiment=$$study $(ARGS) && $(BIN)/headrace-report $$study || exit; \
 	done
-	for study in $(if $(wildcard $(DATA)/brazil-4),$(filter $(HEADLINES),$(STUDIES))); do \
+	for study in $(filter $(HEADLINES),$(STUDIES)); do \
+		if ! $(HAVE) brazil-4; then echo "Skipped: the studies on brazil-4"; break; fi; \
 		$(SWEEP) experiment=$$study size=brazil-4 tracking.experiment=$$study-brazil-4 $(ARGS) \
 			&& $(BIN)/headrace-report $$study-brazil-4 || exit; \
 	done
 	$(BIN)/headrace-report --overview
 
+# It goes on without the deck or MSPLib, where these are missing.
 benchmark: $(READY)
-	$(BIN)/python -m headrace.experiments.benchmark $(DATA)/brazil-4 --deck $(DATA)/newave-2018-01 \
-		--msp $(DATA)/msplib/17.zip --against $(AGAINST) $(ARGS)
+	$(BIN)/python -m headrace.experiments.benchmark data:brazil-4 --against $(AGAINST) \
+		$$($(HAVE) newave-2018-01 && echo --deck data:newave-2018-01) \
+		$$($(HAVE) msplib && echo --msp data:msplib/17.zip) $(ARGS)
 
 install: $(READY)
 

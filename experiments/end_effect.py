@@ -19,7 +19,7 @@ MODELS: dict[str, hr.InflowModel] = {
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("case", type=Path, help="one whose years are all alike, such as brazil-4")
+    parser.add_argument("case", type=Path, help="one whose years are all alike, as data:brazil-4")
     parser.add_argument("--inflow", choices=MODELS, default="historical")
     parser.add_argument("--iterations", type=int, nargs="+", default=[10, 40], help="to report at")
     parser.add_argument("--forward", type=int, default=16, help="paths per iteration")

@@ -15,7 +15,7 @@ sizes:
     {data: "", seeds: range(4), stages: 12, valued: 12, tree: rqmc, branches: 32, forward: 64, iterations: 60, paths: 6000, simulated: 500,
      alphas: 0.05, lambdas: "0.05,0.15,0.35", orders: "1,2", kappas: "0.4,0.8"}
   brazil-4:
-    {data: case=csv case.path=../shared/data/brazil-4, stages: 24, valued: 24, forward: 32, iterations: 32, paths: 3000,
+    {data: case=csv case.path=data:brazil-4, stages: 24, valued: 24, forward: 32, iterations: 32, paths: 3000,
      lambdas: "0.15,0.35", orders: 1, kappas: "0.4,0.9"}
   paper:
     {seeds: 0, stages: 120, valued: 60, tree: mc, branches: 100, forward: 1, iterations: 3000, paths: 3000, simulated: 3000,

@@ -16,7 +16,7 @@ arms:
 sizes:
   smoke: {seeds: 0, stages: 4, branches: 4, trees: rqmc, padding: 2, forward: 10, backward: 2, iterations: 3, many: 40, many_backward: 2}
   default: {data: "", seeds: range(4), stages: 36, branches: 20, trees: rqmc, padding: 12, forward: 200, backward: 50, iterations: 30, many: 1000, many_backward: 50}
-  brazil-4: {data: case=csv case.path=../shared/data/brazil-4}
+  brazil-4: {data: case=csv case.path=data:brazil-4}
   paper: {seeds: 0, trees: "mc,lhs,rqmc", padding: "12,6", backward: 200, many_backward: 1000}
 report:
   title: Sampling for the tree and the forward pass

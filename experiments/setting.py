@@ -5,6 +5,7 @@ from pathlib import PurePath
 
 import numpy as np
 
+from headrace.data.locations import PREFIX
 from headrace.experiments.common import cuts_per_stage, gain_since, left_to_gain
 from headrace.reporting.pages.page import Page
 from headrace.reporting.sweeps import Sweep
@@ -22,7 +23,8 @@ NEAR = 0.1
 
 
 def _case(sweep: Sweep) -> str:
-    return PurePath(sweep.first.params.get("case.path", sweep.first.params["case"])).name
+    path = sweep.first.params.get("case.path", sweep.first.params["case"])
+    return PurePath(path.removeprefix(PREFIX)).name
 
 
 def _is_brazil(sweep: Sweep) -> bool:

@@ -14,7 +14,7 @@ arms:
 sizes:
   smoke: {seeds: "0,1", stages: 3, forward: 2, backward: 1, iterations: 2, paths: 20, trees: 2, guided: null, skip: n60 n100 n1000 n2000}
   default: {data: "", seeds: range(5), stages: 24, forward: 128, backward: 32, iterations: 45, paths: 12800, trees: 15, guided: 576, skip: n1000 n2000}
-  brazil-4: {data: case=csv case.path=../shared/data/brazil-4, seeds: range(4), paths: 6400, guided: 400}
+  brazil-4: {data: case=csv case.path=data:brazil-4, seeds: range(4), paths: 6400, guided: 400}
   paper: {seeds: 0, guided: null, skip: ""}
 report:
   title: Solution quality against branch sizes

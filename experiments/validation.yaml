@@ -1,13 +1,13 @@
-# Headrace on public data, which it expects in ../shared/data: exact optima, the 3,000-iteration run
+# Headrace on public data (see docs/guides/data.md): exact optima, the 3,000-iteration run
 # of Shapiro et al. (2013), the interval on the NEWAVE deck of January 2018, and two later decks
 # beside NEWAVE's own results, which are context only. newave_dry has NEWAVE's sizes, and takes most of the time.
-common: case=csv case.path=../shared/data/brazil-4 assess=none simulate=none tracking.plots=false
+common: case=csv case.path=data:brazil-4 assess=none simulate=none tracking.plots=false
 arms:
   long_run: >-
     case.stages=${long_stages} case.discount=0.9906 tree=mc branches.n=100 forward.paths=1
     stopping.max_iterations=${long} assess=pgp assess.paths=${long_paths}
   deck: >-
-    case=newave case.path=../shared/data/newave-2018-01 case.stages=${deck_stages} inflow=par tree=lhs
+    case=newave case.path=data:newave-2018-01 case.stages=${deck_stages} inflow=par tree=lhs
     branches.n=${deck_branches} forward.paths=16 stopping.max_iterations=${deck_iterations} assess=cic
     assess.paths=${deck_paths} assess.trees=${deck_trees}
   all_2: ${exact} case.stages=2
@@ -45,7 +45,7 @@ sizes:
      deep: forward.paths=16 stopping.max_iterations=250,
      long_stages: 120, long: 3000, long_paths: 3000,
      deck_stages: 24, deck_branches: 64, deck_iterations: 30, deck_paths: 12800, deck_trees: 8,
-     newave: preset=newave case=newave simulate=process case.path=../shared/data/newave-,
+     newave: preset=newave case=newave simulate=process case.path=data:newave-,
      dry: ranks=2 assess=pgp tracking.plots=true,
      wet: forward.paths=16 stopping.max_iterations=12 simulate.paths=400,
      small: case.stages=24 forward.paths=16 stopping.max_iterations=30 simulate.paths=1000}

@@ -5,6 +5,10 @@ from pathlib import Path
 
 import pytest
 
+from headrace.base.errors import InputError
+from headrace.data.catalogue import names
+from headrace.data.locations import MissingDataError, data_path, find, own_folder
+
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 # For a run of the tests on Open MPI, which may be as root and has more ranks than cores.
@@ -17,13 +21,39 @@ os.environ.update(MPIR_CVAR_CH4_PROGRESS_THROTTLE="1", OPENBLAS_THREAD_TIMEOUT="
 gc.set_threshold(100_000)
 
 TESTS = Path(__file__).resolve().parent
-PUBLIC_DATA = TESTS.parents[1] / "shared" / "data"
+# Tests work in folders of their own.
+if folder := os.environ.get("HEADRACE_DATA"):
+    os.environ["HEADRACE_DATA"] = os.path.abspath(os.path.expanduser(folder))
 LONGEST = ("parallel", "tracking", "test_manual.py", "app", "reporting")
 
 
 def place(test):
     """The file or folder of `tests` that the test is in."""
     return Path(os.path.relpath(test.path.resolve(), TESTS)).parts[0]
+
+
+def pytest_configure():
+    try:
+        own_folder()
+    except InputError as error:
+        raise pytest.UsageError(str(error)) from None
+
+
+def pytest_report_header():
+    if not (missing := [name for name in names() if not find(name)]):
+        return []
+    beside = TESTS.parents[1] / "shared" / "data"
+    folder = os.path.relpath(beside) if beside.is_dir() else "FOLDER"
+    return [
+        f"Tests that need these data sets are skipped: {', '.join(missing)}.",
+        f"Get each with headrace-data NAME, or run: HEADRACE_DATA={folder} make test",
+    ]
+
+
+def pytest_terminal_summary(terminalreporter):
+    if terminalreporter.stats.get("skipped"):
+        for line in pytest_report_header():
+            terminalreporter.write_line(line, yellow=True)
 
 
 def pytest_collection_modifyitems(items):
@@ -63,7 +93,13 @@ def ready_store(tmp_path, tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def public_data():
-    """The folder with brazil-4, newave-2018-01 and sof, which are not part of the project."""
-    if not PUBLIC_DATA.is_dir():
-        pytest.skip("the public data in ../shared/data is absent")
-    return PUBLIC_DATA
+    """`public_data / "NAME/FILE"` is where `data:NAME/FILE` lies, or else skips the test."""
+    return PublicData()
+
+
+class PublicData:
+    def __truediv__(self, name):
+        try:
+            return data_path(f"data:{name}")
+        except MissingDataError as error:
+            pytest.skip(str(error))

@@ -15,7 +15,8 @@ from headrace.experiments.benchmark.cobre_case import write_cobre_case
 
 
 def test_the_benchmark_writes_its_table(tmp_path, public_data):
-    command = [sys.executable, "-m", "headrace.experiments.benchmark", public_data / "brazil-4"]
+    assert (public_data / "brazil-4").is_dir()
+    command = [sys.executable, "-m", "headrace.experiments.benchmark", "data:brazil-4"]
     parts = ["--parts", "crossover", "time_to_bound", "cluster_estimate", "simulation"]
     subprocess.run(
         [*command, *parts, "--effort", "0.005"], cwd=tmp_path, check=True, capture_output=True

@@ -15,7 +15,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pandas as pd
 
 from headrace.app.exit_status import exit_status
-from headrace.base.errors import require
+from headrace.base.errors import InputError, require
+from headrace.data.locations import data_path
 from headrace.experiments.benchmark import (
     by_plant,
     centroids,
@@ -94,11 +95,11 @@ def main() -> None:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("case", type=Path, help="a simple CSV case, such as brazil-4")
-    parser.add_argument("--deck", type=Path, help="a NEWAVE deck; else the synthetic cascade")
+    parser.add_argument("case", type=_input, help="a simple CSV case, such as data:brazil-4")
+    parser.add_argument("--deck", type=_input, help="a NEWAVE deck; else the synthetic cascade")
     parser.add_argument("--deck-iterations", type=int, default=50, help="for deck_speed")
-    parser.add_argument("--plant-deck", type=Path, help="a recent NEWAVE deck, for by_plant")
-    parser.add_argument("--msp", type=Path, help="a zipped MSPLib problem with random costs")
+    parser.add_argument("--plant-deck", type=_input, help="a recent NEWAVE deck, for by_plant")
+    parser.add_argument("--msp", type=_input, help="a zipped MSPLib problem with random costs")
     parser.add_argument("--against", metavar="COMMIT", help="for one_path and many_cuts")
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(USUAL_PARTS))
     parser.add_argument(
@@ -108,6 +109,14 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--effort", type=float, default=1.0, help="scales iterations and paths")
     parser.add_argument("--out", type=Path, default=Path("benchmark.md"))
     return parser
+
+
+def _input(text: str) -> Path:
+    """A path or `data:NAME`, as a path that an earlier commit's code can read too."""
+    try:
+        return data_path(text)
+    except InputError as error:  # argparse would hide its message
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def _processor() -> str:

@@ -16,6 +16,7 @@ from .base.errors import InfeasibleStageError as InfeasibleStageError
 from .base.errors import InputError as InputError
 from .base.errors import RefutedBoundError as RefutedBoundError
 from .base.errors import StageError as StageError
+from .data.locations import data_path as data_path
 from .formats.case.inflow_files import FileInflows as FileInflows
 from .formats.case.reader import read_case as read_case
 from .formats.case.writer import write_case as write_case

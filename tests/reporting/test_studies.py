@@ -1,5 +1,6 @@
 import json
 import platform
+import re
 
 import hydra
 import numpy as np
@@ -17,15 +18,18 @@ from headrace.app.sweep.studies import built_in_studies, study_arms
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     """The studies share a working folder, as they do under `make reports`."""
-    folder = tmp_path_factory.mktemp("studies") / "project"
-    folder.mkdir()
-    return folder
+    return tmp_path_factory.mktemp("studies")
+
+
+def need_its_data(study, size, public_data):
+    for arm in study_arms(study, size):
+        for name in re.findall(r"=data:(\S+)", " ".join(arm.overrides)):
+            assert (public_data / name).is_dir()
 
 
 @pytest.mark.parametrize("study", built_in_studies())
-def test_a_study_runs_at_smoke_size_and_gives_its_report(study, folder, request):
-    if study == "validation":
-        (folder.parent / "shared").symlink_to(request.getfixturevalue("public_data").parent)
+def test_a_study_runs_at_smoke_size_and_gives_its_report(study, folder, public_data):
+    need_its_data(study, "smoke", public_data)
     run_here(folder, "-m", f"experiment={study}", "size=smoke", "tracking.enabled=false")
     assert not run_here(folder, study, program="headrace-report").err
     report = folder / "reports" / study
@@ -52,24 +56,25 @@ def test_a_study_runs_at_smoke_size_and_gives_its_report(study, folder, request)
         "json",
     }
     assert str(folder.parent) not in page + json.dumps(manifest)
+    if study == "validation":
+        assert str((public_data / "brazil-4").parent) not in page + json.dumps(manifest)
 
 
 @pytest.mark.parametrize("size", ["default", "paper"])
 @pytest.mark.parametrize("study", built_in_studies())
-def test_the_larger_sizes_have_valid_settings(study, size, monkeypatch, request):
-    if study == "validation":
-        monkeypatch.chdir(request.getfixturevalue("public_data").parent)
+def test_the_larger_sizes_have_valid_settings(study, size, public_data):
+    need_its_data(study, size, public_data)
     for arm in study_arms(study, size):
         overrides = [text for text in product(arm.overrides)[-1] if "=@" not in text]
         assert settings(*overrides).algorithm.stopping
 
 
 @pytest.mark.parametrize("study", ["solution_quality", "sampling", "risk", "interval"])
-def test_the_headline_studies_have_a_size_for_the_public_case(study, monkeypatch, public_data):
-    monkeypatch.chdir(public_data.parent)
+def test_the_headline_studies_have_a_size_for_the_public_case(study, public_data):
+    need_its_data(study, "brazil-4", public_data)
     for arm in study_arms(study, "brazil-4"):
         overrides = product(arm.overrides)[-1]
-        assert "case.path=../shared/data/brazil-4" in overrides
+        assert "case.path=data:brazil-4" in overrides
         assert settings(*overrides).algorithm.stopping
 
 

@@ -1,6 +1,5 @@
 """One job as plain data, which can be sent to other ranks or stored."""
 
-import os
 import re
 import shlex
 from collections.abc import Iterable
@@ -13,6 +12,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from headrace.base.errors import InputError
+from headrace.data.locations import data_path
 
 Config = dict[str, Any]
 # Keys that say where or how fast a job runs, not what it computes.
@@ -49,7 +49,7 @@ class Job:
 
     def locate(self, path: object) -> Path:
         """A path from the config; that of a resumed run may be relative to where it began."""
-        here = Path(os.path.expanduser(str(path)))
+        here = data_path(str(path))
         there = Path(self.started_in) / here
         return there if not here.exists() and there.exists() else here
 

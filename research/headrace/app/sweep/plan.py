@@ -26,7 +26,9 @@ class Line(NamedTuple):
 def product(arguments: list[str], loader: ConfigLoader | None = None) -> list[list[str]]:
     """`loader` lists a group's options for `glob`."""
     overrides = OverridesParser.create(loader).parse_overrides(arguments)
-    return BasicSweeper.split_arguments(overrides, None)[0]
+    jobs = BasicSweeper.split_arguments(overrides, None)[0]
+    # Hydra escapes the colon of a data set's name without need, and reports would show that.
+    return [[text.replace("=data\\:", "=data:") for text in job] for job in jobs]
 
 
 def make_plan(config: Any, arguments: list[str], loader: ConfigLoader) -> Plan:

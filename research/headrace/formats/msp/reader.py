@@ -8,6 +8,7 @@ import numpy as np
 
 from headrace.base.arrays import Floats
 from headrace.base.errors import naming, require, require_between, require_count
+from headrace.data.locations import data_path
 from headrace.formats.json_values import parse_json
 from headrace.formats.msp.files import read_pair
 from headrace.formats.msp.lattice import Layer, is_noise, parse_lattice, policy_graph
@@ -47,7 +48,7 @@ def read_msp(
         require_count("stages", stages)
     if future_bound is not None:
         require_between("future_bound", future_bound, -math.inf, ends="()")
-    first, second = read_pair(_expanded(path), None if lattice is None else _expanded(lattice))
+    first, second = read_pair(data_path(path), None if lattice is None else data_path(lattice))
     with naming(first.name):
         document = parse_json(first.content)
         document.get("variables")  # so that a file of another kind gets the blame itself
@@ -76,10 +77,6 @@ def read_msp(
             layers,
             values,
         )
-
-
-def _expanded(path: str | Path) -> Path:
-    return Path(str(path)).expanduser()
 
 
 def _step(names: tuple[str, ...], outcomes: Floats, probabilities: Floats) -> Step:

@@ -12,6 +12,7 @@ import pandas as pd
 from headrace.base.errors import InputError, require
 from headrace.base.limits import MAX_FILE_BYTES, check_limit
 from headrace.base.names import name_key
+from headrace.data.locations import data_path
 
 # Today's reading of a deck. docs/guides/newave.md says how the earlier ones differ.
 REVISION = 4
@@ -37,7 +38,7 @@ class Deck:
 
     def __init__(self, path: str | PathLike[str], revision: int = REVISION) -> None:
         require(isinstance(path, str | PathLike), f"a path must be text, not {path!r}")
-        folder = Path(path).expanduser()
+        folder = data_path(path)
         require(folder.exists(), f"{folder} does not exist")
         if folder.name.lower() == "caso.dat":
             folder = folder.parent

@@ -12,6 +12,7 @@ import numpy as np
 
 from headrace.base.arrays import Floats
 from headrace.base.errors import naming, require, require_between, require_count
+from headrace.data.locations import data_path
 from headrace.formats.json_values import parse_json, read_bytes, unpacked, write_json
 from headrace.formats.sof.graph import Content, Support, parse_content
 from headrace.formats.sof.model import Layout, build_problem
@@ -137,7 +138,7 @@ def read_sof(
     if future_bound is not None:
         require_between("future_bound", future_bound, -math.inf, ends="()")
     with naming(str(path)):
-        stored = unpacked(read_bytes(Path(str(path)).expanduser()))
+        stored = unpacked(read_bytes(data_path(path)))
         content = whole = parse_content(parse_json(stored))
         if stages is not None and (content := whole.first(stages)).nodes != whole.nodes:
             changes.append(f" on the first {stages} nodes")

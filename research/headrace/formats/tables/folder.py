@@ -11,6 +11,7 @@ from typing import TypeAlias
 from headrace.base.cells import as_number
 from headrace.base.errors import InputError, LimitError, require
 from headrace.base.names import closest, listed, name_key
+from headrace.data.locations import data_path
 from headrace.formats.tables.columns import Spec, Table
 from headrace.formats.tables.faults import Faults
 from headrace.formats.tables.files import TEXT_SUFFIXES, TextSheet, read_text
@@ -52,7 +53,7 @@ class Tables:
         expected: Sequence[str] = (),
     ) -> None:
         require(isinstance(path, str | PathLike), f"a path must be text, not {path!r}")
-        self.path = Path(path).expanduser()
+        self.path = data_path(path)
         self.faults = Faults(str(self.path))
         self.conventions = Conventions()
         self._synonyms = synonyms or {}
