@@ -9,6 +9,7 @@ from scipy import optimize, sparse
 from engine_cases import BOTH_SOLVERS
 from headrace.lp.cuts import Cuts
 from headrace.lp.fast_solver import FastSolver
+from headrace.lp.highs.checked import CheckedLp
 from headrace.lp.highs.solver import HighsSolver
 from headrace.lp.scaling.units import find_units
 from headrace.lp.solutions import StageFailure
@@ -247,3 +248,17 @@ def test_large_stages_go_to_highs():
         ones, -ones, ones, matrix, 0 * ones, ones, nothing, nothing, np.arange(0), names, names
     )
     assert isinstance(solver_for(stage, "fast"), HighsSolver)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_one_basis_of_highs_serves_close_right_hand_sides(kind, monkeypatch):
+    runs, attempt = [], CheckedLp.attempt
+    monkeypatch.setattr(CheckedLp, "attempt", lambda lp: runs.append(lp) or attempt(lp))
+    rng = np.random.default_rng(KINDS.index(kind))
+    for _ in range(4):
+        stage, cuts, incoming, realisations = random_stage(rng, kind)
+        incoming = incoming[0] + 0.05 * incoming
+        realisations = realisations[0] + 0.02 * realisations
+        solved = check(solver_for(stage, "highs"), stage, cuts, incoming, realisations)
+        check_slopes(solved, stage, cuts, incoming, realisations)
+    assert len(runs) < 4 * 12

@@ -124,6 +124,17 @@ class CheckedLp:
     def is_unbounded(self) -> bool:
         return self._highs.getModelStatus() == highspy.HighsModelStatus.kUnbounded
 
+    @property
+    def arrays(self) -> tuple:
+        """The LP as the certificate takes it."""
+        return self._starts, self._indices, self._entries, self._columns, self._rows, self._dearest
+
+    @property
+    def basis(self) -> Integers | None:
+        """The basic variables of the last run, where -1 - i is the slack of row i."""
+        status, variables = self._highs.getBasicVariables()
+        return variables if status == highspy.HighsStatus.kOk else None
+
     def set_costs(self, cost: Floats) -> None:
         """Of the first columns."""
         self._columns[0, : len(cost)] = cost
@@ -179,8 +190,7 @@ class CheckedLp:
         if not (solution.value_valid and solution.dual_valid):
             return None
         point, duals = np.fromiter(solution.col_value, float), np.fromiter(solution.row_dual, float)
-        lp = self._starts, self._indices, self._entries, self._columns, self._rows
-        bound, verdict = check_sparse(*lp, self._dearest, point, duals)
+        bound, verdict = check_sparse(*self.arrays, point, duals)
         return None if verdict == FAILED else Answer(bound, point, duals, verdict != CERTIFIED)
 
     def _recover(self, best: Answer | None) -> Answer | None:

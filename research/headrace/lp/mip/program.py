@@ -9,7 +9,7 @@ from scipy import sparse
 
 from headrace.base.arrays import Floats, Integers
 from headrace.lp.cuts import Cuts
-from headrace.lp.highs.solver import CUT_TOLERANCE
+from headrace.lp.highs.bunching import CUT_TOLERANCE
 from headrace.lp.kernel.certificate import ROW_TOLERANCE
 from headrace.lp.mip.search import NO_NODE_LIMIT, Found, Mip
 from headrace.lp.scaling.far_limits import FAR
