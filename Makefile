@@ -15,7 +15,7 @@ export HEADRACE_DATA := $(DATA)
 endif
 # Succeeds if the data sets after it are on this machine, and otherwise says how to get them.
 HAVE = $(BIN)/headrace-data >/dev/null --where
-VALIDATION_DATA = brazil-4 newave-2018-01 newave-2023-10 newave-2021-01
+VALIDATION_DATA = brazil-4 newave-2018-01 newave-2023-10 $(if $(filter size=fetched,$(ARGS)),,newave-2021-01)
 # The commit that the benchmark compares with, whose solver scans every cut.
 AGAINST = 1ea849e
 # One year of the built-in case, to an interval of 2%. ARGS can override it, and another case drops it.

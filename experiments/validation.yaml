@@ -50,6 +50,10 @@ sizes:
      wet: forward.paths=16 stopping.max_iterations=12 simulate.paths=400,
      small: case.stages=24 forward.paths=16 stopping.max_iterations=30 simulate.paths=1000}
   paper: {deck_branches: 200, deck_iterations: 90, deck_trees: 15}
+  # Only the arms whose data headrace-data can fetch.
+  fetched:
+    {skip: newave_dry without_base without_seed without_curve without_generation without_grid without_orders without_losses
+       without_annual without_noise without_risk without_rules}
 report:
   title: Validation on public data
   text: >-

@@ -13,6 +13,7 @@ from headrace.app.config.cases import load_job
 from headrace.app.config.job import job_of
 from headrace.app.sweep.plan import product
 from headrace.app.sweep.studies import built_in_studies, study_arms
+from headrace.data.catalogue import data_set
 
 
 @pytest.fixture(scope="module")
@@ -76,6 +77,14 @@ def test_the_headline_studies_have_a_size_for_the_public_case(study, public_data
         overrides = product(arm.overrides)[-1]
         assert "case.path=data:brazil-4" in overrides
         assert settings(*overrides).algorithm.stopping
+
+
+def test_validation_has_a_size_for_the_data_that_can_be_fetched():
+    def can_be_fetched(arm):
+        return data_set(re.findall(r"=data:(\S+)", " ".join(arm.overrides))[-1]).pins
+
+    wanted = list(filter(can_be_fetched, study_arms("validation", "default")))
+    assert wanted and study_arms("validation", "fetched") == wanted
 
 
 def test_one_override_points_a_study_at_a_users_case(tmp_path, public_data):
