@@ -1,5 +1,6 @@
 """A batch of paths through a problem's nodes, a leg at a time."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from itertools import count as steps
 from typing import NamedTuple
@@ -69,18 +70,22 @@ def through_graph(
         past = Past(problem, size)
         for step in steps() if most_steps is None else range(most_steps):
             goes_on = has_future[nodes]
-            if not goes_on.any():
+            if not np.count_nonzero(goes_on):
                 return
-            points, discount = uniforms(step)[paths], discounts[nodes]
+            points, discount = uniforms(step).take(paths, 0), discounts[nodes]
             if graph.is_cyclic:
                 may_end = in_cycle[nodes] & (weights * discount < least_weight)
                 goes_on &= ~may_end | (points[:, first - 1] < discount)
                 discount = np.where(may_end, 1.0, discount)
-            paths, points, weights = paths[goes_on], points[goes_on], (weights * discount)[goes_on]
-            nodes = choose(nodes[goes_on], points)
+            weights = weights * discount
+            if np.count_nonzero(goes_on) < len(paths):
+                paths, points, weights, nodes = (
+                    each[goes_on] for each in (paths, points, weights, nodes)
+                )
+            nodes = choose(nodes, points)
             for node, at in by_node(nodes):
                 process, own = problem.process[node], paths[at]
-                noise = points[at, first : first + process.noise.dimension]
+                noise = points.take(at, 0)[:, first : first + process.noise.dimension]
                 values = process.sample(past.before(node, own), noise)
                 past.keep(own, values)
                 yield Leg(step, node, own, values, weights[at])
@@ -108,10 +113,12 @@ class Past:
 
 def by_node(nodes: Integers) -> Iterator[tuple[int, Integers]]:
     """Each node that occurs, in rising order, with its places."""
-    order = np.argsort(nodes, kind="stable")
-    for places in np.split(order, np.flatnonzero(np.diff(nodes[order])) + 1):
-        if len(places):
-            yield int(nodes[places[0]]), places
+    order = nodes.argsort(kind="stable")
+    rising, first = nodes[order].tolist(), 0
+    while first < len(rising):
+        end = bisect_right(rising, rising[first], first)
+        yield rising[first], order[first:end]
+        first = end
 
 
 def choice_coordinates(graph: Graph) -> int:
@@ -125,11 +132,12 @@ def _chooser(graph: Graph) -> Callable[[Integers, Floats], Integers]:
     if np.diff(ends).max() == 1:
         return lambda nodes, _: matrix.indices[ends[:-1][nodes]]
     # The rows follow each other on one line, where each takes up a length of 1.
-    thresholds = np.append(0.0, np.cumsum(matrix.data))
+    thresholds = np.cumsum(matrix.data)
+    starts, lasts = np.append(0.0, thresholds)[ends[:-1]], ends[1:].astype(int) - 1
+    successors = matrix.indices.astype(int)
 
     def choose(nodes: Integers, points: Floats) -> Integers:
-        first, last = ends[:-1][nodes], ends[1:][nodes] - 1
-        edges = thresholds.searchsorted(thresholds[first] + points[:, 0], side="right") - 1
-        return matrix.indices[edges.clip(first, last)]
+        edges = thresholds.searchsorted(starts[nodes] + points[:, 0], side="right")
+        return successors[np.minimum(edges, lasts[nodes])]
 
     return choose

@@ -5,12 +5,34 @@ from typing import NamedTuple
 import numpy as np
 
 from headrace.base.arrays import Floats, Integers
-from headrace.lp.cuts import Cuts
+from headrace.lp.cuts import Cuts, as_compiled
+from headrace.lp.kernel.compiling import cached, njit
 from headrace.lp.solutions import Solutions
 
 # A new cut is held against this many of the latest, and must beat them by this share.
 LATEST_COMPARED = 512
 LEAST_RISE = 1e-10
+
+
+@njit(fastmath={"reassoc"})  # so that a wide cut's sum takes several terms at a time
+def _height(cut: Floats, point: Floats) -> float:
+    height = cut[0]
+    for at in range(len(point)):
+        height += cut[1 + at] * point[at]
+    return height
+
+
+@cached
+def _are_above(cuts: Floats, count: int, planes: Floats, points: Floats) -> np.ndarray:
+    """Compiled, as on a graph this is asked of every node after a few LPs."""
+    is_above = np.empty(len(points), np.bool_)
+    for row in range(len(points)):
+        level = planes[row, 0] - LEAST_RISE * abs(planes[row, 0])
+        cut, oldest = count - 1, max(count - LATEST_COMPARED, 0)
+        while cut >= oldest and _height(cuts[cut], points[row]) < level:
+            cut -= 1
+        is_above[row] = cut < oldest
+    return is_above
 
 
 class PoolContents(NamedTuple):
@@ -69,11 +91,9 @@ class CutPool(Cuts):
             self.last_used = np.append(self.last_used, np.full(added, float(iteration)))
             self.trial_points = np.vstack([self.trial_points, points])
 
-    def is_raised_by(self, values: Floats, points: Floats) -> np.ndarray:
-        """Whether each value is above the latest cuts at its point."""
-        latest = self.rows[-LATEST_COMPARED:]
-        heights = (points @ latest[:, 1:].T + latest[:, 0]).max(axis=1, initial=-np.inf)
-        return values - LEAST_RISE * np.abs(values) > heights
+    def is_raised_by(self, planes: Floats, points: Floats) -> np.ndarray:
+        """Whether each plane [value, slopes] is above the latest cuts at its point."""
+        return _are_above(self._rows, self._count, planes, as_compiled(points))
 
     def note_use(self, solutions: Solutions, iteration: int) -> None:
         if self.keeps_history:

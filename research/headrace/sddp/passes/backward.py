@@ -37,7 +37,7 @@ class BackwardPass:
 
         A point that can lead to an infeasible node is cut off instead.
         """
-        if self._points_recur:
+        if self._points_recur and len(points) > 1:
             points = np.unique(points, axis=0)
         plan = self._planner.plan(family, len(points))
         branches = Branches(self._approximation, plan, points, iteration, self._integer_cuts)
@@ -50,7 +50,8 @@ class BackwardPass:
                 kept = self._worth_keeping(node, planes, points, branches.failed)
                 if not len(kept):
                     continue
-                planes, own = planes.take(kept, 0), points.take(kept, 0)
+                if len(kept) < len(points):
+                    planes, own = planes.take(kept, 0), points.take(kept, 0)
             shift_to_origin(planes, as_compiled(own))
             pool.add_made_at(planes, own, iteration)
             made += len(planes)
@@ -125,9 +126,10 @@ class BackwardPass:
     def _worth_keeping(
         self, node: int, planes: Floats, points: Floats, failed: dict[int, np.ndarray]
     ) -> np.ndarray:
-        is_kept = np.ones(len(points), bool)
         if self._points_recur:
-            is_kept = self._approximation.pools[node].is_raised_by(planes[:, 0], points)
+            is_kept = self._approximation.pools[node].is_raised_by(planes, points)
+        else:
+            is_kept = np.ones(len(points), bool)
         for successor, has_failed in failed.items():
             if successor in self._approximation.tree.graph.successors[node]:
                 is_kept &= ~has_failed
@@ -143,4 +145,7 @@ class BackwardPass:
 
 def _mixed(shares: Floats, parts: list[Floats]) -> Sequence[Floats]:
     """For each row of `shares`, its sum of `parts`."""
-    return parts if shares.size == 1 else list(np.tensordot(shares, np.array(parts), 1))
+    if shares.size == 1:
+        return parts
+    mixed = shares.dot(np.concatenate(parts).reshape(len(parts), -1))
+    return list(mixed.reshape(len(shares), *parts[0].shape))
