@@ -141,7 +141,8 @@ class CheckedLp:
         self._highs.changeColsCost(len(cost), _numbers(0, len(cost)), cost)
 
     def set_bounds(self, columns: Integers, lower: Floats, upper: Floats) -> None:
-        self._columns[1, columns], self._columns[2, columns] = lower, upper
+        self._columns[1][columns] = lower
+        self._columns[2][columns] = upper
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
     def set_sides(self, first: int, sides: Floats) -> None:

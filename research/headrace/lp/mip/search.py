@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from operator import itemgetter
 from typing import Any, NamedTuple
 
 import highspy
@@ -150,14 +151,17 @@ def _branch(mip: Mip, relax: Callable[[Floats, Floats], Found]) -> Found:
     best, least, goal, bound, splits = None, np.inf, np.inf, np.inf, 0
     branches = [(-np.inf, mip.bounds[0][integers] * units, mip.bounds[1][integers] * units)]
     while branches:
+        # The lowest bound first needs the fewest LPs, but only diving soon ends a long search.
+        if splits <= MOST_REPAIRS:
+            branches.sort(key=itemgetter(0), reverse=True)
         own, lower, upper = branches.pop()
         point = None
         if best is None or (own < goal and splits <= MOST_REPAIRS):
             relaxed, point = relax(lower, upper)
             own = max(own, relaxed)
         if point is not None and own < goal:
-            values = (point[integers] * units).clip(lower, upper)
-            leaks = effects * np.abs(values - values.round())
+            values = np.minimum(np.maximum(point[integers] * units, lower), upper)
+            leaks = effects * np.abs(values - np.rint(values))
             if leaks[at := leaks.argmax()] > ROW_TOLERANCE / 2:
                 raised, lowered = lower.copy(), upper.copy()
                 lowered[at] = np.floor(values[at])
