@@ -6,6 +6,8 @@ The words after a block's opening fence say what happens to it:
     ```python                           run; a page's Python blocks share one namespace
     ```sh  (or bash, shell)             run by bash, with this interpreter's commands on PATH
     ```sh skip                          only shown, like a block in any other language
+
+Where it can, bash hands Headrace's own commands back to this process, which spares their imports.
 """
 
 import contextlib
@@ -17,8 +19,16 @@ import sys
 from pathlib import Path
 from typing import NamedTuple
 
+from command import run_here
+
 PROJECT = Path(__file__).resolve().parents[1]
 BLOCK = re.compile(r"^```(\w*)([^\n]*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
+# Ranks, launchers, pipes, redirections and settings of the environment.
+NEEDS_PROCESSES = re.compile(r"ranks=|mpiexec|hydra/launcher|[|<>&]|\$\(|[A-Z]=")
+HAND_OVER = "".join(
+    rf"""{program}() {{ printf '\0%s' "$PWD" {program} "$@"; echo; read; }}; """
+    for program in ("headrace", "headrace-export", "headrace-report", "headrace-upload")
+)
 
 
 class PageRun(NamedTuple):
@@ -66,12 +76,22 @@ def _inside(folder):
 
 def _run_shell(code):
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    done = subprocess.run(
-        ["bash", "-euo", "pipefail", "-c", code],
+    script = code if NEEDS_PROCESSES.search(code) else HAND_OVER + code
+    output = ""
+    with subprocess.Popen(
+        ["bash", "-euo", "pipefail", "-c", script],
         env=os.environ | {"PATH": path},
-        capture_output=True,
+        stdin=subprocess.DEVNULL if script == code else subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
         text=True,
-        timeout=600,
-    )
-    assert done.returncode == 0, f"{code}\n{done.stdout}\n{done.stderr}"
-    return done.stdout
+    ) as shell:
+        for line in shell.stdout:
+            if line.startswith("\0"):
+                _, folder, program, *arguments = line.removesuffix("\n").split("\0")
+                output += run_here(folder, *arguments, program=program).out
+                print(file=shell.stdin, flush=True)
+            else:
+                output += line
+    assert shell.returncode == 0, f"{code}\n{output}"
+    return output
