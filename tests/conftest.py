@@ -68,6 +68,7 @@ def read_once():
 
     with pytest.MonkeyPatch.context() as patch:
         shortcuts.parse_each_config_once(patch)
+        shortcuts.merge_each_choice_of_groups_once(patch)
         shortcuts.read_built_in_cases_once(patch)
         yield
 

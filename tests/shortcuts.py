@@ -7,8 +7,14 @@ import copy
 import pickle
 import shutil
 import warnings
+from dataclasses import replace
 from functools import cache
+from pathlib import Path
 
+import omegaconf.base
+from hydra._internal import config_loader_impl
+from hydra._internal.defaults_list import Overrides
+from hydra.core.config_store import ConfigStore
 from omegaconf import OmegaConf
 
 from headrace.problems import brazil, weekly
@@ -33,6 +39,42 @@ def parse_each_config_once(patch):
         return pickle.loads(known[text])
 
     patch.setattr(OmegaConf, "load", staticmethod(load_once))
+    patch.setattr(omegaconf.base, "parse", cache(omegaconf.base.parse))  # of an interpolation
+
+
+def merge_each_choice_of_groups_once(patch):
+    """Most jobs differ only in values, which Hydra sets after it has merged the groups' files."""
+    loader = config_loader_impl.ConfigLoaderImpl
+    choose = config_loader_impl.create_defaults_list
+    merge = loader._compose_config_from_defaults_list
+    chosen = {}
+    merged = {}
+
+    def choose_once(repo, overrides_list, **options):
+        values = Overrides(repo, overrides_list).config_overrides
+        groups = [override.input_line for override in overrides_list if override not in values]
+        key = repr((groups, options, _own_files(repo)))
+        if key not in chosen:
+            chosen[key] = choose(repo, overrides_list=overrides_list, **options)
+        return replace(chosen[key], config_overrides=values)
+
+    def merge_once(self, defaults, repo):
+        if id(defaults) not in merged:  # `chosen` keeps the list alive
+            merged[id(defaults)] = pickle.dumps(merge(self, defaults, repo))
+        return pickle.loads(merged[id(defaults)])
+
+    patch.setattr(config_loader_impl, "create_defaults_list", choose_once)
+    patch.setattr(loader, "_compose_config_from_defaults_list", merge_once)
+    # Each job would copy the schemas of all plugins, which nothing changes.
+    patch.setattr(ConfigStore, "__deepcopy__", lambda store, memo: store, raising=False)
+
+
+def _own_files(repo):
+    """Where Hydra looks, with the text of the files that a test may have written there."""
+    sources = repo.get_sources()
+    folders = [Path(source.path) for source in sources if source.scheme() == "file"]
+    files = [file for folder in folders for file in sorted(folder.rglob("*.yaml"))]
+    return [source.full_path() for source in sources], {file: file.read_bytes() for file in files}
 
 
 def read_built_in_cases_once(patch):
