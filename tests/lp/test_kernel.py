@@ -22,21 +22,30 @@ from headrace.lp.kernel import batch, cut_algebra
 from headrace.problems.inventory import inventory
 hr.train(inventory(stages=2), hr.Algorithm(hr.IterationLimit(2)))
 kernels = batch.solve_batch, cut_algebra.append_cuts, cut_algebra.weighted_slopes
-print(hr.__file__, sum(len(kernel.stats.cache_misses) for kernel in kernels))
+print(sum(len(kernel.stats.cache_misses) for kernel in kernels))
+"""
+# The smallest kernel stands for the others, which take half a minute and share its folder.
+CACHE_ONE_KERNEL = """
+import numpy as np
+from headrace.lp.cuts import Cuts
+from headrace.lp.kernel.batch import solve_batch
+from headrace.lp.kernel.cut_algebra import append_cuts
+Cuts(1, 1, 0.0).add(np.ones((1, 3)))
+assert solve_batch.stats.cache_path == append_cuts.stats.cache_path
+print(append_cuts.stats.cache_path, len(append_cuts.stats.cache_misses))
 """
 
 
-def compilations(**environment):
-    command = [sys.executable, "-P", "-c", COUNT_COMPILATIONS]
+def printed_by(script, **environment):
+    command = [sys.executable, "-P", "-c", script]
     done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    source, count = done.stdout.rsplit(maxsplit=1)
-    return Path(source), int(count)
+    return done.stdout.rsplit(maxsplit=1)
 
 
 def test_a_second_process_compiles_nothing():
     train(reservoir(), 2)
-    assert compilations()[1] == 0
+    assert printed_by(COUNT_COMPILATIONS) == ["0"]
 
 
 def test_a_read_only_array_compiles_nothing():
@@ -53,8 +62,9 @@ def test_a_read_only_install_caches_in_the_users_folder(tmp_path):
     )
     (package / "lp/kernel/__pycache__").touch()  # a file in the way stops even root
     environment = {"PYTHONPATH": str(package.parent), "XDG_CACHE_HOME": str(tmp_path / "cache")}
-    assert compilations(**environment) == (package / "__init__.py", 3)
-    assert compilations(**environment)[1] == 0
+    for compilations in "10":
+        folder, count = printed_by(CACHE_ONE_KERNEL, **environment)
+        assert Path(folder).is_relative_to(tmp_path / "cache") and count == compilations
 
 
 def test_the_cut_scan_uses_vector_instructions():

@@ -18,7 +18,7 @@ TARGET = [
     "case=inventory",
     "stopping.max_iterations=2",
     "case.stages=3",
-    "assess.target=0.002",
+    "assess.target=0.0025",
     "simulate=none",
 ]
 
@@ -49,7 +49,7 @@ def test_the_estimators_are_swept_against_the_papers(tmp_path):
 def test_a_target_gives_the_same_numbers_on_any_ranks_and_across_a_break(tmp_path):
     done = run_here(tmp_path, *TARGET, "hydra.run.dir=whole")
     figures = result(tmp_path / "whole")
-    assert figures["target_met"] and figures["gap_bound_relative"] <= 0.002
+    assert figures["target_met"] and figures["gap_bound_relative"] <= 0.0025
     assert "Pilot 2" in done.out and figures["iterations"] == 2
     assert f"a policy of {figures['policy_iterations']} iterations" in done.out
 

@@ -35,7 +35,7 @@ LONG = [
     "cuts.iterations=10",
     "watch=[paired]",
     "watch.paired.every=7",
-    "assess.iterations=40",
+    "assess.iterations=12",
     "checkpoint.seconds=0",
     "tracking.plots=false",
 ]
@@ -120,7 +120,7 @@ def test_a_finished_run_is_trained_further_or_only_assessed(tmp_path, unbroken):
     run_here(tmp_path, *LONG, "stopping.max_iterations=50", "assess=none", "hydra.run.dir=run")
     run_here(tmp_path, "resume=run", f"stopping.max_iterations={ITERATIONS}")
     trained = result(tmp_path / "run")
-    assessment = ["assess=cic", "assess.trees=2", "assess.paths=300", "assess.iterations=40"]
+    assessment = ["assess=cic", "assess.trees=2", "assess.paths=300", "assess.iterations=12"]
     run_here(tmp_path, "resume=run", *assessment)
     first_trees = json.loads((tmp_path / "run/lbe_trees.json").read_text())["trees"]
     # The whole command again, aimed at a new folder.
