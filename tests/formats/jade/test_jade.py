@@ -5,6 +5,7 @@ import pytest
 from pytest import approx
 
 import headrace as hr
+from command import QUIET, run_here
 from headrace.formats.jade.inflows import adjusted
 
 
@@ -111,13 +112,21 @@ def test_what_is_left_out_is_named_with_its_size(tmp_path):
         "demand_response": "+homes,cap,N,all,all,all,energy,absolute,3,70",
         "hydro_arcs": "+Lakke,Tail,na,na",
         "thermal_fuel_storage": "FUEL,TJ\ngas,5",
-        "run": "+Maximum iterations,80\nRisk lambda,0.4\nRisk beta,0.2",
+        "run": "+Maximum iterations,80",
     }
     system = hr.read_jade(write(tmp_path, **files))
     told = " ".join((*system.warnings, *system.notes))
-    for size in ("3 GWh at 70", "thermal_fuel_storage.csv (2 rows)", "iterations (80)", "λ = 0.4"):
+    for size in ("3 GWh at 70", "thermal_fuel_storage.csv (2 rows)", "iterations (80)"):
         assert size in told
     assert "no way out of Lakke" in told
+
+
+@pytest.mark.parametrize(("keys", "told"), [([], "is not applied"), (["risk=deck"], "is applied")])
+def test_a_run_says_once_whether_the_run_files_risk_aversion_applies(tmp_path, keys, told):
+    case = write(tmp_path, run="+Risk lambda,0.4\nRisk beta,0.2")
+    brief = ["stopping.max_iterations=1", "assess=none", "simulate=none", *QUIET]
+    done = run_here(tmp_path, "case=jade", f"case.path={case}", *brief, *keys)
+    assert (done.out + done.err).count("risk aversion") == 1 and told in done.out
 
 
 def test_a_scenario_replaces_files(tmp_path):

@@ -73,11 +73,6 @@ def read_jade(
     rivers = replace(rivers, aggregated_after=aggregated_after(group_by, plant_stages))
     system = grouping.system_of(rivers, flows, rest)
     no_rules = HydroRules.none(calendar.stages, len(system.reservoirs.names), len(grid.blocks))
-    if risk.weight.any():
-        tables.warnings.append(
-            f"{options.table.label}: its risk aversion, λ = {risk.weight[0]:g} on the worst "
-            f"{risk.alpha[0]:g} of outcomes, applies only with risk=deck."
-        )
     system = replace(
         system,
         rules=Rules(no_rules, tuple(grid.groups)) if grid.groups else None,
