@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from itertools import count as steps
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -44,9 +45,33 @@ def along_chain(problem: Problem, size: int, realisations: Iterable[Floats]) -> 
     return Routes(size, legs())
 
 
+class _Layout:
+    """What routes need of all nodes. It is kept, as a few paths meet only a few of them."""
+
+    def __init__(self, problem: Problem) -> None:
+        graph, process = problem.graph, problem.process
+        self.first = choice_coordinates(graph)
+        self.coordinates = self.first + max(step.noise.dimension for step in process)
+        transitions = (step.transition for step in process if step.transition is not None)
+        self.past = max((transition.shape[1] for transition in transitions), default=0)
+        self.discounts = np.append(problem.discounts, 1.0)
+        self.in_cycle = np.append(graph.cycles > 0, False)
+        self.has_future = np.diff(graph.matrix.indptr) > 0
+        self.choose = _chooser(graph)
+
+
+_layouts: WeakKeyDictionary[Problem, _Layout] = WeakKeyDictionary()
+
+
+def _layout(problem: Problem) -> _Layout:
+    if problem not in _layouts:
+        _layouts[problem] = _Layout(problem)
+    return _layouts[problem]
+
+
 def coordinates(problem: Problem) -> int:
     """The uniform numbers that a step through a graph takes."""
-    return choice_coordinates(problem.graph) + max(step.noise.dimension for step in problem.process)
+    return _layout(problem).coordinates
 
 
 def through_graph(
@@ -61,20 +86,19 @@ def through_graph(
     In a cycle, a path whose weight would fall below `least_weight` keeps its weight instead, and
     goes on with the discount as its chance. So every path ends, and no cost is lost on average.
     """
-    graph, first = problem.graph, choice_coordinates(problem.graph)
-    discounts, in_cycle = np.append(problem.discounts, 1.0), np.append(graph.cycles > 0, False)
-    has_future, choose = np.diff(graph.matrix.indptr) > 0, _chooser(graph)
+    graph, layout = problem.graph, _layout(problem)
+    first = layout.first
 
     def legs() -> Iterator[Leg]:
         paths, nodes, weights = np.arange(size), np.full(size, ROOT), np.ones(size)
         past = Past(problem, size)
         for step in steps() if most_steps is None else range(most_steps):
-            goes_on = has_future[nodes]
+            goes_on = layout.has_future[nodes]
             if not np.count_nonzero(goes_on):
                 return
-            points, discount = uniforms(step).take(paths, 0), discounts[nodes]
+            points, discount = uniforms(step).take(paths, 0), layout.discounts[nodes]
             if graph.is_cyclic:
-                may_end = in_cycle[nodes] & (weights * discount < least_weight)
+                may_end = layout.in_cycle[nodes] & (weights * discount < least_weight)
                 goes_on &= ~may_end | (points[:, first - 1] < discount)
                 discount = np.where(may_end, 1.0, discount)
             weights = weights * discount
@@ -82,7 +106,7 @@ def through_graph(
                 paths, points, weights, nodes = (
                     each[goes_on] for each in (paths, points, weights, nodes)
                 )
-            nodes = choose(nodes, points)
+            nodes = layout.choose(nodes, points)
             for node, at in by_node(nodes):
                 process, own = problem.process[node], paths[at]
                 noise = points.take(at, 0)[:, first : first + process.noise.dimension]
@@ -98,8 +122,7 @@ class Past:
 
     def __init__(self, problem: Problem, size: int) -> None:
         self._process = problem.process
-        widths = [step.transition.shape[1] for step in self._process if step.transition is not None]
-        self._values = np.zeros((size, max(widths, default=0)))
+        self._values = np.zeros((size, _layout(problem).past))
         self.keep(ALL, problem.initial_past[None])
 
     def before(self, node: int, paths: Integers | slice) -> Floats:

@@ -9,7 +9,7 @@ is the plane through that point with
 `Branches` solves the LPs and forms the sums. Here they are weighed, and become cuts.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -82,12 +82,12 @@ class BackwardPass:
             planes[has_failed, 0] = np.inf
         return planes
 
-    def _planes(self, family: Family, branches: Branches) -> Sequence[Floats]:
+    def _planes(self, family: Family, branches: Branches) -> Iterable[Floats]:
         """For each node, the plane of its risk-adjusted future at each point."""
         if self._approximation.risk.is_neutral:  # the weights are known before the values are
             return _mixed(family.probabilities, branches.sums())
         if len(family.nodes) > 1 and len(branches.plan.probabilities) == len(family.successors):
-            return self._without_noise(family, np.stack(branches.sums(), axis=1))
+            return self._without_noise(family, branches.sums().swapaxes(0, 1).copy())
         values = branches.values()
         return [
             self._risk_adjusted(node, shares, branches, values)
@@ -143,9 +143,8 @@ class BackwardPass:
             raise solvers.failure(node, self._approximation.pools[node], points)
 
 
-def _mixed(shares: Floats, parts: list[Floats]) -> Sequence[Floats]:
+def _mixed(shares: Floats, parts: Floats) -> Floats:
     """For each row of `shares`, its sum of `parts`."""
     if shares.size == 1:
         return parts
-    mixed = shares.dot(np.concatenate(parts).reshape(len(parts), -1))
-    return list(mixed.reshape(len(shares), *parts[0].shape))
+    return shares.dot(parts.reshape(len(parts), -1)).reshape(len(shares), *parts.shape[1:])

@@ -85,7 +85,7 @@ class Branches:
         self._approximation.communicator.complete(flat, plan.lp_starts)
         return np.hstack([block.reshape(count, -1) for block in blocks.values()])
 
-    def sums(self, weights: Floats | None = None) -> list[Floats]:
+    def sums(self, weights: Floats | None = None) -> Floats:
         """For each successor, the sum of its branches' planes at each point.
 
         `weights` is shaped like `values`, and is read at `points_here`. By default they are the
@@ -101,11 +101,12 @@ class Branches:
                 shares = own[:, part.unit.span].copy()
             self._sum_unit(sums[part.rows], shares, part)
         self._approximation.communicator.complete(sums, plan.starts)
-        parts = [self._in_trial_point(each, sums[each.rows]) for each in plan.successors]
-        for successor, planes in zip(plan.successors, parts, strict=True):
-            if any(map(math.isnan, planes[:, 0].tolist())):
-                has_failed = self.failed[successor.node] = np.isnan(planes[:, 0])
-                planes[has_failed] = 0.0
+        parts = self._in_trial_points(sums)
+        if any(map(math.isnan, sums[:, 0].tolist())):
+            for successor, planes in zip(plan.successors, parts, strict=True):
+                if (has_failed := np.isnan(planes[:, 0])).any():
+                    self.failed[successor.node] = has_failed
+                    planes[has_failed] = 0.0
         return parts
 
     def _solve(
@@ -179,6 +180,15 @@ class Branches:
             out[:, 1 : 1 + gradients.shape[2]] = (weights[:, None] @ gradients)[:, 0]
         if out is not rows:
             rows[:, :width] = out
+
+    def _in_trial_points(self, sums: Floats) -> Floats:
+        plan, (count, width) = self.plan, self._points.shape
+        shape = len(plan.successors), count, 1 + width
+        states = self._approximation.tree.stages[plan.successors[0].node].state_matrix.shape[1]
+        # So it is in most graphs: one unit for each successor, and slopes in the states alone.
+        if len(sums) == shape[0] * count and plan.width == 1 + width == 1 + states:
+            return sums.reshape(shape)
+        return np.array([self._in_trial_point(each, sums[each.rows]) for each in plan.successors])
 
     def _in_trial_point(self, successor: Successor, sums: Floats) -> Floats:
         """Add up the units, and turn slopes in the successor's b into slopes in the point's."""

@@ -1,6 +1,7 @@
 """The forward pass, shared out among ranks: paths' costs, and the trial points that they visit."""
 
 from collections.abc import Callable, Iterator
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -76,9 +77,9 @@ class ForwardPass:
         order = np.lexsort((labels, visits[:, _STEP]))
         order = order[labels[order] >= 0]
         visits, labels = visits[order], labels[order]
-        is_first = np.diff(labels, prepend=-1) != 0
-        is_first |= np.diff(visits[:, _STEP], prepend=-1) != 0
-        firsts = np.flatnonzero(is_first).tolist()
+        steps, is_first = visits[:, _STEP], np.ones(len(visits), bool)
+        is_first[1:] = (labels[1:] != labels[:-1]) | (steps[1:] != steps[:-1])
+        firsts = is_first.nonzero()[0].tolist()
         nodes = visits[firsts, _NODE].astype(int).tolist()
         return [
             Trial(self._keys[node], visits[first:end, _POINT : _POINT + self._widths[node]])
@@ -96,14 +97,12 @@ class ForwardPass:
         stuck_at[:] = -1
         for unit in communicator.share(len(starts) - 1):
             start, stop, visits = starts[unit], starts[unit + 1], []
-            own = costs[start:stop]
             try:
                 for visit in walker(start, stop):
-                    own[visit.paths] += visit.cost
                     visits.append(visit)
             except Stuck as stuck:
                 stuck_at[start:stop][stuck.paths] = stuck.args[0]
-            tables[unit] = self._table(visits, start, stop)
+            tables[unit], costs[start:stop] = self._table(visits, start, stop)
             visit_counts[start] = len(tables[unit])
         communicator.complete(totals, starts)
 
@@ -115,21 +114,25 @@ class ForwardPass:
             communicator.complete(table, firsts)
         return costs.copy(), stuck_at.astype(int), table
 
-    def _table(self, visits: list[Visit], start: int, stop: int) -> Floats:
-        """A row per path and visit, step by step."""
-        table = np.zeros((visits[-1].step + 1 if visits else 0, stop - start, self._width))
-        table[:, :, _STEP] = np.arange(len(table))[:, None]
-        table[:, :, _PATH] = range(start, stop)
-        table[:, :, _NODE] = -1
-        for visit in visits:
-            rows, paths = table[visit.step], visit.paths
-            pool = self._approximation.pools[visit.node]
+    def _table(self, visits: list[Visit], start: int, stop: int) -> tuple[Floats, Floats]:
+        """A row per path and visit, step by step; and each path's cost."""
+        if not visits:
+            return np.empty((0, self._width)), np.zeros(stop - start)
+        every, pools = np.arange(stop - start), self._approximation.pools
+        paths = np.concatenate([every[visit.paths] for visit in visits])
+        counts = [len(visit.cost) for visit in visits]
+        table = np.zeros((len(paths), self._width))
+        table[:, _STEP] = np.array([visit.step for visit in visits]).repeat(counts)
+        table[:, _PATH] = start + paths
+        table[:, _NODE] = np.array([visit.node for visit in visits]).repeat(counts)
+        for visit, (first, end) in zip(visits, pairwise([0, *accumulate(counts)]), strict=True):
+            pool = pools[visit.node]
             split = _POINT + pool.states
-            rows[paths, _NODE] = visit.node
-            rows[paths, _POINT:split] = visit.solutions.states
+            table[first:end, _POINT:split] = visit.solutions.states
             if pool.components:
-                rows[paths, split : split + pool.components] = visit.realisations
-        return table[table[:, :, _NODE] >= 0]
+                table[first:end, split : split + pool.components] = visit.realisations
+        costs = np.bincount(paths, np.concatenate([visit.cost for visit in visits]), len(every))
+        return table.take(np.lexsort((paths, table[:, _STEP])), 0), costs.astype(float)
 
     def _cut_off_paths(self, stuck_at: Integers, visits: Floats) -> StageError | None:
         """From where paths stuck, cut off their states backwards, as far as they lead there.
