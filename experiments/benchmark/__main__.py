@@ -27,6 +27,7 @@ from headrace.experiments.benchmark import (
     logging_cost,
     peers,
     prices,
+    ranks,
     turns,
 )
 from headrace.experiments.benchmark.bench import Bench, Row
@@ -37,7 +38,8 @@ USUAL_PARTS = {
     "one_path": turns.one_path,
     "stage_kinds": turns.stage_kinds,
     "random_costs": prices.random_costs,
-    "ranks": commands.ranks,
+    "ranks": ranks.ranks,
+    "ranks_elsewhere": ranks.ranks_elsewhere,
     "peers": peers.peers,
     "many_cuts": turns.many_cuts,
     "time_to_gap": convergence.time_to_gap,

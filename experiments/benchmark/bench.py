@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 from argparse import Namespace
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -58,7 +59,13 @@ class Bench:
     def scaled(self, count: int) -> int:
         return max(2, round(count * self.options.effort))
 
-    def headrace(self, overrides: str, case: list[str] | None = None, status: int = 0) -> Measured:
+    def headrace(
+        self,
+        overrides: str,
+        case: list[str] | None = None,
+        status: int = 0,
+        launcher: Sequence[str] = (),
+    ) -> Measured:
         """Train on the CSV case, or on `case`, with nothing else unless `overrides` ask for it."""
         folder = self.scratch / f"run-{time.monotonic_ns()}"
         case = case or ["case=csv", f"case.path={quoted(self.options.case.absolute())}"]
@@ -69,7 +76,7 @@ class Bench:
         }
         peak, started = self.scratch / "peak.txt", time.perf_counter()
         done = subprocess.run(
-            [sys.executable, "-S", "-c", _MEASURE, str(peak), *command],
+            [sys.executable, "-S", "-c", _MEASURE, str(peak), *launcher, *command],
             cwd=self.scratch,
             env=environment,
             stdout=subprocess.PIPE,

@@ -36,29 +36,6 @@ def long_run(bench: Bench) -> Iterator[Row]:
     }
 
 
-def ranks(bench: Bench) -> Iterator[Row]:
-    """A short job is run three times on either number of ranks, in turns; a long one once."""
-    tree = f"{AUTOREGRESSIVE} case.stages=24 branches.n=64"
-    assessed = (
-        f"{tree} stopping.max_iterations={bench.scaled(50)} "
-        f"assess=cic assess.trees=4 assess.paths={bench.scaled(204_800)}"
-    )
-    default = f"{tree} forward.paths=64 stopping.max_iterations={bench.scaled(50)}"
-    jobs = [
-        (default, 1, {"Training, 64 paths": "train_seconds"}),
-        (assessed, 1, {"PGP": "pgp_seconds", "LBE": "lbe_seconds"}),
-        (bench.benchmark_problem(), 3, {"Training, one path": "train_seconds"}),
-    ]
-    for overrides, repeats, timings in jobs:
-        rounds = [
-            [bench.headrace(f"{overrides} ranks={count}") for count in (1, 2)]
-            for _ in range(repeats)
-        ]
-        for label, key in timings.items():
-            one, two = np.median([[run[key] for run in pair] for pair in rounds], axis=0)
-            yield {"Work": label, "One rank, s": one, "Two ranks, s": two, "Speed-up": one / two}
-
-
 def simulation(bench: Bench) -> Iterator[Row]:
     for paths in map(bench.scaled, (5_120, 51_200)):
         run = bench.headrace(

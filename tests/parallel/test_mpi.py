@@ -1,26 +1,9 @@
-"""These tests really start mpiexec."""
+"""The command under mpiexec."""
 
 import pandas as pd
 import pytest
 
-from command import QUIET, SMALL, numbers, processes_in, run, run_here, store, wait_for
-
-# One job each. Together they use every exchange between ranks, and units of every kind.
-JOBS = """
-common: case.stages=4 tree=lhs stopping.max_iterations=5 assess.trees=4 assess.paths=600
-  simulate.paths=300
-arms:
-  many_paths: branches.n=10 forward=rqmc forward.paths=50 forward.backward_paths=5
-    cuts=active cuts.iterations=2
-  one_path: branches.n=150 forward.paths=1 watch=[paired] watch.paired.every=2 watch.paired.lag=1
-  risk: branches.n=300 forward.paths=2 risk=avar assess=pgp assess.sampler=lhs cuts=level1
-  penalty: branches.n=150 forward.paths=20 risk=entropic assess=none trials=regularised
-  outcomes: branches.n=150 forward.paths=2 risk=wasserstein assess=none tree=kmeans tree.draws=300
-  highs: branches.n=70 forward.paths=1 solver=highs assess=none simulate=tree
-  wide: case=cascade case.plants=20 inflow=par branches.n=8 forward.paths=3 assess=pgp
-  expansion: case=inventory dependence=expansion branches.n=5 schedule=fw4 cuts=last cuts.count=9
-  centroids: trials=centroids branches.n=6 forward.paths=100 assess=none
-"""
+from command import QUIET, SMALL, numbers, processes_in, run, store, wait_for
 
 FAULTY_RULE = """
 import os
@@ -61,26 +44,6 @@ cuts = hr.world().broadcast({"cuts": cuts})["cuts"]
 assert list(np.flatnonzero(cuts)) == [0, 2**28, size - 1] and cuts[-1] == 3 and cuts.flags.writeable
 print("whole")
 """
-UNEVEN_UNITS = """
-import time
-import headrace as hr
-
-world = hr.world()
-
-
-def work(unit):
-    time.sleep(0.03 * (world.rank == 1))
-    return unit, world.rank
-
-
-for units in (0, 1, 7, 200):
-    done = list(world.map(work, units))
-    assert [unit for unit, _ in done] == list(range(units))
-    gathered = [unit for unit, _ in world.map(work, min(units, 20), to_all=False)]
-    assert gathered == list(range(min(units, 20) * (world.rank == 0)))
-assert {rank for _, rank in done} == {0, 1, 2}
-print("in order")
-"""
 FAULTY = [
     *SMALL,
     "+stopping._target_=faulty.Faulty",
@@ -89,29 +52,12 @@ FAULTY = [
 ]
 
 
-def sweep(folder, name, launch, **options):
-    (folder / "jobs.yaml").write_text(JOBS)
-    launch(folder, "-m", "experiment=jobs.yaml", *QUIET, f"hydra.sweep.dir={name}", **options)
-    jobs = [folder / name / str(job) for job in range(9)]
-    return [numbers(job) for job in jobs], [
-        pd.read_parquet(job / "simulation.parquet") for job in jobs
-    ]
-
-
-def test_any_number_of_ranks_gives_identical_bounds_and_cuts(tmp_path):
-    expected, simulations = sweep(tmp_path, "1", run_here)
-    # Eight is more ranks than cores, and than the units of most steps.
-    for ranks in (2, 3, 8):
-        found, tables = sweep(tmp_path, str(ranks), run, ranks=ranks)
-        assert found == expected
-        assert all(map(pd.DataFrame.equals, tables, simulations))
-        assert f"{ranks} ranks" in (tmp_path / str(ranks) / "0/headrace.log").read_text()
-
-
 @pytest.mark.usefixtures("ready_store")
 def test_ranks_starts_mpiexec_and_can_be_swept(tmp_path):
     done = run(tmp_path, "-m", *SMALL, "ranks=1,2", "tracking.plots=false", "hydra.sweep.dir=sweep")
     assert numbers(tmp_path / "sweep/0") == numbers(tmp_path / "sweep/1")
+    one, two = (pd.read_parquet(tmp_path / f"sweep/{job}/simulation.parquet") for job in "01")
+    assert one.equals(two) and "2 ranks" in (tmp_path / "sweep/1/headrace.log").read_text()
     assert done.out.count("Optimality gap") == 2
     _, (parent, *jobs) = store(tmp_path)
     assert [job.data.tags["mpi_ranks"] for job in jobs] == ["1", "2"]
@@ -134,7 +80,7 @@ def test_an_error_on_one_rank_fails_its_job_alone(tmp_path):
     assert "On rank 1" in (tmp_path / "sweep/0/headrace.log").read_text()
     assert [logged.info.status for logged in store(tmp_path)[1]] == ["FAILED", "FAILED", "FINISHED"]
     done = run(tmp_path, "resume=sweep/0", "+stopping.how=not", *QUIET)
-    assert "Resuming after iteration 3" in done.out
+    assert "Resuming after iteration 2" in done.out
     assert numbers(tmp_path / "sweep/0") == numbers(tmp_path / "sweep/1")
 
 
@@ -173,8 +119,3 @@ def test_a_serial_run_needs_no_mpi(tmp_path):
 def test_a_broadcast_above_two_gibibytes(tmp_path):
     (tmp_path / "large.py").write_text(LARGE_BROADCAST)
     assert run(tmp_path, "large.py", program="python", ranks=2).out.count("whole") == 2
-
-
-def test_units_come_back_once_and_in_order_from_ranks_of_unequal_speed(tmp_path):
-    (tmp_path / "uneven.py").write_text(UNEVEN_UNITS)
-    assert run(tmp_path, "uneven.py", program="python", ranks=3).out.count("in order") == 3

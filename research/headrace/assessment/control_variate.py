@@ -101,7 +101,8 @@ def controlled_costs(
     on_progress: Callable[[int], None] = lambda done: None,
 ) -> Controlled:
     """The policy's cost on `on`, in the minimising sense."""
-    paths = WeightedPaths(SampledPaths(control.paths, stream.child("paths")), on, stream)
+    plain = SampledPaths(control.paths, stream.child("paths"))
+    paths = WeightedPaths(plain, on, stream, communicator.agreed)
     units = paths.units(PATHS_PER_UNIT)
     draws, first = Draws(on, control, stream.child("points")), policy.problem.initial_state
     is_random = [_is_random_after(on, node) for node in [*range(len(on.stages)), ROOT]]

@@ -128,7 +128,7 @@ def evaluate_policy(
         total, early = sign * sums
         found = PolicyCosts(total, early, getattr(paths, "block_size", 1))
         if isinstance(paths, SampledPaths) and paths.stages is None:
-            weighted = WeightedPaths(paths, policy.solved, stream)
+            weighted = WeightedPaths(paths, policy.solved, stream, communicator.agreed)
             steered = sign * _steered_costs(policy, weighted, first_stages, communicator)
             weights = weighted.weights
             found = replace(found, steered=steered, weights=weights, is_crowded=weights.is_crowded)

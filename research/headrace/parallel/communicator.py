@@ -23,11 +23,14 @@ class Communicator:
     size = 1
 
     def share(self, units: int) -> range:
-        """This rank's units."""
+        """This rank's units of a step, of which a faster rank gets more."""
         return range(self.rank * units // self.size, (self.rank + 1) * units // self.size)
 
     def complete(self, rows: Floats, starts: Sequence[int] | None = None) -> None:
-        """Fill in the other ranks' rows. Unit i owns row i, or ``starts[i]:starts[i + 1]``."""
+        """Fill in the other ranks' rows. Unit i owns row i, or ``starts[i]:starts[i + 1]``.
+
+        The units are those of the last `share`, or one for each rank.
+        """
 
     def maximum(self, values: Floats) -> None:
         """Replace `values` by their largest over the ranks."""
@@ -35,6 +38,17 @@ class Communicator:
     def broadcast(self, value: Result) -> Result:
         """Rank 0's value."""
         return value
+
+    def is_same(self, value: object) -> bool:
+        """Whether all ranks have the same, to the last bit."""
+        return True
+
+    def agreed(self, value: Result) -> Result:
+        """Rank 0's version of what every rank has worked out, as processors may round differently.
+
+        Unless they did, nothing but a digest is sent, and each rank keeps its own object.
+        """
+        return value if self.is_same(value) else self.broadcast(value)
 
     def map(
         self, work: Callable[[int], Result], units: int, to_all: bool = True

@@ -1,5 +1,6 @@
 """Plain paths, and more that are steered through rare events. See docs/explanation/methods.md."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -51,9 +52,18 @@ class Weights(NamedTuple):
 
 
 class WeightedPaths:
-    """`plain` paths through `problem`, then the steered ones: none if nothing is rare."""
+    """`plain` paths through `problem`, then the steered ones: none if nothing is rare.
 
-    def __init__(self, plain: SampledPaths, problem: Problem, stream: Stream) -> None:
+    Ranks that share them pass their communicator's `agreed`, as rounding can change their number.
+    """
+
+    def __init__(
+        self,
+        plain: SampledPaths,
+        problem: Problem,
+        stream: Stream,
+        agreed: Callable[[tuple], tuple] = tuple,
+    ) -> None:
         self._plain, self._problem, self._stream = plain, problem, stream.child("steered")
         self._steering = Steering(problem)
         self._is_crowded = False
@@ -76,6 +86,7 @@ class WeightedPaths:
                 paths = np.full(len(kind), len(strata[-1]) / len(kind))
             rare.append(kind)
             rates.append(paths / masses)
+        strata, rare, rates = agreed((strata, rare, rates))
         self._events = np.vstack(strata)  # of each steered path
         self._sizes = np.array([len(stratum) for stratum in strata[1:]], int)
         keys = _keys(np.vstack(rare), len(problem.graph))

@@ -1,6 +1,7 @@
 """The SDDP loop."""
 
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -28,7 +29,7 @@ from headrace.sddp.strategies.risk.nested import NestedRisk
 from headrace.sddp.trials.protocol import Checked, TrialPoints
 from headrace.sddp.trials.rarities import Rarities
 from headrace.sddp.trials.search import Passes, Search
-from headrace.sddp.trials.visited import Weighted
+from headrace.sddp.trials.visited import Visited, Weighted
 
 
 class Loop:
@@ -51,7 +52,7 @@ class Loop:
             communicator,
         )
         backward = BackwardPass(approximation, algorithm.integer_cuts)
-        rarities = Rarities(approximation.tree)
+        rarities = Rarities(approximation.tree, communicator)
         self._passes = Passes(tree, approximation, ForwardPass(approximation), backward, rarities)
         self._check = Checked(algorithm.trials, tree)
         self.trials: TrialPoints = self._check
@@ -59,7 +60,12 @@ class Loop:
             self.trials = Weighted(self.trials)
         self.history: list[Iteration] = []
         self.referee = Referee(
-            algorithm.stopping, algorithm.watch, self.history, self._costs_on, self._outputs_on
+            algorithm.stopping,
+            algorithm.watch,
+            self.history,
+            self._costs_on,
+            self._outputs_on,
+            communicator,
         )
         self.take_up(TrainingState(floors))
 
@@ -70,16 +76,16 @@ class Loop:
         search = Search(self._passes, self.forward, self._stream, number, self._memory)
         made, trials = 0, []
 
-        for stage, points in self.trials.choose(search):  # by default, a forward pass
-            points = np.asarray(points)
+        for stage, points in self._chosen(search):  # by default, a forward pass
             made += backward.add_cuts(self._check.family(stage), points, number)
             trials.append(Trial(stage, points))
         search.forward_cost()  # if its paths are run only now, cut removal must know what they use
         bound = backward.lower_bound(number)
+        self.approximation.compare_cuts()
         self.approximation.remove_cuts(number)
 
         self._check.memory(self._memory)
-        self.history.append(self._record(bound, made, search, started))
+        self.history.append(self._communicator.agreed(self._record(bound, made, search, started)))
         self.referee.judge()
         return replace(self.history[-1], trials=tuple(trials))
 
@@ -104,6 +110,13 @@ class Loop:
         self._floors, self._memory = state.floors, copied(state.trials_memory)
         solvers.take_counts()
         self.referee.judge_again(state.rules_memory)
+
+    def _chosen(self, search: Search) -> Iterator[Trial]:
+        """Rank 0's choice. Visited states have been exchanged, and so are the same already."""
+        own = (Trial(stage, np.asarray(points)) for stage, points in self.trials.choose(search))
+        if type(self._algorithm.trials) is Visited:
+            return own
+        return iter(lambda: self._communicator.agreed(next(own, None)), None)
 
     def _record(self, bound: float, made: int, search: Search, started: float) -> Iteration:
         own, paths, is_present_policy = search.forward_cost()

@@ -7,6 +7,7 @@ import pandas as pd
 
 from headrace.base.arrays import Floats
 from headrace.base.errors import StrategyError
+from headrace.parallel.communicator import Communicator
 from headrace.sddp.records import Iteration, Progress
 from headrace.sddp.state import copied
 from headrace.sddp.strategies.stopping import (
@@ -36,7 +37,9 @@ class Referee:
         history: list[Iteration],
         reference_costs: Callable[[int], Floats],
         reference_outputs: Callable[[str, int | None, int], pd.DataFrame],
+        communicator: Communicator,
     ) -> None:
+        self._communicator = communicator
         self._watch, self._history = watch, history
         self.progress = Progress(history, {}, reference_costs, reference_outputs)
         self.memory_before: Mapping[str, Floats] = {}
@@ -57,6 +60,7 @@ class Referee:
     def judge(self) -> None:
         self.memory_before = copied(self.progress.memory)
         verdicts = {name: _checked(rule, self.progress) for name, rule in self._rules.items()}
+        verdicts = self._communicator.agreed(verdicts)
         statistics = {
             f"{name}/{key}": value
             for name, verdict in verdicts.items()

@@ -20,6 +20,7 @@ from headrace.sampling.streams import Stream
 from headrace.sampling.trees import ScenarioTree
 from headrace.sddp.algorithm import Algorithm
 from headrace.sddp.audit import Auditor
+from headrace.sddp.common_tree import common_tree
 from headrace.sddp.loop import Loop
 from headrace.sddp.observers import Observer, checked_observers, observing
 from headrace.sddp.records import Iteration, Progress
@@ -61,8 +62,10 @@ class Training:
         algorithm = algorithm.suited_to(tree)
         algorithm.check_problem(tree)
         check_switches(tree)
-        self.tree, self.algorithm, self.stream = tree.in_step(), algorithm, stream
         self.communicator = given_or_serial(communicator)
+        with self.communicator.shared_failures():
+            tree = common_tree(tree, self.communicator)
+        self.tree, self.algorithm, self.stream = tree.in_step(), algorithm, stream
         self._loop = Loop(tree, algorithm, stream, self.communicator)
         self._policy: Policy | None = None
         self.history = self._loop.history
@@ -121,7 +124,8 @@ class Training:
         """After Ctrl-C or an error, go back to where the last iteration ended."""
         before, self._policy = self.state, None
         try:
-            return self._loop.iterate()
+            with self.communicator.shared_failures():  # going back takes all ranks
+                return self._loop.iterate()
         except BaseException:
             self.state = before
             raise

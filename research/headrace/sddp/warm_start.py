@@ -80,7 +80,8 @@ def start_warm(loop: Loop, old: StoredPolicy, tree: ScenarioTree, stream: Stream
     require(
         old.maximise == tree.maximise, "warm_start: the policy optimises in the other direction"
     )
-    same, floors, reasons = _provably_valid(old, tree, loop.approximation.risk)
+    valid = _provably_valid(old, tree, loop.approximation.risk)
+    same, floors, reasons = loop.approximation.communicator.agreed(valid)
     places, matched = _places(old, tree, same)
     starts, cuts, feasibility, guides = [], {}, {}, {}
     for node in tree.graph.inner:

@@ -86,7 +86,8 @@ class DualPaths:
         leads = values - values.mean(axis=0)
         # A single drought must not decide.
         most = np.quantile(np.abs(leads), 0.9)
-        return bounded[int(leads.clip(-most, most).mean(axis=1).argmax())]
+        best = int(leads.clip(-most, most).mean(axis=1).argmax())
+        return bounded[self._communicator.agreed(best)]
 
     def final(self, paths: int, smoothing: float | None = None) -> Sample:
         """On paths that no pilot uses. Without a `smoothing`, a pilot chooses one first."""

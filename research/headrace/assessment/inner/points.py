@@ -67,6 +67,7 @@ def choose_points(
             chosen, mass = _chosen((arrived / sizes)[:, layer.read], mass, slopes, count, rng)
             points = np.zeros((len(chosen), len(sizes)))
             points[:, layer.read] = chosen * sizes[layer.read]
+            points, mass, sizes = fans.communicator.agreed((points, mass, sizes))
 
         solved = {
             to: fans.solve(to, points, partial(_decide, policy, to), policy.cuts[to].rows.shape[1])

@@ -87,6 +87,8 @@ class Pursuit:
         )
         self.state = state = self._starting_state(first, self._log.earlier)
         state.methods = [name for name in state.methods if name in self._allowed] or self._allowed
+        # Every decision is rank 0's, as processors may round differently.
+        self._agreed = first.communicator.agreed
         self.budget = Budget(60 * target.minutes, state, first.communicator)
         self.trainer = Trainer(first, state, self.budget, self._log)
         parts = self.trainer, state, given, self.budget, self._monitor, self._save
@@ -106,7 +108,7 @@ class Pursuit:
         interval = replace(found.interval, target=self._target.width)
         has_given_way = state.methods[0] == "mrp" and not interval.gaps
         may_retry = not (interval.target_met or state.has_retried) and final.was_met is None
-        if has_given_way and may_retry and self.budget.left() > started / 2:
+        if self._agreed(has_given_way and may_retry) and self.budget.left() > started / 2:
             tree = self.trainer.training.tree
             return self._retry(widened(state.plan, 4, tree) or state.plan)
 
@@ -140,8 +142,9 @@ class Pursuit:
             elif goes_on:
                 longer = replace(state.plan, points=int(MOST_GROWTH * state.plan.points))
                 state.plan = self.trainer.balanced(longer)
+            state.plan = self._agreed(state.plan)
             if not goes_on:
-                state.final = self._method.fix(is_safe or state.has_stalled)
+                state.final = self._agreed(self._method.fix(is_safe or state.has_stalled))
             self._save()
         return state.final
 
@@ -184,7 +187,7 @@ class Pursuit:
             # Settling is worth more than the last of the final assessment's time.
             is_settling = has_begun and trainer.is_settling(plan)
             if not is_settling or self.budget.left() < self._method.final_seconds(plan) / 2:
-                plan = self._within_time(wanted)
+                plan = self._agreed(self._within_time(wanted))
             if trainer.points_toward(plan) >= plan.points:
                 break
             has_begun = True
@@ -234,7 +237,7 @@ class Pursuit:
         try:
             with training.communicator.shared_failures():
                 for name in state.methods:
-                    seen[name] = self._methods[name].pilot()
+                    seen[name] = self._agreed(self._methods[name].pilot())
                     if seen[name].is_safely_within(self._target.width):
                         seen = {name: seen[name]}
                         break

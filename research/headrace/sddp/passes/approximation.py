@@ -4,14 +4,19 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from headrace.base.arrays import Floats
+from headrace.base.arrays import Floats, Integers
 from headrace.base.errors import require
 from headrace.lp.cuts import Cuts
 from headrace.model.problem import Problem
 from headrace.parallel.communicator import Communicator
 from headrace.sddp.cut_pool import CutPool, PoolContents
 from headrace.sddp.passes.tree_solvers import TreeSolvers
-from headrace.sddp.strategies.cut_removal import CutRemoval, KeepAll, checked_selection
+from headrace.sddp.strategies.cut_removal import (
+    CutRemoval,
+    KeepAll,
+    KeepDominant,
+    checked_selection,
+)
 from headrace.sddp.strategies.risk.nested import NestedRisk
 
 
@@ -24,6 +29,8 @@ class Approximation:
         The tree as it is solved, which is with an expanded state if that was asked for.
     pools
         Each node's cuts. Those of a last node are the terminal cost, which is data.
+    ranks_differ
+        Whether the ranks have been seen to round differently. Each cut is then rank 0's.
     """
 
     def __init__(
@@ -36,10 +43,11 @@ class Approximation:
         communicator: Communicator,
     ) -> None:
         self.tree, self.risk, self.communicator = tree, risk, communicator
-        self.solvers = TreeSolvers(tree, solver)
+        self.solvers = TreeSolvers(tree, solver, communicator)
         self._floors, self._removal = floors, removal
         self._needs_history = bool(getattr(removal, "needs_history", False))
         self.pools: list[CutPool] = []
+        self.ranks_differ = False
 
     @property
     def cut_count(self) -> int:
@@ -57,6 +65,21 @@ class Approximation:
             for leaf in self.tree.graph.leaves:
                 self.pools[leaf].add(self.tree.terminal.cuts)
         self.solvers.restrict(feasibility)
+        self._compared = [0] * len(self.pools)
+
+    def compare_cuts(self) -> None:
+        """If the ranks' new cuts differ in any digit, all take rank 0's. Both are valid.
+
+        Doing this once per iteration spares ranks that round alike an exchange per stage.
+        """
+        communicator = self.communicator
+        if communicator.size == 1:
+            return
+        new = [pool.rows[old:].data for pool, old in zip(self.pools, self._compared, strict=True)]
+        if not communicator.is_same(b"".join(new)):
+            self.ranks_differ = True
+            self.fill(*communicator.broadcast((self.contents(), self.solvers.feasibility)))
+        self._compared = [len(pool) for pool in self.pools]
 
     def remove_cuts(self, iteration: int) -> None:
         if type(self._removal) is KeepAll:
@@ -68,10 +91,20 @@ class Approximation:
             ends = np.cumsum([len(pool) for pool in pools])
             for pool, part in zip(pools, np.split(last_used, ends), strict=False):
                 pool.last_used = part
-        for pool in pools:
-            kept = checked_selection(self._removal, pool, iteration)
+        for pool, kept in zip(pools, self._selections(pools, iteration), strict=True):
             if kept is not None and len(kept) < len(pool):
                 pool.keep(kept)
+        self._compared = [len(pool) for pool in self.pools]
+
+    def _selections(self, pools: list[CutPool], iteration: int) -> list[Integers | None]:
+        """Dominance is dear, so ranks share the nodes. Another rule may need to see them all."""
+
+        def select(at: int) -> Integers | None:
+            return checked_selection(self._removal, pools[at], iteration)
+
+        if type(self._removal) is KeepDominant and self._removal.is_due(iteration):
+            return list(self.communicator.map(select, len(pools)))
+        return self.communicator.agreed([select(at) for at in range(len(pools))])
 
     def shaped_like(self, node: int, cuts: Cuts) -> Cuts:
         """Another policy's cuts in the form that this node's solver takes."""

@@ -26,7 +26,7 @@ from headrace.sddp.strategies.integer_cuts import IntegerCuts, RelaxedCuts
 class BackwardPass:
     def __init__(self, approximation: Approximation, integer_cuts: IntegerCuts) -> None:
         self._approximation, tree = approximation, approximation.tree
-        self._planner = Planner(tree)
+        self._planner = Planner(tree, approximation.communicator)
         solves_mips = tree.has_integers and type(integer_cuts) is not RelaxedCuts
         self._integer_cuts = integer_cuts if solves_mips else None
         # In a graph, and in whole numbers, paths meet again in the same states.
@@ -41,11 +41,12 @@ class BackwardPass:
             points = np.unique(points, axis=0)
         plan = self._planner.plan(family, len(points))
         branches = Branches(self._approximation, plan, points, iteration, self._integer_cuts)
-        made, by_node = 0, self._planes(family, branches)
+        by_node = self._planes(family, branches)
         for successor, has_failed in branches.failed.items():
             self._cut_off(successor, points[has_failed])
+        cuts = {}
         for node, planes in zip(family.nodes, by_node, strict=True):
-            pool, own = self._approximation.pools[node], points
+            own = points
             if branches.failed or self._points_recur:
                 kept = self._worth_keeping(node, planes, points, branches.failed)
                 if not len(kept):
@@ -53,8 +54,13 @@ class BackwardPass:
                 if len(kept) < len(points):
                     planes, own = planes.take(kept, 0), points.take(kept, 0)
             shift_to_origin(planes, as_compiled(own))
-            pool.add_made_at(planes, own, iteration)
-            made += len(planes)
+            cuts[node] = planes, own
+        if self._approximation.ranks_differ:
+            cuts = self._approximation.communicator.broadcast(cuts)
+        made = 0
+        for node, (rows, own) in cuts.items():
+            self._approximation.pools[node].add_made_at(rows, own, iteration)
+            made += len(rows)
         return made
 
     def lower_bound(self, iteration: int) -> float:
@@ -138,7 +144,7 @@ class BackwardPass:
     def _cut_off(self, node: int, points: Floats) -> None:
         """Forbid the points after which `node` has no optimum, or say why that does not help."""
         solvers = self._approximation.solvers
-        points = points[solvers.allows(node, points)]
+        points = points[self._approximation.communicator.agreed(solvers.allows(node, points))]
         if len(points) and not solvers.cut_off(node, points):
             raise solvers.failure(node, self._approximation.pools[node], points)
 

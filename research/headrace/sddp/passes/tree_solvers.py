@@ -14,13 +14,14 @@ from headrace.lp.feasibility_rows import with_feasibility_cuts
 from headrace.lp.solvers import Solvers
 from headrace.model.graph import ROOT
 from headrace.model.problem import Problem
+from headrace.parallel.communicator import Communicator
 
 # A stage, incoming state and realisation at which the model's own rows conflict.
 Conflict = tuple[int, Floats, Floats]
 
 
 class TreeSolvers:
-    """Every rank finds the same feasibility cuts by itself, from trial points that all have.
+    """Every rank looks for feasibility cuts at the same trial points, and takes rank 0's.
 
     Attributes
     ----------
@@ -30,8 +31,8 @@ class TreeSolvers:
         The tree with those cuts as rows, and its solvers.
     """
 
-    def __init__(self, tree: Problem, name: str) -> None:
-        self._tree, self._name = tree, name
+    def __init__(self, tree: Problem, name: str, communicator: Communicator) -> None:
+        self._tree, self._name, self._communicator = tree, name, communicator
         self._counts = np.zeros(3, dtype=int)
         self._causes: dict[tuple[int, bytes], Conflict | None] = {}
         widths = [1 + len(tree.cut_names(index)) for index in range(len(tree.stages))]
@@ -88,9 +89,10 @@ class TreeSolvers:
                         np.vstack([found, cut]),
                     )
                     self._causes[at, cut.tobytes()] = self._cause(node, point, violation)
-        if len(found):
-            self.restrict(feasibility)
-        return bool(len(found))
+        new = self._communicator.agreed({at: feasibility[at] for at in before if len(found)})
+        if new:
+            self.restrict([new.get(at, rows) for at, rows in enumerate(self.feasibility)])
+        return bool(new)
 
     def refuse_start(self, node: int) -> None:
         """Raise `StageError` if a first node can be infeasible from the initial state."""

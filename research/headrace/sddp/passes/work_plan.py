@@ -11,7 +11,7 @@ from headrace.lp.cuts import MAX_SCANNED_COMPONENTS, scanned_components
 from headrace.model.graph import Family
 from headrace.model.problem import Problem
 from headrace.model.process import FiniteNoise
-from headrace.parallel.communicator import even_starts
+from headrace.parallel.communicator import Communicator, even_starts
 from headrace.sampling.routes import by_node
 from headrace.sddp.passes.branch_units import BranchUnit, branch_units
 
@@ -72,8 +72,9 @@ class WorkPlan:
 
 
 class Planner:
-    def __init__(self, tree: Problem) -> None:
+    def __init__(self, tree: Problem, communicator: Communicator) -> None:
         self._tree = tree
+        self._communicator = communicator
         self._units: dict[tuple[int, int], list[BranchUnit]] = {}
         self._plans: dict[tuple[int, int], WorkPlan] = {}
 
@@ -136,5 +137,6 @@ class Planner:
     def _branch_units(self, node: int, has_many_points: bool) -> list[BranchUnit]:
         key = node, LPS_PER_UNIT if has_many_points else BRANCHES_PER_UNIT_OF_ONE_POINT
         if key not in self._units:
-            self._units[key] = branch_units(self._tree, *key)
+            # Ranks exchange values in the order of a unit's tour, which rounding could change.
+            self._units[key] = self._communicator.agreed(branch_units(self._tree, *key))
         return self._units[key]

@@ -112,12 +112,12 @@ class KeepDominant:
 
     needs_history = True
 
+    def is_due(self, iteration: int) -> bool:
+        """Whether the cuts are compared after this iteration."""
+        return iteration % max(1, 2 ** iteration.bit_length() // 32) == 0
+
     def select(self, pool: CutPool, iteration: int) -> Integers | None:
-        if (
-            not len(pool)
-            or not len(pool.trial_points)
-            or iteration % max(1, 2 ** iteration.bit_length() // 32)
-        ):
+        if not (len(pool) and len(pool.trial_points) and self.is_due(iteration)):
             return None
         points, rows = pool.trial_points, pool.rows
         highest = [

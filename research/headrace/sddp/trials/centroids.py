@@ -77,7 +77,7 @@ class Centroids:
             wanted = math.ceil((len(points) - steered) * cuts / search.count)
             cloud = np.vstack([points, *clouds.pop((stage, lap), [])])
             averaged = wanted - int(self.visited_share * wanted + rounding)
-            centres = _centres(search, stage, cloud, averaged)
+            centres = search.agreed(_centres(search, stage, cloud, averaged))
             spare, visited = np.split(points, [len(points) - (wanted + steered - len(centres))])
             before = search.future(stage, centres, exact=False).values
             yield stage, np.vstack([centres, np.unique(visited, axis=0)])
@@ -85,7 +85,7 @@ class Centroids:
             # Near the optimum the cuts are exact inside the cloud, and lack only at its edges.
             rise = search.future(stage, centres, exact=False).values - before
             in_vain = 0 if search.is_guided else np.sum(rise <= LEAST_RISE * np.abs(before))
-            if in_vain:
+            if in_vain := search.agreed(int(in_vain)):
                 yield stage, np.unique(spare[:in_vain], axis=0)
 
 

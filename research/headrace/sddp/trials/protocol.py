@@ -42,7 +42,7 @@ class TrialPoints(Protocol):
         """Give pairs of a stage and its points, usually from the last stage to the first.
 
         The cuts at one pair are made before the next is asked for, so a generator sees them.
-        Every rank makes this call, and must ask and return the same.
+        Every rank makes this call and must ask the same of `search`; rank 0's points are used.
         """
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from headrace.base.arrays import Integers
 from headrace.model.problem import Problem
+from headrace.parallel.communicator import Communicator
 from headrace.sampling.rare_events import ANY, RARE, events, odd_outcomes, small_arcs
 from headrace.sampling.steering import Steering
 
@@ -22,7 +23,7 @@ class Rarities:
     rare node of another family, or a rare arc or outcome, only leads to states of its own.
     """
 
-    def __init__(self, tree: Problem) -> None:
+    def __init__(self, tree: Problem, communicator: Communicator) -> None:
         self.steering, graph = Steering(tree), tree.graph
         inner = np.array(graph.inner, int)
         labels, chances = graph.family_labels[inner], tree.mean_visits[inner]
@@ -33,17 +34,18 @@ class Rarities:
             if len(odd := odd_outcomes(tree, node)):
                 odd = odd[tree.outcomes(node).probabilities[odd] < RARE]
                 outcomes.append(events(node, ANY, odd))
-        self._families = self._that_count(events(inner[totals < RARE], ANY, ANY))
+        families = self._that_count(events(inner[totals < RARE], ANY, ANY))
         kinds = events(inner[is_rare], ANY, ANY), np.vstack(outcomes)
-        self._others = np.vstack([self._that_count(kind) for kind in kinds])
+        others = np.vstack([self._that_count(kind) for kind in kinds])
         arcs, shares = small_arcs(graph)
-        self._arcs = self._that_count(arcs[(shares < RARE_ARC) & np.isin(arcs[:, 0], inner)])
+        arcs = self._that_count(arcs[(shares < RARE_ARC) & np.isin(arcs[:, 0], inner)])
+        self._kinds = communicator.agreed((families, others, arcs))
 
     def due(self, iteration: int, paths: int) -> Integers:
         """Those whose turn it is, in an iteration with so many ordinary paths."""
-        due = [self._families[:0]]
+        due = [self._kinds[0][:0]]
         rates = max(paths / 4, 1), paths / 16, paths / 16
-        for kind, rate in zip((self._families, self._others, self._arcs), rates, strict=True):
+        for kind, rate in zip(self._kinds, rates, strict=True):
             if len(kind):
                 first, end = math.ceil((iteration - 1) * rate), math.ceil(iteration * rate)
                 due.append(kind[np.arange(first, min(end, first + len(kind))) % len(kind)])

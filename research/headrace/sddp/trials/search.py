@@ -6,7 +6,7 @@ from copy import copy
 from dataclasses import dataclass
 from functools import cache
 from itertools import takewhile
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +34,8 @@ from headrace.sddp.passes.weighted_walk import weighted_walk
 from headrace.sddp.records import Trial
 from headrace.sddp.strategies.schedules import Forward
 from headrace.sddp.trials.rarities import Rarities
+
+Value = TypeVar("Value")
 
 MOST_PATHS_PER_UNIT = 256
 WEIGHTS_NEED_A_CHAIN = (
@@ -174,6 +176,14 @@ class Search:
         node, points = self._checked(stage, points)
         planes = self._passes.backward.probe(node, points, branches, self.rng, self.iteration)
         return Planes(planes[:, 0], planes[:, 1:])
+
+    def agreed(self, value: Value) -> Value:
+        """Rank 0's version of a `value` that every rank has worked out; on one rank, `value`.
+
+        Processors may round differently, so pass through it whatever decides if a further run or
+        probe is made, or how large.
+        """
+        return self._approximation.communicator.agreed(value)
 
     def following(self, policy: Policy | Mapping[int, Cuts]) -> "Search":
         """A search in which the cuts of another policy for the same problem decide."""
