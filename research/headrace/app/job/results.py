@@ -24,6 +24,14 @@ TERMS = {
     "lower_error": ("the sampling error of the bound", "assess.trees"),
 }
 
+# The summary ends by spelling out those that it uses.
+ABBREVIATIONS = {
+    "PGP": "the policy generation procedure, which simulates the policy on new paths",
+    "LBE": "lower bound estimation, which solves several new sampled trees",
+    "CIC": "confidence interval construction, which subtracts the bound from the policy's value",
+    "MRP": "the multiple replications procedure, which measures the gap on each new tree",
+}
+
 
 def pgp_result(costs: PolicyCosts, effort: Effort) -> Result:
     result: Result = {
@@ -123,7 +131,9 @@ def summary(result: Result) -> str:
     if result.get("has_integers"):
         rows.append(("Integer variables", INTEGER_GAP))
     width = max(len(label) for label, _ in rows)
-    return "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
+    table = "\n".join(f"{label:<{width}}  {text}" for label, text in rows)
+    legend = [f"{short} is {words}." for short, words in ABBREVIATIONS.items() if short in table]
+    return "\n".join([table, *legend])
 
 
 def _interval_rows(result: Result, side: str, value: str) -> list[tuple[str, str]]:

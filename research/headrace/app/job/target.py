@@ -21,10 +21,10 @@ _RAISED = {
     "branches": "starting again with more branches",
     None: "assessing on new samples",
 }
-_BY = {"dual": "of the dual bound", "mrp": "of MRP", "exact": "on the exact tree"}
+_BY = {"dual": "of the dual bound", "mrp": "of the gap on new trees", "exact": "on the exact tree"}
 _GIVEN_UP = {
-    "dual": "The dual bound failed on the final paths; turning to MRP",
-    "mrp": "MRP's trees missed something; going on with more branches and new samples",
+    "dual": "The dual bound failed on the final paths; turning to the gap on new trees",
+    "mrp": "The new trees missed something; going on with more branches and new samples",
 }
 
 
