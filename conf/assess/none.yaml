@@ -1,1 +1,2 @@
+# Do not assess the policy.
 method: none

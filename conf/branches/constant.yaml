@@ -1,2 +1,3 @@
+# The same number of branches out of every stage.
 _target_: headrace.ConstantBranches
-n: 32
+n: 32 # The number of branches.

@@ -1,3 +1,3 @@
-# n(1), n(2), ...; the last repeats.
+# A listed number of branches out of each stage.
 _target_: headrace.ExplicitBranches
 sizes: [200, 20]

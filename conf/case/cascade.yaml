@@ -1,9 +1,12 @@
-# A synthetic plant-level system: every number in it is made up. See docs/reference/plants.md.
+# A synthetic system of single plants, in which every number is made up.
 _target_: headrace.synthetic_cascade
-plants: 150
-stages: 24
-discount: null # per stage; 12% a year
-seed: 0 # of the system, not of the run
-group_by: reservoir # or plant: every lake is a state
-plant_stages: null # with plant: the stages before the plants are aggregated; null: all
-production: constant # with plant; or concave
+plants: 150 # From 4 to 2,000.
+stages: 24 # The number of months.
+discount: null # The discount factor per stage. With null, it is that of 12% a year.
+seed: 0 # The seed of the system, not of the run.
+group_by: reservoir # `reservoir` aggregates the plants, and `plant` makes every lake a state.
+# With `plant`, only so many first stages run by plant, and the rest are aggregated. With null, all
+# do.
+plant_stages: null
+# With `plant`, productivity is `constant`, or output is a `concave` function of flow and storage.
+production: constant

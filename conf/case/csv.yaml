@@ -1,8 +1,12 @@
-# A folder of CSV tables, or one .xlsx workbook: see docs/reference/cases.md.
+# Your own hydro case, as tables. A key that is null is taken from its table `settings`.
 _target_: headrace.read_case
-path: ???
-stages: null # null: the case's settings, or else two years
-discount: null # factor per stage; null: the case's settings, or else 1
-group_by: null # of a case with plants: plant or reservoir; null: the case's settings, or else reservoir
-plant_stages: null # with plant: the stages before the plants are aggregated; null: the case's settings, or else all
-production: null # with plant: constant or concave; null: the case's settings, or else constant
+path: ??? # A folder of CSV files, or one `.xlsx` workbook with a sheet per table.
+stages: null # The number of stages. Without a setting, they cover two years.
+discount: null # The discount factor per stage. Without a setting, it is 1.
+# In a case with plants, `reservoir` aggregates the plants, and `plant` makes every lake a state.
+# Without a setting, they are aggregated.
+group_by: null
+# With `plant`, only so many first stages run by plant, and the rest are aggregated.
+plant_stages: null
+# With `plant`, productivity is `constant`, or output is a `concave` function of flow and storage.
+production: null

@@ -1,7 +1,10 @@
-# A synthetic weekly system by plant: every number in it is made up. See docs/reference/plants.md.
+# A synthetic weekly system by plant, in which every number is made up.
 _target_: headrace.weekly_case
-stages: null # null: 52
-discount: null # factor per stage; null: 7% a year
-group_by: plant # or reservoir: the plants are aggregated
-plant_stages: null # with plant: the stages before the plants are aggregated; null: all
-production: constant # with plant; or concave
+stages: null # The number of stages. With null, there are 52.
+discount: null # The discount factor per stage. With null, it is that of 7% a year.
+group_by: plant # `reservoir` aggregates the plants, and `plant` makes every lake a state.
+# With `plant`, only so many first stages run by plant, and the rest are aggregated. With null, all
+# do.
+plant_stages: null
+# With `plant`, productivity is `constant`, or output is a `concave` function of flow and storage.
+production: constant

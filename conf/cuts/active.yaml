@@ -1,3 +1,4 @@
-# The cuts that were active or new in the last so many iterations.
+# Keep the cuts that were new, or had a nonzero dual in any LP, in the latest iterations.
 _target_: headrace.KeepActive
-iterations: 100 # or pairs of first iteration and count, such as [[1,200],[401,2]]
+# How many count, or pairs of first iteration and count, such as `[[1,200],[401,2]]`.
+iterations: 100

@@ -1,1 +1,2 @@
+# Keep every cut.
 _target_: headrace.KeepAll

@@ -1,3 +1,3 @@
-# The newest cuts of each stage.
+# Keep the newest cuts of each stage.
 _target_: headrace.KeepLast
 count: 200

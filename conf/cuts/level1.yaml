@@ -1,2 +1,2 @@
-# The cuts that are highest at some trial point.
+# Keep the cuts that are highest at some trial point.
 _target_: headrace.KeepDominant

@@ -1,3 +1,3 @@
-# A scrambled low-discrepancy sequence.
+# Randomised quasi-Monte Carlo: a scrambled low-discrepancy sequence.
 _target_: headrace.QuasiMonteCarlo
-sequence: sobol # or halton
+sequence: sobol # `sobol` or `halton`.

@@ -1,5 +1,5 @@
-# Your own coefficients and noise, from tables: see docs/reference/inflows.md.
+# Your own coefficients and noise, from tables.
 _target_: headrace.FileInflows
 path: ???
-noise: additive # or multiplicative
-years: null # [first,last]; null: the whole history
+noise: additive # `additive` or `multiplicative`.
+years: null # `[first,last]` of the history to use. With null, all of it is used.

@@ -1,5 +1,6 @@
 # @package _global_
-# A NEWAVE deck as NEWAVE runs it, and at its sizes. See docs/guides/newave.md.
+# A NEWAVE deck as NEWAVE runs it, and at its sizes. This chooses `case=newave`, `inflow=par`,
+# `risk=deck` and `assess=pgp`, and gives these keys other defaults.
 defaults:
   - override /case: newave
   - override /inflow: par

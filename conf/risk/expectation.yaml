@@ -1,1 +1,2 @@
+# The mean, with no aversion to risk.
 _target_: headrace.Expectation

@@ -1,2 +1,2 @@
-# forward.paths paths in every iteration.
+# Every iteration has `forward.paths` paths.
 {}

@@ -1,3 +1,3 @@
-# Pairs of first iteration and number of paths.
+# The number of paths changes at given iterations.
 _target_: headrace.Phases
 phases: [[1, 1], [201, 20]]

@@ -1,1 +1,2 @@
+# Do not simulate the policy.
 source: none

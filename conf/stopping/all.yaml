@@ -1,3 +1,3 @@
-# Stop when all the rules given by watch=[...] fire at once.
+# Stop when all of the rules given by `watch=[...]` fire at once.
 combine: all
-of: null # some of the watched rules; null: all of them
+of: null # Some of the watched rules. With null, all of them count.

@@ -1,3 +1,3 @@
-# Stop when any of the rules given by watch=[...] fires.
+# Stop when any of the rules given by `watch=[...]` fires.
 combine: any
-of: null # some of the watched rules; null: all of them
+of: null # Some of the watched rules. With null, all of them count.

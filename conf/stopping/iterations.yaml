@@ -1,2 +1,2 @@
-# Stop at stopping.max_iterations, the cap that every rule has.
-max_iterations: 25 # more in a cycle that takes fewer paths, unless you set it
+# Stop at `stopping.max_iterations`.
+max_iterations: 25 # A cycle that takes fewer paths gets more, unless you set this.

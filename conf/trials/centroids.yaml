@@ -1,4 +1,4 @@
-# The centres of clusters of states. See docs/explanation/methods.md.
+# Cut at the centres of clusters of the states on many more paths.
 _target_: headrace.Centroids
 paths_per_cut: 8
 visited_share: 0.0625

@@ -143,6 +143,38 @@ def train_to_gap(
     -------
     GapInterval
         For the better policy that it holds as `policy`. `target_met` says whether it sufficed.
+
+    Notes
+    -----
+    The policy trains on at `Centroids`, unless you chose other trial points or the problem has
+    integers. Their paths come from the true process, on which the policy is judged. Each iteration
+    doubles the trial points, but the last eighth of them goes to four small iterations, because
+    after a large one the policy strays to where that did not cut.
+
+    The dual bound's pilot has a sixth of the final paths, and chooses the smoothing, which starts
+    at 0.06, anew whenever the policy has trained on. MRP's measures the gap on a few guided trees,
+    at a quarter of the final size and at a sixteenth, and extrapolates. The method that is the
+    narrower at equal work goes on, and so does the dual bound unless it is half as wide again. Both
+    are tried again whenever small trees prove to be the trouble. MRP serves where the dual bound is
+    infinite, and is refused for a cycle with sampled noise or integers on a sampled tree. If the
+    tree is the true process, its own bound serves.
+
+    Unless the forecast plus two of its standard errors is within 95% of the target, its largest
+    cause is raised. That is the training and the final sizes with it, by as much as the forecast
+    asks; the paths; MRP's trees; or the branches of all trees. The branches also double whenever
+    they would otherwise be half the root of the trial points or fewer. On a wider tree the policy
+    starts again, guided by the one before. With integers, the pursuit ends early with a caveat if
+    the gap is above the target and a larger plan lowers it by less than a tenth.
+
+    The final assessment is made a second time, on new samples, in two cases only. One is that the
+    dual bound fails on its final paths, and MRP takes over. The other is that MRP gives way to CIC
+    and misses the target while half the time is left. The policy then gets four times the branches,
+    and the dual bound takes over unless you asked for MRP.
+
+    The speed of the latest work forecasts that of the next. Training stops when the final
+    assessment needs what is left, and the final paths or trees then take all of it. The dual
+    bound's paths and the policy's get half as much work as the training. If time is very short,
+    pilots are left out, MRP's first, and the paths are cut.
     """
     require(target is not None, "target must be a share of the policy's cost, such as 0.05")
     method = "cic" if method is None else method

@@ -1,4 +1,4 @@
-"""A policy's cost with its own cuts as a control variate. See docs/explanation/methods.md."""
+"""A policy's cost with its own cuts as a control variate. See docs/explanation/gap.md."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -48,6 +48,13 @@ class ControlVariate:
     draws : int
         The further LPs that a path solves in each stage. A list of up to four times as many
         outcomes is solved whole.
+
+    Notes
+    -----
+    The draws are Sobol' points with a random digital shift for each path and stage, so each point
+    is uniform and the paths are independent. A list's rare outcomes are solved at every step,
+    however long the list is. These paths give `upper_mean` and `upper_error`. The cost's quantiles,
+    `costs.parquet`, `horizon.valued` and paired tests still come from the plain paths.
     """
 
     paths: int = 512

@@ -1,4 +1,11 @@
-"""Say what keeps an interval from LBE's trees wide, and what work went into it."""
+"""Say what keeps an interval from LBE's trees wide, and what work went into it.
+
+The two sampling errors are exact under CIC. MRP has a single error, which is divided between them
+in proportion to their parts of its variance. What a run has yet to gain is extrapolated from its
+gains over the last two doublings of the iteration count, or for guided trees from a second run of
+the first tree with a quarter of the paths. Under the dual bound the rest of the gap is all laid to
+the policy's tree, as a better policy also raises that bound.
+"""
 
 import math
 import time

@@ -30,7 +30,11 @@ class StrategyError(InputError):
 
 
 class StageError(HeadraceError):
-    """A stage LP is infeasible or unbounded."""
+    """A stage LP is infeasible or unbounded.
+
+    For an infeasible stage, the message names the state, the realisation, and an irreducible set of
+    constraints and bounds. For an unbounded one, it names the variables that run away.
+    """
 
 
 class InfeasibleStageError(StageError):
@@ -45,7 +49,27 @@ class InfeasiblePathsError(StageError):
 
 
 class RefutedBoundError(HeadraceError):
-    """The run's own evidence contradicts a bound, so none is reported."""
+    """The run's own evidence contradicts a bound, so none is reported.
+
+    Training looks for such evidence at iterations 16, 32, 64 and so on, and at the end:
+
+    - `future_bound` is refuted if, from a state that the policy reaches, the last stage's value
+      over all its branches beats it.
+    - It is also refuted by those of 2,048 fresh paths that reach a state whose future the policy
+      values at `future_bound`, if their remaining costs beat it on average with p < 1e-9. Under
+      risk aversion each of them must beat it. `evaluate_policy` makes this test on its own paths,
+      and `simulate` warns.
+    - The training's bound is refuted if three things hold: it is above the mean forward cost, some
+      stage's cuts are above the next stage's mean value over all branches, and 2,048 fresh paths
+      cost less than the bound with p < 1e-9. The second condition keeps paths that miss a rare
+      disaster from counting as evidence.
+
+    If an assessment finds the policy below a bound by more than their errors, it evaluates the
+    policy again, on each tree and on the true process, with new paths and a control variate that
+    solves every listed outcome. The bound is refuted if the policy then beats it with a one-sided
+    p-value below 1e-6, and by more than 1e-6 of the costs' size. Otherwise the second sample takes
+    the place of the first.
+    """
 
 
 @contextmanager

@@ -34,6 +34,18 @@ def close_cycle(system: PowerSystem) -> PowerSystem:
     -------
     PowerSystem
         The cyclic system. Fit the inflow model to this one.
+
+    Notes
+    -----
+    In the last year, it refuses storage corrections whose product is not 1, the filling of a lake,
+    a plant being built in a case by plant, and the change from plants to reservoirs. They would
+    happen again every year, so add stages. A thermal plant that first runs within that year gets a
+    warning, as it would stand still for part of every year.
+
+    Every inflow model works, and its lags reach from one lap into the next. So do advance dispatch
+    and the year of a storage curve. Lags that do not die out from year to year are refused, as the
+    inflows would drift without limit. In an inflow model of your own, the last step must have the
+    components of the step a year before it.
     """
     require_system(system)
     return system if system.calendar.is_cyclic else _closed(system)

@@ -35,6 +35,14 @@ def plausibility_warnings(system: PowerSystem) -> tuple[str, ...]:
     -------
     tuple of str
         A message for each finding.
+
+    Notes
+    -----
+    It finds such things as a load far above all capacity, a month far from the others, or an
+    initial storage of 0.3 MW-month. `read_case` gives these warnings too. It also warns of a
+    storage curve of 0.2, of a year typed as a stage, of a lake without an initial storage, of a
+    natural flow that is smaller than those above it, and of a minimum outflow that aggregation
+    drops.
     """
     require_system(system)
     sums = totals(system)

@@ -95,6 +95,11 @@ class Autoregressive:
     multiplicative
         Whether the noise multiplies the forecast; it should then have mean 1.
 
+    Notes
+    -----
+    Lags that a later stage needs appear in realisations as ``inflow[-1]``, ``inflow[-2]`` and so
+    on.
+
     Examples
     --------
     >>> import headrace as hr

@@ -74,6 +74,11 @@ class Graph:
     discounts
         By node, what its probabilities summed to.
 
+    Notes
+    -----
+    A node to which no edge leads is refused if it looks like a misspelling: when no `start` is
+    given, or when some successor has no entry of its own.
+
     Examples
     --------
     >>> import headrace as hr

@@ -6,6 +6,12 @@ its neighbours are. A mark that is within rounding of a known one is taken to be
 numbers differ between machines in their last digits.
 
 Files hold marks and signatures, so a change here needs new formats.
+
+A number below both 1e-11 and 1e-13 of its array's largest counts as 0. Continuous noise is compared
+at 1,024 points, half of which lie in the tails down to a probability of 1e-7, or at 256 if it has
+over 32 coordinates. A model's discrete distributions and histograms also count by all their
+numbers. A built-in risk measure counts by its parameters in each stage. Any other counts by its
+class, its `repr` or attributes, and its weights for test costs whose probabilities go down to 1e-9.
 """
 
 import hashlib

@@ -144,6 +144,11 @@ def fit_markov_chain(
     Graph
         As `markov_chain` gives.
 
+    Notes
+    -----
+    To close a year of months, give 13 values from January to January. A policy's bound is that of
+    the chain, not of the process that it was fitted to.
+
     Examples
     --------
     >>> import headrace as hr

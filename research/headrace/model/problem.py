@@ -201,6 +201,9 @@ class Problem:
         """The most by which any policy's true expected objective is worse than the model's.
 
         It is 0 unless a stage has a convex cost or a concave reward, which tangents stand for.
+
+        It is the expected discounted sum of the curves' largest errors, each times its weight in
+        the objective. It holds for the expectation, and on a chain for any risk measure.
         """
         errors = [sum(curve.error for curve in stage.curves) for stage in self.stages]
         return float(discounted_visits(self.graph, self.discounts) @ errors) if any(errors) else 0.0

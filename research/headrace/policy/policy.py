@@ -167,6 +167,10 @@ class Policy:
 
         `grid` gives values by state, which are taken in all combinations, or is a DataFrame of
         points. A state that it leaves out has its initial value, and a random value its mean.
+
+        The table has `future_cost` in the next stage's money, and for each state its `slope` and
+        `marginal_value`, which is the cost saved or the profit gained. A point that a feasibility
+        cut forbids has an infinite cost.
         """
         return future_costs(self, self.problem.stage_index(stage), grid)
 
@@ -178,7 +182,12 @@ class Policy:
         return pd.DataFrame(self.problem.sign * self.cuts[index].rows, columns=columns)
 
     def write_cuts(self, path: FilePath) -> None:
-        """Write the cuts of all stages, feasibility cuts too, as a CSV file."""
+        """Write the cuts of all stages, feasibility cuts too, as a CSV file.
+
+        A row has the `stage`, the `kind`, the `intercept` and the slopes by name. An `optimality`
+        cut bounds the future in the model's own sense, and a `feasibility` cut's value must be at
+        most 0.
+        """
         with replacing(_as_path(path)) as file:
             file.write(as_csv(all_cuts(self)).encode())
 
@@ -205,6 +214,9 @@ class Policy:
 
         Nodes, states and random values are matched by name, so a graph may start at another node.
         A terminal cost stays, if `other` has none.
+
+        `other` is refused if its horizon, direction or states differ, or if the cuts have a slope
+        for a random value that it lacks, such as a lag.
         """
         own = self.problem
         if other is None or other is own:
@@ -251,7 +263,16 @@ class Policy:
         )
 
     def save(self, path: FilePath) -> None:
-        """Write the cuts to a file, or to the policy file of a folder."""
+        """Write the cuts to a file, or to the policy file of a folder.
+
+        The file has the array ``cuts/I`` for each stage I from 0, with rows ``[g, G, D]`` in the
+        minimising sense. The JSON in the array `header` names the slopes and gives each stage's
+        floor. Version 2 adds ``feasibility/I`` where a stage has such cuts, and signatures of what
+        follows each stage, by which a warm start goes. Version 3 counts I over the nodes of a
+        graph, and adds their names and stages to the header, as `nodes` and `depths`. Version 4,
+        like version 3 of a checkpoint, has the signatures of today's test of a problem's identity.
+        It may also have `labels`, such as the date of each node's stage.
+        """
         write_policy(_as_path(path), self.stored())
 
     @classmethod

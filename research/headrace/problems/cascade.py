@@ -70,6 +70,12 @@ def synthetic_cascade(
     -------
     PowerSystem
         Every number in it is made up.
+
+    Notes
+    -----
+    The 80 years of history are lognormal, seasonal, and correlated in time and space. Demand is
+    1.12 times the mean inflow energy, and thermal capacity is 30% of demand. The plant that is
+    being built fills its lake in stages 10 to 12, and gets its machines in stages 14 to 20.
     """
     require_choice("group_by", group_by, GROUPINGS)
     require_count("plants", plants, minimum=len(REGIONS))

@@ -142,6 +142,12 @@ def find_effects(
         and ``everywhere``. An effect is clear if its interval leaves out 0, and a clear average
         holds everywhere if every setting shows its sign. A pair needs two seeds to have a row.
 
+    Notes
+    -----
+    Of the risk, 70% goes to the averages, 20% to the claims that an effect holds at every setting,
+    and 10% to the single settings. The level is exact for normal differences, and a count that
+    hardly varies between two or three seeds can break it.
+
     Examples
     --------
     >>> import pandas as pd

@@ -25,6 +25,11 @@ class KMeans:
     draws : int
         The size of the sample that is clustered, for each stage or node.
 
+    Notes
+    -----
+    The draws are Sobol' points, and NEWAVE forms its branches in the same way. The tree's optimum
+    tends to be too low, and its branches lie between the outcomes of a discrete noise.
+
     Examples
     --------
     >>> import headrace as hr

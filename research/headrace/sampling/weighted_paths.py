@@ -1,4 +1,18 @@
-"""Plain paths, and more that are steered through rare events. See docs/explanation/methods.md."""
+"""Plain paths, and more that are steered through rare events.
+
+Each event of `rare_events` gets the paths that it lacks of 32. Their way there is drawn backwards
+by its discounted probability, and they go on freely. Let N be the number of plain paths, m_e that
+of the paths through event e, and D_e the discounted number of times that a path meets e. Per unit
+of its probability, a path is drawn N times as a plain one, and r = Σ d m_e/D_e times as a steered
+one. The sum is over the rare events on the path, and d is the path's discount weight at each. The
+steered paths take the share λ = r/(r + N) of it, or all of it where r ≥ N. With C̄ the mean of the
+plain paths' costs C under the weights 1 − λ, the estimate is
+
+    C̄ + Σ over the steered paths of (λ/r) (C − C̄)
+
+Its variance adds up that of the plain paths and those within each event's paths, with
+Satterthwaite's degrees of freedom.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace

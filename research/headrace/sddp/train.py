@@ -50,7 +50,8 @@ def train(
     communicator : optional
         ``world()``, to share the work among the ranks of an MPI job.
     observers : iterable of callable
-        Called with each `Iteration`, also when the training is continued by its `run`.
+        Called with each `Iteration`, also when the training is continued by its `run`. An observer
+        may also have the methods ``begin(training)`` and ``end(training, error)``.
     warm_start : Policy or path, optional
         A policy, its file or a run folder. Its cuts are kept where they are provably valid, and
         choose the first trial points elsewhere.
@@ -65,6 +66,14 @@ def train(
     -------
     Training
         With the `bound`, the `policy` and the table of `iterations`.
+
+    Notes
+    -----
+    A warm start opens with an extra forward and backward pass. Where the old cuts only guide, that
+    pass has six times the usual number of paths. Where all cuts are kept, it has three times as
+    many and covers only the first 40% of the horizon, where the new states differ most from the
+    old. The ordinary pass of that iteration then makes cuts in the first quarter of the horizon
+    only. Cut removal treats kept cuts like any others.
 
     Examples
     --------

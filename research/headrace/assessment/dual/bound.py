@@ -38,6 +38,32 @@ class DualBound:
     smoothing : float, optional
         How far the states that the cuts see are shifted, as a share of their standard deviation.
         By default a pilot chooses it.
+
+    Notes
+    -----
+    Each plane is a tangent of the next stage's value in its branch, under the policy's cuts.
+    Hindsight gains from any difference between the fan's mean slope and the price λ that the stage
+    before put on its outgoing state, and it gains over the state's whole range. So the tangents are
+    taken where the mean slope equals λ. Cutting planes in a trust region seek that state for up to
+    16 rounds, until they could gain no more than 1% of the spread of the fan's values, and the
+    plane mixes the rounds' tangents by the duals of that search. An error in the cuts' slopes then
+    costs the bound only in the second order.
+
+    The cuts' slopes jump from one cut to the next. To smooth them, each tangent is the mean of two
+    solves, in which the cuts see the outgoing state shifted in opposite directions, each state with
+    a random sign. The pilot tries a `smoothing` of 0, 0.03, 0.06 and 0.12 on a thirty-second as
+    many paths, at least 8, which the final sample does not use.
+
+    - A fan holds rare arcs and outcomes with their exact probabilities p. A branch with less than
+      an eighth of an equal share is taken with a raised chance q, and its plane and all later terms
+      are weighted by p/q.
+    - In a cycle, a path goes on with the discount as its chance, in place of being discounted. If
+      it ends, its last term is the fan's mean plane.
+    - The path's LP has the policy's feasibility cuts, which every feasible policy meets. To find a
+      plane, the rows that the state enters may be broken at a high price.
+    - Of a terminal cost, the path's LP has the 256 cuts that are highest near the path's end.
+    - If the tree is the true process, the training's bound serves where it is above this one less
+      its error. The level stays 1 − 2α.
     """
 
     paths: int = 512

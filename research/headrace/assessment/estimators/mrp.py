@@ -1,4 +1,10 @@
-"""MRP: the policy's gap on each of LBE's trees (Mak, Morton and Wood 1999)."""
+"""MRP: the policy's gap on each of LBE's trees (Mak, Morton and Wood 1999).
+
+A check against PGP guards it from outcomes that all its trees missed. The check's level is the one
+at which false alarms add 1% to the mean width, but at least 0.002 and at most 0.05. One rare draw
+raises PGP's standard error as much as its mean, so in this check the control variate's is taken to
+be at most the standard deviation of the policy's costs on the trees.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

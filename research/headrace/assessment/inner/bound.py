@@ -46,6 +46,30 @@ class InnerBound:
     lipschitz : float or dict, optional
         The most by which a unit of any state, or of each that is named, changes any stage's future
         cost. The bound then rests on your word. Without it, only what can be derived is used.
+
+    Notes
+    -----
+    The points decide only how tight the bound is. The final policy solves every branch after a
+    stage's points, and the next ones are drawn from the states that it hands on, by their weight
+    under the risk measure. The outermost states and the corners of the box around them are added.
+    Of more corners than 64 and than half the points, only the dearest is taken. The nodes of a
+    family share their points. If no stage has more states than points, and the policy is optimal
+    however its ties are broken, the bound is the optimum.
+
+    Each value is the cost of a solution that was checked against the LP's own bounds and rows, plus
+    a charge for what is left of the residuals. A point with an LP that is infeasible or fails the
+    check is dropped. If too many are, the bound is infinite and the run ends with that message;
+    more points or iterations help.
+
+    Rays go up and down each coordinate, and make the bound valid outside the points' hull. To
+    derive a ray's Lipschitz constant, all constants and finite bounds of the next stage's LP are
+    set to 0, and the ray is its input. Any multiple of a solution can be added to a solution of the
+    real LP, so its cost limits the rise. Where that LP is infeasible there is no ray, and decisions
+    must stay within the hull on that side.
+
+    Your own constants serve where they are smaller, and a name such as "storage" stands for every
+    ``storage[...]``. One is refused if a cut is steeper, or if training has found states with no
+    feasible future.
     """
 
     points: int = 256

@@ -50,7 +50,7 @@ COVARIANCE = _spec("covariance", (_SERIES,), unit=PLAIN)
 
 @dataclass(frozen=True)
 class FileInflows:
-    """μ, R and the noise from the tables at `path`, as docs/reference/inflows.md describes them.
+    """μ, R and the noise from the tables at `path`.
 
     Parameters
     ----------
@@ -60,6 +60,21 @@ class FileInflows:
         "additive" or "multiplicative".
     years
         The years whose seasonal means stand in for unknown inflows before the first stage.
+
+    Notes
+    -----
+    Each table may have a `stage` or `month` column. A stage uses its own rows, or else its month's,
+    or else those with neither.
+
+    - `intercepts` is optional, and has a column for each series, which holds its μ.
+    - `coefficients` is optional, and each row is an entry of R. Its columns are `series`, `source`
+      (by default the same series), `lag` (by default 1) and `coefficient`.
+    - `noise` has a row per outcome, with `outcome` (a label), `probability` (by default equal) and
+      a column for each series.
+    - `covariance` may stand in place of `noise`, with `series` and a column for each series. The
+      noise is then normal, with mean 0.
+
+    The noise is η. If it is "multiplicative", `noise` lists ε and `covariance` is that of log ε.
     """
 
     path: str

@@ -46,6 +46,17 @@ def read_jade(
     PowerSystem
         JADE's own problem, once `HistoricalInflows` is fitted to it. It is cyclic if the run
         file asks for a steady state. Its `notes` and `warnings` list what is left out.
+
+    Notes
+    -----
+    These things differ from JADE, and a note says when one applies:
+
+    - Tranches of demand response of the mode `energy` are left out.
+    - Load that no tranche can shed makes JADE's problem infeasible. Here it costs ten times the
+      dearest tranche.
+    - Where a lake's water can reach stations on different ways, JADE's terminal value adds them all
+      up. Here it counts the best way.
+    - A known first week is known once, and not again in later years.
     """
     require(isinstance(run, str) and run, f"run must name a run file, not {run!r}")
     require_flag("first_week_known", first_week_known)

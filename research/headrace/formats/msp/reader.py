@@ -43,6 +43,18 @@ def read_msp(
     -------
     Problem
         A chain if the lattice is only noise, and otherwise a policy graph.
+
+    Notes
+    -----
+    - Variables are `CONTINUOUS`, `INTEGER` or `BINARY`, and `maximize` gives the sense.
+    - A constraint belongs to the stage of its latest variable, and takes that stage's random
+      values.
+    - A variable that a later stage uses is a state. One that skips stages passes through them as a
+      copy named `NAME@STAGE`.
+    - Any cost, bound, coefficient or right-hand side may be random. Its `ADD` and `MUL` steps apply
+      from left to right, so ``[{"ADD": "price"}, {"ADD": 1}, {"MUL": 2}]`` is 2 (price + 1).
+    - A random bound becomes the row `NAME.lower` or `NAME.upper`. Unnamed constraints become
+      `constraint_1`, `constraint_2` and so on by position.
     """
     if stages is not None:
         require_count("stages", stages)

@@ -14,7 +14,7 @@ from headrace.base.limits import MAX_FILE_BYTES, check_limit
 from headrace.base.names import name_key
 from headrace.data.locations import data_path
 
-# Today's reading of a deck. docs/guides/newave.md says how the earlier ones differ.
+# Today's reading of a deck. `read_deck` says how the earlier ones differ.
 REVISION = 4
 # inewave's class for a file, where it is not the file's key with a capital letter.
 _CLASSES = {"c_adic": "Cadic"}

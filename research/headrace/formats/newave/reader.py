@@ -37,7 +37,7 @@ def read_deck(
     plant_stages: int | None = None,
     production: str = "constant",
 ) -> PowerSystem:
-    """The system in the NEWAVE deck at `path`, as docs/guides/newave.md describes it.
+    """The system in the NEWAVE deck at `path`, as docs/reference/decks.md describes it.
 
     Parameters
     ----------
@@ -60,6 +60,35 @@ def read_deck(
     -------
     PowerSystem
         Its `notes` and `warnings` list what is left out.
+
+    Notes
+    -----
+    The files are read by these conventions:
+
+    - Only plants with monthly regulation store water. The others are run-of-river plants, whose
+      upstream level is that of their reference volume, unless `CMONT` sets it.
+    - In `MODIF`, `VOLMIN` and `VOLMAX` apply first, wherever they stand, and a percentage is of the
+      useful volume that they leave. NEWAVE's own order is not confirmed.
+    - A diversion's energy follows the storage, unless `DGER` asks for a constant one.
+    - `VMAXT` and `VMINT` bound the aggregate storage, so its maximum is lower in the flood season.
+    - A thermal plant marked `EE` or `NE` has only the power and the minimum that `EXPT` gives it.
+      In the years with maintenance data, `MANUTT` replaces the planned outage rate.
+    - Without the deck's rules, the first stage's flows are taken as known. If `VAZOES` reaches that
+      month, its flows are used, although a planner would not have known them. Otherwise they are
+      forecast by a regression on the month before.
+    - After the study period, the loads are those of the `POS` rows, and thermal plants stay as they
+      were in its last month, unless `DGER` makes their limits seasonal. All other data repeats the
+      study's last year.
+    - Every exchange costs 0.001 R$/MWh, which stops energy from going round in circles.
+
+    Each earlier `revision` differs from the next as follows:
+
+    - In 1, the initial water is valued at the mean head of a full lake, ITAIPU has storage, wind
+      farms are left out, and there are no rules.
+    - In 2, the default inflow noise under the deck's rules is "bounded" in place of "conditional".
+    - In 3, aggregated months leave out the special electrical constraints, MODIF applies in the
+      order of its lines, a reference volume is kept between the least and the largest one, thermal
+      limits are never seasonal after the study, and diversions are never constant.
     """
     require(
         group_by in _GROUPINGS, f"group_by is submarket or ree, or plant or deck, not {group_by!r}"

@@ -52,6 +52,18 @@ class SofCase:
             Trained on `problem`.
         path
             The file to write.
+
+        Notes
+        -----
+        A scenario follows edges of positive probability, and may end at any node. Its random values
+        may be out of sample. The result file has these fields:
+
+        - `problem_sha256_checksum` is that of the problem file, after unpacking it if it is gzip.
+        - `objective` is the node's own objective, undiscounted and without future cost.
+        - `primal` has every variable of the subproblem, by the file's names.
+        - `dual` has the named scalar constraints other than variable bounds. They are signed as in
+          MathOptInterface, so at least 0 for `GreaterThan` in either sense. A node with integer
+          variables has none.
         """
         require(
             [stage.column_names for stage in policy.problem.stages]
@@ -128,6 +140,19 @@ def read_sof(
     -------
     SofCase
         The `problem`, and the file's validation scenarios.
+
+    Notes
+    -----
+    - In a chain the nodes become stages 1, 2 and so on. In any other graph they keep the file's
+      names.
+    - A node's realisations are its branches, as they stand. Their probabilities must sum to 1
+      within 1e-6.
+    - A constraint that fixes an incoming state or a random variable is taken as a placeholder, and
+      the actual value replaces it. `Integer` and `ZeroOne` on such a variable are ignored.
+    - Limits of 1e20 or more count as infinite.
+    - In simulations and `decide`, an outgoing variable goes by its state's name. Unnamed
+      constraints become `constraint_1`, `constraint_2` and so on by position, and an `Interval` row
+      becomes `NAME.lower` and `NAME.upper`.
     """
     changes = []
     if stages is not None:

@@ -41,6 +41,21 @@ def write_sof(tree: Problem, path: str | Path) -> None:
         A problem whose nodes all have finite outcomes, such as `sample_tree` gives.
     path
         The file, which is packed with gzip if its name ends in .gz.
+
+    Notes
+    -----
+    - A chain's nodes are named "1", "2" and so on, and a graph's keep their names, such as "2:dry".
+      Those with the same LP share a subproblem. Discounts become factors in the probabilities of a
+      node's edges.
+    - An integer variable is `ZeroOne` if its bounds are 0 and 1, and otherwise `Integer`. Bounds
+      are a `GreaterThan` and a `LessThan`, as SDDP.jl cannot take an `Interval` on a binary
+      variable.
+    - Random costs and coefficients are quadratic terms of a random variable and another variable. A
+      random value in several costs, or in a cost with several parts, gets a variable
+      ``times[NAME]`` and a row for the sum that it multiplies. That is because SDDP.jl keeps one
+      product per random variable, and takes it for the whole coefficient.
+    - A state that only some stages have is a state of every node, and 0 elsewhere.
+    - The variable of a terminal cost is `terminal_cost`.
     """
     require_problem("tree", tree)
     require(

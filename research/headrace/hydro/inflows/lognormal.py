@@ -15,6 +15,9 @@ class LognormalInflows:
     It has the history's mean, spread and spatial correlation, and its skewness unless that would
     allow negative inflows.
 
+    The skewness is then raised until it does not, except in a series whose mean is under a tenth of
+    its standard deviation.
+
     Parameters
     ----------
     years

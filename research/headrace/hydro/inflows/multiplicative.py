@@ -50,6 +50,12 @@ class MultiplicativeInflows:
         "case" for the case's own, or "energy" for one per reservoir.
     keep_mean
         Treat every season like one that has no logarithm, so that the model has the history's mean.
+
+    Notes
+    -----
+    The source is section 5.2.3 of Shapiro, Tekaya, da Costa and Soares (2013), who use one lag. γ
+    comes from least squares, and log ε has the covariance of the logarithmic errors. Years whose
+    forecast is under 5% of m are left out of that covariance.
     """
 
     years: Sequence[int] | None = None

@@ -58,6 +58,16 @@ class PeriodicAutoregressiveInflows:
         needs, like NEWAVE's. "proportional" is a lognormal factor on the forecast. Their errors
         have the same spread, and the last three seldom give a negative inflow. None is the
         system's `energy_noise` where `series` turns gauges into energy, and additive otherwise.
+
+    Notes
+    -----
+    m is the season's mean, φ comes from least squares, and η has the mean 0 and is fitted to the
+    residuals.
+
+    "bounded" takes away at most the season's driest forecast on record, or a quarter of its mean if
+    that is more. Cuts need "conditional" to be linear in the past, so it is exactly lognormal after
+    the mean forecast and after the driest one, and follows the line through those two. It has the
+    correlations of the inflows themselves, which keeps the spread of the whole system's inflow.
     """
 
     years: Sequence[int] | None = None

@@ -42,6 +42,15 @@ class RegimeInflows:
         [first, last], or None for the whole history.
     series
         "case" for the case's own, or "energy" for one per reservoir.
+
+    Notes
+    -----
+    The clusters are those of k-means on a nearly logarithmic scale. The first stage's regime
+    follows from the known inflows, and along the record each stage's follows from that. Each
+    season's transition matrix holds the record's frequencies, with the last season of the last year
+    leading to the very first. One further year in which the two seasons are independent keeps every
+    move possible. Both leave each regime's share as it is on record, so the model has the history's
+    means once it has forgotten its start.
     """
 
     count: int = 2

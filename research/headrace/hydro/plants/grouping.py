@@ -93,6 +93,30 @@ def aggregate(system: PowerSystem, after: int = 0) -> PowerSystem:
     -------
     PowerSystem
         The aggregated system. It keeps the plants in `rivers`, for what-ifs.
+
+    Notes
+    -----
+    The formulas are (2.2) to (2.13) of de Queiroz (2011), where a new plant passes through three
+    states. While it fills its lake, the water kept back is lost to the plants below. While it has
+    fewer machines than `base_units`, its lake is usable and its output is taken off the demand.
+    Then it is part of the aggregate reservoir. As in (2.6) and (2.8), minimum outflow and
+    evaporation count for plants with a lake only. These choices are Headrace's own, where the
+    dissertation is silent or differs:
+
+    - Quantities that depend on the storage are straight lines, fitted by least squares to their
+      values at 0%, 65% and 100% of capacity.
+    - δ corrects the stored energy when plants change. It is the energy of the previous stage's
+      lakes at the new productivities, divided by their energy at the old ones. A new lake starts
+      empty.
+    - A plant that lacks machines makes the lesser of its available power and what the month's mean
+      flow gives.
+    - The water that fills a new lake is taken from the run-of-river energy, if its aggregate
+      reservoir has no storage yet.
+    - A cascade may cross from one aggregate reservoir into another. Each gets the energy that its
+      own turbines make, and counts the lakes upstream as storage for those turbines. This is what
+      NEWAVE's ``FICT.`` plants do, and the totals do not depend on the grouping. The two reservoirs
+      are then dispatched apart, although they share water, which makes the model somewhat
+      optimistic.
     """
     require_system(system)
     require_count("after", after, minimum=0)

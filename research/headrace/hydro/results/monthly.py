@@ -67,6 +67,25 @@ def monthly_summary(system: PowerSystem, simulation: pd.DataFrame) -> pd.DataFra
     DataFrame
         The means over paths of prices, storage, water value, output by source and deficit, with
         quantiles such as `storage_q05`, and the prices' standard errors for independent paths.
+
+    Notes
+    -----
+    Each of these columns is a mean over the paths:
+
+    - `marginal_cost` and ``marginal_cost[LEVEL]`` are the price over all load levels and in each,
+      in the system's `price_unit`.
+    - `storage` is the energy in the region's reservoirs at the stage's end, and `storage_percent`
+      is that as a percentage of the stage's `max_storage`. `storage_curve` is the sum of their
+      curves.
+    - `water_value` has the reservoirs' water values, weighted by their sizes.
+    - `hydro`, `thermal`, `wind`, `solar`, `other_generation`, `batteries` and `pumping` are the
+      output by source, in mean MW. What is consumed is negative, and a source that the case lacks
+      has no column.
+    - `load`, `net_import`, `surplus` and `deficit` are the rest of the balance, in mean MW. Imports
+      are counted after losses.
+    - `deficit_risk` is whether the stage has a deficit.
+    - ``dispatch[PLANT]`` is a thermal plant's mean MW, in the rows of its region. An order counts
+      in the stage that it is for.
     """
     require_system(system)
     require_equal_paths(system, simulation)

@@ -17,7 +17,7 @@ from headrace.hydro.what_if.typed import items
 
 @dataclass(frozen=True)
 class WhatIf:
-    """Changes to any case, as docs/reference/cases.md describes them. None leaves a thing as it is.
+    """Changes to any hydro case. None leaves a thing as it is.
 
     Wherever a stage is asked for, a year, a month, a week or a day does as well.
 
@@ -35,7 +35,37 @@ class WhatIf:
         By name, the fields "stage", "delay", "retire", "remove", "out", "cost" and "cost_scale"
         change a plant. With a "kind", "thermal" or "hydro", the plant is a new one.
     without
-        The names of operating rules to leave out; docs/reference/rules.md lists them.
+        The names of operating rules to leave out; the key `what_if.without` lists them.
+
+    Notes
+    -----
+    These are the fields of a plant:
+
+    - ``{"stage": "2027-01"}`` moves its start, earlier or later. A hydro plant then has its lake
+      filled and gets all the machines that it still lacks, and filling that would fall before stage
+      1 costs nothing. One that lacks none is out until then.
+    - ``{"delay": 6}`` moves its start, or each machine that it still lacks, by so many stages.
+    - ``{"out": ["2026-03", "2026-05"]}`` takes it out of service, or only `power` MW of it. A list
+      of such pairs gives several outages.
+    - ``{"retire": 2028}`` takes it out from then on. A hydro plant's lake stays.
+    - ``{"remove": True}`` takes it out altogether, with its lake.
+    - ``{"cost": 80}`` or ``{"cost_scale": 1.2}`` sets or scales its cost, fuel included. For a
+      thermal plant, both may be given by date.
+    - ``{"kind": "thermal", "region": "S", "capacity": 500, "cost": 150}`` adds a thermal plant,
+      which may also have a `stage` and a `min_generation`.
+    - ``{"kind": "hydro", "reservoir": "SE", "capacity": 2025, "energy": 1400}`` adds a hydro plant
+      whose inflow follows the reservoir's, with the mean `energy`. It may have a `stage`, and a
+      `storage`, without which it is run-of-river. By plant, it gets a river of its own, which
+      follows the reservoir's chief gauge.
+
+    A hydro plant can be changed only in a case that has single plants, such as a deck. If a thermal
+    plant has the same name, add ``"existing": "hydro"``. The fields `stage`, `out`, `retire` and
+    `remove` also serve a pump, a battery, a farm or one direction of a link.
+
+    In aggregated stages, an outage of a hydro plant takes away its power but not the energy of its
+    water, which the reservoir's other turbines can still use. Retiring, removing or delaying it
+    takes away both. A reservoir's storage curve, minimum generation and derating fall in proportion
+    to the storage and the power that it loses.
 
     Examples
     --------

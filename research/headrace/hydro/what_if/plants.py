@@ -30,7 +30,7 @@ _NEVER = 10**6
 
 
 def change_plant(system: PowerSystem, name: str, fields: Mapping[str, Any]) -> PowerSystem:
-    """`system` with the changes to a plant of docs/reference/cases.md. No field means stage 1."""
+    """`system` with the changes to a plant that `WhatIf` lists. No field means stage 1."""
     key, calendar = f"what_if.plants.{name}", system.calendar
     fields = dict(fields or {"stage": 1})
     for field in fields:

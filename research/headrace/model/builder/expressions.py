@@ -306,6 +306,11 @@ class ExpressionArray(Items, _Linear):
     """Expressions that index, broadcast and multiply as a NumPy array does.
 
     `StageBuilder.variables` and `array` give one. Comparing two gives `Relations`.
+
+    It takes ``@`` with dense and `scipy.sparse` matrices on either side. It has `sum`, `mean`,
+    `cumsum`, `reshape` and `T`, and works in functions such as `np.concatenate`, `np.diff` and
+    `np.where`. Labels only name the elements: indexing and arithmetic go by position, also with a
+    pandas `Series`. The time to build a model grows with its nonzero coefficients.
     """
 
     __hash__ = object.__hash__

@@ -433,6 +433,11 @@ class StageBuilder:
             ``left == right``, ``<=`` or ``>=``. Arrays and lists give a row per element.
         labels
             What to name the elements of an array by, as the `shape` of `variables`.
+
+        Notes
+        -----
+        A sum may be empty. A constraint that is then true stays as a row without terms, and one
+        that is false is refused.
         """
         self._check_new("constraint", name, self._draft.rows)
         self._check_new("constraint", name, self._row_axes)
@@ -480,6 +485,19 @@ class StageBuilder:
         Expression
             To be added to a cost or taken from a reward, with a fixed weight.
 
+        Notes
+        -----
+        The range is divided into cells. At the middle p of a cell, with h a thousandth of its
+        width, the line is ``f(p) - d + (x - p) (f(p + h) - f(p - h)) / 2h``, where ``d = (f(p + h)
+        - 2 f(p) + f(p - h)) / 2``. Lowering it by d puts it below any convex f, with or without a
+        kink. Each line is the highest on one piece, and f is furthest above it at an end of that
+        piece, so the largest error is known exactly. Cells are halved until it is within the
+        tolerance. That f is convex is checked at 1,025 points and at the ends of the pieces.
+
+        The expression may be reported if its weight in the objective is not 0. It may not be put in
+        a constraint or multiplied by a random value. The compiled solver merges the pieces into one
+        variable, so a stage may have thousands of them.
+
         Examples
         --------
         >>> import headrace as hr
@@ -524,6 +542,11 @@ class StageBuilder:
         ----------
         expression
             All of it, as it can be set only once.
+
+        Notes
+        -----
+        The default is 0. Terms that no decision changes, such as a cost on an incoming state, add a
+        variable and a row named `objective_offset`.
         """
         if self._draft.objective is not None:
             raise self._error("the objective is already set: add its parts up and set it once")
@@ -540,6 +563,11 @@ class StageBuilder:
             One expression, or an array for a column per element.
         labels
             What to name the elements of an array by, as the `shape` of `variables`.
+
+        Notes
+        -----
+        It may not hold a random value times a variable. Without reports, a random value that shares
+        its name with a variable is recorded as ``random[name]``.
         """
         self._check_new("report", name, self._draft.reports)
         if is_array(expression):
@@ -565,6 +593,11 @@ class StageBuilder:
             The title of its column.
         constraints
             A constraint's name, or weights by name for a sum of duals.
+
+        Notes
+        -----
+        Python evaluates ``150 == hydro + thermal`` with its sides swapped, so for the sign of a
+        dual a plain number always counts as the right side.
         """
         self._check_new("report", name, self._draft.reports)
         if isinstance(constraints, str) and (axes := self._row_axes.get(constraints)):

@@ -25,6 +25,13 @@ class _TwoValues:
 class State(_TwoValues):
     """A quantity that one stage hands to the next, as `StageBuilder.state` gives it.
 
+    A state may start in any stage, where it takes its `initial` value, and its last stage reads it
+    with `StageBuilder.incoming`. Its value cannot skip a stage: once a state has ended, it may be
+    declared again, but that stage may not use its incoming value. `Model.build` warns of a state
+    whose value nothing receives, as when its name changes between stages, and of an autoregressive
+    value that starts afresh under a new name. An integer state's bounds are rounded inwards, but
+    its `initial` value may be any number.
+
     Attributes
     ----------
     name

@@ -1,6 +1,6 @@
 """How a stage with integer variables gives a cut (Zou, Ahmed and Sun 2019).
 
-Each strategy finds a plane below the stage's value; docs/guides/integers.md has the arguments.
+Each strategy finds a plane below the stage's value. docs/explanation/methods.md has the argument.
 """
 
 from dataclasses import dataclass
@@ -49,6 +49,22 @@ class IntegerCuts(Protocol):
         Plane
             A finite value at the trial point and finite slopes. `subproblem.relaxed` and the
             planes of `subproblem.highest_plane` are proved; any other costs a MIP to check.
+
+        Notes
+        -----
+        A *move* is the change in the incoming states from the trial point, followed by that in the
+        random values that have lags. The subproblem has these members:
+
+        - `relaxed` is the relaxation's plane, with its `value` at the trial point and its `slopes`.
+        - `highest_plane(slopes)` gives the valid plane with these slopes, whose value is −∞ if
+          there is none, and the `move` and `cost` of the solution that it touches, or None.
+        - `runaway(slopes)` gives, where these slopes have no plane, a `move` that can be repeated
+          for ever and the `cost` of each repetition, and otherwise None.
+        - `slopes_beside(signs)` gives the relaxation's slopes after a tiny move in the direction of
+          each sign.
+        - `optimum()` gives the MIP's value at the trial point.
+        - `lower`, `upper` and `sizes` are the limits of a move, and its typical size.
+        - `iteration` is the training's iteration, counted from 1.
         """
 
 
@@ -79,6 +95,12 @@ class StrengthenedCuts:
     See Also
     --------
     LagrangianCuts : Also tries slopes that the relaxation does not offer.
+
+    Notes
+    -----
+    Training with whichever slopes the solver happens to return stalls early. The two kinds are
+    those that the relaxation has just beside the trial point, towards the middle of the states'
+    range and away from it. A MIP stops after 10,000 nodes, and its dual bound is valid then too.
     """
 
     def plane(self, subproblem: Subproblem) -> Plane:
@@ -101,6 +123,13 @@ class LagrangianCuts:
     steps : int, default 100
         The most slopes to try for one trial point and branch, each at the cost of a MIP. If they
         run out, the best plane so far is used, which is valid too.
+
+    Notes
+    -----
+    Of the best slopes it takes those nearest to the relaxation's, because a steep cut says little
+    elsewhere. Where slopes would let the MIP gain for ever, an LP finds the direction, and the
+    search rules them out. A slope changes by at most 1,024 typical costs over its state's typical
+    size, so a cut falls short of an envelope that is steeper than that.
     """
 
     steps: int = 100

@@ -153,6 +153,15 @@ class Forward:
     weighted : bool
         Under risk aversion, draw branches with the risk measure's weights. The mean forward cost
         is then the mean under those weights.
+
+    Notes
+    -----
+    Every lap of a path through a cycle gives each node a cut, so 64 paths are too many where a path
+    makes many laps. Let k be the mean length of a path divided by the number of stages. By default
+    an iteration then has n = 64/k paths, but at least 4, and training has 25 √(64/n) iterations. If
+    you give the paths, the default stays 25 iterations. All 64 paths are kept if a number of
+    iterations is your only stopping rule, if a rule tests the forward cost, or if `blocks` or
+    `backward_paths` is set.
     """
 
     paths: int | Schedule = USUAL_PATHS

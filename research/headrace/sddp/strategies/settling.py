@@ -72,6 +72,17 @@ class SettledOutputs:
     name : str
         What the rule is called in the records.
 
+    Notes
+    -----
+    The move is the mean distance of the stages' means from their present values, as a share of
+    those, at the check that is furthest away. An output below a tenth of the largest is measured
+    against that tenth. The second half of the training must have at least 32 forward paths. Cuts
+    that a warm start kept count as work already done, so a few more iterations prove nothing.
+
+    A check is due when the LPs solved have grown fourfold, or by as little as a fifth where it
+    costs little beside them. The checks change none of the training's numbers, and its time leaves
+    them out.
+
     Examples
     --------
     >>> import headrace as hr

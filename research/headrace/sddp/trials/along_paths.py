@@ -27,6 +27,11 @@ class AlongPaths:
     trials : TrialPoints
         Chooses the points from these paths.
 
+    Notes
+    -----
+    States that only the tree reaches get no cuts, so the bounds of LBE's trees may stay short too.
+    The forward cost remains the tree's. Given paths do not go with ``dependence="expansion"``.
+
     Examples
     --------
     >>> import headrace as hr

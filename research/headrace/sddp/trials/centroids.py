@@ -38,6 +38,19 @@ class Centroids:
         The share of the trial points that stay visited states. Means lie inside the cloud of
         states, so without these training might not end at the optimum.
 
+    Notes
+    -----
+    A cut that is made at c is too low at x by about (g(x) − g(c))·(x − c)/2, where g is the slope
+    of the future cost. Each state gets the slope of its highest cut, and in each stage the cluster
+    with the largest error is split in two until there are enough. Beside the `visited_share`, the
+    steered paths' cuts are made at visited states, and one more for each mean at which the cuts did
+    not rise.
+
+    After a large pass, the policy strays to where that pass did not cut. An iteration of 96 paths
+    or more therefore spends a quarter of its cuts on six small passes, which bring the policy back
+    before the large one. Guided trees and warm starts leave these out, as a good policy gives them
+    their states and slopes.
+
     Examples
     --------
     >>> import headrace as hr

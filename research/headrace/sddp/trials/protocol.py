@@ -23,6 +23,15 @@ FARTHEST = 1e5
 class TrialPoints(Protocol):
     """Chooses the points to cut at. A cut is valid wherever it is made, so any choice is safe.
 
+    On a graph, the stage is a node's name, and that node's whole family gets the cuts. Integer
+    states are rounded. A number that is over 100,000 times the usual or visited ones is moved in to
+    that size, as a cut from there would lose its digits. A point after which a stage is infeasible
+    is cut off; if that is only so in whole numbers, it is an error.
+
+    The forward cost that is logged is always that of the iteration's own paths, which Headrace runs
+    if the strategy has not. No rule stops on that cost in an iteration where another policy ran
+    them.
+
     Examples
     --------
     Cut only at the mean of the visited states:

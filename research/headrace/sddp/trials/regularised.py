@@ -30,6 +30,13 @@ class Regularised:
         One in so many iterations has no box, so training ends at the optimum as plain SDDP does.
     trials : TrialPoints
         Chooses the points from the paths that start in the box.
+
+    Notes
+    -----
+    Let c be the last decision taken in the box, f the one that the cuts alone would take now, and
+    s_i the largest ``|f_i − c_i|`` so far. The box is ``|x_i − c_i| ≤ step · s_i · max_k (|f_k −
+    c_k| / s_k)``. So it needs neither units nor bounds, and it shrinks as f and c meet. If the
+    first stage is random, c and f are ranges. The forward cost comes from a second, free pass.
     """
 
     step: float = 0.3

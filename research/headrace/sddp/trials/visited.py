@@ -18,6 +18,11 @@ class Visited:
     """Cut at the states that the present policy visits on the iteration's paths, as SDDP does.
 
     A few more paths are steered through any nodes and outcomes that chance would seldom reach.
+
+    Their costs enter no estimate. The nodes of a family that less than 2% of the paths reach get
+    one path for every four ordinary ones, and at least one per iteration. In a cycle, where the
+    discount ends paths, that includes the nodes far from the start. Other rare nodes, rare listed
+    outcomes and arcs with a probability below 0.001 get one path for every sixteen.
     """
 
     def choose(self, search: Search) -> Chosen:

@@ -30,6 +30,12 @@ def write_case(system: PowerSystem, folder: str | PathLike[str]) -> None:
         Any power system.
     folder
         A new or empty one.
+
+    Notes
+    -----
+    Each item has its most frequent value in the main table. The tables of changes have only the
+    departures from that value, each with its `last`, so an edit of the main table or a new row for
+    a month holds in all other stages.
     """
     require_system(system)
     target = Path(folder).expanduser()

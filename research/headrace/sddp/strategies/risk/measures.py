@@ -67,6 +67,11 @@ class RiskMeasure(Protocol):
         -------
         ndarray
             At least 0, with the sum 1.
+
+        Notes
+        -----
+        They must stay the same when the costs are scaled. An error of up to 1e-4, as a numerical
+        solver leaves, is evened out.
         """
 
 
@@ -172,6 +177,11 @@ class Entropic:
     gamma : float or list of float
         γ, per unit of cost: an outcome that costs 1/γ more gets e times the weight. 0 gives the
         expectation. A list gives one value per stage, from stage 1.
+
+    Notes
+    -----
+    Its weights are ``w_j ∝ p_j exp(γ Z_j)``, and its cut is lowered by the penalty ``Σ w_j log(w_j
+    / p_j) / γ`` (Dowson, Morton and Pagnoncelli 2022).
     """
 
     gamma: ByStage

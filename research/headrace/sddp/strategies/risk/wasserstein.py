@@ -34,6 +34,18 @@ class Wasserstein:
         Between two outcomes; by default the sum of the absolute differences. A function gets two
         rows of the `outcomes` that `RiskMeasure` describes: from where, and to where.
 
+    Notes
+    -----
+    The risk is the maximum of ``Σ_ij m_ij Z_j`` over m ≥ 0 with ``Σ_j m_ij = p_i`` and ``Σ_ij m_ij
+    d_ij ≤ radius``, where m_ij moves from outcome i to j (Duque and Morton 2020). Nothing moves to
+    an outcome that has no probability.
+
+    A distance that depended on the state would make the future cost non-convex, so it is taken
+    between the `outcomes` of `RiskMeasure`. Under multiplied noise, a radius of 0.1 is thus a tenth
+    of one series' forecast. A value that only some of the successors declare counts as 0 in the
+    others. Nodes whose outcomes do not differ are at distance 0, so any radius above 0 moves all
+    their probability to the worst of them.
+
     Examples
     --------
     >>> import numpy as np
