@@ -19,11 +19,13 @@ VALIDATION_DATA = brazil-4 newave-2018-01 newave-2023-10 $(if $(filter size=fetc
 # The commit that the benchmark compares with, whose solver scans every cut.
 AGAINST = 1ea849e
 # One year of the built-in case, to an interval of 2%. ARGS can override it, and another case drops it.
-FIRST_RUN = case.stages=12 assess=quick
+FIRST_RUN = case.stages=12 assess=quick $(if $(filter inflow=% preset=%,$(ARGS)),,$(TRUE_MEAN))
+# The default inflow model is a paper's, which overstates the mean unless it is told to keep it.
+TRUE_MEAN = inflow.keep_mean=true
 QUICK = tests/model tests/sampling tests/formats/tables tests/sddp/test_optima.py \
 	tests/app/config tests/app/commands/test_run.py tests/test_stored_formats.py
 
-.PHONY: run test quick lint reports benchmark lowest pins install
+.PHONY: run test quick lint docs reports benchmark lowest pins install
 
 run: $(READY)
 	$(BIN)/headrace ranks=$(JOBS) $(if $(filter case=%,$(ARGS)),,$(FIRST_RUN)) $(ARGS)
@@ -40,6 +42,12 @@ lint: $(READY)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The manual as a site, in site/. Any warning fails, and so any dead link or anchor.
+docs: $(READY)
+	rm -rf site
+	$(BIN)/sphinx-build --quiet --fail-on-warning -c docs/sphinx -d site/.doctrees . site
+	@echo "Open site/index.html"
 
 reports: $(READY)
 	for study in $(STUDIES); do \
