@@ -14,7 +14,8 @@ from headrace.base.arrays import Floats, Integers
 from headrace.lp import SIZE
 from headrace.lp.highs.checked import CheckedLp, configured_highs
 from headrace.lp.highs.model import configure, mark_integers, pass_lp, silent_highs
-from headrace.lp.kernel.certificate import GAP_TOLERANCE, ROW_TOLERANCE
+from headrace.lp.kernel.certificate import CERTIFIED, GAP_TOLERANCE, ROW_TOLERANCE
+from headrace.lp.mip.dense_root import root_tableau, solve_node
 from headrace.lp.scaling.far_limits import FAR, without_far
 
 NO_NODE_LIMIT = 2**31 - 1
@@ -22,6 +23,8 @@ NO_NODE_LIMIT = 2**31 - 1
 MOST_REPAIRS = 200
 # HiGHS takes as long to start on a MIP as it takes for about so many of its relaxations.
 MOST_RELAXATIONS = 64
+# A tableau of up to this size solves them faster than HiGHS does, and so may solve more.
+MAX_DENSE_ENTRIES, MOST_DENSE_RELAXATIONS = 16_384, 200
 
 _USUAL: dict[str, Any] = {
     "mip_rel_gap": GAP_TOLERANCE,
@@ -85,16 +88,27 @@ class Mip:
         if self.units.min() * FAR < 1:  # a step of 1 would swamp the other numbers
             return None
         lp = self._relaxation(self.bounds, self.sides)
-        left = min(most_nodes, MOST_RELAXATIONS)
+        rows, columns = self.matrix.shape
+        is_small = rows * (rows + columns) <= MAX_DENSE_ENTRIES
+        left = min(most_nodes, MOST_DENSE_RELAXATIONS if is_small else MOST_RELAXATIONS)
+        root = None
 
         def relax(lower: Floats, upper: Floats) -> Found:
-            nonlocal left
-            left -= 1
+            nonlocal left, root
+            if (left := left - 1) < 0:
+                raise _TooHard
             lp.set_bounds(self.integers, lower / self.units, upper / self.units)
+            if root is not None:
+                point = np.empty(columns)
+                bound, verdict = solve_node(lp.arrays, root, point)
+                if verdict == CERTIFIED:
+                    return Found(bound, point)
             answer = lp.attempt()
-            if left >= 0 and answer is not None and not answer.is_weak:
+            if answer is not None and not answer.is_weak:
+                if is_small and root is None and (basis := lp.basis) is not None:
+                    root = root_tableau(lp.arrays, basis, answer.point)
                 return Found(answer.bound, answer.point)
-            if left >= 0 and lp.is_infeasible:
+            if lp.is_infeasible:
                 return Found(np.inf, None)
             raise _TooHard
 
