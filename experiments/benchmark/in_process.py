@@ -11,8 +11,7 @@ import numpy as np
 import headrace as hr
 from headrace.experiments.benchmark.bench import Bench, Row
 from headrace.lp import solvers
-from headrace.lp.piecewise import merge_columns
-from headrace.lp.scaling.units import scale_problem
+from headrace.lp.piecewise import tableau_entries
 
 
 def _ring(regions: int, levels: int) -> hr.Problem:
@@ -51,8 +50,8 @@ def _ring(regions: int, levels: int) -> hr.Problem:
 def crossover(bench: Bench) -> Iterator[Row]:
     """Both solvers on growing stages, with the kernel's size limits lifted."""
     lifted: Any = {"MAX_KERNEL_ROWS": sys.maxsize, "MAX_KERNEL_ENTRIES": sys.maxsize}
-    sizes = [(regions, 1) for regions in (4, 16, 48, 96, 192)]
-    sizes += [(8, levels) for levels in (12, 24, 48)]
+    sizes = [(regions, 1) for regions in (4, 16, 48, 96, 192, 384)]
+    sizes += [(8, levels) for levels in (12, 24, 48, 96)]
     for regions, levels in sizes if bench.options.effort >= 1 else sizes[:1]:
         problem, times = _ring(regions, levels), {}
         for solver in ("fast", "highs"):
@@ -60,12 +59,10 @@ def crossover(bench: Bench) -> Iterator[Row]:
             with mock.patch.multiple(solvers, **lifted):
                 last = hr.train(problem, algorithm).history[-1]
             times[solver] = 1e6 * last.seconds / last.lp_solves
-        scaled, units = scale_problem(problem)
-        tableau = merge_columns(scaled.stages[1], units[1]).slack_basis.table
         yield {
             "States": regions,
             "Rows": len(problem.stages[1].rhs),
-            "Tableau entries": tableau.size,
+            "Tableau entries": tableau_entries(problem.stages[1]),
             "Kernel, µs per LP": times["fast"],
             "HiGHS, µs per LP": times["highs"],
             "Ratio": times["highs"] / times["fast"],

@@ -73,7 +73,7 @@ def test_the_cut_scan_uses_vector_instructions():
 
     @numba.njit
     def scan(program, basis, work, cuts):
-        return most_violated(program, basis, work, cuts, 0, 0.0)
+        return most_violated(program, work, cuts, 0, 0.0)
 
     arguments = Program(*program), Basis(*basis), Workspace(*work), cuts
     scan.compile(tuple(map(numba.typeof, arguments)))

@@ -12,7 +12,7 @@ from headrace.lp.fast_solver import FastSolver
 from headrace.lp.solutions import StageFailure
 from headrace.lp.solvers import Solvers
 from headrace.model.stage import RandomEntries
-from lp.test_solvers import KINDS, check, random_stage, solver_for
+from lp.test_solvers import KINDS, LARGE_KINDS, check, random_stage, solver_for
 
 BATCHES = ["all changes", "only costs change", "costs stay", "one LP"]
 
@@ -51,6 +51,13 @@ def test_random_stages_agree_with_highs(kind, batch):
         handovers += solved.handovers
         compiled += isinstance(solver, FastSolver)
     assert handovers <= 2 and compiled >= 10
+
+
+@pytest.mark.parametrize("kind", LARGE_KINDS)
+def test_rows_outside_the_tableau_can_bound_a_variable_whose_cost_turns(kind):
+    for seed in range(5):
+        stage, *problem = priced_stage(np.random.default_rng(seed), kind, "all changes")
+        assert check(solver_for(stage, "fast"), stage, *problem, compared=[0, 11]).handovers == 0
 
 
 def test_a_result_does_not_depend_on_earlier_costs():

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize, sparse
 
+import headrace as hr
 from engine_cases import BOTH_SOLVERS
 from headrace.lp.cuts import Cuts
 from headrace.lp.fast_solver import FastSolver
@@ -13,23 +14,29 @@ from headrace.lp.highs.checked import CheckedLp
 from headrace.lp.highs.solver import HighsSolver
 from headrace.lp.scaling.units import find_units
 from headrace.lp.solutions import StageFailure
-from headrace.lp.solvers import MAX_KERNEL_ROWS, stage_solver
+from headrace.lp.solvers import MAX_KERNEL_ROWS, Solvers, stage_solver
 from headrace.model.problem import Problem
 from headrace.model.process import FiniteNoise, Shocks, Step
 from headrace.model.stage import RandomEntries, Stage
 
 KINDS = ["plain", "degenerate", "parallel columns", "near-parallel cuts", "wide", "badly scaled"]
+LARGE_KINDS = ["large", "large and degenerate"]
 
 
 def random_stage(rng, kind):
     """Feasible for every right-hand side, and bounded because a dual solution is built in."""
     rows, columns, states = rng.integers(1, 9), rng.integers(6, 16), rng.integers(0, 4)
     components = 24 if kind == "wide" else 3
+    if kind in LARGE_KINDS:
+        rows, columns, states = rng.integers(60, 90), rng.integers(30, 120), rng.integers(0, 30)
 
     def numbers(*shape):
-        return rng.integers(-2, 3, shape) * 1.0 if kind == "degenerate" else rng.normal(size=shape)
+        return rng.integers(-2, 3, shape) * 1.0 if "degenerate" in kind else rng.normal(size=shape)
 
     matrix = numbers(rows, columns) * (rng.random((rows, columns)) < 0.5)
+    if kind in LARGE_KINDS:  # sparse rows, of which several have the same variables
+        patterns = rng.random((20, columns)) < 0.1
+        matrix = numbers(rows, columns) * patterns[rng.integers(0, 20, rows)]
     if kind == "parallel columns":
         matrix = matrix[:, rng.integers(0, 4, columns)] * rng.choice([-2, -1, 1, 0.5], columns)
     sense = rng.integers(-1, 2, rows)
@@ -160,6 +167,51 @@ def test_random_stages_are_solved_to_their_optimum(kind, name):
     assert compiled >= 35 if name == "fast" else compiled == 0
 
 
+@pytest.mark.parametrize("kind", LARGE_KINDS)
+def test_stages_whose_slack_rows_stay_outside_are_solved_to_their_optimum(kind):
+    for seed in range(8):
+        stage, *problem = random_stage(np.random.default_rng(seed), kind)
+        solver = solver_for(stage, "fast")
+        solved = check(solver, stage, *problem, compared=[0, 11])
+        check_slopes(solved, stage, *problem)
+        assert len(solver._merged.program.optional) >= 32 and solved.handovers == 0
+
+
+def test_more_cuts_can_bind_than_are_usually_held():
+    model, states = hr.Model(2), 30
+    for stage in model.stages:
+        held = stage.states("held", states, initial=0, lower=-5, upper=5)
+        stage.constraint(
+            "sum", (held.outgoing - held.incoming).sum() <= stage.random("room", hr.Discrete([500]))
+        )
+    rng, cuts = np.random.default_rng(0), Cuts(states, 0, -1e3)
+    cuts.add(rng.normal(size=(400, 1 + states)))
+    solvers = (Solvers(model.build(), name) for name in BOTH_SOLVERS)
+    one, other = (s.solve(0, cuts, np.zeros((1, states)), np.array([[500.0]])) for s in solvers)
+    assert one.values == pytest.approx(other.values, rel=1e-8)
+    assert one.handovers == other.handovers == 0
+    assert np.count_nonzero(one.cut_duals) == np.count_nonzero(other.cut_duals) == states + 1
+
+
+@pytest.mark.parametrize("leading", [0, 12])
+def test_a_shortlist_of_wide_cuts_misses_none(leading):
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        stage, plain, incoming, realisations = random_stage(rng, "large")
+        stage = replace(stage, random_matrix=np.tile(stage.random_matrix, 8))
+        cuts = Cuts(plain.states, 24, plain.floor, leading)
+        cuts.add(rng.normal(size=(5000, 1 + plain.states + 24)))
+        realisations = rng.normal(size=(12, 24))
+        realisations[:, 12:] = realisations[[0] * 6 + [6] * 6, 12:]
+        solver = solver_for(stage, "fast")
+        solved = check(solver, stage, cuts, incoming, realisations, compared=[])
+        assert (cuts._shortlist() or plain.states < 3) and solved.handovers == 0
+        quick = solver.solve(cuts, incoming, realisations, exact=False)
+        assert quick.values == pytest.approx(solved.values, rel=1e-6)
+        again = solver.solve(cuts, incoming, realisations, True)
+        assert np.array_equal(again.columns, solved.columns)
+
+
 @pytest.mark.parametrize("leading", [0, 5, 20])
 def test_runs_of_lps_that_share_their_lags_are_solved_to_their_optimum(leading):
     handovers = 0
@@ -240,7 +292,7 @@ def test_a_corrupt_tableau_is_caught_by_the_certificate():
 
 
 def test_large_stages_go_to_highs():
-    size = MAX_KERNEL_ROWS
+    size = MAX_KERNEL_ROWS + 1
     ones, names = np.ones(size), ("x",) * size
     nothing = np.empty((size, 0))
     matrix = sparse.eye_array(size, format="csr")

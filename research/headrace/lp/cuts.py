@@ -5,15 +5,19 @@ from numpy.typing import NDArray
 
 from headrace.base.arrays import Floats, Integers
 from headrace.base.errors import InputError
+from headrace.lp.kernel.arrays import LOADED_RUN
 from headrace.lp.kernel.cut_algebra import SMALLEST_SCREENED, append_cuts
 from headrace.lp.kernel.index import block_planes, group_cuts, tier_sizes
 from headrace.lp.kernel.lanes import SINGLES
+from headrace.lp.kernel.scan import SHORTLIST_BLOCKS
 
 # Past this many components, one matrix product per batch gives D b faster than the scan does.
 MAX_SCANNED_COMPONENTS = 16
 # Fewer cuts are scanned whole.
 FEWEST_INDEXED = 24 * SINGLES
 INDEXINGS_PER_DOUBLING = 16
+# Cuts without an index get a shortlist, once the screen holds so many numbers and blocks.
+SMALLEST_SHORTLISTED, FEWEST_SHORTLISTED = 16_384, 8 * SINGLES
 _DOUBLE = np.dtype(float)
 _NO_INTERCEPTS, _NO_RUNS = np.empty((0, 0)), np.empty(0, np.int64)
 
@@ -35,6 +39,9 @@ class Cuts:
     of LPs with the same b shares. If only a few `leading` components differ between a stage's
     branches, these are scanned, and the branches of one trial point are a run.
 
+    Many cuts without an index have a *shortlist* in the screen's last blocks, to which the kernel
+    copies those that were high in a run's earlier scans.
+
     Attributes
     ----------
     wants_index
@@ -52,7 +59,7 @@ class Cuts:
         self.states, self.components, self.floor = states, components, float(floor)
         self._is_wide = components > MAX_SCANNED_COMPONENTS
         self._scanned = scanned_components(components, leading)
-        self._point, self._loaded_run = np.ones(1 + states + self._scanned), np.zeros(1, np.int64)
+        self._point, self._marks = np.ones(1 + states + self._scanned), np.zeros(2, np.int64)
         self.wants_index = not self._is_wide
         self._reset(SINGLES)
 
@@ -102,14 +109,14 @@ class Cuts:
             rest = realisations[:, self._scanned : self.components]
             starts_run = np.append(True, (rest[1:] != rest[:-1]).any(axis=1))
             intercepts = self.intercepts(realisations[starts_run], self._scanned)
-            runs, self._loaded_run[0] = starts_run.cumsum() - 1, -1
+            runs, self._marks[LOADED_RUN] = starts_run.cumsum() - 1, -1
         return (
             self._rows,
             self._screen,
             self._largest,
             intercepts,
             runs,
-            self._loaded_run,
+            self._marks,
             self._point,
             self._count,
             self.floor,
@@ -120,8 +127,16 @@ class Cuts:
             self._hits,
             self._grouped,
             self._tiers,
+            self._shortlist(),
             is_exact,
         )
+
+    def _shortlist(self) -> int:
+        """Its first block, after those of the cuts; 0 if there is none."""
+        if self._count < FEWEST_SHORTLISTED or self._grouped:
+            return 0
+        is_large = self._count * len(self._point) >= SMALLEST_SHORTLISTED
+        return len(self._rows) // SINGLES if is_large else 0
 
     def _update_index(self) -> None:
         step = 2 ** (self._count.bit_length() - 1) // INDEXINGS_PER_DOUBLING
@@ -143,6 +158,7 @@ class Cuts:
     def _reset(self, capacity: int) -> None:
         blocks = -(-capacity // SINGLES)
         self._rows = np.empty((blocks * SINGLES, 1 + self.states + self.components))
+        blocks += SHORTLIST_BLOCKS * (len(self._rows) >= FEWEST_SHORTLISTED)
         self._screen = aligned(np.zeros((blocks, len(self._point), SINGLES), np.float32))
         self._planes, self._scores = self._screen[:0], np.empty((1, SINGLES), np.float32)
         self._hits = np.empty((blocks + 1, 2), np.int64)
@@ -154,7 +170,8 @@ class Cuts:
         self._screen[:, 0] = -np.inf
         self._largest = np.zeros(len(self._point))
         self._table = np.full(2 * len(self._rows) + 1, -1)
-        self._order, self._queue = np.arange(len(self._rows)), np.arange(len(self._screen) + 1)
+        self._order = np.arange(len(self._screen) * SINGLES)
+        self._queue = np.arange(len(self._screen) + 1)
 
     def _append(self, rows: Floats, skip_copies: bool) -> int:
         before = self._count

@@ -7,7 +7,7 @@ import numpy as np
 from headrace.base.arrays import Floats
 from headrace.lp.cuts import Cuts, aligned, as_compiled
 from headrace.lp.highs.solver import HighsSolver
-from headrace.lp.kernel.arrays import Basis, Workspace
+from headrace.lp.kernel.arrays import ROWS, Basis, Workspace
 from headrace.lp.kernel.batch import solve_batch
 from headrace.lp.kernel.lanes import DOUBLES
 from headrace.lp.piecewise import MergedStage
@@ -26,9 +26,10 @@ class FastSolver:
     ) -> None:
         self._stage, self._merged, self._authority = authority.stage, merged, authority
         self._left_out, self.is_bounded = left_out, False
-        rows, variables = merged.slack_basis.table.shape
+        rows, variables = len(merged.program.fixed_sides), len(merged.slack_basis.position)
         self._rows, self._slots = len(self._stage.rhs), rows - len(self._stage.rhs)
-        self._scratch = _scratch(rows, variables, self._slots)
+        entries = 2 ** len(merged.slack_basis.entries).bit_length()
+        self._scratch = _scratch(rows, variables, self._slots, entries)
         self._unwanted = np.empty((1, variables))
         self._solve_batch = solve_batch
         start, random = self._dual_feasible_basis(), merged.random_costs
@@ -110,7 +111,8 @@ class FastSolver:
             constant=0.0,
             cost_scale=1.0,
             offsets=np.zeros_like(program.offsets),
-            inputs=np.zeros_like(program.inputs[:1]),
+            fixed_sides=np.zeros_like(program.fixed_sides),
+            inputs=program.inputs[:0],
         )
         terms = random.terms.copy()
         terms[:, 1] = heights[random.places[:, 0]]
@@ -121,27 +123,36 @@ class FastSolver:
         if failures:
             return slack_basis
         self.is_bounded = results[1][0] > -1e-9 * (1 + 1e-4 * program.dearest)
-        start = Basis(*map(aligned, Basis(*self._scratch[0])._replace(entries=slack_basis.entries)))
-        theta = len(start.basic) + no_cuts.states
+        found, rows = Basis(*self._scratch[0]), Workspace(*self._scratch[1]).counts[ROWS]
+        found = found._replace(
+            entries=slack_basis.entries, table=found.table[:rows], basic=found.basic[:rows]
+        )
+        start, theta = Basis(*map(aligned, found)), len(program.fixed_sides) + no_cuts.states
         start.position[theta] = slack_basis.position[theta]
         return start
 
 
 @lru_cache(maxsize=64)
-def _scratch(rows: int, variables: int, slots: int) -> tuple[tuple, tuple]:
+def _scratch(rows: int, variables: int, slots: int, entries: int) -> tuple[tuple, tuple]:
     """A working basis and workspace. Stages of one shape share them, which keeps them in cache."""
-    table, numbers, indices = np.zeros((rows, variables)), np.zeros(variables), np.arange(variables)
-    basis = Basis(table.ravel(), table, numbers, indices[:rows], indices)
+    columns, numbers, indices = variables - rows, np.zeros(variables), np.arange(variables)
+    table = np.zeros((rows, columns))
+    basis = Basis(np.zeros(entries), table, indices[:rows], indices[:columns], indices)
     work = Workspace(
+        counts=indices[:2],
         row_of=indices,
-        resting=numbers,
+        column_of=indices,
+        point=numbers,
         values=numbers[:rows],
         segment_ends=np.zeros((2, rows)),
-        sides=numbers,
+        edge_lengths=numbers[:rows],
+        prices=numbers[:columns],
+        slopes_beside=np.zeros((2, columns)),
+        is_own=numbers[:columns],
+        sides=numbers[:rows],
         side_terms=numbers[:rows],
         slot_cut=indices[:slots],
-        slopes_beside=np.zeros((2, variables)),
-        parts=indices[::DOUBLES],
+        parts=indices[:columns:DOUBLES],
         scratch=np.zeros((2, variables)),
     )
     return tuple(map(aligned, basis)), tuple(map(aligned, work))

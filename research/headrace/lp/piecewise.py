@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from headrace.base.arrays import Floats, Integers
 from headrace.lp.kernel.arrays import Basis, Program, RandomCosts
@@ -21,6 +22,8 @@ from headrace.model.stage import AT_LEAST, AT_MOST, Stage
 
 INF = math.inf
 NO_COLUMN = -1
+# Fewer rows cost less in the tableau than the scans that would find them violated.
+FEWEST_OPTIONAL_ROWS = 32
 
 
 class _Piece(NamedTuple):
@@ -67,14 +70,22 @@ def padded(size: int) -> int:
     return -(-size // DOUBLES) * DOUBLES
 
 
-def tableau_rows(stage: Stage) -> int:
-    """The constraints, and enough slots that one never binds."""
-    return padded(len(stage.rhs) + len(stage.states) + 2)
+def tableau_entries(stage: Stage) -> int:
+    """About the most that are in use at once, found without the cost of merging the columns."""
+    matrix = sparse.csc_array(stage.matrix)
+    shared = matrix[:, np.diff(matrix.indptr) > 1]
+    # Parallel columns have the same ratio of any two weighted sums.
+    above, below = np.random.default_rng(0).random((2, matrix.shape[0])) @ shared
+    columns = len(np.unique((np.arctan2(above, below) % np.pi).round(12)))
+    columns += 0 if stage.random_cost is None else len(np.unique(stage.random_cost.column))
+    inequalities = int(np.isin(stage.sense, list(_SLACKS)).sum())
+    return (len(stage.rhs) - inequalities + min(inequalities, columns)) * columns
 
 
 def merge_columns(stage: Stage, units: Units) -> MergedStage:
     """`stage` is scaled by `units`."""
-    constraints, rows = len(stage.rhs), tableau_rows(stage)
+    constraints, states = len(stage.rhs), len(stage.states)
+    rows = padded(constraints + states + 2)  # enough slots that one never binds
     directions, factors = _normalise(stage.matrix.toarray(), stage.states)
     pieces = _column_pieces(stage, factors)
 
@@ -91,22 +102,32 @@ def merge_columns(stage: Stage, units: Units) -> MergedStage:
             groups.append([])
             vectors.append(directions[column])
         groups[variable] += pieces[column]
-    groups += [[]] * (padded(len(groups)) - len(groups))
+    # Rows that lie a multiple of 64 numbers apart would compete for the same places in the cache.
+    width = padded(len(vectors)) + DOUBLES * (padded(len(vectors)) % 64 == 0)
+    groups += [[]] * (rows + width - len(groups))
     groups = [sorted(group or _FIXED, key=_merit_order) for group in groups]
 
-    matrix = np.eye(rows, len(groups))
-    matrix[:constraints, rows : rows + len(vectors)] = np.transpose(vectors)
-    pattern = matrix != 0
-    pattern[constraints:, rows : rows + len(stage.states) + 1] = True
+    table = np.zeros((rows, width))
+    table[:constraints, : len(vectors)] = np.transpose(vectors)
+    table[constraints:, : states + 1] = 1.0
+    matrix = sparse.hstack([sparse.eye_array(rows), sparse.csr_array(table)], format="csr")
     (points, slopes, heights, offsets), position, bases = _cost_curves(groups)
+    at = position[:constraints]
+    can_be_slack = (slopes[at] == 0) & np.isinf(points[at + 1] - points[at])
+    optional, group_starts = _optional_rows(table, np.flatnonzero(can_be_slack))
+    inputs, input_places = _inputs(stage, units)
     program = Program(
         points,
         slopes,
         heights,
         offsets,
-        starts=np.append(0, pattern.sum(axis=1).cumsum()).astype(np.uint64),
-        indices=pattern.nonzero()[1].astype(np.uint64),
-        inputs=np.pad(_inputs(stage, units), [(0, 0), (0, rows - constraints)]).copy("C"),
+        starts=matrix.indptr.astype(np.uint64),
+        indices=matrix.indices.astype(np.uint64),
+        fixed_sides=np.pad(stage.rhs, (0, rows - constraints)),
+        inputs=inputs,
+        input_places=input_places,
+        optional=optional,
+        group_starts=group_starts,
         row_scale=1 / units.rows,
         state_scale=units.columns[stage.states],
         constraints=constraints,
@@ -114,10 +135,11 @@ def merge_columns(stage: Stage, units: Units) -> MergedStage:
         constant=float(stage.constant * units.money),
         dearest=units.dearest,
     )
+    inside = np.setdiff1d(np.arange(constraints), optional)
     return MergedStage(
         program,
         _random_costs(program, groups, random_slopes),
-        Basis(matrix[pattern], matrix, np.zeros(len(groups)), np.arange(rows), position),
+        Basis(matrix.data, table[inside], inside, rows + np.arange(width), position),
         np.repeat(np.arange(len(groups)), [len(group) for group in groups]),
         bases,
         np.array([piece for group in groups for piece in group]),
@@ -125,15 +147,28 @@ def merge_columns(stage: Stage, units: Units) -> MergedStage:
     )
 
 
-def _inputs(stage: Stage, units: Units) -> Floats:
-    """k, B and ρ, transposed. Each random term of B counts as one more incoming state."""
-    entries = stage.random_state_coefficients
-    terms = np.eye(len(stage.rhs))[[] if entries is None else entries.row]
-    if entries is not None:
-        terms /= units.incoming[entries.column, None]
-    states = (stage.state_matrix / units.incoming).T
-    used = np.flatnonzero(stage.random_matrix.any(axis=0)).max(initial=-1) + 1
-    return np.vstack([stage.rhs, states, terms, stage.random_matrix.T[:used]])
+def _optional_rows(table: Floats, rows: Integers) -> tuple[Integers, Integers]:
+    """These `rows`, in groups that have the same variables, and where each group starts."""
+    groups: dict[bytes, list[int]] = {}
+    for row in rows if len(rows) >= FEWEST_OPTIONAL_ROWS else ():
+        groups.setdefault(np.flatnonzero(table[row]).tobytes(), []).append(row)
+    ordered = [row for group in groups.values() for row in group]
+    return np.array(ordered, np.int64), np.cumsum([0, *map(len, groups.values())])
+
+
+def _inputs(stage: Stage, units: Units) -> tuple[Floats, Integers]:
+    """The vectors of B and ρ that are not 0, and their places.
+
+    Each random term of B counts as one more incoming state.
+    """
+    columns = [(stage.state_matrix / units.incoming).T, stage.random_matrix.T]
+    if (entries := stage.random_state_coefficients) is not None:
+        terms = np.eye(len(stage.rhs))[entries.row] / units.incoming[entries.column, None]
+        columns.insert(1, terms)
+    matrix = np.pad(np.vstack(columns), [(0, 0), (0, -len(stage.rhs) % DOUBLES)])
+    vectors = matrix.reshape(len(matrix), matrix.shape[1] // DOUBLES, DOUBLES)
+    at, part = np.nonzero(vectors.any(axis=2))
+    return np.ascontiguousarray(vectors[at, part]), np.column_stack([at, part * DOUBLES])
 
 
 def _random_slopes(stage: Stage, factors: Floats) -> Floats:

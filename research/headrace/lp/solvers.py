@@ -10,7 +10,7 @@ from headrace.lp.diagnosis import explain_failure
 from headrace.lp.fast_solver import FastSolver
 from headrace.lp.highs.solver import HighsSolver
 from headrace.lp.mip.solver import MipSolver
-from headrace.lp.piecewise import UnboundedDirection, merge_columns, tableau_rows
+from headrace.lp.piecewise import UnboundedDirection, merge_columns, tableau_entries
 from headrace.lp.scaling.far_limits import FarLimits
 from headrace.lp.scaling.units import Units, find_units, origin, scale_stage
 from headrace.lp.solutions import Solutions, StageFailure, StageSolver
@@ -19,7 +19,7 @@ from headrace.model.stage import Stage
 from headrace.model.state_domain import incoming_domain
 
 # Where HiGHS overtakes the dense kernel; docs/explanation/performance.md has the measurement.
-MAX_KERNEL_ROWS = 400
+MAX_KERNEL_ROWS = 3000
 MAX_KERNEL_ENTRIES = 400_000
 
 # A solver keeps nothing between calls, so all trees and policies of a problem share them.
@@ -145,7 +145,9 @@ def stage_solver(stage: Stage, name: str, units: Units) -> StageSolver:
     stage = scale_stage(stage, units)
     highs = HighsSolver(stage, units)
     is_fixed = stage.random_coefficients is None
-    if name == "highs" or not is_fixed or tableau_rows(stage) > MAX_KERNEL_ROWS:
+    if name == "highs" or not is_fixed:
+        return highs
+    if len(stage.rhs) > MAX_KERNEL_ROWS or tableau_entries(stage) > MAX_KERNEL_ENTRIES:
         return highs
     if far := FarLimits(stage):
         opened = _compiled(highs, far)
@@ -158,7 +160,5 @@ def _compiled(highs: HighsSolver, left_out: FarLimits | None) -> FastSolver | No
     try:
         merged = merge_columns(highs.stage if left_out is None else left_out.opened(), highs.units)
     except UnboundedDirection:
-        return None
-    if merged.slack_basis.table.size > MAX_KERNEL_ENTRIES:
         return None
     return FastSolver(merged, highs, left_out)

@@ -1,7 +1,8 @@
 """The arrays that the kernel works on.
 
 The first variables are the rows' own (their columns form an identity), then come the states,
-then θ, then the rest. Rows and variables are padded to whole vectors.
+then θ, then the rest. The tableau has a row for each basic variable and a column for each one that
+rests at a breakpoint. Both are padded to whole vectors.
 """
 
 from typing import NamedTuple
@@ -10,6 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from headrace.base.arrays import Floats, Integers
+
+# In place of a variable's row in the tableau: it has a column, or its row is left out.
+RESTING, OUTSIDE = -1, -2
+# The places in `Workspace.counts`.
+ROWS, HELD_CUTS = 0, 1
+# The places in `CutView.marks`.
+LOADED_RUN, SHORTLISTED = 0, 1
 
 
 class Program(NamedTuple):
@@ -23,9 +31,12 @@ class Program(NamedTuple):
         Slopes of -inf and +inf close each variable's list, so no search can run off it.
     starts, indices
         The pattern of the matrix, row by row. A slot has its own variable, the states and θ.
-    inputs
-        The right-hand side is [1, incoming states, realisation] times this matrix, whose rows
-        end with the last component that matters.
+    fixed_sides, inputs, input_places
+        The right-hand side is `fixed_sides` plus a matrix times [incoming states, realisation].
+        `inputs` holds its vectors that are not 0, and `input_places` the column and first row
+        of each.
+    optional, group_starts
+        The rows that may leave the tableau while they are slack, grouped by their variables.
     constraints
         The number of rows that are not slots.
     row_scale, state_scale, cost_scale
@@ -41,7 +52,11 @@ class Program(NamedTuple):
     offsets: Floats
     starts: NDArray[np.uint64]  # unsigned, so that indexing need not test for a negative index
     indices: NDArray[np.uint64]
+    fixed_sides: Floats
     inputs: Floats
+    input_places: Integers
+    optional: Integers
+    group_starts: Integers
     row_scale: Floats
     state_scale: Floats
     constraints: int
@@ -76,20 +91,17 @@ class Basis(NamedTuple):
     entries
         The matrix's, with the cuts now in the slots.
     table
-        The inverse of the basis times the matrix. Its first columns are the inverse itself.
-    prices
-        Duals times the matrix, so its first entries are the duals. A basic variable's price is
-        the slope of its segment; any other's lies between the slopes at its breakpoint.
-    basic
-        The basic variable of each row of `table`.
+        The inverse of the basis, times the columns of the resting variables.
+    basic, nonbasic
+        The variable of each row of `table`, and of each column.
     position
         The breakpoint where a variable rests or, if it is basic, where its segment starts.
     """
 
     entries: Floats
     table: Floats
-    prices: Floats
     basic: Integers
+    nonbasic: Integers
     position: Integers
 
 
@@ -98,31 +110,43 @@ class Workspace(NamedTuple):
 
     Attributes
     ----------
-    row_of
-        A variable's row in the table; -1 if it is not basic.
-    resting, values
-        The values of the variables that are not basic (0 for the others), and of the basic
-        ones by row.
+    counts
+        How many rows of the table and how many slots are in use. Those come first.
+    row_of, column_of
+        A variable's row in the table, or `RESTING` or `OUTSIDE`; and its column, if it rests.
+    point, values
+        The values by variable, and those of the basic ones by row. Pivots keep only `values` and
+        the resting part of `point` up to date.
     segment_ends
         By row, the lower and the upper ends of the basic variable's segment.
+    edge_lengths
+        By row, the squared norm of the basis's inverse, whose columns are the own variables'.
+    prices, slopes_beside
+        By column, the duals times the matrix, and the slopes below and above the breakpoint,
+        between which it lies. The price of a row's own variable is the row's dual.
+    is_own
+        By column, 1 for a row's own variable and 0 for any other.
     side_terms
-        By row, the sum of the sizes of the incoming states' terms in its side.
+        By row of the matrix, the sum of the sizes of the incoming states' terms in its side.
     slot_cut
-        The cut in each slot; -1 if there is none.
-    slopes_beside
-        For each variable that is not basic, the slopes below and above its breakpoint.
+        The cut in each slot that is in use.
     parts
         Where a row's vectors start. In a wide table, a pivot lists only those that are not 0.
     """
 
+    counts: Integers
     row_of: Integers
-    resting: Floats
+    column_of: Integers
+    point: Floats
     values: Floats
     segment_ends: Floats
+    edge_lengths: Floats
+    prices: Floats
+    slopes_beside: Floats
+    is_own: Floats
     sides: Floats
     side_terms: Floats
     slot_cut: Integers
-    slopes_beside: Floats
     parts: Integers
     scratch: Floats
 
@@ -135,7 +159,7 @@ class CutView(NamedTuple):
     largest: Floats
     intercepts: Floats
     runs: Integers
-    loaded_run: Integers
+    marks: Integers
     point: Floats
     size: int
     floor: float
@@ -146,6 +170,7 @@ class CutView(NamedTuple):
     hits: Integers
     grouped: int
     tiers: tuple[int, int]
+    shortlist: int
     is_exact: bool
 
 

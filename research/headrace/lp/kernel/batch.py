@@ -5,22 +5,36 @@ from typing import Any
 import numpy as np
 
 from headrace.base.arrays import Floats
-from headrace.lp.kernel.arrays import Basis, CutView, Program, RandomCosts, Results, Workspace
+from headrace.lp.kernel.arrays import (
+    HELD_CUTS,
+    SHORTLISTED,
+    Basis,
+    CutView,
+    Program,
+    RandomCosts,
+    Results,
+    Workspace,
+)
 from headrace.lp.kernel.certificate import CERTIFIED, ROW_TOLERANCE
 from headrace.lp.kernel.compiling import cached, inlined, natural, source_digest
 from headrace.lp.kernel.lanes import DOUBLES, absolute, load, multiply_add, spread, store
+from headrace.lp.kernel.outside_rows import drop_slack, take_in_violated
 from headrace.lp.kernel.random_costs import costs_differ, load_costs, make_dual_feasible
-from headrace.lp.kernel.scan import load_realisation, most_violated, opens_long_run, swap_in
+from headrace.lp.kernel.scan import (
+    extend_shortlist,
+    load_realisation,
+    most_violated,
+    opens_long_run,
+    swap_in,
+)
 from headrace.lp.kernel.simplex import STEPS_PER_ROW, choose_row, dual_step
 from headrace.lp.kernel.tableau import (
-    add_row,
     clear,
-    copy_row,
+    correct_values,
     refactorise,
-    refine,
+    refine_prices,
     restart,
     settle,
-    update_values,
 )
 from headrace.lp.kernel.tableau_check import check_tableau
 
@@ -32,6 +46,7 @@ LONG_STEP = 1e8
 AS_IT_IS, REFINE, REFACTORISE, RESTART = 0, 1, 2, 3
 ATTEMPTS = (AS_IT_IS, REFINE, REFACTORISE, REFINE, RESTART, REFINE)
 FIRST_COLD_ATTEMPT = ATTEMPTS.index(RESTART)
+MOST_EXTENSIONS = 200
 
 
 @inlined
@@ -39,16 +54,20 @@ def _load_sides(
     program: Program, work: Workspace, incoming: Floats, realisations: Floats, lp: int
 ) -> None:
     states = incoming[lp if len(incoming) > 1 else 0]
-    copy_row(work.sides, program.inputs, 0)
-    for at in range(len(program.inputs) - 1):
-        value = states[at] if at < len(states) else realisations[lp, at - len(states)]
-        add_row(work.sides, value, program.inputs, 1 + at)
-    for start in range(0, program.inputs.shape[1], DOUBLES):
-        terms = spread(0.0)
-        for at in range(min(len(states), len(program.inputs) - 1)):
-            entries = absolute(load(program.inputs, (1 + at, start)))
-            terms = multiply_add(spread(abs(states[at])), entries, terms)
-        store(work.side_terms, (start,), terms)
+    for start in range(0, len(program.fixed_sides), DOUBLES):
+        store(work.sides, (start,), load(program.fixed_sides, (start,)))
+        store(work.side_terms, (start,), spread(0.0))
+    for part in range(len(program.inputs)):
+        at, start = natural(program.input_places[part, 0]), program.input_places[part, 1]
+        entries = load(program.inputs, (part, 0))
+        if at < len(states):
+            value, terms = states[at], load(work.side_terms, (start,))
+            terms = multiply_add(spread(abs(value)), absolute(entries), terms)
+            store(work.side_terms, (start,), terms)
+        else:
+            value = realisations[lp, at - len(states)]
+        sides = multiply_add(spread(value), entries, load(work.sides, (start,)))
+        store(work.sides, (start,), sides)
 
 
 @inlined
@@ -56,12 +75,16 @@ def _optimise(
     program: Program, basis: Basis, work: Workspace, cuts: CutView, lp: int, tolerance: float
 ) -> bool:
     for _ in range(STEPS_PER_ROW * len(basis.basic)):
-        row = choose_row(basis, work, tolerance)
+        row = choose_row(work, tolerance)
         if row < 0:
-            cut = most_violated(program, basis, work, cuts, lp, tolerance)
+            if len(program.optional) and take_in_violated(program, basis, work, tolerance):
+                continue
+            cut = most_violated(program, work, cuts, lp, tolerance)
             if cut < 0:
                 return True
             row = swap_in(program, basis, work, cuts, lp, cut)
+            if row < 0:
+                return False
             if work.values[row] <= tolerance:
                 continue
         row = natural(row)
@@ -69,7 +92,8 @@ def _optimise(
         if not dual_step(program, basis, work, row, tolerance):
             return False
         if is_long:
-            update_values(program, basis, work)
+            clear(work.values)
+            correct_values(program, basis, work)
     return False
 
 
@@ -83,8 +107,9 @@ def _record(
     for row in range(program.constraints):
         results.duals[lp, row] = duals[row] * program.row_scale[row] * program.cost_scale
     for slot in range(len(work.slot_cut)):
-        results.cut_indices[lp, slot] = work.slot_cut[slot]
-        results.cut_duals[lp, slot] = duals[program.constraints + slot]
+        is_held = slot < work.counts[HELD_CUTS]
+        results.cut_indices[lp, slot] = work.slot_cut[slot] if is_held else -1
+        results.cut_duals[lp, slot] = duals[program.constraints + slot] if is_held else 0.0
 
 
 @inlined
@@ -107,6 +132,7 @@ def _solve(
 ) -> bool:
     """Optimise and certify, recovering step by step while that fails."""
     attempt, variables = 0, results.variables[min(lp, len(results.variables) - 1)]
+    extensions = 0
     while attempt < len(ATTEMPTS):
         remedy, is_cold = ATTEMPTS[attempt], attempt >= FIRST_COLD_ATTEMPT
         attempt += 1
@@ -115,13 +141,21 @@ def _solve(
             _price(program, random, basis, work)
         is_sound = remedy != REFACTORISE or refactorise(program, basis, work)
         if is_sound:
-            update_values(program, basis, work)
             if remedy in (REFINE, REFACTORISE):
-                refine(program, basis, work)
-            is_sound = _optimise(program, basis, work, cuts, lp, LOOSE if is_cold else STRICT)
+                refine_prices(program, basis, work)
+            correct_values(program, basis, work)
+            tolerance = LOOSE if is_cold else STRICT
+            is_sound = _optimise(program, basis, work, cuts, lp, tolerance)
         if is_sound:
             bound, cost, verdict = check_tableau(program, basis, work, variables)
             if verdict == CERTIFIED:
+                # The one scan of all cuts costs the most, so it waits until nothing else is amiss.
+                if cuts.shortlist and extend_shortlist(program, work, cuts, lp, tolerance):
+                    extensions += 1
+                    attempt = len(ATTEMPTS) - 1 if is_cold else 0
+                    if extensions > MOST_EXTENSIONS:
+                        return False
+                    continue
                 results.values[lp] = bound * program.cost_scale + program.constant
                 results.costs[lp] = cost * program.cost_scale + program.constant
                 _record(program, work, variables, results, lp)
@@ -146,7 +180,7 @@ def _entry_point(digest: str) -> Any:
         cuts, results = CutView(*cut_view), Results(*outputs)
         theta = len(basis.basic) + len(program.state_scale)
         program.points[start.position[theta]] = cuts.floor / program.cost_scale
-        failures, is_warm = 0, False
+        failures, is_warm, cuts.marks[SHORTLISTED] = 0, False, 0
         for lp in range(len(realisations)):
             # The way from another trial point fills the table with rounding, which slows pivots.
             is_warm = is_warm and not opens_long_run(cuts, lp)
@@ -157,6 +191,8 @@ def _entry_point(digest: str) -> Any:
                 if is_warm:
                     _price(program, random, basis, work)
             if is_warm:
+                if len(program.optional):
+                    drop_slack(program, basis, work)
                 _load_sides(program, work, incoming, realisations, lp)
                 load_realisation(program, work, cuts, lp, realisations)
                 is_warm = _solve(program, random, start, basis, work, cuts, results, lp)

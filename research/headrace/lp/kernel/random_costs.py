@@ -9,6 +9,7 @@ is dual feasible if any is.
 from headrace.base.arrays import Floats
 from headrace.lp.kernel.arrays import Basis, Program, RandomCosts, Workspace
 from headrace.lp.kernel.compiling import inlined, subroutine
+from headrace.lp.kernel.outside_rows import take_in_all
 from headrace.lp.kernel.simplex import STEPS_PER_ROW, choose_row, dual_step
 from headrace.lp.kernel.tableau import clear, move_to, settle
 
@@ -50,13 +51,14 @@ def make_dual_feasible(
 ) -> None:
     """If this fails the LP is probably unbounded, and the certificate will refuse its solution."""
     boxed = Program(random.boxed_points, *program[1:])
+    take_in_all(program, basis, work)
     settle(boxed, basis, work)
     clear(work.values)
-    for variable in range(len(work.resting)):
-        point, work.resting[variable] = work.resting[variable], 0.0
-        move_to(basis, work, variable, point)
+    for column, variable in enumerate(basis.nonbasic):
+        point, work.point[variable] = work.point[variable], 0.0
+        move_to(basis, work, column, point)
     for _ in range(STEPS_PER_ROW * len(basis.basic)):
-        row = choose_row(basis, work, BOXED_TOLERANCE)
+        row = choose_row(work, BOXED_TOLERANCE)
         if row < 0:
             break
         leaving = basis.basic[row]

@@ -6,9 +6,17 @@ cut within its rounding error of being violated is evaluated again in double pre
 
 import numpy as np
 
-from headrace.base.arrays import Floats
-from headrace.lp.kernel.arrays import Basis, CutView, Program, Workspace
-from headrace.lp.kernel.compiling import inlined
+from headrace.base.arrays import Floats, Integers
+from headrace.lp.kernel.arrays import (
+    HELD_CUTS,
+    LOADED_RUN,
+    SHORTLISTED,
+    Basis,
+    CutView,
+    Program,
+    Workspace,
+)
+from headrace.lp.kernel.compiling import inlined, natural, subroutine
 from headrace.lp.kernel.cut_algebra import SMALLEST_SCREENED
 from headrace.lp.kernel.index import BEST, LIKELY, REST, block_heights, queue_blocks, score_blocks
 from headrace.lp.kernel.lanes import (
@@ -23,10 +31,14 @@ from headrace.lp.kernel.lanes import (
     store,
     where_above,
 )
-from headrace.lp.kernel.tableau import add_row, clear, value_of
+from headrace.lp.kernel.outside_rows import take_in
+from headrace.lp.kernel.tableau import value_of
 
 SINGLE_ROUNDING = 2.0**-24
 CUT_TOLERANCE = 1e-10
+SHORTLIST_BLOCKS = 8
+# A slack cut in a slot may spare a scan, but every pivot must update its row.
+USUAL_SLOTS = 12
 
 
 @inlined
@@ -57,8 +69,9 @@ def load_realisation(
     first_random = 1 + len(program.state_scale)
     for coordinate in range(first_random, len(cuts.point)):
         cuts.point[coordinate] = realisations[lp, coordinate - first_random]
-    if len(cuts.intercepts) and cuts.runs[lp] != cuts.loaded_run[0]:
-        run = cuts.loaded_run[0] = cuts.runs[lp]
+    if len(cuts.intercepts) and cuts.runs[lp] != cuts.marks[LOADED_RUN]:
+        run = cuts.marks[LOADED_RUN] = cuts.runs[lp]
+        cuts.marks[SHORTLISTED] = 0
         sizes = spread(np.float32(0))
         for start in range(0, cuts.size, SINGLES):
             screened, exact = cuts.screen[start // SINGLES, 0], cuts.intercepts[run, start:]
@@ -69,9 +82,8 @@ def load_realisation(
             for lane in range(cuts.size - start, SINGLES):
                 screened[lane] = -np.inf
         cuts.largest[0] = largest(sizes)
-    for slot in range(len(work.slot_cut)):
-        cut = work.slot_cut[slot]
-        side = _height(cuts, lp, cut, first_random) if cut >= 0 else 0.0
+    for slot in range(work.counts[HELD_CUTS]):
+        side = _height(cuts, lp, work.slot_cut[slot], first_random)
         work.sides[program.constraints + slot] = side / program.cost_scale
 
 
@@ -87,18 +99,18 @@ def _screening_error(cuts: CutView) -> float:
 @inlined
 def _is_in_slot(work: Workspace, cut: int) -> bool:
     found = False
-    for held in work.slot_cut:
+    for held in work.slot_cut[: work.counts[HELD_CUTS]]:
         found |= held == cut
     return found
 
 
 @inlined
-def _screen_queue(cuts: CutView, blocks: int, level: float) -> tuple[float, int, int]:
-    """The top height in the first `blocks` of the queue, its place, and the number of blocks
+def _screen_queue(cuts: CutView, queue: Integers, level: float) -> tuple[float, int, int]:
+    """The top height in the blocks of `queue`, its place, and the number of blocks
     with cuts above `level`, which go into `cuts.hits`. The loop has no branch to mispredict."""
     levels, tops = spread(np.float32(level)), spread(np.float32(-np.inf))
     top_blocks, hits = spread(np.float32(0)), 0
-    for block in cuts.queue[:blocks]:
+    for block in queue:
         heights = block_heights(cuts.screen, block, cuts.point)
         top_blocks = where_above(heights, tops, spread(np.float32(block)), top_blocks)
         tops = maximum(heights, tops)
@@ -116,18 +128,18 @@ def _screen_queue(cuts: CutView, blocks: int, level: float) -> tuple[float, int,
 @inlined
 def _violation(work: Workspace, cuts: CutView, lp: int, place: int, highest: float) -> float:
     """In double precision, and 0 for a cut that is already in a slot."""
-    if place >= cuts.size:
-        return 0.0
     cut = cuts.order[place]
-    return 0.0 if _is_in_slot(work, cut) else _height(cuts, lp, cut, 1) - highest
+    if cut >= cuts.size or _is_in_slot(work, cut):
+        return 0.0
+    return _height(cuts, lp, cut, 1) - highest
 
 
 @inlined
 def _highest_in_queue(
-    work: Workspace, cuts: CutView, lp: int, blocks: int, highest: float, error: float
+    work: Workspace, cuts: CutView, lp: int, queue: Integers, highest: float, error: float
 ) -> int:
     """The highest cut above `highest` in the queue; -1 if there is none."""
-    top, place, hits = _screen_queue(cuts, blocks, highest - error)
+    top, place, hits = _screen_queue(cuts, queue, highest - error)
     if top > highest + error and _violation(work, cuts, lp, place, highest) > 0:
         return cuts.order[place]
     best, worst = -1, 0.0
@@ -143,48 +155,82 @@ def _highest_in_queue(
 
 
 @inlined
-def most_violated(
-    program: Program, basis: Basis, work: Workspace, cuts: CutView, lp: int, tolerance: float
-) -> int:
-    """The highest cut above θ at the present solution; -1 if there is none.
-
-    With an index, it is the highest of the first tier that has one. A scan that need not be exact
-    then also passes over cuts whose violation is lost in rounding.
-    """
-    first_state, states = len(basis.basic), len(program.state_scale)
+def _look_at_solution(program: Program, work: Workspace, cuts: CutView, tolerance: float) -> float:
+    """Move `cuts.point` to the present states. Returns the height above which a cut is violated."""
+    first_state, states = len(work.sides), len(program.state_scale)
     for state in range(states):
         cuts.point[1 + state] = value_of(work, first_state + state) * program.state_scale[state]
     theta = value_of(work, first_state + states)
-    highest = (theta + CUT_TOLERANCE * abs(theta) + 2 * tolerance) * program.cost_scale
+    return (theta + CUT_TOLERANCE * abs(theta) + 2 * tolerance) * program.cost_scale
+
+
+@subroutine
+def extend_shortlist(
+    program: Program, work: Workspace, cuts: CutView, lp: int, tolerance: float
+) -> bool:
+    """Scan all cuts. If one is violated, shortlist it with the top cuts of the other lanes."""
+    highest = _look_at_solution(program, work, cuts, tolerance)
+    error = _screening_error(cuts) if cuts.is_exact else 0.0
+    queue = cuts.queue[: (cuts.size + SINGLES - 1) // SINGLES]
+    cut = _highest_in_queue(work, cuts, lp, queue, highest, error)
+    if cut < 0:
+        return False
+    top_blocks = cuts.scores[len(cuts.planes)]
+    top_blocks[cut % SINGLES] = cut // SINGLES
+    target = natural(cuts.shortlist + cuts.marks[SHORTLISTED] % SHORTLIST_BLOCKS)
+    cuts.marks[SHORTLISTED] += 1
+    for lane in range(SINGLES):
+        block = natural(int(top_blocks[lane]))
+        cuts.order[target * SINGLES + lane] = block * SINGLES + lane
+        for coordinate in range(len(cuts.point)):
+            cuts.screen[target, coordinate, lane] = cuts.screen[block, coordinate, lane]
+    return True
+
+
+@inlined
+def most_violated(
+    program: Program, work: Workspace, cuts: CutView, lp: int, tolerance: float
+) -> int:
+    """The highest cut above θ at the present solution; -1 if there is none.
+
+    With an index, it is the highest of the first tier that has one. With a shortlist, no other cut
+    is looked at. If either need not be exact, it passes over violations that are lost in rounding.
+    """
+    if cuts.shortlist and not cuts.marks[SHORTLISTED]:
+        extend_shortlist(program, work, cuts, lp, tolerance)
+    highest = _look_at_solution(program, work, cuts, tolerance)
     blocks, error = (cuts.size + SINGLES - 1) // SINGLES, _screening_error(cuts)
     last_tier, best, likely = BEST, np.float32(0), np.float32(0)
     if cuts.grouped:
         last_tier, error = (REST, error) if cuts.is_exact else (LIKELY, 0.0)
         best, likely = score_blocks(cuts)
+    elif cuts.shortlist:
+        blocks = min(cuts.marks[SHORTLISTED], SHORTLIST_BLOCKS)
+        error = error if cuts.is_exact else 0.0
     for tier in range(last_tier + 1):
         if cuts.grouped:
             blocks = queue_blocks(cuts, tier, best, likely)
-        cut = _highest_in_queue(work, cuts, lp, blocks, highest, error)
+        queue = cuts.queue[cuts.shortlist : cuts.shortlist + blocks]
+        cut = _highest_in_queue(work, cuts, lp, queue, highest, error)
         if cut >= 0:
             return cut
     return -1
 
 
 @inlined
-def _slackest_slot(program: Program, work: Workspace) -> int:
-    """An empty slot, or the one whose cut is furthest from binding.
+def _free_slot(program: Program, work: Workspace) -> int:
+    """An empty slot while few are in use; then the one whose cut is furthest from binding.
 
-    One always has a basic variable, as at most states + 1 cuts can be independent.
+    Further slots open only if all those cuts bind, which at most states + 1 can.
     """
-    best, lowest = 0, np.inf
-    for slot in range(len(work.slot_cut)):
-        row = work.row_of[program.constraints + slot]
-        if row >= 0:
-            if work.slot_cut[slot] < 0:
-                return slot
-            if work.values[row] < lowest:
+    held = best = work.counts[HELD_CUTS]
+    if held >= min(USUAL_SLOTS, len(work.slot_cut)):
+        lowest = np.inf
+        for slot in range(held):
+            row = work.row_of[program.constraints + slot]
+            if row >= 0 and work.values[row] < lowest:
                 best, lowest = slot, work.values[row]
-    return best
+    return natural(best)
 
 
 @inlined
@@ -193,25 +239,17 @@ def swap_in(
 ) -> int:
     """Put `cut` in place of one that does not bind, which keeps the basis dual feasible.
 
-    Returns the row of the table that is now infeasible.
+    Returns the row of the table that is now infeasible; -1 if the values have been lost.
     """
-    first_state, states = len(basis.basic), len(program.state_scale)
-    slot = _slackest_slot(program, work)
-    own = program.constraints + slot
-    work.slot_cut[slot] = cut
+    slot, states = _free_slot(program, work), len(program.state_scale)
+    if slot == len(work.slot_cut):
+        return -1
+    own = natural(program.constraints + slot)
+    work.slot_cut[slot], work.counts[HELD_CUTS] = cut, max(work.counts[HELD_CUTS], slot + 1)
     work.sides[own] = _height(cuts, lp, cut, 1 + states) / program.cost_scale
-
-    row, first = work.row_of[own], int(program.starts[own]) + 1
-    clear(basis.table[row])
-    basis.table[row, own] = 1.0
-    work.values[row] = work.sides[own]
-    for state in range(states + 1):
-        variable, entry = first_state + state, 1.0
-        if state < states:
-            entry = -cuts.rows[cut, 1 + state] * program.state_scale[state] / program.cost_scale
-        basis.entries[first + state] = entry
-        basis.table[row, variable] += entry
-        work.values[row] -= entry * value_of(work, variable)
-        if work.row_of[variable] >= 0:
-            add_row(basis.table[row], -entry, basis.table, work.row_of[variable])
-    return row
+    entries = basis.entries[int(program.starts[own]) :]
+    entries[0] = entries[1 + states] = 1.0
+    for state in range(states):
+        slope = cuts.rows[cut, 1 + state]
+        entries[1 + state] = -slope * program.state_scale[state] / program.cost_scale
+    return take_in(program, basis, work, own)

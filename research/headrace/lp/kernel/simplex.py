@@ -1,12 +1,13 @@
 """One step of the dual simplex method, for piecewise-linear costs."""
 
-from headrace.lp.kernel.arrays import Basis, Program, Workspace
+from headrace.lp.kernel.arrays import ROWS, Basis, Program, Workspace
 from headrace.lp.kernel.compiling import inlined, natural
 from headrace.lp.kernel.lanes import (
     DOUBLES,
     absolute,
     divide,
     lanes_above,
+    largest,
     load,
     lowest_bit,
     maximum,
@@ -16,13 +17,11 @@ from headrace.lp.kernel.lanes import (
     smallest,
     spread,
     store,
-    total,
     where_above,
 )
 from headrace.lp.kernel.tableau import (
     PRICE_TOLERANCE,
-    WIDEST_DENSE,
-    add_row,
+    add_parts,
     list_parts,
     move_to,
     note_breakpoint,
@@ -35,34 +34,28 @@ from headrace.lp.kernel.tableau import (
 SMALLEST_PIVOT = 1e-9
 INFINITY = float("inf")
 STEPS_PER_ROW = 50
+# In place of an entering column: the leaving variable itself, in another segment; or nothing.
+ITSELF, NOTHING = -1, -2
 
 
 @inlined
-def _edge_length(basis: Basis, row: int) -> float:
-    """The squared norm of a row of the inverse."""
-    squares = spread(0.0)
-    for start in range(0, len(basis.basic), DOUBLES):
-        entries = load(basis.table, (row, start))
-        squares = multiply_add(entries, entries, squares)
-    return total(squares)
-
-
-@inlined
-def choose_row(basis: Basis, work: Workspace, tolerance: float) -> int:
+def choose_row(work: Workspace, tolerance: float) -> int:
     """The row whose variable is furthest outside its segment, by steepest edge; -1 if none is."""
-    ends, one, slack = work.segment_ends, spread(1.0), spread(tolerance)
-    best, best_score = -1, 0.0
-    for start in range(0, len(basis.basic), DOUBLES):
+    ends, zero, minus = work.segment_ends, spread(0.0), spread(-1.0)
+    tops = top_starts = zero
+    for start in range(0, work.counts[ROWS], DOUBLES):
         values = load(work.values, (start,))
-        bits = lanes_above(values, multiply_add(one, slack, load(ends, (1, start))))
-        bits |= lanes_above(load(ends, (0, start)), multiply_add(one, slack, values))
-        while bits:
-            row = start + lowest_bit(bits)
-            bits &= bits - 1
-            excess = max(ends[0, row] - work.values[row], work.values[row] - ends[1, row])
-            score = excess * excess / _edge_length(basis, row)
-            best, best_score = pick(score > best_score, row, best), max(best_score, score)
-    return best
+        below = multiply_add(minus, values, load(ends, (0, start)))
+        excess = maximum(below, multiply_add(minus, load(ends, (1, start)), values))
+        scores = divide(multiply_add(excess, excess, zero), load(work.edge_lengths, (start,)))
+        scores = where_above(excess, spread(tolerance), scores, zero)
+        top_starts = where_above(scores, tops, spread(float(start)), top_starts)
+        tops = maximum(scores, tops)
+    if not lanes_above(tops, zero):
+        return -1
+    lane = lowest_bit(~lanes_above(spread(largest(tops)), tops))
+    store(work.scratch, (1, 0), top_starts)
+    return int(work.scratch[1, natural(lane)]) + lane
 
 
 @inlined
@@ -76,7 +69,7 @@ def _fill_ratios(basis: Basis, work: Workspace, parts: int, row: int, direction:
     for part in range(parts):
         start = natural(work.parts[part])
         rates = multiply_add(spread(direction), load(basis.table, (row, start)), zero)
-        prices, sizes = load(basis.prices, (start,)), absolute(rates)
+        prices, sizes = load(work.prices, (start,)), absolute(rates)
         below = multiply_add(minus, load(work.slopes_beside, (0, start)), prices)
         above = multiply_add(minus, prices, load(work.slopes_beside, (1, start)))
         room = maximum(zero, where_above(rates, zero, above, below))  # NaN stays, and never wins
@@ -102,60 +95,105 @@ def _take_ratio(work: Workspace, parts: int, ratio: float) -> tuple[int, float]:
 
 
 @inlined
+def _cross_segments(
+    program: Program,
+    basis: Basis,
+    variable: int,
+    rate: float,
+    price: float,
+    excess: float,
+    rival: float,
+) -> tuple[float, float]:
+    """Move a variable on until it absorbs `excess`, or its ratio passes that of its `rival`.
+
+    Returns what is left of the excess, and the ratio.
+    """
+    step = 2 * (rate > 0) - 1
+    segment = natural(basis.position[variable] - (rate < 0))
+    while True:
+        excess -= abs(rate) * (program.points[segment + 1] - program.points[segment])
+        if not excess > 0:
+            basis.position[variable] = segment
+            return 0.0, 0.0
+        segment = natural(segment + step)
+        room = step * (program.slopes[segment] - price)
+        ratio = (pick(room < 0, 0.0, room) + PRICE_TOLERANCE) / abs(rate)
+        if not ratio < rival:
+            basis.position[variable] = segment + (rate < 0)
+            return excess, ratio if ratio < INFINITY else INFINITY
+
+
+@inlined
 def _walk_breakpoints(
-    program: Program, basis: Basis, work: Workspace, row: int, direction: float, excess: float
+    program: Program,
+    basis: Basis,
+    work: Workspace,
+    row: int,
+    parts: int,
+    direction: float,
+    own_price: float,
+    excess: float,
 ) -> int:
     """The bound-flipping ratio test: cross whole segments while `excess` remains.
 
-    Returns the variable whose segment absorbs the rest, or -1 if the LP is infeasible.
+    Returns the column whose segment absorbs the rest, `ITSELF`, or `NOTHING` if there is none.
     """
-    is_wide = len(basis.position) > WIDEST_DENSE
-    parts = list_parts(basis.table, row, work.parts) if is_wide else len(work.parts)
+    leaving = natural(basis.basic[row])
+    next_slope = program.slopes[natural(basis.position[leaving] - (direction < 0))]
+    own = max(direction * (next_slope - own_price), 0.0) + PRICE_TOLERANCE
     least = _fill_ratios(basis, work, parts, row, direction)
-    while least < INFINITY:
-        place, least = _take_ratio(work, parts, least)
-        variable = natural(work.parts[place // DOUBLES] + place % DOUBLES)
-        rate, price = direction * basis.table[row, variable], basis.prices[variable]
-        step = 2 * (rate > 0) - 1
-        segment = natural(basis.position[variable] - (rate < 0))
-        while True:  # a variable often crosses several segments before another's turn comes
-            excess -= abs(rate) * (program.points[segment + 1] - program.points[segment])
-            if not excess > 0:
-                basis.position[variable] = segment
-                return variable
-            segment = natural(segment + step)
-            room = step * (program.slopes[segment] - price)
-            ratio = (pick(room < 0, 0.0, room) + PRICE_TOLERANCE) / abs(rate)
-            if not ratio < least:
-                break
-        work.scratch[1, place] = ratio if ratio < INFINITY else INFINITY
-        basis.position[variable] = at = segment + (rate < 0)
-        note_breakpoint(program, basis, work, variable)
-        move_to(basis, work, variable, program.points[at])
-    return -1
+    while least < INFINITY or own < INFINITY:
+        if own <= least:
+            excess, own = _cross_segments(
+                program, basis, leaving, direction, own_price, excess, least
+            )
+            if excess == 0:
+                return ITSELF
+            point = program.points[natural(basis.position[leaving])]
+            work.values[row] -= point - work.point[leaving]
+            work.point[leaving] = point
+        else:
+            place, least = _take_ratio(work, parts, least)
+            column = natural(work.parts[place // DOUBLES] + place % DOUBLES)
+            variable, rate = natural(basis.nonbasic[column]), direction * basis.table[row, column]
+            excess, ratio = _cross_segments(
+                program, basis, variable, rate, work.prices[column], excess, min(least, own)
+            )
+            if excess == 0:
+                return column
+            work.scratch[1, place], least = ratio, min(least, ratio)
+            note_breakpoint(program, basis, work, column)
+            move_to(basis, work, column, program.points[natural(basis.position[variable])])
+    return NOTHING
 
 
 @inlined
 def dual_step(program: Program, basis: Basis, work: Workspace, row: int, tolerance: float) -> bool:
-    """Mend `row`. Its variable may come straight back, in another segment.
-
-    False if nothing can, which leaves the basis unusable.
-    """
+    """Mend `row`. False if nothing can, which leaves the basis unusable."""
     leaving = natural(basis.basic[row])
+    own_price = program.slopes[natural(basis.position[leaving])]
     is_above = work.values[row] > work.segment_ends[1, row]
     basis.position[leaving] += is_above
-    note_breakpoint(program, basis, work, leaving)
-    work.resting[leaving] = work.segment_ends[int(is_above), row]
-    work.row_of[leaving] = -1
-    work.values[row] -= work.resting[leaving]
-    excess = abs(work.values[row]) - 0.5 * tolerance
-    entering = _walk_breakpoints(program, basis, work, row, 1.0 if is_above else -1.0, excess)
-    if entering < 0:
+    work.point[leaving] = work.segment_ends[int(is_above), row]
+    work.values[row] -= work.point[leaving]
+    excess, direction = abs(work.values[row]) - 0.5 * tolerance, 1.0 if is_above else -1.0
+    parts = list_parts(basis.table, row, work.parts)
+    column = _walk_breakpoints(program, basis, work, row, parts, direction, own_price, excess)
+    if column == NOTHING:
         return False
-    slope = program.slopes[natural(basis.position[entering])]
-    step = (slope - basis.prices[entering]) / basis.table[row, entering]
-    # A price just past its slope, over a tiny pivot, would otherwise be a long step backwards.
-    add_row(basis.prices, max(step, 0.0) if is_above else min(step, 0.0), basis.table, row)
-    pivot(basis, work, row, entering)
+    if column == ITSELF:
+        step = program.slopes[natural(basis.position[leaving])] - own_price
+        add_parts(work.prices, step, basis.table, row, work.parts[:parts])
+        work.values[row] += work.point[leaving]
+    else:
+        column = natural(column)
+        slope = program.slopes[natural(basis.position[natural(basis.nonbasic[column])])]
+        step = (slope - work.prices[column]) / basis.table[row, column]
+        # A price just past its slope, over a tiny pivot, would otherwise be a long step backwards.
+        step = max(step, 0.0) if is_above else min(step, 0.0)
+        add_parts(work.prices, step, basis.table, row, work.parts[:parts])
+        pivot(basis, work, row, column, parts)
+        work.prices[column] = own_price + step
+        note_breakpoint(program, basis, work, column)
     note_segment(program, basis, work, row)
     return True

@@ -4,7 +4,7 @@ import numpy as np
 
 from headrace.base.arrays import Floats
 from headrace.lp import SIZE
-from headrace.lp.kernel.arrays import Basis, Program, Workspace
+from headrace.lp.kernel.arrays import OUTSIDE, RESTING, ROWS, Basis, Program, Workspace
 from headrace.lp.kernel.certificate import (
     NEGLIGIBLE,
     ROW_TOLERANCE,
@@ -14,7 +14,7 @@ from headrace.lp.kernel.certificate import (
     regret_of,
 )
 from headrace.lp.kernel.compiling import inlined, natural
-from headrace.lp.kernel.tableau import clear, is_empty_slot
+from headrace.lp.kernel.tableau import clear, dual_of, rows_in_use
 
 
 @inlined
@@ -22,14 +22,19 @@ def _primal(
     program: Program, basis: Basis, work: Workspace, variables: Floats
 ) -> tuple[float, float]:
     """Fill `variables`, forced inside their bounds; return Σ c x and Σ |c x| without θ."""
-    theta = len(basis.basic) + len(program.state_scale)
+    theta = len(work.sides) + len(program.state_scale)
     cost = spent = 0.0
     for variable in range(len(variables)):
-        variables[variable] = work.resting[variable]
-        if work.row_of[variable] < 0:
+        variables[variable] = work.point[variable]
+        if work.row_of[variable] == RESTING:
             height = program.heights[natural(basis.position[variable])]
             cost, spent = cost + height, spent + abs(height)
-    for row in range(len(basis.basic)):
+    for own in program.optional:
+        if work.row_of[natural(own)] == OUTSIDE:
+            at, value = natural(basis.position[natural(own)]), work.point[natural(own)]
+            variables[natural(own)] = min(max(value, program.points[at]), program.points[at + 1])
+            cost, spent = cost + program.offsets[at], spent + abs(program.offsets[at])
+    for row in range(natural(work.counts[ROWS])):
         variable = natural(basis.basic[row])
         at = natural(basis.position[variable])
         value = min(max(work.values[row], program.points[at]), program.points[at + 1])
@@ -42,20 +47,16 @@ def _primal(
 
 @inlined
 def _duals(program: Program, basis: Basis, work: Workspace, duals: Floats) -> None:
-    """Exact where a row's own variable is basic, so that a huge slack adds no rounding.
-
-    Near-parallel cuts can leave one with a dual just below 0. The heaviest cut takes that over,
+    """Near-parallel cuts can leave one with a dual just below 0. The heaviest cut takes that over,
     which keeps their sum, and so the price of θ.
     """
-    heaviest, debt = program.constraints, 0.0
-    for row in range(len(basis.basic)):
-        is_basic = work.row_of[row] >= 0
-        slope = program.slopes[natural(basis.position[row])]
-        duals[row] = slope if is_basic else basis.prices[row]
-    for row in range(program.constraints, len(basis.basic)):
+    rows, heaviest, debt = rows_in_use(program, work), program.constraints, 0.0
+    for row in range(rows):
+        duals[row] = dual_of(program, basis, work, row)
+    for row in range(program.constraints, rows):
         debt += min(duals[row], 0.0)
     if debt < 0:
-        for row in range(program.constraints, len(basis.basic)):
+        for row in range(program.constraints, rows):
             duals[row] = max(duals[row], 0.0)
             heaviest = row if duals[row] > duals[heaviest] else heaviest
         duals[heaviest] = max(duals[heaviest] + debt, 0.0)
@@ -90,16 +91,14 @@ def check_tableau(
     Leaves the duals that were judged at the start of ``work.scratch[1]``.
     """
     cost, spent = _primal(program, basis, work, variables)
-    theta = len(basis.basic) + len(program.state_scale)
+    theta = len(work.sides) + len(program.state_scale)
     future = program.slopes[basis.position[theta]] * variables[theta]
 
     duals, prices = work.scratch[0], work.scratch[1]
     _duals(program, basis, work, duals)
     clear(prices)
     slip = regret = terms = misfit = largest_dual = 0.0
-    for row in range(len(basis.basic)):
-        if is_empty_slot(program, work, row):
-            continue
+    for row in range(rows_in_use(program, work)):
         side, dual = work.sides[row], duals[row]
         residual, size, reach = side, 0.0, 0.0
         for at in range(program.starts[row], program.starts[row + 1]):
@@ -118,7 +117,7 @@ def check_tableau(
     noise = price_noise(price)
     for variable in range(len(variables)):
         at, value, own = natural(basis.position[variable]), variables[variable], prices[variable]
-        below = natural(at - (work.row_of[variable] < 0))
+        below = natural(at - (work.row_of[variable] == RESTING))
         gain = max(own - program.slopes[at], program.slopes[below] - own)
         if _counts(gain, value):
             regret += _regret(program, at, 1, value, own, noise)
