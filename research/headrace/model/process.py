@@ -113,7 +113,7 @@ class FiniteNoise:
         """The noise of a deterministic stage."""
         return cls.equally_likely(Shocks(shift=np.zeros((1, 0))))
 
-    @property
+    @cached_property
     def dimension(self) -> int:
         return int(len(self.probabilities) > 1)
 

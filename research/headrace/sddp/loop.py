@@ -55,7 +55,9 @@ class Loop:
         rarities = Rarities(approximation.tree, communicator)
         self._passes = Passes(tree, approximation, ForwardPass(approximation), backward, rarities)
         self._check = Checked(algorithm.trials, tree)
-        self.trials: TrialPoints = self._check
+        # Visited states come from our own solvers, and checking them would slow small stages.
+        self._is_visited = type(algorithm.trials) is Visited
+        self.trials: TrialPoints = algorithm.trials if self._is_visited else self._check
         if algorithm.forward.weighted:
             self.trials = Weighted(self.trials)
         self.history: list[Iteration] = []
@@ -76,9 +78,9 @@ class Loop:
         search = Search(self._passes, self.forward, self._stream, number, self._memory)
         made, trials = 0, []
 
-        for stage, points in self._chosen(search):  # by default, a forward pass
-            made += backward.add_cuts(self._check.family(stage), points, number)
-            trials.append(Trial(stage, points))
+        for trial in self._chosen(search):  # by default, a forward pass
+            made += backward.add_cuts(self._check.family(trial.stage), trial.points, number)
+            trials.append(trial)
         search.forward_cost()  # if its paths are run only now, cut removal must know what they use
         bound = backward.lower_bound(number)
         self.approximation.compare_cuts()
@@ -114,7 +116,7 @@ class Loop:
     def _chosen(self, search: Search) -> Iterator[Trial]:
         """Rank 0's choice. Visited states have been exchanged, and so are the same already."""
         own = (Trial(stage, np.asarray(points)) for stage, points in self.trials.choose(search))
-        if type(self._algorithm.trials) is Visited:
+        if self._is_visited:
             return own
         return iter(lambda: self._communicator.agreed(next(own, None)), None)
 

@@ -183,6 +183,8 @@ class Branches:
 
     def _in_trial_points(self, sums: Floats) -> Floats:
         plan, (count, width) = self.plan, self._points.shape
+        if len(plan.successors) == 1:
+            return self._in_trial_point(plan.successors[0], sums)[None]
         shape = len(plan.successors), count, 1 + width
         states = self._approximation.tree.stages[plan.successors[0].node].state_matrix.shape[1]
         # So it is in most graphs: one unit for each successor, and slopes in the states alone.

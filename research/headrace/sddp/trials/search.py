@@ -5,7 +5,6 @@ from collections.abc import Hashable, Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass
 from functools import cache
-from itertools import takewhile
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -322,7 +321,9 @@ class Search:
     def _noted(self, visits: Iterator[Visit]) -> Iterator[Visit]:
         """Cut removal goes by the cuts that were used."""
         pools = self._approximation.pools
-        for visit in takewhile(lambda visit: visit.step <= self._last_step, visits):
+        for visit in visits:
+            if visit.step > self._last_step:
+                return
             if visit.node not in self._guides:
                 pools[visit.node].note_use(visit.solutions, self.iteration)
             yield visit
