@@ -97,12 +97,14 @@ def future_costs(policy: HasCuts, index: int, grid: Grid) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def highest_cuts(cuts: Cuts, points: Floats) -> Floats:
+def highest_cuts(cuts: Cuts, points: Floats, precision: type = float) -> Floats:
     """The highest at each point. In a tie the newest cut wins, and any cut beats the floor."""
     rows = np.vstack([cuts.rows[::-1], np.append(cuts.floor, np.zeros(points.shape[1]))])
     highest, step = np.empty(len(points), int), max(HEIGHTS_PER_PRODUCT // len(rows), 1)
+    planes = rows.astype(precision, copy=False)
     for start in range(0, len(points), step):
-        heights = points[start : start + step] @ rows[:, 1:].T + rows[:, 0]
+        heights = points[start : start + step].astype(precision, copy=False) @ planes[:, 1:].T
+        heights += planes[:, 0]
         highest[start : start + step] = heights.argmax(axis=1)
     return rows[highest]
 

@@ -36,6 +36,8 @@ from headrace.lp.kernel.tableau import value_of
 
 SINGLE_ROUNDING = 2.0**-24
 CUT_TOLERANCE = 1e-10
+# Many cuts differ by less than this. Telling them apart takes scans, and ill-conditioned pivots.
+ROUGH_CUT_TOLERANCE = 1e-6
 SHORTLIST_BLOCKS = 8
 # A slack cut in a slot may spare a scan, but every pivot must update its row.
 USUAL_SLOTS = 12
@@ -161,7 +163,8 @@ def _look_at_solution(program: Program, work: Workspace, cuts: CutView, toleranc
     for state in range(states):
         cuts.point[1 + state] = value_of(work, first_state + state) * program.state_scale[state]
     theta = value_of(work, first_state + states)
-    return (theta + CUT_TOLERANCE * abs(theta) + 2 * tolerance) * program.cost_scale
+    share = ROUGH_CUT_TOLERANCE if cuts.shortlist and not cuts.is_exact else CUT_TOLERANCE
+    return (theta + share * abs(theta) + 2 * tolerance) * program.cost_scale
 
 
 @subroutine

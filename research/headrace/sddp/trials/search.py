@@ -161,8 +161,10 @@ class Search:
         """
         node, points = self._checked(stage, points)
         pool = self._guides.get(node, self._approximation.pools[node])
-        is_screened = not exact and len(pool) and pool.components <= MAX_SCANNED_COMPONENTS
-        cuts = screened_cuts(pool, points) if is_screened else highest_cuts(pool, points)
+        if not exact and len(pool) and pool.components <= MAX_SCANNED_COMPONENTS:
+            cuts = screened_cuts(pool, points)
+        else:
+            cuts = highest_cuts(pool, points, float if exact else np.float32)
         return Planes(cuts[:, 0] + np.vecdot(cuts[:, 1:], points), cuts[:, 1:])
 
     def probe(self, stage: Hashable, points: ArrayLike, branches: int = 2) -> Planes:
