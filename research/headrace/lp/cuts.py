@@ -127,16 +127,14 @@ class Cuts:
             self._hits,
             self._grouped,
             self._tiers,
-            self._shortlist(),
+            self._shortlist() if self._count >= FEWEST_SHORTLISTED else 0,
             is_exact,
         )
 
     def _shortlist(self) -> int:
         """Its first block, after those of the cuts; 0 if there is none."""
-        if self._count < FEWEST_SHORTLISTED or self._grouped:
-            return 0
         is_large = self._count * len(self._point) >= SMALLEST_SHORTLISTED
-        return len(self._rows) // SINGLES if is_large else 0
+        return len(self._rows) // SINGLES if is_large and not self._grouped else 0
 
     def _update_index(self) -> None:
         step = 2 ** (self._count.bit_length() - 1) // INDEXINGS_PER_DOUBLING
@@ -183,9 +181,9 @@ class Cuts:
 
 def as_compiled(array: Floats) -> Floats:
     """Any other kind of array would have the kernel compiled a second time."""
-    flags = array.flags
-    is_plain = flags.c_contiguous and flags.writeable and array.dtype is _DOUBLE
-    return array if is_plain else np.array(array, float, order="C")
+    if array.flags.carray and array.dtype is _DOUBLE:  # contiguous, aligned and writeable
+        return array
+    return np.array(array, float, order="C")
 
 
 def aligned(array: np.ndarray) -> np.ndarray:

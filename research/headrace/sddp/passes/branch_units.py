@@ -25,7 +25,8 @@ class BranchUnit(NamedTuple):
     fixed: Floats | None
 
     def realisations(self, forecasts: Floats, points: range) -> Floats:
-        """Those after one trial point, then after the next; `forecasts` has a row for each."""
+        """Those after one trial point, then after the next; `forecasts` has a row for each,
+        and is not read if they are fixed."""
         if self.fixed is not None:
             return self.fixed if len(points) == 1 else np.tile(self.fixed, (len(points), 1))
         stack = self.shocks.apply(forecasts[points.start : points.stop, None])

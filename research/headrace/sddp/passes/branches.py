@@ -121,7 +121,8 @@ class Branches:
             if successor is not latest:
                 latest, stage = successor, tree.stages[node]
                 states = stage.state_matrix.shape[1]
-                forecasts = tree.process[node].forecast(points[:, states:])
+                pasts, step = points[:, states:], tree.process[node]
+                forecasts = pasts if step.transition is None else step.forecast(pasts)
             place, which = divmod(index - successor.first_unit, len(units))
             exact, unit = is_start or (iteration + place) % EXACT_EVERY == 0, units[which]
             batches = [slice(plan.starts[index], plan.starts[index + 1])]
@@ -137,7 +138,7 @@ class Branches:
                     )
                     planes = None
                     if integer_cuts is not None and stage.is_mip:
-                        mip, step = solvers.mip_solver(node), tree.process[node]
+                        mip = solvers.mip_solver(node)
                         planes = integer_planes(
                             integer_cuts, mip, pool, step, incoming, realisations, iteration
                         )
