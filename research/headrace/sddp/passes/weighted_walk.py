@@ -51,8 +51,9 @@ def weighted_walk(
 
     def draw(stage: int, state: Floats, forecast: Floats, uniform: Floats) -> Floats:
         noise = tree.outcomes(stage)
-        try:
-            values = solvers.attempt(stage, cuts[stage], state, noise.shocks.apply(forecast)).values
+        branches = noise.shocks.apply(forecast)
+        try:  # any weights give valid cuts, so the values need not be exact
+            values = solvers.attempt(stage, cuts[stage], state, branches, exact=False).values
         except StageFailure as failure:
             raise Stuck(stage, failure.incoming, failure.realisation) from None
         [weights], _ = risk.adjust(stage - 1, values[None], noise.probabilities, [(stage, ALL)])
