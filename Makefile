@@ -25,13 +25,17 @@ TRUE_MEAN = inflow.keep_mean=true
 QUICK = tests/model tests/sampling tests/formats/tables tests/sddp/test_optima.py \
 	tests/app/config tests/app/commands/test_run.py tests/test_stored_formats.py
 
-.PHONY: run test quick lint docs reports benchmark lowest pins install
+.PHONY: run test test-hosts quick lint docs reports benchmark lowest pins install
 
 run: $(READY)
 	$(BIN)/headrace ranks=$(JOBS) $(if $(filter case=%,$(ARGS)),,$(FIRST_RUN)) $(ARGS)
 
 test: $(READY)
 	$(BIN)/pytest -n $(JOBS) --dist worksteal $(ARGS)
+
+# Jobs across hosts in network namespaces, and under SLURM. It needs root; see docs/guides/clusters.md.
+test-hosts: $(READY)
+	$(BIN)/pytest -rs tests/hosts $(ARGS)
 
 # The engine against exact optima, the config, and what earlier releases stored.
 quick: $(READY)

@@ -22,6 +22,7 @@ import numpy as np
 from headrace.base.arrays import Floats, Integers
 from headrace.base.errors import InputError
 from headrace.parallel.communicator import Communicator, Result
+from headrace.parallel.hosts import watch_hosts
 from headrace.parallel.shares import Shares
 from headrace.parallel.waiting import Waiter
 
@@ -60,8 +61,9 @@ class Mpi(Communicator):
         self._mpi, self._world = MPI, MPI.COMM_WORLD.Dup()
         self._large = pkl5.Intracomm(self._world)  # for messages above MPI 3's limit of 2 GiB
         self.rank, self.size = self._world.rank, self._world.size
+        watch_hosts(self._world)
         self._shares, self._waiter = Shares(self.rank, self.size), Waiter()
-        self._room = max(CARRIED_BY_ALL_RANKS // self.size, FEWEST_CARRIED)
+        self._room = room_in_roll_call(self.size)
         self._answer = np.zeros(_CARRIED + self._room)
         self._answers = np.zeros((self.size, len(self._answer)))
         self._purposes, self._reports = self._answers.T[:_CARRIED]
@@ -163,6 +165,11 @@ class Mpi(Communicator):
         first = next((failure for failure in errors if failure is not None), None)
         self._shared_error = own or first or _out_of_step(self._purposes)
         raise self._shared_error from None
+
+
+def room_in_roll_call(ranks: int) -> int:
+    """The numbers that each rank's answer can carry."""
+    return max(CARRIED_BY_ALL_RANKS // ranks, FEWEST_CARRIED)
 
 
 @lru_cache(maxsize=256)

@@ -1,5 +1,6 @@
 """Wait for an exchange without MPI's busy loop, which starves others that need the core."""
 
+import os
 import time
 from typing import Any
 
@@ -35,6 +36,8 @@ class Waiter:
         while not request.Test():
             if (waited := time.perf_counter() - started) > polling:
                 time.sleep(min(NAP_SHARE * waited, LONGEST_NAP))
+            elif self._has_own_core:
+                os.sched_yield()  # it may only seem so, with the awaited rank in line for this core
         self._start_work()
 
     def _start_work(self) -> None:
