@@ -28,6 +28,8 @@ solver: fast
 dependence: sharing
 seed: 0 # All random streams follow from it.
 ranks: 1 # The MPI ranks to start.
+# For many ranks: cut each step of training into about so many units of work. It changes rounding.
+units: null
 resume: null # The folder of an earlier run or sweep to go on with.
 warm_start: null # A policy file or run folder to start from.
 experiment: null # With `-m`, a built-in study or the file of your own.

@@ -48,6 +48,7 @@ JOBS = {
         assess={"trees": 4, "iterations": 2},
     ),
     "many units": job(reservoir, 8, 64, iterations=8),
+    "small units": job(hydro, 30, 3, units=24, risk=hr.MeanAVaR(0.5, 0.2)),
     "one path": job(hydro, 150, 1, watch=[hr.PairedTest(paths=40, every=2, lag=1)]),
     "risk": job(hydro, 300, 2, risk=hr.MeanAVaR(0.15, 0.05), cuts=hr.KeepDominant()),
     "penalty": job(hydro, 150, 20, risk=hr.Entropic(1e-6), trials=hr.Regularised()),

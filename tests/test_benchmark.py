@@ -22,7 +22,7 @@ def test_the_benchmark_writes_its_table(tmp_path, public_data):
         [*command, *parts, "--effort", "0.005"], cwd=tmp_path, check=True, capture_output=True
     )
     text = (tmp_path / "benchmark.md").read_text()
-    assert text.count("## ") == 4 and "| 128 |" in text
+    assert text.count("## ") == 4 and "| 512 |" in text
 
 
 def test_the_kinds_of_stage_are_what_their_labels_say():

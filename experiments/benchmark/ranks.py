@@ -1,15 +1,14 @@
 """The same job on one rank and on two."""
 
 import os
-import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 
+from headrace.app.job.mpiexec import find_mpiexec
 from headrace.experiments.benchmark.bench import Bench, Row
 from headrace.experiments.benchmark.commands import AUTOREGRESSIVE
 
@@ -29,9 +28,7 @@ def ranks(bench: Bench) -> Iterator[Row]:
     In the slowed runs an endless loop shares rank 1's core, which leaves the job one and a half.
     """
     job = f"{TREE} forward.paths=64 stopping.max_iterations={bench.scaled(50)}"
-    mpiexec = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
-    pinned = [shutil.which(mpiexec) or mpiexec, "-n", "2", "--bind-to", "none"]
-    pinned += [sys.executable, "-c", _ON_OWN_CORE]
+    pinned = [find_mpiexec(2), "-n", "2", "--bind-to", "none", sys.executable, "-c", _ON_OWN_CORE]
     seconds = []
     for _ in range(RUNS):
         runs = [bench.headrace(job), bench.headrace(f"{job} ranks=2")]

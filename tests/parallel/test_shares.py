@@ -1,8 +1,11 @@
-"""How units are shared out by speed, on clocks of the test's own."""
+"""How units are shared out by speed, on clocks of the test's own, and how many there are."""
 
 import numpy as np
 import pytest
 
+import headrace as hr
+from engine_cases import reservoir
+from headrace.parallel.communicator import Serial
 from headrace.parallel.shares import Shares
 
 
@@ -41,3 +44,26 @@ def test_one_hold_up_is_soon_forgotten():
     paces[3, 1] = 1e6
     taken = list(steps(paces, 16))
     assert min(second for _, second in taken) >= 5 and taken[-1] == [8, 8]
+
+
+class Counting(Serial):
+    def __init__(self):
+        self.units = []
+
+    def share(self, units):
+        self.units.append(units)
+        return range(units)
+
+
+@pytest.mark.parametrize(
+    ("paths", "units", "forward", "backward"),
+    [(32, None, 2, 16), (32, 2, 2, 16), (32, 32, 32, 32), (4, 12, 4, 12), (4, 512, 4, 12)],
+)
+def test_more_units_leave_the_optimum_as_it_is(paths, units, forward, backward):
+    tree, ranks = hr.sample_tree(reservoir(3), hr.ConstantBranches(12)), Counting()
+    algorithm = hr.Algorithm(
+        hr.IterationLimit(1600 // paths), forward=hr.Forward(paths), units=units
+    )
+    training = hr.train(tree, algorithm, communicator=ranks)
+    assert ranks.units[:2] == [forward, backward]
+    assert training.bound == pytest.approx(hr.solve_extensive_form(tree), rel=1e-7)

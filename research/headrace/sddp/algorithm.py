@@ -5,7 +5,13 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from headrace.base.errors import require, require_choice, require_methods, require_type
+from headrace.base.errors import (
+    require,
+    require_choice,
+    require_count,
+    require_methods,
+    require_type,
+)
 from headrace.base.limits import MAX_ARRAY_BYTES, check_limit
 from headrace.lp import SOLVER_NAMES
 from headrace.model.cycles import discounts_every_lap
@@ -46,6 +52,9 @@ class Algorithm:
         How stages with integer variables give cuts; by default by their relaxation.
     trials : TrialPoints
         Where to cut; by default at the states that the forward paths visit.
+    units : int, optional
+        For many ranks: cut each step of a pass into about so many units of work, if by default it
+        would have fewer. Each unit starts its solver cold, which costs time and changes rounding.
 
     Examples
     --------
@@ -68,6 +77,7 @@ class Algorithm:
     dependence: str = "sharing"
     integer_cuts: IntegerCuts = field(default_factory=RelaxedCuts)
     trials: TrialPoints = field(default_factory=Visited)
+    units: int | None = None
 
     def __post_init__(self) -> None:
         require_type("watch", self.watch, Sequence, "a list of stopping rules")
@@ -80,6 +90,8 @@ class Algorithm:
         require_methods("integer_cuts", self.integer_cuts, ["plane"], "such as LagrangianCuts()")
         require_choice("solver", self.solver, SOLVER_NAMES)
         require_choice("dependence", self.dependence, ("sharing", "expansion"))
+        if self.units is not None:
+            require_count("units", self.units)
         for rule in single_rules(self.stopping, *self.watch):
             require(
                 self.risk.is_neutral or not getattr(rule, "needs_upper_bound", False),

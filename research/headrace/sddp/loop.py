@@ -51,9 +51,10 @@ class Loop:
             algorithm.solver,
             communicator,
         )
-        backward = BackwardPass(approximation, algorithm.integer_cuts)
+        forward = ForwardPass(approximation, algorithm.units or 1)
+        backward = BackwardPass(approximation, algorithm.integer_cuts, algorithm.units or 1)
         rarities = Rarities(approximation.tree, communicator)
-        self._passes = Passes(tree, approximation, ForwardPass(approximation), backward, rarities)
+        self._passes = Passes(tree, approximation, forward, backward, rarities)
         self._check = Checked(algorithm.trials, tree)
         # Visited states come from our own solvers, and checking them would slow small stages.
         self._is_visited = type(algorithm.trials) is Visited

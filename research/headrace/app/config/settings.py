@@ -125,6 +125,7 @@ def _algorithm(config: Config) -> Algorithm:
         dependence=config["dependence"],
         integer_cuts=build("integer_cuts", config.get("integer_cuts", _RELAXED), "plane"),
         trials=build("trials", trials, "choose"),
+        units=config.get("units"),
     )
 
 

@@ -28,14 +28,20 @@ _OPEN_MPI = {
 }
 
 
-def run_under_mpiexec(job: Job, ranks: int, module: str) -> int:
-    """`module` is given a file with the job, and one for its exit status."""
+def find_mpiexec(ranks: int) -> str:
+    """The one beside Python belongs to the mpich package, and so comes first."""
     beside = Path(sys.executable).parent
     mpiexec = shutil.which("mpiexec", path=beside) or shutil.which("mpiexec")
     if mpiexec is None:
         raise InputError(
             f"ranks={ranks} needs mpiexec: load your MPI, or install the mpich package"
         )
+    return mpiexec
+
+
+def run_under_mpiexec(job: Job, ranks: int, module: str) -> int:
+    """`module` is given a file with the job, and one for its exit status."""
+    mpiexec = find_mpiexec(ranks)
     with tempfile.TemporaryDirectory() as scratch:
         order, answer = Path(scratch, "job.json"), Path(scratch, "status")
         order.write_text(json.dumps(asdict(job)))

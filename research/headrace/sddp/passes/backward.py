@@ -24,9 +24,9 @@ from headrace.sddp.strategies.integer_cuts import IntegerCuts, RelaxedCuts
 
 
 class BackwardPass:
-    def __init__(self, approximation: Approximation, integer_cuts: IntegerCuts) -> None:
+    def __init__(self, approximation: Approximation, integer_cuts: IntegerCuts, units: int) -> None:
         self._approximation, tree = approximation, approximation.tree
-        self._planner = Planner(tree, approximation.communicator)
+        self._planner = Planner(tree, approximation.communicator, units)
         solves_mips = tree.has_integers and type(integer_cuts) is not RelaxedCuts
         self._integer_cuts = integer_cuts if solves_mips else None
         # In a graph, and in whole numbers, paths meet again in the same states.

@@ -42,7 +42,9 @@ class Walked(NamedTuple):
 
 
 class ForwardPass:
-    def __init__(self, approximation: Approximation) -> None:
+    def __init__(self, approximation: Approximation, units: int) -> None:
+        """A run is cut into about so many `units`, if that takes smaller ones than usual."""
+        self._units = units
         self._approximation, tree = approximation, approximation.tree
         self._widths = [len(tree.cut_names(node)) for node in range(len(tree.stages))]
         self._width = _POINT + max(self._widths)
@@ -53,7 +55,7 @@ class ForwardPass:
 
     def run(self, count: int, walker: Walker, paths_per_unit: int = PATHS_PER_UNIT) -> Walked:
         """Where paths meet an infeasible node, cut off their states and follow them again."""
-        starts = even_starts(count, paths_per_unit)
+        starts = even_starts(count, min(paths_per_unit, max(-(-count // self._units), 1)))
         while True:
             costs, stuck_at, visits = self._follow(starts, walker)
             if (stuck_at < 0).all():

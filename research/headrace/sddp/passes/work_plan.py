@@ -21,6 +21,7 @@ BRANCHES_PER_UNIT_OF_ONE_POINT = 64
 LPS_PER_UNIT = 256
 FEWEST_UNITS_OF_SEVERAL_POINTS = 16
 POINTS_PER_WIDE_UNIT = 10
+FEWEST_BRANCHES_PER_UNIT = 4
 MOST_PLANS_KEPT = 4096
 
 
@@ -72,7 +73,9 @@ class WorkPlan:
 
 
 class Planner:
-    def __init__(self, tree: Problem, communicator: Communicator) -> None:
+    def __init__(self, tree: Problem, communicator: Communicator, units: int) -> None:
+        """A step is cut into about so many `units`, if that takes smaller ones than usual."""
+        self._wanted = units
         self._tree = tree
         self._communicator = communicator
         self._units: dict[tuple[int, int], list[BranchUnit]] = {}
@@ -82,7 +85,8 @@ class Planner:
         if (key := (family.nodes[0], points)) not in self._plans:
             if len(self._plans) >= MOST_PLANS_KEPT:
                 self._plans.clear()
-            units = {node: self._branch_units(node, points > 1) for node in family.successors}
+            parts = max(self._wanted // (points * len(family.successors)), 1)
+            units = {node: self._branch_units(node, points, parts) for node in family.successors}
             self._plans[key] = self._new_plan(units, points)
         return self._plans[key]
 
@@ -102,7 +106,7 @@ class Planner:
         return self._new_plan(units, points), np.unique(places, return_counts=True)[1] / branches
 
     def _new_plan(self, units_by_node: dict[int, list[BranchUnit]], points: int) -> WorkPlan:
-        fewest = -(-FEWEST_UNITS_OF_SEVERAL_POINTS // len(units_by_node))
+        fewest = -(-max(FEWEST_UNITS_OF_SEVERAL_POINTS, self._wanted) // len(units_by_node))
         successors, owners, starts, branch = [], list[Successor](), [0], 0
         for node, units in units_by_node.items():
             step = self._tree.process[node]
@@ -134,8 +138,10 @@ class Planner:
         leading = self._tree.outcomes(node).shocks.width
         return min(most, POINTS_PER_WIDE_UNIT) if scanned_components(components, leading) else 1
 
-    def _branch_units(self, node: int, has_many_points: bool) -> list[BranchUnit]:
-        key = node, LPS_PER_UNIT if has_many_points else BRANCHES_PER_UNIT_OF_ONE_POINT
+    def _branch_units(self, node: int, points: int, parts: int) -> list[BranchUnit]:
+        usual = LPS_PER_UNIT if points > 1 else BRANCHES_PER_UNIT_OF_ONE_POINT
+        branches = len(self._tree.outcomes(node).probabilities)
+        key = node, min(usual, max(-(-branches // parts), FEWEST_BRANCHES_PER_UNIT))
         if key not in self._units:
             # Ranks exchange values in the order of a unit's tour, which rounding could change.
             self._units[key] = self._communicator.agreed(branch_units(self._tree, *key))
