@@ -28,6 +28,7 @@ def firm_demand():
 
 
 def job(problem, branches, paths, sampler=None, assess=None, iterations=5, **choices):
+    problem = cache(problem)  # forked ranks inherit it, with its solvers
     forward = paths if isinstance(paths, hr.Forward) else hr.Forward(paths)
     choices.setdefault("stopping", hr.IterationLimit(iterations))
 

@@ -107,14 +107,15 @@ def _trainings(bench: Bench) -> Iterator[tuple[str, hr.Training]]:
     system = hr.read_case(bench.options.case, 24)
     problem = hr.build_problem(system, hr.MultiplicativeInflows().fit(system))
     tree = hr.sample_tree(problem, hr.ConstantBranches(64))
-    for paths, iterations in ((64, 10), (bench.scaled(512), 4)):
+    for paths, iterations in ((bench.scaled(64), 10), (bench.scaled(512), 4)):
         algorithm = hr.Algorithm(hr.IterationLimit(iterations), forward=hr.Forward(paths))
         yield f"{paths} paths", hr.train(tree, algorithm)
     deck = bench.options.deck
     system = hr.read_deck(deck, 24) if deck else hr.synthetic_cascade()
     problem = hr.build_problem(system, hr.PeriodicAutoregressiveInflows().fit(system))
     tree = hr.sample_tree(problem, hr.GeometricBranches(bench.scaled(2000)), hr.MonteCarlo())
-    algorithm = hr.Algorithm(hr.IterationLimit(2), forward=hr.Forward(128, backward_paths=32))
+    forward = hr.Forward(bench.scaled(128), backward_paths=bench.scaled(32))
+    algorithm = hr.Algorithm(hr.IterationLimit(2), forward=forward)
     yield "Largest run", hr.train(tree, algorithm)
 
 

@@ -4,9 +4,9 @@ import os
 import time
 from typing import Any
 
-# A nap lasts at least about 0.1 ms, so a rank that has a core to itself first polls for a while.
+# A nap may end too late, so a rank that has a core to itself first polls for a while.
 SECONDS_OF_POLLING = 0.002
-LONGEST_NAP = 0.002
+SHORTEST_NAP, LONGEST_NAP = 0.0001, 0.002
 NAP_SHARE = 1 / 8  # of the time waited so far
 SECONDS_PER_LOOK = 0.05
 LEAST_SHARE_OF_OWN_CORE = 0.8
@@ -35,7 +35,7 @@ class Waiter:
         polling = SECONDS_OF_POLLING if self._has_own_core else SECONDS_OF_POLLING / 100
         while not request.Test():
             if (waited := time.perf_counter() - started) > polling:
-                time.sleep(min(NAP_SHARE * waited, LONGEST_NAP))
+                time.sleep(min(max(NAP_SHARE * waited, SHORTEST_NAP), LONGEST_NAP))
             elif self._has_own_core:
                 os.sched_yield()  # it may only seem so, with the awaited rank in line for this core
         self._start_work()
