@@ -16,6 +16,8 @@ MAX_SCANNED_COMPONENTS = 16
 # Fewer cuts are scanned whole.
 FEWEST_INDEXED = 24 * SINGLES
 INDEXINGS_PER_DOUBLING = 16
+# Every rank builds the index, and scanning so few cuts outside it costs less.
+FEWEST_NEWLY_INDEXED = 4 * SINGLES
 # Cuts without an index get a shortlist, once the screen holds so many numbers and blocks.
 SMALLEST_SHORTLISTED, FEWEST_SHORTLISTED = 16_384, 8 * SINGLES
 _DOUBLE = np.dtype(float)
@@ -138,6 +140,7 @@ class Cuts:
 
     def _update_index(self) -> None:
         step = 2 ** (self._count.bit_length() - 1) // INDEXINGS_PER_DOUBLING
+        step = max(step, FEWEST_NEWLY_INDEXED)
         if (grouped := self._count // step * step) == self._grouped:
             return
         rows, blocks = self._rows[:grouped], grouped // SINGLES

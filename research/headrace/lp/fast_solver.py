@@ -1,5 +1,6 @@
 """The compiled re-solver behind the solver interface, with HiGHS for what it cannot certify."""
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -35,6 +36,7 @@ class FastSolver:
         start, random = self._dual_feasible_basis(), merged.random_costs
         self._fixed = (tuple(merged.program), tuple(start), *self._scratch, tuple(random))
         self._held = hold(self._fixed)
+        self._merged = replace(merged, slack_basis=start)  # so as to keep one table, not two
         # The types never change, and finding them again would take as long as two LPs.
         self._solve_batch = solve_batch.get_overload(solve_batch.signatures[0])
 

@@ -18,9 +18,9 @@ from headrace.model.problem import Problem
 from headrace.model.stage import Stage
 from headrace.model.state_domain import incoming_domain
 
-# Where HiGHS overtakes the dense kernel; docs/explanation/performance.md has the measurement.
+# Beyond these, dense arrays for each stage would take too much memory and time to build.
 MAX_KERNEL_ROWS = 3000
-MAX_KERNEL_ENTRIES = 400_000
+MAX_KERNEL_ENTRIES = 1_000_000
 
 # A solver keeps nothing between calls, so all trees and policies of a problem share them.
 _built: WeakKeyDictionary[Problem, dict[tuple[str, int], StageSolver]] = WeakKeyDictionary()

@@ -6,7 +6,7 @@ from typing import Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 from headrace.base.arrays import Floats
 from headrace.base.errors import require, require_type
@@ -97,7 +97,7 @@ def future_costs(policy: HasCuts, index: int, grid: Grid) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def highest_cuts(cuts: Cuts, points: Floats, precision: type = float) -> Floats:
+def highest_cuts(cuts: Cuts, points: Floats, precision: DTypeLike = float) -> Floats:
     """The highest at each point. In a tie the newest cut wins, and any cut beats the floor."""
     rows = np.vstack([cuts.rows[::-1], np.append(cuts.floor, np.zeros(points.shape[1]))])
     highest, step = np.empty(len(points), int), max(HEIGHTS_PER_PRODUCT // len(rows), 1)

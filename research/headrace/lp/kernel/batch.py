@@ -16,6 +16,7 @@ from headrace.lp.kernel.arrays import (
     Results,
     Workspace,
 )
+from headrace.lp.kernel.basis import refactorise, refine_prices, restart, settle
 from headrace.lp.kernel.certificate import CERTIFIED, ROW_TOLERANCE
 from headrace.lp.kernel.compiling import cached, inlined, natural, source_digest, subroutine
 from headrace.lp.kernel.lanes import DOUBLES, absolute, load, multiply_add, spread, store
@@ -29,14 +30,7 @@ from headrace.lp.kernel.scan import (
     swap_in,
 )
 from headrace.lp.kernel.simplex import STEPS_PER_ROW, choose_row, dual_step
-from headrace.lp.kernel.tableau import (
-    clear,
-    correct_values,
-    refactorise,
-    refine_prices,
-    restart,
-    settle,
-)
+from headrace.lp.kernel.tableau import clear, correct_values
 from headrace.lp.kernel.tableau_check import check_tableau
 
 # Feasibility tolerances. The loose one passes a row that an earlier stage's rounding has broken.
@@ -47,7 +41,7 @@ LONG_STEP = 1e8
 AS_IT_IS, REFINE, REFACTORISE, RESTART = 0, 1, 2, 3
 ATTEMPTS = (AS_IT_IS, REFINE, REFACTORISE, REFINE, RESTART, REFINE)
 FIRST_COLD_ATTEMPT = ATTEMPTS.index(RESTART)
-MOST_EXTENSIONS = 200
+MOST_EXTENSIONS = 200  # of the shortlist for one LP, which could otherwise go round for ever
 
 
 @inlined

@@ -8,12 +8,12 @@ import numpy as np
 
 from headrace.lp.kernel.arrays import OUTSIDE, RESTING, ROWS, Basis, Program, Workspace
 from headrace.lp.kernel.compiling import inlined, natural, subroutine
+from headrace.lp.kernel.pivot import measure_edge
 from headrace.lp.kernel.tableau import (
     add_row,
     clear,
     copy_row,
     fill_point,
-    measure_edge,
     note_segment,
     note_unused,
     own_value,

@@ -8,10 +8,11 @@ is dual feasible if any is.
 
 from headrace.base.arrays import Floats
 from headrace.lp.kernel.arrays import Basis, Program, RandomCosts, Workspace
+from headrace.lp.kernel.basis import settle
 from headrace.lp.kernel.compiling import inlined, subroutine
 from headrace.lp.kernel.outside_rows import take_in_all
 from headrace.lp.kernel.simplex import STEPS_PER_ROW, choose_row, dual_step
-from headrace.lp.kernel.tableau import clear, move_to, settle
+from headrace.lp.kernel.tableau import clear, move_to
 
 BOXED_TOLERANCE = 1e-9
 # Larger costs could overflow, and then no slope of ±inf would end a search.

@@ -1,6 +1,7 @@
 """One step of the dual simplex method, for piecewise-linear costs."""
 
 from headrace.lp.kernel.arrays import ROWS, Basis, Program, Workspace
+from headrace.lp.kernel.basis import PRICE_TOLERANCE
 from headrace.lp.kernel.compiling import inlined, natural
 from headrace.lp.kernel.lanes import (
     DOUBLES,
@@ -19,14 +20,11 @@ from headrace.lp.kernel.lanes import (
     store,
     where_above,
 )
+from headrace.lp.kernel.pivot import add_parts, list_parts, pivot
 from headrace.lp.kernel.tableau import (
-    PRICE_TOLERANCE,
-    add_parts,
-    list_parts,
     move_to,
     note_breakpoint,
     note_segment,
-    pivot,
 )
 
 # A smaller entry may be the rounding of a 0. A pivot on that makes the basis singular and the
