@@ -23,11 +23,11 @@ def _height(cut: Floats, point: Floats) -> float:
 
 
 @cached
-def _are_above(cuts: Floats, count: int, planes: Floats, points: Floats) -> np.ndarray:
+def _are_above(cuts: Floats, count: int, values: Floats, points: Floats) -> np.ndarray:
     """Compiled, as on a graph this is asked of every node after a few LPs."""
     is_above = np.empty(len(points), np.bool_)
     for row in range(len(points)):
-        level = planes[row, 0] - LEAST_RISE * abs(planes[row, 0])
+        level = values[row] - LEAST_RISE * abs(values[row])
         cut, oldest = count - 1, max(count - LATEST_COMPARED, 0)
         while cut >= oldest and _height(cuts[cut], points[row]) < level:
             cut -= 1
@@ -91,9 +91,9 @@ class CutPool(Cuts):
             self.last_used = np.append(self.last_used, np.full(added, float(iteration)))
             self.trial_points = np.vstack([self.trial_points, points])
 
-    def is_raised_by(self, planes: Floats, points: Floats) -> np.ndarray:
-        """Whether each plane [value, slopes] is above the latest cuts at its point."""
-        return _are_above(self._rows, self._count, planes, as_compiled(points))
+    def is_raised_by(self, values: Floats, points: Floats) -> np.ndarray:
+        """Whether each value is above the latest cuts at its point."""
+        return _are_above(self._rows, self._count, as_compiled(values), as_compiled(points))
 
     def note_use(self, solutions: Solutions, iteration: int) -> None:
         if self.keeps_history:

@@ -133,7 +133,7 @@ class BackwardPass:
         self, node: int, planes: Floats, points: Floats, failed: dict[int, np.ndarray]
     ) -> np.ndarray:
         if self._points_recur:
-            is_kept = self._approximation.pools[node].is_raised_by(planes, points)
+            is_kept = self._approximation.pools[node].is_raised_by(planes[:, 0], points)
         else:
             is_kept = np.ones(len(points), bool)
         for successor, has_failed in failed.items():
