@@ -100,6 +100,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("case", type=_input, help="a simple CSV case, such as data:brazil-4")
     parser.add_argument("--deck", type=_input, help="a NEWAVE deck; else the synthetic cascade")
     parser.add_argument("--deck-iterations", type=int, default=50, help="for deck_speed")
+    parser.add_argument("--deck-stages", type=int, help="for deck_speed; by default all")
     parser.add_argument("--plant-deck", type=_input, help="a recent NEWAVE deck, for by_plant")
     parser.add_argument("--msp", type=_input, help="a zipped MSPLib problem with random costs")
     parser.add_argument("--against", metavar="COMMIT", help="for one_path and many_cuts")

@@ -87,7 +87,9 @@ def deck_speed(bench: Bench) -> Iterator[Row]:
     deck, iterations = bench.options.deck, bench.options.deck_iterations
     require(deck, "the part deck_speed needs --deck")
     require_count("--deck-iterations", iterations)
-    yield _beside_release(bench, deck.name, "deck", deck, iterations, per_turn=1)
+    if (stages := bench.options.deck_stages) is not None:
+        require_count("--deck-stages", stages)
+    yield _beside_release(bench, deck.name, f"deck {stages or ''}", deck, iterations, per_turn=1)
 
 
 @contextmanager
