@@ -123,13 +123,17 @@ def test_with_integer_variables_it_cuts_only_where_a_path_has_been():
 
 
 def test_it_beats_as_many_cuts_at_visited_states_and_resumes(tmp_path):
-    def run(iterations, **options):
-        algorithm = hr.Algorithm(hr.IterationLimit(iterations), forward=forward, trials=CENTROIDS)
+    """On average over seeds, as a single one goes the other way now and then."""
+
+    def run(iterations, trials=CENTROIDS, **options):
+        algorithm = hr.Algorithm(hr.IterationLimit(iterations), forward=forward, trials=trials)
         return hr.train(tree, algorithm, **options)
 
-    tree, forward = brazil(), hr.Forward(hr.Phases([[1, 16], [9, 192]]))
-    whole, visited = run(9), train(tree, 9, forward=forward)
-    assert whole.history[-1].cuts_made <= 320 * 11 and whole.bound > visited.bound
+    tree, forward = brazil(), hr.Forward(hr.Phases([[1, 16], [9, 192], [10, 16]]))
+    leads = [run(12, seed=seed).bound - run(12, hr.Visited(), seed=seed).bound for seed in range(6)]
+    assert np.mean(leads) > 2 * np.std(leads, ddof=1) / np.sqrt(len(leads))
+    whole = run(9)
+    assert whole.history[-1].cuts_made <= 320 * 11
     run(8, checkpoint=tmp_path)
     assert cuts(run(9, checkpoint=tmp_path)) == cuts(whole)
 
