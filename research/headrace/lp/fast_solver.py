@@ -9,7 +9,7 @@ from headrace.base.arrays import Floats
 from headrace.lp.cuts import Cuts, aligned, as_compiled
 from headrace.lp.highs.solver import HighsSolver
 from headrace.lp.kernel.arrays import ROWS, Basis, Workspace
-from headrace.lp.kernel.batch import hold, solve_batch
+from headrace.lp.kernel.batch import solve_batch
 from headrace.lp.kernel.lanes import DOUBLES
 from headrace.lp.piecewise import MergedStage
 from headrace.lp.scaling.far_limits import FarLimits
@@ -35,7 +35,6 @@ class FastSolver:
         self._solve_batch = solve_batch
         start, random = self._dual_feasible_basis(), merged.random_costs
         self._fixed = (tuple(merged.program), tuple(start), *self._scratch, tuple(random))
-        self._held = hold(self._fixed)
         self._merged = replace(merged, slack_basis=start)  # so as to keep one table, not two
         # The types never change, and finding them again would take as long as two LPs.
         self._solve_batch = solve_batch.get_overload(solve_batch.signatures[0])
@@ -55,7 +54,7 @@ class FastSolver:
         variables, columns = self._unwanted, None
         if needs_columns := with_columns or self._left_out is not None:
             variables = np.empty((len(realisations), variables.size))
-        results, failures = self._run(self._held, cuts, inputs, realisations, variables, exact)
+        results, failures = self._run(self._fixed, cuts, inputs, realisations, variables, exact)
         values, costs, states, duals, cut_indices, cut_duals, _ = results
         if needs_columns:
             columns = self._merged.columns(variables)
@@ -76,7 +75,7 @@ class FastSolver:
 
     def _run(
         self,
-        held: object,
+        fixed: tuple,
         cuts: Cuts,
         inputs: Floats,
         realisations: Floats,
@@ -96,7 +95,7 @@ class FastSolver:
         )
         inputs, realisations = as_compiled(inputs), as_compiled(realisations)
         return results, self._solve_batch(
-            held, cuts.view(realisations, exact), inputs, realisations, results
+            fixed, cuts.view(realisations, exact), inputs, realisations, results
         )
 
     def _dual_feasible_basis(self) -> Basis:
@@ -122,7 +121,7 @@ class FastSolver:
         no_cuts = Cuts(len(self._stage.states), 0, 0.0)
         ones = np.ones((1, self._stage.random_matrix.shape[1]))
         fixed = (tuple(boxed), tuple(slack_basis), *self._scratch, (random.places, terms, points))
-        results, failures = self._run(hold(fixed), no_cuts, np.empty((1, 0)), ones, self._unwanted)
+        results, failures = self._run(fixed, no_cuts, np.empty((1, 0)), ones, self._unwanted)
         if failures:
             return slack_basis
         self.is_bounded = results[1][0] > -1e-9 * (1 + 1e-4 * program.dearest)

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numba.typed import List
 
 from headrace.base.arrays import Floats
 from headrace.lp.kernel.arrays import (
@@ -18,7 +17,7 @@ from headrace.lp.kernel.arrays import (
 )
 from headrace.lp.kernel.basis import refactorise, refine_prices, restart, settle
 from headrace.lp.kernel.certificate import CERTIFIED, ROW_TOLERANCE
-from headrace.lp.kernel.compiling import cached, inlined, natural, source_digest, subroutine
+from headrace.lp.kernel.compiling import cached, inlined, natural, source_digest
 from headrace.lp.kernel.lanes import DOUBLES, absolute, load, multiply_add, spread, store
 from headrace.lp.kernel.outside_rows import drop_slack, take_in_violated
 from headrace.lp.kernel.random_costs import costs_differ, load_costs, make_dual_feasible
@@ -160,57 +159,44 @@ def _solve(
     return False
 
 
-@subroutine
-def _solve_all(
-    fixed: tuple, cut_view: tuple, incoming: Floats, realisations: Floats, outputs: tuple
-) -> int:
-    program, start = Program(*fixed[0]), Basis(*fixed[1])
-    basis, work = Basis(*fixed[2]), Workspace(*fixed[3])
-    random = RandomCosts(*fixed[4])
-    cuts, results = CutView(*cut_view), Results(*outputs)
-    theta = len(basis.basic) + len(program.state_scale)
-    program.points[start.position[theta]] = cuts.floor / program.cost_scale
-    failures, is_warm, cuts.marks[SHORTLISTED] = 0, False, 0
-    for lp in range(len(realisations)):
-        # The way from another trial point fills the table with rounding, which slows pivots.
-        is_warm = is_warm and not opens_long_run(cuts, lp)
-        if not is_warm:
-            restart(program, basis, work, start)
-        if not is_warm or costs_differ(random, realisations, lp):
-            is_warm = load_costs(program, random, realisations[lp])
-            if is_warm:
-                _price(program, random, basis, work)
-        if is_warm:
-            if len(program.optional):
-                drop_slack(program, basis, work)
-            _load_sides(program, work, incoming, realisations, lp)
-            load_realisation(program, work, cuts, lp, realisations)
-            is_warm = _solve(program, random, start, basis, work, cuts, results, lp)
-        if not is_warm:
-            results.values[lp] = np.nan
-            clear(results.variables[min(lp, len(results.variables) - 1)])
-            failures += 1
-    return failures
-
-
-@cached
-def hold(fixed: tuple) -> List:
-    """A stage's arrays as one compiled object. Handing over each would take longer than an LP."""
-    return List([fixed])
-
-
 def _entry_point(digest: str) -> Any:
     def solve_batch(
-        held: List, cut_view: tuple, incoming: Floats, realisations: Floats, outputs: tuple
+        fixed: tuple, cut_view: tuple, incoming: Floats, realisations: Floats, outputs: tuple
     ) -> int:
         """Fill the results; returns how many LPs could not be certified, whose value is NaN.
 
         The arguments are plain tuples, since Numba is slow to tell the type of named ones.
         """
         _ = digest
-        return _solve_all(held[0], cut_view, incoming, realisations, outputs)
+        program, start = Program(*fixed[0]), Basis(*fixed[1])
+        basis, work = Basis(*fixed[2]), Workspace(*fixed[3])
+        random = RandomCosts(*fixed[4])
+        cuts, results = CutView(*cut_view), Results(*outputs)
+        theta = len(basis.basic) + len(program.state_scale)
+        program.points[start.position[theta]] = cuts.floor / program.cost_scale
+        failures, is_warm, cuts.marks[SHORTLISTED] = 0, False, 0
+        for lp in range(len(realisations)):
+            # The way from another trial point fills the table with rounding, which slows pivots.
+            is_warm = is_warm and not opens_long_run(cuts, lp)
+            if not is_warm:
+                restart(program, basis, work, start)
+            if not is_warm or costs_differ(random, realisations, lp):
+                is_warm = load_costs(program, random, realisations[lp])
+                if is_warm:
+                    _price(program, random, basis, work)
+            if is_warm:
+                if len(program.optional):
+                    drop_slack(program, basis, work)
+                _load_sides(program, work, incoming, realisations, lp)
+                load_realisation(program, work, cuts, lp, realisations)
+                is_warm = _solve(program, random, start, basis, work, cuts, results, lp)
+            if not is_warm:
+                results.values[lp] = np.nan
+                clear(results.variables[min(lp, len(results.variables) - 1)])
+                failures += 1
+        return failures
 
-    return cached(solve_batch)
+    return cached(solve_batch, allocates=False)
 
 
 solve_batch = _entry_point(source_digest())
