@@ -38,6 +38,15 @@ def test_a_run_says_whether_the_risk_aversion_of_its_case_applies(folder, keys, 
     assert done.out.count("own risk aversion") == 1 and f"own risk aversion {told}" in done.out
 
 
+@pytest.mark.parametrize(
+    ("keys", "is_advised"),
+    [("", False), ("risk=avar", True), ("risk=avar forward.weighted=true", False)],
+)
+def test_weighted_paths_are_advised_under_risk_aversion(folder, keys, is_advised):
+    done = run_here(folder, *RUN, *keys.split(), "stopping.max_iterations=2")
+    assert "have not settled" in done.err and ("forward.weighted=true" in done.err) == is_advised
+
+
 def test_a_short_run_warns_and_a_rule_waits(folder):
     done = run_here(folder, *RUN, "stopping.max_iterations=2", "hydra.run.dir=short")
     assert result(folder / "short")["prices_settled"] is False

@@ -40,15 +40,20 @@ def judge_prices(context: Context, training: Training) -> Prices:
         result["prices_move"] = float(found.moves.max(skipna=False))
     if found.is_settled:
         return Prices(result)
-    reason, advice = _reason(found, rule, unit), _advice(context.settings.algorithm, rule)
+    reason, advice = (
+        _reason(found, rule, unit),
+        _advice(context.settings.algorithm, rule, training.tree.graph.is_chain),
+    )
     return Prices(result, f"the prices have not settled, so do not quote them: {reason}. {advice}")
 
 
-def _advice(algorithm: Algorithm, rule: SettledOutputs) -> str:
+def _advice(algorithm: Algorithm, rule: SettledOutputs, is_chain: bool) -> str:
     has_schedule = hasattr(algorithm.forward.paths, "at")
     sentences = [f"Raise stopping.max_iterations{'' if has_schedule else ' or forward.paths'}."]
     if isinstance(algorithm.trials, Visited):
         sentences.append("trials=centroids learns more from each cut.")
+    if is_chain and not (algorithm.risk.is_neutral or algorithm.forward.weighted):
+        sentences.append("forward.weighted=true finds the droughts that the risk measure weighs.")
     if rule not in followed_outputs(algorithm.stopping):
         sentences.append("With stopping=prices, training goes on until they settle.")
     return " ".join(sentences)
