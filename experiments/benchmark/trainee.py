@@ -40,7 +40,8 @@ def _job(work: str, source: str) -> tuple[hr.Problem, dict[str, Any]]:
         tree = hr.sample_tree(problem, hr.ConstantBranches(32), hr.QuasiMonteCarlo())
         return tree, {"forward": hr.Forward(64)}
     if work.startswith("deck"):  # as conf/preset/newave.yaml has it, with any number of stages
-        system = hr.read_deck(source, *map(int, work.split()[1:]), group_by="ree", rules="deck")
+        stages = int(work.split()[1]) if work.split()[1:] else None
+        system = hr.read_deck(source, stages, group_by="ree", rules="deck")
         inflows = hr.PeriodicAutoregressiveInflows(series="energy", annual=True).fit(system)
         problem = hr.build_problem(system, inflows)
         tree = hr.sample_tree(problem, hr.ConstantBranches(20), hr.QuasiMonteCarlo())
