@@ -10,9 +10,9 @@ import numpy as np
 from headrace.base.arrays import Floats, Integers
 from headrace.lp.kernel.certificate import CERTIFIED
 from headrace.lp.kernel.compiling import cached, source_digest, subroutine
+from headrace.lp.kernel.scan import CUT_TOLERANCE
 from headrace.lp.kernel.sparse_check import check_sparse
 
-CUT_TOLERANCE = 1e-10
 BOUND_TOLERANCE = 1e-9
 
 

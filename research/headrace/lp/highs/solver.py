@@ -11,8 +11,9 @@ from scipy import sparse
 from headrace.base.arrays import Floats, Integers
 from headrace.base.errors import require
 from headrace.lp.cuts import Cuts
-from headrace.lp.highs.bunching import CUT_TOLERANCE, solve_bunch
+from headrace.lp.highs.bunching import solve_bunch
 from headrace.lp.highs.checked import Answer, CheckedLp, configured_highs
+from headrace.lp.kernel.scan import CUT_TOLERANCE
 from headrace.lp.scaling.units import Units
 from headrace.lp.solutions import Solutions, StageFailure
 from headrace.model.stage import Stage

@@ -11,9 +11,9 @@ import numpy as np
 from headrace.base.arrays import Floats, Integers
 from headrace.lp.kernel.certificate import FAILED, ROW_TOLERANCE
 from headrace.lp.kernel.compiling import cached, source_digest, subroutine
+from headrace.lp.kernel.simplex import SMALLEST_PIVOT
 from headrace.lp.kernel.sparse_check import check_sparse
 
-SMALLEST_PIVOT = 1e-9
 TOLERANCE = ROW_TOLERANCE / 100
 
 

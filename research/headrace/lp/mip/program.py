@@ -9,8 +9,8 @@ from scipy import sparse
 
 from headrace.base.arrays import Floats, Integers
 from headrace.lp.cuts import Cuts
-from headrace.lp.highs.bunching import CUT_TOLERANCE
 from headrace.lp.kernel.certificate import ROW_TOLERANCE
+from headrace.lp.kernel.scan import CUT_TOLERANCE
 from headrace.lp.mip.search import NO_NODE_LIMIT, Found, Mip
 from headrace.lp.scaling.far_limits import FAR
 from headrace.lp.scaling.units import Units
