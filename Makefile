@@ -19,7 +19,9 @@ VALIDATION_DATA = brazil-4 newave-2018-01 newave-2023-10 $(if $(filter size=fetc
 # The commit that the benchmark compares with, whose solver scans every cut.
 AGAINST = 1ea849e
 # One year of the built-in case, to an interval of 2%. ARGS can override it, and another case drops it.
-FIRST_RUN = case.stages=12 assess=quick $(if $(filter inflow=% preset=%,$(ARGS)),,$(TRUE_MEAN))
+FIRST_RUN = case.stages=12 assess=quick $(if $(ARGS),,$(WITH_COMPILING)) $(if $(filter inflow=% preset=%,$(ARGS)),,$(TRUE_MEAN))
+# A newcomer's first run also compiles the solver, and should still end in about two minutes.
+WITH_COMPILING = assess.minutes=1.1
 # The default inflow model is a paper's, which overstates the mean unless it is told to keep it.
 TRUE_MEAN = inflow.keep_mean=true
 QUICK = tests/model tests/sampling tests/formats/tables tests/sddp/test_optima.py \
