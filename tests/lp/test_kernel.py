@@ -55,7 +55,8 @@ def test_a_read_only_array_compiles_nothing():
     assert len(solve_batch.signatures) == 1
 
 
-def test_a_read_only_install_caches_in_the_users_folder(tmp_path):
+def test_a_read_only_install_caches_in_the_users_folder(tmp_path, monkeypatch):
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
     package = tmp_path / "site" / "headrace"
     shutil.copytree(
         Path(headrace.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__")
