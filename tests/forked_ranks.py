@@ -7,6 +7,7 @@ import json
 import os
 import socket
 import sys
+import time
 
 
 def on_ranks(count, work):
@@ -57,6 +58,9 @@ def _be_a_rank(place, work, sender):
     sender.send((world().rank, result))
     sys.modules["mpi4py.MPI"].Finalize()
     place.send(b"done")
+    # If a fork's end closed its line to the launcher, that would kill the slower copies as after
+    # a crash. So it waits for `on_ranks` to end it.
+    time.sleep(PATIENCE)
 
 
 KIND = socket.AF_UNIX, socket.SOCK_SEQPACKET
